@@ -1,0 +1,70 @@
+// NumPy arrays as the kernels want them, or a ValueError that says what is wrong.
+#pragma once
+
+#include <pybind11/numpy.h>
+
+#include <algorithm>
+#include <complex>
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "kernels.h"
+
+namespace jad {
+
+namespace py = pybind11;
+using Shape = std::vector<Size>;
+using Sample = std::complex<float>;
+
+inline std::string describe(const Shape& shape) {
+    std::string text;
+    for (Size size : shape) text += (text.empty() ? "" : ", ") + std::to_string(size);
+    return "(" + text + ")";
+}
+
+inline Shape shape_of(const py::array& array) { return Shape(array.shape(), array.shape() + array.ndim()); }
+
+inline Shape shape_of(const py::array& array, const char* name, Size dimensions) {
+    if (array.ndim() != dimensions)
+        throw py::value_error(std::string(name) + " has shape " + describe(shape_of(array)) + "; it needs " +
+                              std::to_string(dimensions) + " dimensions");
+    return shape_of(array);
+}
+
+template <class T> const float* input(const py::array& array, const char* name, const Shape& shape) {
+    if (!py::isinstance<py::array_t<T, py::array::c_style>>(array) ||
+        reinterpret_cast<std::uintptr_t>(array.data()) % alignof(float))
+        throw py::value_error(std::string(name) + " must be a C-contiguous, aligned array of " +
+                              (sizeof(T) == sizeof(float) ? "float32" : "complex64"));
+    if (shape_of(array) != shape)
+        throw py::value_error(std::string(name) + " has shape " + describe(shape_of(array)) + "; it needs " +
+                              describe(shape));
+    return static_cast<const float*>(array.data());
+}
+
+// A complex array that the kernel overwrites. It may share no memory with the kernel's other arrays.
+inline float* in_place(py::array& array, const char* name, const Shape& shape, std::initializer_list<py::array> others) {
+    input<Sample>(array, name, shape);
+    if (!array.writeable()) throw py::value_error(std::string(name) + " must be writable");
+    const auto start = [](const py::array& a) { return reinterpret_cast<std::uintptr_t>(a.data()); };
+    for (const py::array& other : others)
+        if (std::max(start(array), start(other)) < std::min(start(array) + array.nbytes(), start(other) + other.nbytes()))
+            throw py::value_error(std::string(name) + " overlaps another argument");
+    return static_cast<float*>(array.mutable_data());
+}
+
+template <class T> struct Output {
+    explicit Output(const Shape& shape) : array(shape), data(reinterpret_cast<float*>(array.mutable_data())) {}
+    py::array_t<T> array;
+    float* data;
+};
+
+inline Links links_of(const Shape& shape, Size antennas) {
+    if (antennas < 1 || shape[0] % antennas)
+        throw py::value_error("antennas is " + std::to_string(antennas) + "; it must divide the " +
+                              std::to_string(shape[0]) + " rows");
+    return {shape[0] / antennas, antennas, shape[1]};
+}
+
+}  // namespace jad

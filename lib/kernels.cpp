@@ -1,0 +1,22 @@
+// Compiled once for each instruction set, which JAD_ISA names. Everything it includes has internal linkage and
+// uses no inline function of the standard library: the linker would keep one copy for all instruction sets.
+#include "kernels.h"
+
+#include "links.h"
+#include "mixture.h"
+#include "solve.h"
+#include "symbols.h"
+
+#define JAD_QUOTE_(name) #name
+#define JAD_QUOTE(name) JAD_QUOTE_(name)
+
+namespace jad {
+
+extern const Kernels JAD_ISA = {
+    JAD_QUOTE(JAD_ISA),
+    link_energy, blend_links, descend_links, shrink_links, accelerate, mixture_posterior,
+    descend_symbols, soft_symbols, blend_rows, prox_entries, prox_rows,
+    solve_workspace, solve_shifted, invert_shifted,
+};
+
+}  // namespace jad

@@ -1,0 +1,50 @@
+// The kernels of one instruction set. Arrays are row-major; a complex number is two adjacent floats.
+// module.cpp documents each kernel and checks its arguments.
+#pragma once
+
+#include <cstddef>
+
+namespace jad {
+
+using Size = std::ptrdiff_t;
+
+constexpr Size max_levels = 16;
+
+// The shape of a channel matrix: (aps * antennas, users).
+struct Links {
+    Size aps, antennas, users;
+};
+
+// What an accelerated step did: |new - old|^2, |new|^2, and how far the momentum overshot.
+struct Progress {
+    double change, norm, overshoot;
+};
+
+struct Kernels {
+    const char* name;
+
+    void (*link_energy)(Links, const float* channel, float* energy);
+    void (*blend_links)(Links, float* channel, const float* target, const float* gain, float keep);
+    void (*descend_links)(Links, float* channel, float* momentum, const float* slope, float step, float inertia,
+                          float threshold);
+    void (*shrink_links)(Links, float* slope, const float* point, float step, float threshold);
+    Progress (*accelerate)(Size floats, float* point, const float* fresh, const float* old, float inertia);
+    void (*mixture_posterior)(Links, Size levels, const float* energy, const float* noise, const float* level,
+                              const float* log_weight, float* evidence, float* gain, float* gain2, float* share);
+
+    void (*descend_symbols)(Size users, Size length, float* symbols, float* momentum, const float* slope, float step,
+                            float inertia, float scale, float offset, float error);
+    void (*soft_symbols)(Size users, Size length, const float* pull, float* mean, float* variance, float* entropy);
+    void (*blend_rows)(Size users, Size length, float* target, const float* first, const float* second,
+                       const float* keep, const float* first_gain, const float* second_gain);
+    void (*prox_entries)(Size floats, float* slope, const float* point, float step, float threshold, float push);
+    void (*prox_rows)(Size users, Size length, float* slope, const float* point, float step, float threshold,
+                      float push);
+
+    Size (*solve_workspace)(Size size);
+    void (*solve_shifted)(Size batch, Size sides, Size size, const float* gram, const float* shift, const float* rhs,
+                          float* solution, float* diagonal, void* workspace);
+    void (*invert_shifted)(Size size, const float* gram, const float* shift, float* inverse, double* workspace);
+};
+
+}  // namespace jad

@@ -1,0 +1,177 @@
+// The Python face of the kernels: each function checks its arrays, releases the GIL and calls the kernel.
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include "arrays.h"
+#include "dispatch.h"
+
+namespace jad {
+namespace {
+
+using namespace py::literals;
+
+template <class Kernel, class... Arguments> auto run(Kernel Kernels::*kernel, Arguments... arguments) {
+    py::gil_scoped_release released;
+    return (kernels().*kernel)(arguments...);
+}
+
+// Scratch memory that each thread keeps from call to call, aligned for the widest vector.
+void* workspace(Size bytes) {
+    struct alignas(64) Line {
+        char bytes[64];
+    };
+    thread_local std::vector<Line> lines;
+    const auto needed = static_cast<std::size_t>(bytes) / sizeof(Line) + 1;
+    if (lines.size() < needed) lines = std::vector<Line>(needed);
+    return lines.data();
+}
+
+void bind_links(py::module_& m) {
+    m.def("link_energy", [](py::array channel, Size antennas) {
+        const Shape shape = shape_of(channel, "channel", 2);
+        const Links links = links_of(shape, antennas);
+        Output<float> energy({links.aps, links.users});
+        run(&Kernels::link_energy, links, input<Sample>(channel, "channel", shape), energy.data);
+        return energy.array;
+    }, "channel"_a, "antennas"_a, "Each link's squared norm: (aps * antennas, users) to (aps, users).");
+
+    m.def("blend_links", [](py::array channel, py::array target, py::array gain, float keep, Size antennas) {
+        const Shape shape = shape_of(channel, "channel", 2);
+        const Links links = links_of(shape, antennas);
+        run(&Kernels::blend_links, links, in_place(channel, "channel", shape, {target, gain}),
+            input<Sample>(target, "target", shape), input<float>(gain, "gain", {links.aps, links.users}), keep);
+    }, "channel"_a, "target"_a, "gain"_a, "keep"_a, "antennas"_a,
+    "In place: channel = keep * channel + gain * target, with one gain a link.");
+
+    m.def("descend_links", [](py::array channel, py::array momentum, py::array slope, float step, float inertia,
+                              float threshold, Size antennas) {
+        const Shape shape = shape_of(channel, "channel", 2);
+        run(&Kernels::descend_links, links_of(shape, antennas), in_place(channel, "channel", shape, {momentum, slope}),
+            in_place(momentum, "momentum", shape, {slope}), input<Sample>(slope, "slope", shape), step, inertia,
+            threshold);
+    }, "channel"_a, "momentum"_a, "slope"_a, "step"_a, "inertia"_a, "threshold"_a, "antennas"_a,
+    "In place: momentum = step * slope + inertia * momentum; add it to channel; shorten each link by threshold.");
+
+    m.def("shrink_links", [](py::array slope, py::array point, float step, float threshold, Size antennas) {
+        const Shape shape = shape_of(slope, "slope", 2);
+        run(&Kernels::shrink_links, links_of(shape, antennas), in_place(slope, "slope", shape, {point}),
+            input<Sample>(point, "point", shape), step, threshold);
+    }, "slope"_a, "point"_a, "step"_a, "threshold"_a, "antennas"_a,
+    "Overwrite slope with point + step * slope, each link shortened by threshold.");
+
+    m.def("accelerate", [](py::array point, py::array fresh, py::array old, float inertia) {
+        const Shape shape = shape_of(point, "point", 2);
+        const Progress done = run(&Kernels::accelerate, 2 * shape[0] * shape[1],
+                                  in_place(point, "point", shape, {fresh, old}), input<Sample>(fresh, "fresh", shape),
+                                  input<Sample>(old, "old", shape), inertia);
+        return std::make_tuple(done.change, done.norm, done.overshoot);
+    }, "point"_a, "fresh"_a, "old"_a, "inertia"_a,
+    "Overwrite point with fresh + inertia * (fresh - old).\n"
+    "Returns |fresh - old|^2, |fresh|^2 and Re<point - fresh, fresh - old>, the last with point as it was.");
+
+    m.def("mixture_posterior", [](py::array energy, py::array noise, py::array level, py::array log_weight,
+                                  Size antennas) {
+        const Shape shape = shape_of(energy, "energy", 2), levels = shape_of(level, "level", 1);
+        if (levels[0] < 1 || levels[0] > max_levels)
+            throw py::value_error("level must hold 1 to " + std::to_string(max_levels) + " powers");
+        if (antennas < 1) throw py::value_error("antennas must be at least 1");
+        Output<float> evidence(shape), gain(shape), gain2(shape), share({levels[0], shape[1]});
+        run(&Kernels::mixture_posterior, Links{shape[0], antennas, shape[1]}, levels[0],
+            input<float>(energy, "energy", shape), input<float>(noise, "noise", shape),
+            input<float>(level, "level", levels), input<float>(log_weight, "log_weight", levels), evidence.data,
+            gain.data, gain2.data, share.data);
+        return py::make_tuple(evidence.array, gain.array, gain2.array, share.array);
+    }, "energy"_a, "noise"_a, "level"_a, "log_weight"_a, "antennas"_a,
+    "Gaussian links of a power drawn from `level`, seen with `energy` in `noise`, both (aps, users).\n"
+    "Returns the log-likelihood ratio against no link, the mean Wiener gain and its mean square, all (aps, users),\n"
+    "and each level's posterior probability summed over the access points, (levels, users).");
+}
+
+void bind_symbols(py::module_& m) {
+    m.def("descend_symbols", [](py::array symbols, py::array momentum, py::array slope, float step, float inertia,
+                                float scale, float offset, float error) {
+        const Shape shape = shape_of(symbols, "symbols", 2);
+        run(&Kernels::descend_symbols, shape[0], shape[1], in_place(symbols, "symbols", shape, {momentum, slope}),
+            in_place(momentum, "momentum", shape, {slope}), input<Sample>(slope, "slope", shape), step, inertia, scale,
+            offset, error);
+    }, "symbols"_a, "momentum"_a, "slope"_a, "step"_a, "inertia"_a, "scale"_a, "offset"_a, "error"_a,
+    "In place: the step with momentum of descend_links, then DU-JAD's approximate posterior mean of each row.");
+
+    m.def("soft_symbols", [](py::array pull) {
+        const Shape shape = shape_of(pull, "pull", 2);
+        Output<Sample> mean(shape);
+        Output<float> variance({shape[0]}), entropy({shape[0]});
+        run(&Kernels::soft_symbols, shape[0], shape[1], input<Sample>(pull, "pull", shape), mean.data, variance.data,
+            entropy.data);
+        return py::make_tuple(mean.array, variance.array, entropy.array);
+    }, "pull"_a,
+    "QPSK posteriors from pull = observation / its variance: the means, and each row's summed variance and entropy.");
+
+    m.def("blend_rows", [](py::array target, py::array first, py::array second, py::array keep, py::array first_gain,
+                           py::array second_gain) {
+        const Shape shape = shape_of(target, "target", 2), rows = {shape[0]};
+        run(&Kernels::blend_rows, shape[0], shape[1],
+            in_place(target, "target", shape, {first, second, keep, first_gain, second_gain}),
+            input<Sample>(first, "first", shape), input<Sample>(second, "second", shape),
+            input<float>(keep, "keep", rows), input<float>(first_gain, "first_gain", rows),
+            input<float>(second_gain, "second_gain", rows));
+    }, "target"_a, "first"_a, "second"_a, "keep"_a, "first_gain"_a, "second_gain"_a,
+    "In place: target = keep * target + first_gain * first + second_gain * second, with one factor a row.");
+
+    m.def("prox_entries", [](py::array slope, py::array point, float step, float threshold, float push) {
+        const Shape shape = shape_of(slope, "slope", 2);
+        run(&Kernels::prox_entries, 2 * shape[0] * shape[1], in_place(slope, "slope", shape, {point}),
+            input<Sample>(point, "point", shape), step, threshold, push);
+    }, "slope"_a, "point"_a, "step"_a, "threshold"_a, "push"_a,
+    "Overwrite slope with (1 + push) * point + step * slope, each real part soft-thresholded and held in the box.");
+
+    m.def("prox_rows", [](py::array slope, py::array point, float step, float threshold, float push) {
+        const Shape shape = shape_of(slope, "slope", 2);
+        run(&Kernels::prox_rows, shape[0], shape[1], in_place(slope, "slope", shape, {point}),
+            input<Sample>(point, "point", shape), step, threshold, push);
+    }, "slope"_a, "point"_a, "step"_a, "threshold"_a, "push"_a,
+    "Overwrite slope with the proximal step of threshold * |row| within the box, taken at\n"
+    "point + step * slope + push * u (1 - 2 u^2), u being each real part of point, clipped to the box.");
+}
+
+void bind_solvers(py::module_& m) {
+    m.def("solve_shifted", [](py::array gram, py::array shift, py::array rhs) {
+        const Shape shape = shape_of(rhs, "rhs", 3);
+        const Size batch = shape[0], size = shape[2];
+        const float* matrix = input<Sample>(gram, "gram", {size, size});
+        const Kernels& set = kernels();
+        Output<Sample> solution(shape);
+        Output<float> diagonal({batch, size});
+        const float *shifts = input<float>(shift, "shift", {batch, size}), *sides = input<Sample>(rhs, "rhs", shape);
+        {
+            py::gil_scoped_release released;
+            set.solve_shifted(batch, shape[1], size, matrix, shifts, sides, solution.data, diagonal.data,
+                              workspace(set.solve_workspace(size)));
+        }
+        return py::make_tuple(solution.array, diagonal.array);
+    }, "gram"_a, "shift"_a, "rhs"_a,
+    "With C[b] the inverse of gram + diag(shift[b]): rhs[b] @ C[b], (batch, sides, n), and C[b]'s diagonal, (batch, n).");
+
+    m.def("invert_shifted", [](py::array gram, py::array shift) {
+        const Size size = shape_of(shift, "shift", 1)[0];
+        const float* matrix = input<Sample>(gram, "gram", {size, size});
+        Output<Sample> inverse({size, size});
+        run(&Kernels::invert_shifted, size, matrix, input<float>(shift, "shift", {size}), inverse.data,
+            static_cast<double*>(workspace(2 * (size + 1) * (size + 8) * sizeof(double))));
+        return inverse.array;
+    }, "gram"_a, "shift"_a, "The inverse of the Hermitian matrix gram + diag(shift).");
+}
+
+}  // namespace
+
+PYBIND11_MODULE(_kernels, m) {
+    m.doc() = "The detectors' inner loops. Complex arrays are complex64, real ones float32, all C-contiguous.";
+    m.def("instruction_sets", instruction_sets, "The instruction sets that this CPU has, best first.");
+    m.def("instruction_set", [] { return kernels().name; }, "The instruction set in use.");
+    m.def("use_instruction_set", use_instruction_set, "name"_a, "Run every later call with this instruction set.");
+    bind_links(m);
+    bind_symbols(m);
+    bind_solvers(m);
+}
+
+}  // namespace jad

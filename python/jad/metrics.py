@@ -1,0 +1,160 @@
+"""Error counts, and rates with confidence intervals over frames."""
+
+from dataclasses import dataclass, field, fields
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from .frames import qpsk
+from .frames.frame import Detection, Frame
+
+CONFIDENCE = 0.95
+
+
+class Rate(NamedTuple):
+    """An error rate and its 95% interval. With no errors, `high` is an upper bound; with no trials, `value` is NaN."""
+
+    value: float
+    low: float
+    high: float
+    errors: int
+    trials: int
+
+    def __str__(self) -> str:
+        if not self.trials:
+            return "n/a"
+        return f"{self.value:.1e} [{self.low:.1e}, {self.high:.1e}]" if self.errors else f"< {self.high:.1e}"
+
+
+@dataclass(frozen=True)
+class Tally:
+    """One kind of error, summed over frames.
+
+    Attributes:
+        squares: the sum of each frame's errors squared, which shows how bursty they are.
+        frames: the frames that had any.
+    """
+
+    errors: int = 0
+    trials: int = 0
+    squares: int = 0
+    frames: int = 0
+
+    @classmethod
+    def of_frame(cls, errors: int | np.integer, trials: int | np.integer) -> "Tally":
+        return cls(int(errors), int(trials), int(errors) ** 2, int(errors > 0))
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(
+            self.errors + other.errors,
+            self.trials + other.trials,
+            self.squares + other.squares,
+            self.frames + other.frames,
+        )
+
+    def rate(self, frames: int, burst: float) -> Rate:
+        """The gamma interval of Fay and Feuer, with a frame's errors as one event.
+
+        Its upper end allows for one more bad frame than was seen, of a typical size but at least `burst` errors.
+        """
+        if not self.trials:
+            return Rate(float("nan"), 0.0, 1.0, 0, 0)
+        tail, low, variance = (1 - CONFIDENCE) / 2, 0.0, 0.0
+        if self.errors:
+            between = (self.squares - self.errors**2 / frames) * frames / (frames - 1) if frames > 1 else self.squares
+            variance = max(between, self.errors)
+            low = _gamma_quantile(tail, self.errors, variance)
+            burst = max(burst, variance / self.errors)
+        high = _gamma_quantile(1 - tail, self.errors + burst, variance + burst**2)
+        return Rate(
+            self.errors / self.trials, low / self.trials, min(high / self.trials, 1.0), self.errors, self.trials
+        )
+
+
+def _gamma_quantile(level: float, mean: float, variance: float) -> float:
+    return float(gammaincinv(mean**2 / variance, level)) * variance / mean
+
+
+@dataclass(frozen=True)
+class ErrorCounts:
+    """Errors of any number of frames. Counts add up with `+`, and `rate` turns one into a Rate.
+
+    Attributes:
+        uder: wrong activity decisions, of all users.
+        aser: wrong symbols of the active users, sliced before masking as in the paper.
+        symbol_loss: the same, but a missed user loses every symbol.
+        misses: of the active users.
+        false_alarms: of the silent users.
+        packet_loss: active users who were missed or had any symbol wrong.
+    """
+
+    frames: int = 0
+    uder: Tally = field(default_factory=Tally)
+    aser: Tally = field(default_factory=Tally)
+    symbol_loss: Tally = field(default_factory=Tally)
+    misses: Tally = field(default_factory=Tally)
+    false_alarms: Tally = field(default_factory=Tally)
+    packet_loss: Tally = field(default_factory=Tally)
+
+    @classmethod
+    def of(cls, frame: Frame, found: Detection) -> "ErrorCounts":
+        """The errors of one detection."""
+        return count_errors(frame.active, frame.symbols, found.active, found.soft)
+
+    def __add__(self, other: "ErrorCounts") -> "ErrorCounts":
+        return ErrorCounts(*(getattr(self, each.name) + getattr(other, each.name) for each in fields(self)))
+
+    def rate(self, name: str) -> Rate:
+        """The rate of one of the attributes above."""
+        if name not in RATES:
+            raise ValueError(f"name is {name!r}; it must be one of {', '.join(RATES)}")
+        # Symbols are lost a packet at a time, so one unseen event can cost that many.
+        burst = self.aser.trials / max(self.misses.trials, 1) if name in ("aser", "symbol_loss") else 1
+        return getattr(self, name).rate(self.frames, burst)
+
+
+RATES = {
+    "uder": "UDER",
+    "aser": "ASER",
+    "symbol_loss": "symbols lost",
+    "misses": "misses",
+    "false_alarms": "false alarms",
+    "packet_loss": "packet loss",
+}
+"""Each rate's name, and its label."""
+
+
+def count_errors(
+    sent_active: np.ndarray, sent_symbols: np.ndarray, found_active: np.ndarray, found_soft: np.ndarray
+) -> ErrorCounts:
+    """One frame's errors, from activity (users,) and symbols (users, data_len)."""
+    sent, found = np.asarray(sent_active, bool), np.asarray(found_active, bool)
+    users, length = sent_symbols.shape
+    if found.shape != (users,) or np.shape(found_soft) != (users, length):
+        raise ValueError(
+            f"the detection's active and soft have shapes {found.shape} and {np.shape(found_soft)};"
+            f" they must be {(users,)} and {(users, length)}"
+        )
+    wrong = (qpsk.values(sent_symbols[sent]) != qpsk.values(found_soft[sent])).sum(axis=1)
+    lost = np.where(found[sent], wrong, length)
+    active, misses, false_alarms = sent.sum(), (sent & ~found).sum(), (found & ~sent).sum()
+    return ErrorCounts(
+        frames=1,
+        uder=Tally.of_frame(misses + false_alarms, users),
+        aser=Tally.of_frame(wrong.sum(), active * length),
+        symbol_loss=Tally.of_frame(lost.sum(), active * length),
+        misses=Tally.of_frame(misses, active),
+        false_alarms=Tally.of_frame(false_alarms, users - active),
+        packet_loss=Tally.of_frame(np.count_nonzero(lost), active),
+    )
+
+
+def as_record(counts: ErrorCounts) -> dict[str, float | int | None]:
+    """Every rate with its interval and counts, flat, for JSON, CSV and messages. A rate without trials is None."""
+    record: dict[str, float | int | None] = {"frames": counts.frames}
+    for name in RATES:
+        rate = counts.rate(name)
+        record[name] = rate.value if rate.trials else None
+        record |= {f"{name}_{part}": getattr(rate, part) for part in Rate._fields[1:]}
+    return record
