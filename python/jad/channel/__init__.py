@@ -1,0 +1,1 @@
+"""The emulator: scenarios, the propagation model and channel banks."""

@@ -1,0 +1,98 @@
+"""Channel banks: measured or ray-traced channels of many positions, in an .npz file."""
+
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from .._files import EXAMPLES, PathLike, reading
+from ..frames.format import FrameFormat
+
+MAX_BYTES = 8 * 2**30
+MAX_AMPLITUDE = 1e12
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelBank:
+    """The part of a bank that one format uses.
+
+    Attributes:
+        channel: (antennas, positions) complex64, the amplitude at 0.1 W over the noise's standard deviation.
+        gain: (positions,) the energy of each column.
+        ap_positions: (aps, 3) in metres, or None.
+        user_positions: (positions, 3) in metres, or None.
+    """
+
+    channel: np.ndarray
+    gain: np.ndarray
+    ap_positions: np.ndarray | None
+    user_positions: np.ndarray | None
+
+
+def load_bank(path: PathLike, fmt: FrameFormat) -> ChannelBank:
+    """The first `fmt.aps` access points of a bank. A bare name that is no file here may be a shipped bank's."""
+    if (
+        isinstance(path, str | Path)
+        and not Path(path).exists()
+        and str(path) in {p.name for p in EXAMPLES.glob("*.npz")}
+    ):
+        path = EXAMPLES / path
+    with reading("channel bank", path) as file:
+        arrays = _read_arrays(file)
+        channel, per_ap = arrays["channel"], arrays["antennas_per_ap"]
+        if channel.ndim != 2 or channel.dtype.kind != "c":
+            raise ValueError(
+                f"channel is {channel.dtype} of shape {channel.shape}; it must be complex, (antennas, positions)"
+            )
+        if per_ap.size != 1 or per_ap.item() != fmt.antennas_per_ap:
+            raise ValueError(f"its antennas_per_ap is {per_ap.tolist()}, but the format's is {fmt.antennas_per_ap}")
+        aps, spare = divmod(len(channel), fmt.antennas_per_ap)
+        if spare:
+            raise ValueError(f"its {len(channel)} rows are not whole access points of {fmt.antennas_per_ap} antennas")
+        if aps < fmt.aps:
+            raise ValueError(f"it holds {aps} access points, but the format has aps={fmt.aps}")
+        if not (abs(channel) < MAX_AMPLITUDE).all():
+            raise ValueError(f"channel holds NaN, infinity or an amplitude above {MAX_AMPLITUDE:g}")
+
+        ap_positions = _positions(arrays, "ap_positions", aps)
+        user_positions = _positions(arrays, "user_positions", channel.shape[1])
+        channel = channel[: fmt.antennas].astype(np.complex64)
+        gain = (abs(channel).astype(float) ** 2).sum(axis=0)
+        # A position that no access point hears would make power control silence every other user.
+        heard = gain > 0
+        if heard.sum() < fmt.users:
+            raise ValueError(f"it holds {heard.sum()} positions with a channel, but the format has users={fmt.users}")
+        return ChannelBank(
+            channel[:, heard],
+            gain[heard],
+            None if ap_positions is None else ap_positions[: fmt.aps],
+            None if user_positions is None else user_positions[heard],
+        )
+
+
+def _read_arrays(file: Path) -> dict[str, np.ndarray]:
+    if not zipfile.is_zipfile(file):
+        raise ValueError("it is not an .npz file, or it is cut off")
+    with np.load(file, allow_pickle=False) as archive:
+        if sum(member.file_size for member in archive.zip.infolist()) > MAX_BYTES:
+            raise ValueError(f"it unpacks to more than the limit of {MAX_BYTES >> 30} GiB")
+        return {
+            key: archive[key]
+            for key in ("channel", "antennas_per_ap", "ap_positions", "user_positions")
+            if key in archive
+        }
+
+
+def _positions(arrays: dict[str, np.ndarray], name: str, count: int) -> np.ndarray | None:
+    return checked_positions(name, arrays[name], count, 0.0) if name in arrays else None
+
+
+def checked_positions(name: str, positions: object, count: int, height_m: float) -> np.ndarray:
+    """(count, 3) positions in metres, from (count, 3), or from (count, 2) at `height_m`."""
+    array = np.asarray(positions)
+    if array.dtype.kind not in "iuf" or array.shape not in ((count, 2), (count, 3)) or not np.isfinite(array).all():
+        raise ValueError(
+            f"{name} is {array.dtype} of shape {array.shape}; it must be finite numbers, ({count}, 2) or ({count}, 3)"
+        )
+    return np.column_stack([array, np.full(count, height_m)])[:, :3].astype(float)

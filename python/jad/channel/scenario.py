@@ -1,0 +1,211 @@
+"""The emulator: a scenario turns a seed and an index into a frame."""
+
+import copy
+import os
+from dataclasses import KW_ONLY, dataclass, field, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._blas import one_blas_thread
+from .._checks import instance, one_of, real, whole
+from .._files import PathLike
+from ..frames import qpsk
+from ..frames.format import SIZE_LIMITS, FrameFormat
+from ..frames.frame import Frame
+from . import propagation
+from .bank import ChannelBank, checked_positions, load_bank
+
+BANK_POWER_W = 0.1
+"""The transmit power at which a bank's amplitudes hold."""
+
+RANGES = {
+    "activity": (0, 1),
+    "area_m": (1e-3, 1e6),
+    "ap_height_m": (1e-3, 1e4),
+    "user_height_m": (0, 30),
+    "carrier_hz": (1e6, 1e12),
+    "bandwidth_hz": (1, 1e12),
+    "tx_power_w": (0, 1e9),
+    "noise_figure_db": (0, 200),
+    "temperature_k": (1e-3, 1e6),
+    "shadowing_db": (0, 30),
+    "near_m": (1e-3, 1e6),
+    "far_m": (1e-3, 1e6),
+}
+_OF_A_BANK_TOO = ("activity", "tx_power_w")
+
+
+class _Drop(NamedTuple):
+    """The active users' channels (antennas, active), all users' total gains (users,), and where everyone stands."""
+
+    channel: np.ndarray
+    gain: np.ndarray
+    ap_positions: np.ndarray | None
+    user_positions: np.ndarray | None
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A network, with the paper's settings as defaults.
+
+    Attributes:
+        format: the frames' format.
+        activity: P_a, the probability that a user sends in a frame.
+        area_m: the side of the square in which users and access points are dropped.
+        ap_height_m, user_height_m: antenna heights.
+        carrier_hz, bandwidth_hz, noise_figure_db, temperature_k: the radio.
+        tx_power_w: a user's full transmit power.
+        shadowing_db: the shadowing's standard deviation beyond `far_m`.
+        near_m, far_m: the two breakpoints of the path loss.
+        power_control_db: how far above the weakest user any user may arrive; None for full power always.
+        deployment: None for a new drop each frame, or the seed of one drop that all frames keep.
+        ap_positions, user_positions: (count, 2) or (count, 3) in metres, in place of random ones.
+        channels: the path of a channel bank, which replaces geometry, radio and fading.
+    """
+
+    format: FrameFormat
+    activity: float = 0.2
+    _: KW_ONLY
+    area_m: float = 500.0
+    ap_height_m: float = 15.0
+    user_height_m: float = 1.65
+    carrier_hz: float = 1.9e9
+    bandwidth_hz: float = 20e6
+    tx_power_w: float = BANK_POWER_W
+    noise_figure_db: float = 9.0
+    temperature_k: float = 290.0
+    shadowing_db: float = 8.0
+    near_m: float = 10.0
+    far_m: float = 50.0
+    power_control_db: float | None = 12.0
+    deployment: int | None = None
+    ap_positions: np.ndarray | None = field(default=None, repr=False)
+    user_positions: np.ndarray | None = field(default=None, repr=False)
+    channels: PathLike | None = None
+    _bank: ChannelBank | None = field(default=None, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        instance("format", self.format, FrameFormat)
+        for name, (low, high) in RANGES.items():
+            object.__setattr__(self, name, real(name, getattr(self, name), low, high))
+        real("far_m", self.far_m, self.near_m)
+        if self.power_control_db is not None:
+            real("power_control_db", self.power_control_db, 0, 300)
+        if self.deployment is not None:
+            whole("deployment", self.deployment, 0)
+        for name, count, height in (
+            ("ap_positions", self.format.aps, self.ap_height_m),
+            ("user_positions", self.format.users, self.user_height_m),
+        ):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, checked_positions(name, getattr(self, name), count, height))
+        if self.channels is not None:
+            self._refuse_settings_that_a_bank_replaces()
+            object.__setattr__(self, "_bank", load_bank(self.channels, self.format))
+
+    def _refuse_settings_that_a_bank_replaces(self) -> None:
+        changed = [n for n in RANGES if n not in _OF_A_BANK_TOO and getattr(self, n) != getattr(Scenario, n)]
+        changed += [n for n in ("ap_positions", "user_positions") if getattr(self, n) is not None]
+        if changed:
+            raise ValueError(f"{changed[0]} has no effect on a channel bank; leave it at its default, or drop channels")
+
+    def frame(self, seed: int = 0, index: int = 0) -> Frame:
+        """Frame `index` of the stream `seed`: a pure function of the two."""
+        fmt = self.format
+        key = (whole("seed", seed, 0), whole("index", index, 0))
+        # Separate streams keep a frame's users, data and drop the same while another setting is swept.
+        traffic, fading, noise = (_stream(part, *key) for part in range(3))
+        place = _stream(3, *key) if self.deployment is None else _stream(4, self.deployment, 0)
+
+        active = traffic.random(fmt.users) < self.activity
+        symbols = np.zeros((fmt.users, fmt.data_len), np.complex64)
+        symbols[active] = qpsk.POINTS[traffic.integers(4, size=(active.sum(), fmt.data_len), dtype=np.uint8)]
+
+        drop = (
+            self._modelled(place, fading, active)
+            if self._bank is None
+            else self._banked(self._bank, place, fading, active)
+        )
+        power = self.tx_power_w * propagation.power_control(drop.gain, self.power_control_db)
+        heard = (drop.channel * np.sqrt(power[active])).astype(np.complex64)
+        channel = np.zeros((fmt.antennas, fmt.users), np.complex64)
+        channel[:, active] = heard
+
+        received = _complex_normal(noise, fmt.antennas, fmt.frame_len)
+        with one_blas_thread():
+            received += heard @ np.hstack([fmt.pilots[active], symbols[active]])
+        return Frame(received, active, symbols, channel, drop.ap_positions, drop.user_positions)
+
+    def _modelled(self, place: np.random.Generator, fading: np.random.Generator, active: np.ndarray) -> _Drop:
+        """Rayleigh channels at 1 W, over the noise's standard deviation."""
+        fmt = self.format
+        users = self._scatter(place, self.user_positions, fmt.users, self.user_height_m)
+        aps = self._scatter(place, self.ap_positions, fmt.aps, self.ap_height_m)
+        distance = np.sqrt(sum((aps[:, axis, None] - users[:, axis]) ** 2 for axis in range(3)))
+        loss_db = propagation.hata_loss_db(self.carrier_hz, self.ap_height_m, self.user_height_m)
+        gain_db = propagation.path_gain_db(distance, loss_db, self.near_m, self.far_m)
+        gain_db += self.shadowing_db * place.standard_normal(distance.shape) * (distance > self.far_m)
+        noise_w = propagation.noise_power_w(self.bandwidth_hz, self.temperature_k, self.noise_figure_db)
+        gain = np.exp(gain_db * (np.log(10) / 10)) / noise_w
+        amplitude = np.sqrt(gain[:, active]).repeat(fmt.antennas_per_ap, axis=0)
+        return _Drop(amplitude * _complex_normal(fading, *amplitude.shape), gain.sum(axis=0), aps, users)
+
+    def _scatter(self, place: np.random.Generator, given: np.ndarray | None, count: int, height_m: float) -> np.ndarray:
+        if given is not None:
+            return given.copy()
+        return np.column_stack([place.uniform(0, self.area_m, (count, 2)), np.full(count, height_m)])
+
+    def _banked(
+        self, bank: ChannelBank, place: np.random.Generator, fading: np.random.Generator, active: np.ndarray
+    ) -> _Drop:
+        """A bank's channels at 1 W, each with a random phase."""
+        chosen = place.choice(len(bank.gain), self.format.users, replace=False)
+        phase = np.exp(2j * np.pi * fading.random(active.sum()))
+        channel = bank.channel[:, chosen[active]] * phase / np.sqrt(BANK_POWER_W)
+        users = None if bank.user_positions is None else bank.user_positions[chosen]
+        return _Drop(channel, bank.gain[chosen], bank.ap_positions, users)
+
+
+def _stream(part: int, seed: int, index: int) -> np.random.Generator:
+    # Fixed-width words: SeedSequence would join a long seed and a short index into the words of another pair.
+    return np.random.default_rng(np.array([part, seed, index], "<u8").view("<u4"))
+
+
+def _complex_normal(rng: np.random.Generator, rows: int, columns: int) -> np.ndarray:
+    parts = rng.standard_normal((rows, 2 * columns), np.float32)
+    parts *= np.float32(0.5**0.5)
+    return parts.view(np.complex64)
+
+
+KEYWORDS = tuple(each.name for each in fields(Scenario) if each.init and each.name != "format")
+
+
+def settings(scenario: Scenario) -> dict[str, Any]:
+    """The activity, and every other setting that is not at its default, as JSON can hold them."""
+    found: dict[str, Any] = {"activity": scenario.activity}
+    for name in KEYWORDS:
+        value = getattr(scenario, name)
+        value = (
+            value.tolist() if isinstance(value, np.ndarray) else str(value) if isinstance(value, os.PathLike) else value
+        )
+        if value != getattr(Scenario, name):
+            found[name] = value
+    return found
+
+
+def build_scenario(flat: dict[str, Any]) -> Scenario:
+    """A scenario from one dictionary of FrameFormat's and Scenario's keywords."""
+    of_format = (*SIZE_LIMITS, "pilots")
+    for name in flat:
+        one_of("a setting's name", name, (*of_format, *KEYWORDS))
+    fmt = FrameFormat(**{name: value for name, value in flat.items() if name in of_format})
+    return Scenario(fmt, **{name: value for name, value in flat.items() if name not in of_format})
+
+
+def retuned(scenario: Scenario, **changes: float) -> Scenario:
+    """A copy with another `activity` or `tx_power_w`. Unlike `dataclasses.replace`, it does not read a bank again."""
+    changed = copy.copy(scenario)
+    for name, value in changes.items():
+        object.__setattr__(changed, one_of("setting", name, _OF_A_BANK_TOO), real(name, value, *RANGES[name]))
+    return changed

@@ -1,0 +1,58 @@
+"""What was sent in one frame, and what a detector found."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import qpsk
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One emulated frame, in units of the noise's standard deviation.
+
+    Attributes:
+        received: (antennas, frame_len) complex64; the rows of one access point are adjacent.
+        active: (users,) bool.
+        symbols: (users, data_len) complex64, zero rows for silent users.
+        channel: (antennas, users) complex64, zero columns for silent users.
+        ap_positions: (aps, 3) in metres, or None for a bank without positions.
+        user_positions: (users, 3) in metres, or None likewise.
+    """
+
+    received: np.ndarray
+    active: np.ndarray
+    symbols: np.ndarray
+    channel: np.ndarray
+    ap_positions: np.ndarray | None = None
+    user_positions: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Detection:
+    """What a detector found in one frame.
+
+    Attributes:
+        probability: (users,) float32, that each user is active.
+        active: (users,) bool.
+        soft: (users, data_len) complex64, symbol estimates before slicing and masking.
+        channel: (antennas, users) complex64, in the units of the received samples.
+        noise_power: (antennas,) in the received samples' units squared: as given, or as estimated.
+        llr: (users, 2 * data_len) float32 bit log-likelihood ratios, positive for a 1, from detectors that have them.
+        damaged: whether the frame held NaN or infinity, and so came out with no users.
+    """
+
+    probability: np.ndarray
+    active: np.ndarray
+    soft: np.ndarray
+    channel: np.ndarray
+    noise_power: np.ndarray | None = None
+    llr: np.ndarray | None = None
+    damaged: bool = False
+
+    @property
+    def symbols(self) -> np.ndarray:
+        """(users, data_len) complex64: the nearest QPSK points, zero rows for users not detected."""
+        symbols = np.zeros(self.soft.shape, np.complex64)
+        symbols[self.active] = qpsk.POINTS[qpsk.values(self.soft[self.active])]
+        return symbols
