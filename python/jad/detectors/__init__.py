@@ -1,0 +1,1 @@
+"""The detectors, one a file, and the steps that they share."""

@@ -1,0 +1,121 @@
+"""Approximate message passing (AMP) on the pilots, with a prior learnt from the frame."""
+
+import numpy as np
+
+from .. import _kernels
+from ..frames.format import FrameFormat
+from .linear import adjoint, row_energy, scale_rows, spread
+from .prior import Prior, probability
+
+DAMPING = 0.9
+"""The share of each new estimate that is taken. Undamped AMP oscillates on correlated channels."""
+
+MAX_SLOPE = 0.98
+MAX_ITERATIONS = 30
+WIDE_ITERATIONS = 3
+"""After this many iterations, users below the log-odds HOPELESS are set aside. Four in five usually are."""
+HOPELESS = -15.0
+STALLED = 0.05
+PLAUSIBLE = -4.0
+"""The log-odds above which a user is worth handing on."""
+
+
+class Amp:
+    """AMP on one frame's pilot samples, in unit noise. The access points run side by side and share activity.
+
+    Attributes:
+        users: (kept,) the users being worked on.
+        channel: (antennas, kept) the posterior mean.
+        power: (aps, kept) each link's power, were its user active.
+        odds: (users,) log-odds of activity.
+        noise: (aps,) the power of the noise and of the channel's errors, on one sample.
+    """
+
+    def __init__(self, fmt: FrameFormat, samples: np.ndarray, damping: float = DAMPING) -> None:
+        self._format, self._damping = fmt, damping
+        self._residual = self._samples = np.ascontiguousarray(samples[:, : fmt.pilot_len])
+        self._onsager = np.zeros_like(self._samples)
+        self.prior = Prior.broad(
+            fmt.antennas_per_ap, fmt.pilot_len, float(row_energy(self._samples).max()) / fmt.pilot_len
+        )
+        self.odds = np.zeros(fmt.users, np.float32)
+        self.channel = np.zeros((fmt.antennas, fmt.users), np.complex64)
+        self.power = np.zeros((fmt.aps, fmt.users), np.float32)
+        self.noise = self._residual_power()
+        self._work_on(np.arange(fmt.users))
+
+    def step(self) -> float:
+        """One iteration. Returns the share by which the access points' residual power changed, on average."""
+        fmt, antennas, damping = self._format, self._format.antennas_per_ap, self._damping
+        variance = self.noise[:, None] / fmt.pilot_len
+        seen = self._residual @ self._correlator
+        seen += self.channel
+        energy = _kernels.link_energy(seen, antennas)
+        prior = self.prior.above(float(variance.min()))
+        links = prior.weigh(energy, variance)
+        self.odds[self.users] = odds = prior.odds(links.evidence)
+        active = probability(odds)
+        gain = links.gain * active
+        _kernels.blend_links(self.channel, seen, damping * gain, 1 - damping, antennas)
+        self.prior, self.power = self.prior.learn(links, active, fmt.users), links.power
+
+        # The denoiser's slope is the posterior variance over the observation's. The Onsager term that it sets is
+        # damped like the estimate whose bias it cancels.
+        slope = gain.sum(axis=1) + np.einsum("pn,pn->p", links.gain2 * active - gain * gain, energy) / (
+            antennas * variance[:, 0]
+        )
+        slope = np.minimum(slope / fmt.pilot_len, MAX_SLOPE)
+        self._onsager *= np.float32(1 - damping)
+        self._onsager += scale_rows(self._residual, damping * slope.repeat(antennas))
+        self._residual = self._samples - self.channel @ self._pilots + self._onsager
+        # On a finite frame the residual can shrink by overfitting, which then feeds itself. State evolution cannot.
+        before, self.noise = self.noise, np.maximum(self._residual_power(), 1 + slope * self.noise)
+        return float(abs(np.log(self.noise / before)).mean())
+
+    def settle(self, tolerance: float) -> None:
+        """Iterate, on ever fewer users, until `step` returns less than `tolerance` and no user is in doubt."""
+        for iteration in range(1, MAX_ITERATIONS + 1):
+            change = self.step()
+            decided = not (abs(self.odds[self.users]) < -HOPELESS).any()
+            if iteration >= WIDE_ITERATIONS and change < (tolerance if decided else STALLED):
+                break
+            if iteration >= WIDE_ITERATIONS:
+                hopeful = self.odds[self.users] > HOPELESS
+                if hopeful.mean() < 0.9:
+                    self._keep(np.flatnonzero(hopeful))
+                if not hopeful.any():
+                    break
+
+    def reconsider(self) -> None:
+        """One more iteration on every user. A weak one may show only now that the strong ones are cancelled."""
+        self.channel = spread(self.channel, self.users, self._format.users, axis=1)
+        self._work_on(np.arange(self._format.users))
+        self.step()
+
+    def keep_above(self, least: float) -> None:
+        """Keep the users whose log-odds pass `least`, or the best `most_users` of them."""
+        odds = self.odds[self.users]
+        best = np.argsort(-odds, kind="stable")[: most_users(self._format)]
+        self._keep(np.sort(best[odds[best] > least]))
+
+    def _keep(self, chosen: np.ndarray) -> None:
+        self.channel, self.power = self.channel.take(chosen, axis=1), self.power.take(chosen, axis=1)
+        self._work_on(self.users[chosen])
+
+    def _work_on(self, users: np.ndarray) -> None:
+        self.users, self._pilots = users, self._format.pilots[users]
+        self._correlator = correlator(self._pilots)
+
+    def _residual_power(self) -> np.ndarray:
+        per_ap = self._residual.reshape(self._format.aps, -1)
+        return np.maximum(row_energy(per_ap) / per_ap.shape[1], 1)
+
+
+def correlator(pilots: np.ndarray) -> np.ndarray:
+    """(pilot_len, users): turns pilot samples into each user's channel, plus interference."""
+    return adjoint(pilots * np.float32(1 / pilots.shape[1]))
+
+
+def most_users(fmt: FrameFormat) -> int:
+    """Far more users than symbols or antennas cannot be told apart, and a cap bounds the time of an overloaded frame."""
+    return min(fmt.frame_len, 8 * fmt.pilot_len, max(4 * fmt.antennas, 2 * fmt.pilot_len), 1024)

@@ -1,0 +1,23 @@
+"""Baseline 2: approximate message passing on the pilots, then zero forcing."""
+
+import numpy as np
+
+from ..frames.frame import Detection
+from .amp import Amp
+from .baseline import TOLERANCE, Baseline
+from .linear import row_energy
+
+
+class AmpZf(Baseline):
+    """The MMSE denoiser's prior is learnt from the frame, since a detector is not told the path losses."""
+
+    NAME = "amp-zf"
+
+    def __call__(self, samples: np.ndarray) -> Detection:
+        amp = Amp(self.format, samples, min(self.tuned["damping"], 1.0))
+        for _ in range(self.iterations):
+            before = amp.channel.copy()
+            amp.step()
+            if row_energy(amp.channel - before).sum() <= TOLERANCE**2 * row_energy(amp.channel).sum():
+                break
+        return self.zero_force(samples, amp.channel)

@@ -1,0 +1,103 @@
+"""DU-JAD: the deep-unfolded detector of Sun, Wang, Xu and Studer (2024)."""
+
+import warnings
+
+import numpy as np
+
+from .. import _kernels
+from .._files import PathLike
+from ..frames.format import FrameFormat, sizes
+from ..frames.frame import Detection
+from .algorithm import ProbabilityAlgorithm
+from .linear import adjoint, column_energy, row_energy, spread, squared_norm
+from .model import Layer, Model, load_model
+from .prior import probability
+from .start import STARTS, Start
+
+
+def curvatures(channel: np.ndarray, sent: np.ndarray) -> tuple[float, float]:
+    """What τ_h and τ_x are divided by.
+
+    Trained steps sit at the edge of stability, so they must follow each frame's own spectral norms. The added
+    number of antennas keeps an empty frame's noise from being amplified.
+    """
+    return squared_norm(sent) + 1e-6, squared_norm(channel) + len(channel)
+
+
+class DuJad(ProbabilityAlgorithm):
+    """The paper's network.
+
+    Args:
+        model: a file from `jad train`; None for the shipped model; "paper" for the one behind the paper's own start.
+        threshold: the probability above which a user is declared active.
+    """
+
+    def __init__(
+        self,
+        fmt: FrameFormat,
+        *,
+        model: PathLike | Model | None = None,
+        threshold: float = ProbabilityAlgorithm.THRESHOLD,
+    ) -> None:
+        super().__init__(fmt, threshold)
+        self._model = model if isinstance(model, Model) else load_model(model)
+        self._start = STARTS[self._model.start](fmt)
+        if misfits := self._model.misfits(fmt):
+            flags = " ".join(f"--{name.replace('_', '-')} {size}" for name, size in sizes(fmt).items())
+            warnings.warn(
+                f"the DU-JAD model was not made for {', '.join(misfits)}; train one with"
+                f" `jad train {flags} --output model.json` and pass it as model",
+                stacklevel=3,
+            )
+
+    def __call__(self, samples: np.ndarray) -> Detection:
+        start = self._start(samples)
+        channel, symbols = start.channel, start.symbols
+        momentum = np.zeros_like(channel), np.zeros_like(symbols)
+        for layer in self._model.layers:
+            self._apply(layer, start, channel, symbols, momentum)
+        return self._decide(start, channel, symbols)
+
+    def _apply(
+        self,
+        layer: Layer,
+        start: Start,
+        channel: np.ndarray,
+        symbols: np.ndarray,
+        momentum: tuple[np.ndarray, np.ndarray],
+    ) -> None:
+        """One layer, in place: the forward step with momentum, then block shrinkage and the posterior mean."""
+        fmt = self.format
+        sent = np.hstack([start.pilots, symbols])
+        error = start.samples - channel @ sent
+        slope_h, slope_x = error @ adjoint(sent), adjoint(channel) @ error[:, fmt.pilot_len :]
+        curvature_h, curvature_x = curvatures(channel, sent)
+        step_h, step_x = layer.step_h / curvature_h, layer.step_x / curvature_x
+        _kernels.descend_links(
+            channel, momentum[0], slope_h, step_h, layer.inertia_h, step_h * layer.penalty, fmt.antennas_per_ap
+        )
+        _kernels.descend_symbols(
+            symbols,
+            momentum[1],
+            slope_x,
+            step_x,
+            layer.inertia_x,
+            layer.scale,
+            layer.offset * fmt.data_len,
+            layer.error,
+        )
+
+    def _decide(self, start: Start, channel: np.ndarray, symbols: np.ndarray) -> Detection:
+        fmt, module = self.format, self._model.activity
+        chance = np.zeros(fmt.users, np.float32)
+        chance[start.kept] = probability(
+            module.channel_weight * column_energy(channel) / fmt.antennas
+            + module.symbol_weight * row_energy(symbols) / fmt.data_len
+            - module.bias
+        )
+        return Detection(
+            probability=chance,
+            active=chance > self.threshold,
+            soft=spread(symbols, start.kept, fmt.users, axis=0),
+            channel=spread(channel * np.float32(start.level), start.kept, fmt.users, axis=1),
+        )

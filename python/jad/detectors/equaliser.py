@@ -1,0 +1,68 @@
+"""QPSK detection by expectation propagation (EP), with one variance a user for the whole frame."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _kernels
+from .linear import adjoint, scale_rows
+
+# These were chosen on Rayleigh and ray-traced channels together. Users whose channels are nearly parallel
+# need the small step: a large one locks in their first, wrong decisions.
+MAX_ITERATIONS = 16
+STEP_UNSURE = 0.1
+SURE = 1e-3
+"""A user whose symbols' mean variance is below this takes a full step."""
+MAX_SHARPENING = 30
+"""A user's posterior precision is held to this multiple of its observation's."""
+CERTAIN = 0.3
+"""The summed variance of a frame's symbols, about twice its expected errors, below which nothing is left to gain."""
+SETTLED = 0.02
+
+
+class Symbols(NamedTuple):
+    """The posterior of the data symbols.
+
+    Attributes:
+        mean: (kept, data_len).
+        pull: (kept, data_len) each symbol's observation over its variance; 4B times it gives the bits' LLRs.
+        entropy: (kept,) in nats, summed over a user's symbols.
+        covariance: (kept, kept) of the symbols' errors, summed over the frame.
+    """
+
+    mean: np.ndarray
+    pull: np.ndarray
+    entropy: np.ndarray
+    covariance: np.ndarray
+
+
+def detect_symbols(
+    data: np.ndarray, channel: np.ndarray, weight: np.ndarray, iterations: int = MAX_ITERATIONS
+) -> Symbols:
+    """From `data` (antennas, data_len), `channel` (antennas, kept) and each antenna's inverse noise power."""
+    weighted = adjoint(scale_rows(channel, weight))
+    gram, matched = weighted @ channel, weighted @ data
+    # The Gaussian that stands in for each user's constellation: its precision, and its mean times that.
+    precision, shift = np.ones(len(gram), np.float32), np.zeros_like(matched)
+    before = np.inf
+    for iteration in range(iterations):
+        covariance = _kernels.invert_shifted(gram, precision)
+        joint = 1 / covariance.diagonal().real
+        pull = scale_rows(covariance, joint) @ (matched + shift)
+        pull -= shift
+        mean, variance, entropy = _kernels.soft_symbols(pull)
+        total = float(variance.sum())
+        if total < CERTAIN or iteration == iterations - 1 or (iteration > 1 and abs(total - before) < SETTLED * before):
+            break
+        before = total
+
+        observed = np.maximum(joint - precision, 1e-6)
+        spread = variance / data.shape[1]
+        posterior = np.minimum(1 / np.maximum(spread, 1e-4), MAX_SHARPENING * (observed + 1))
+        step = np.where(spread < SURE, np.float32(1), np.float32(STEP_UNSURE)) * (posterior - observed > 0.1)
+        precision += step * (posterior - observed - precision)
+        _kernels.blend_rows(shift, mean, pull, 1 - step, step * posterior, -step)
+
+    # Users that are hard to tell apart err together; the linear stage knows that correlation.
+    size = np.sqrt(variance * joint)
+    return Symbols(mean, pull, entropy, covariance * np.outer(size, size))

@@ -1,0 +1,94 @@
+"""How turbo weighs whether a user is active."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _kernels
+from ..frames.format import FrameFormat
+from .channel_fit import ChannelFit
+from .equaliser import Symbols
+from .level import typical_energy
+from .linear import adjoint, column_energy, row_energy, scale_rows
+from .prior import Prior, probability
+
+# The constants were chosen on Rayleigh, ray-traced and line-of-sight channels together.
+SLACK = 0.25
+"""Nats a data symbol that the whole frame's evidence gives up for treating symbols as independent. A user whose
+data can be decoded has several a symbol to spare."""
+USUAL_SPREAD_DECADES = 1.5
+NATS_PER_DECADE = 4.0
+"""How unlikely a user is held to be for each decade that it lies beyond the usual spread below a typical one."""
+MARGINAL = 40.0
+UNSEEN_PER_MARGINAL = 0.1
+"""For each user detected with log-odds below MARGINAL, about this many more are too faint to show at all."""
+
+
+class Unexplained(NamedTuple):
+    """What the residual holds of each user's pilot.
+
+    Attributes:
+        samples: (antennas, pilot_len) the residual, as if the channels had been fitted without each sample.
+        channel: (antennas, users) its correlation with each pilot.
+        energy: (aps, users) of each link of that.
+        variance: (aps, 1) of the noise on one coefficient.
+    """
+
+    samples: np.ndarray
+    channel: np.ndarray
+    energy: np.ndarray
+    variance: np.ndarray
+
+
+def read_pilots(residual: np.ndarray, leverage: np.ndarray, correlator: np.ndarray) -> Unexplained:
+    """Correlate `residual` (antennas, frame_len), of a fit with `leverage` (aps,), with every user's pilot."""
+    aps, pilot_len = len(leverage), len(correlator)
+    antennas = len(residual) // aps
+    left = scale_rows(residual[:, :pilot_len], (1 / (1 - leverage)).repeat(antennas))
+    noise = np.maximum(row_energy(left.reshape(aps, -1)) / (antennas * pilot_len), 1 / (1 - leverage))
+    seen = left @ correlator
+    return Unexplained(left, seen, _kernels.link_energy(seen, antennas), noise[:, None] / pilot_len)
+
+
+def weigh_users(
+    fmt: FrameFormat, kept: np.ndarray, fit: ChannelFit, symbols: Symbols, pilots: Unexplained
+) -> tuple[np.ndarray, np.ndarray, Prior]:
+    """The `kept` users' log-odds (kept,), their links' powers (aps, kept), and the prior that they teach."""
+    antennas = fmt.antennas_per_ap
+    # Symbols that were fitted to the samples explain noise too; a user pays for the information in them.
+    cost = np.float32(fmt.data_len * np.log(4)) - symbols.entropy
+    prior = Prior.broad(antennas, fmt.pilot_len, float(fit.energy.max(initial=0)) / antennas)
+    links = prior.weigh(fit.energy, fit.variance)
+    prior = prior.learn(links, probability(prior.odds(links.evidence - cost)), fmt.users)
+    links = prior.weigh(fit.energy, fit.variance)
+    by_frame = links.evidence - cost - SLACK * fmt.data_len
+
+    # The whole frame's evidence is poor while the symbols are in doubt; the user's pilot, with everyone else
+    # cancelled, then speaks for it. If the pilot does not show the same channel, the data are someone else's.
+    alone = _kernels.link_energy(fit.channel + pilots.channel.take(kept, axis=1), antennas)
+    agrees = ((alone - pilots.energy[:, kept]) / pilots.variance).sum(axis=0) > 0
+    by_pilot = prior.weigh(alone, pilots.variance).evidence - _suspicion(fit.channel, pilots)
+    return prior.odds(np.where(agrees, np.maximum(by_pilot, by_frame), by_pilot)), links.power, prior
+
+
+def _suspicion(channel: np.ndarray, pilots: Unexplained) -> np.ndarray:
+    """(kept,) nats to take off the evidence of each user's pilot.
+
+    A strong user's errors lie along its channel, and can pass for a faint user with a parallel one. So a pilot
+    counts for less where the residual is loud along the user's channel, and if the user is far fainter than the rest.
+    """
+    antennas = len(channel) // len(pilots.variance)
+    weight = pilots.variance[:, 0].repeat(antennas) ** -0.5
+    direction = scale_rows(channel, weight)
+    along = row_energy(adjoint(direction) @ scale_rows(pilots.samples, weight))
+    strength = column_energy(direction) + 1e-9
+    excess = np.maximum(along / (strength * pilots.samples.shape[1] ** 2), 1)
+    energy = column_energy(channel) + 1e-9
+    faintness = np.maximum(np.log10((typical_energy(energy) + 1e-9) / energy) - USUAL_SPREAD_DECADES, 0)
+    return strength * (1 - 1 / excess) + NATS_PER_DECADE * faintness
+
+
+def activity_probability(odds: np.ndarray) -> np.ndarray:
+    """(users,) probabilities from log-odds. Where users are barely detected, some others are hidden in the noise."""
+    unseen = UNSEEN_PER_MARGINAL * np.mean((odds > 0) & (odds < MARGINAL))
+    return np.maximum(probability(odds), np.float32(unseen))

@@ -1,0 +1,58 @@
+"""Baseline 1: a block-sparse channel from the pilots by forward-backward splitting, then zero forcing."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .. import _kernels
+from ..frames.frame import Detection
+from .acceleration import Accelerated
+from .baseline import Baseline
+from .level import signal_power
+from .linear import adjoint, clip_to_box, column_energy
+
+
+class FbsZf(Baseline):
+    """Minimises ½‖Y_P − H X_P‖² + μ_h Σ‖h_np‖."""
+
+    NAME = "fbs-zf"
+
+    def __call__(self, samples: np.ndarray) -> Detection:
+        return self.zero_force(samples, self.estimate_channel(samples))
+
+    @cached_property
+    def step(self) -> float:
+        return float(np.linalg.norm(self.format.pilots, 2) ** -2)
+
+    def penalty(self, samples: np.ndarray) -> float:
+        """μ_h for this frame."""
+        return link_penalty(self.tuned, samples, self.format.antennas_per_ap * self.format.pilot_len)
+
+    def estimate_channel(self, samples: np.ndarray) -> np.ndarray:
+        """(antennas, users)."""
+        fmt = self.format
+        heard, matched = samples[:, : fmt.pilot_len], adjoint(fmt.pilots)
+        threshold = self.step * self.penalty(samples)
+        run = Accelerated(np.zeros((fmt.antennas, fmt.users), np.complex64))
+        for _ in range(self.iterations):
+            (point,) = run.points
+            channel = (heard - point @ fmt.pilots) @ matched
+            _kernels.shrink_links(channel, point, self.step, threshold, fmt.antennas_per_ap)
+            if run.advance(channel):
+                break
+        return channel
+
+    def start(self, samples: np.ndarray, channel: np.ndarray) -> np.ndarray:
+        """Symbols (users, data_len) for a joint detector to start from: a ridge and the box tame zero forcing."""
+        fmt = self.format
+        ridge = 1 + START_RIDGE * float(column_energy(channel).sum()) / fmt.antennas
+        return clip_to_box(self.zero_force(samples, channel, ridge).soft)
+
+
+START_RIDGE = 0.02
+"""The share of the received power that the start counts as channel error."""
+
+
+def link_penalty(tuned: dict[str, float], samples: np.ndarray, terms: int) -> float:
+    """μ_h: it grows like a link's correlation with noise and interference, summed over `terms` samples."""
+    return (terms * (tuned["penalty_noise"] ** 2 + tuned["penalty_signal"] ** 2 * signal_power(samples))) ** 0.5

@@ -1,0 +1,61 @@
+"""Linear algebra that several detectors share."""
+
+import numpy as np
+
+from .. import _kernels
+from ..frames.qpsk import AMPLITUDE
+
+POWER_ITERATIONS = 4
+
+
+def adjoint(matrix: np.ndarray) -> np.ndarray:
+    return matrix.conj().T
+
+
+def scale_rows(matrix: np.ndarray, factor: np.ndarray) -> np.ndarray:
+    """A C-contiguous complex64 matrix times one real factor a row, without NumPy's cast of the factor to complex."""
+    return (matrix.view(np.float32) * factor.astype(np.float32)[:, None]).view(np.complex64)
+
+
+def row_energy(matrix: np.ndarray) -> np.ndarray:
+    """(rows,) float32 squared norms of a complex64 matrix whose rows are contiguous."""
+    parts = matrix.view(np.float32)
+    return np.einsum("ij,ij->i", parts, parts)
+
+
+def column_energy(matrix: np.ndarray) -> np.ndarray:
+    """(columns,) float32 squared norms of a C-contiguous complex64 matrix."""
+    return _kernels.link_energy(matrix, len(matrix))[0]
+
+
+def spread(part: np.ndarray, kept: np.ndarray, users: int, axis: int) -> np.ndarray:
+    """`part`, whose `axis` runs over the `kept` users, with zeros for all the other users."""
+    whole = np.zeros((users, part.shape[1]) if axis == 0 else (len(part), users), part.dtype)
+    whole[kept if axis == 0 else np.s_[:, kept]] = part
+    return whole
+
+
+def squared_norm(matrix: np.ndarray) -> float:
+    """The squared spectral norm, from below, by a few power iterations from the strongest row."""
+    if not matrix.size:
+        return 0.0
+    vector, estimate = matrix[row_energy(matrix).argmax()], 0.0
+    for _ in range(POWER_ITERATIONS):
+        length = np.vdot(vector, vector).real ** 0.5
+        if not length > 1e-12:
+            return 0.0
+        image = matrix @ (vector.conj() * np.float32(1 / length))
+        estimate = float(np.vdot(image, image).real)
+        vector = (image.conj() * np.float32(1 / (estimate**0.5 + 1e-12))) @ matrix
+    return estimate
+
+
+def equalise(data: np.ndarray, channel: np.ndarray, ridge: float) -> np.ndarray:
+    """Zero forcing with a ridge: (antennas, data_len) and (antennas, kept) to symbols (kept, data_len)."""
+    matched = adjoint(channel)
+    inverse = _kernels.invert_shifted(matched @ channel, np.full(len(matched), ridge, np.float32))
+    return inverse @ (matched @ data)
+
+
+def clip_to_box(symbols: np.ndarray) -> np.ndarray:
+    return np.clip(symbols.view(np.float32), -AMPLITUDE, AMPLITUDE).view(np.complex64)

@@ -1,0 +1,103 @@
+"""DU-JAD's trained parameters, and their JSON file."""
+
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+from .._checks import one_of, real, whole
+from .._files import DATA, PathLike, read_versioned, reading, write_json
+from ..frames.format import FrameFormat, sizes
+from .start import STARTS
+
+FORMAT_VERSION = 1
+KIND = "du-jad model"
+MAX_LAYERS = 100
+SHIPPED = {"default": DATA / "du_jad.json", "paper": DATA / "du_jad_paper.json"}
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One unfolded iteration.
+
+    Attributes:
+        step_h, step_x: τ_h and τ_x, times the curvature of their block.
+        inertia_h, inertia_x: η_h and η_x.
+        penalty: μ_h, in units of the frame's level.
+        scale, offset: λ, and ν per data symbol.
+        error: N_e.
+    """
+
+    step_h: float
+    step_x: float
+    inertia_h: float
+    inertia_x: float
+    penalty: float
+    scale: float
+    offset: float
+    error: float
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            real(field.name, getattr(self, field.name), -1e6 if field.name in SIGNED else 1e-12, 1e6)
+
+
+SIGNED = ("inertia_h", "inertia_x", "offset")
+
+
+@dataclass(frozen=True)
+class Activity:
+    """The soft activity module: ω_h per antenna, ω_x per data symbol, and T."""
+
+    channel_weight: float
+    symbol_weight: float
+    bias: float
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            real(field.name, getattr(self, field.name), -1e9, 1e9)
+
+
+@dataclass(frozen=True)
+class Model:
+    """A trained network.
+
+    Attributes:
+        start: the name of the start that the layers were trained behind.
+        sizes: for each size of a format, the least and the most that it was trained on.
+        training: how it was trained: scenarios, seed, steps and validation score.
+    """
+
+    start: str
+    layers: tuple[Layer, ...]
+    activity: Activity
+    sizes: dict[str, list[int]]
+    training: dict[str, Any]
+
+    def __post_init__(self) -> None:
+        one_of("start", self.start, STARTS)
+        whole("the number of layers", len(self.layers), 1, MAX_LAYERS)
+        for name in sizes(FrameFormat):
+            low, high = self.sizes[name]
+            whole(f"sizes.{name}", high, whole(f"sizes.{name}", low, 1))
+
+    def misfits(self, fmt: FrameFormat) -> list[str]:
+        """Each way in which `fmt` lies outside what the model was trained on."""
+        spans = {name: (value, *self.sizes[name]) for name, value in sizes(fmt).items()}
+        return [
+            f"{name}={value} (trained on {low if low == high else f'{low} to {high}'})"
+            for name, (value, low, high) in spans.items()
+            if not low <= value <= high
+        ]
+
+    def save(self, path: PathLike) -> None:
+        write_json(path, {"format_version": FORMAT_VERSION, "kind": KIND, **asdict(self)})
+
+
+def load_model(model: PathLike | None) -> Model:
+    """The model in a file, or a shipped one: None or "default", or "paper"."""
+    path = SHIPPED["default"] if model is None else SHIPPED.get(model, model) if isinstance(model, str) else model
+    with reading("model", path) as file:
+        document = read_versioned(file, KIND, FORMAT_VERSION)
+        layers = tuple(Layer(**layer) for layer in document["layers"])
+        return Model(
+            document["start"], layers, Activity(**document["activity"]), document["sizes"], document["training"]
+        )

@@ -1,0 +1,47 @@
+"""Learning each antenna's noise power from what a fit leaves over."""
+
+import numpy as np
+
+from .linear import row_energy, scale_rows
+
+MAX_SNR = 1e7
+"""Single precision cannot resolve noise further than this below an antenna's whole power."""
+
+PRIOR_SAMPLES = 30
+"""An antenna's estimate leans on its access point's as much as on this many samples of its own."""
+
+SETTLED = 0.25
+
+
+class NoiseTracker:
+    """One frame's samples, kept in units of the noise learnt so far.
+
+    Unless `blind`, the noise is taken to be at least as strong as stated, and equal within an access point.
+
+    Attributes:
+        samples: (antennas, frame_len) scaled to unit noise.
+        power: (antennas,) the noise power, in the units of the samples first given.
+        settled: whether the last estimate confirmed the one before.
+    """
+
+    def __init__(self, samples: np.ndarray, aps: int, blind: bool) -> None:
+        self.samples, self.power, self.settled = samples, np.ones(len(samples), np.float32), False
+        self._aps, self._blind = aps, blind
+        self._floor = row_energy(samples) / np.float32(samples.shape[1] * MAX_SNR) + 1e-12 if blind else self.power
+
+    def scale(self, excess: np.ndarray) -> np.ndarray:
+        """Take the noise to be `excess` (antennas,) times as strong, within its floor. Returns the factor used."""
+        power = np.maximum(self.power * excess, self._floor).astype(np.float32)
+        excess, self.power = power / self.power, power
+        self.samples = scale_rows(self.samples, excess**-0.5)
+        return excess
+
+    def learn(self, residual: np.ndarray, leverage: np.ndarray) -> np.ndarray:
+        """Scale to the `residual` (antennas, frame_len) of a fit that absorbed the share `leverage` (aps,) of it."""
+        freedom = residual.shape[1] * (1 - leverage[:, None])
+        own = row_energy(residual).reshape(self._aps, -1) / freedom
+        shared = own.mean(axis=1, keepdims=True)
+        trust = freedom / (freedom + PRIOR_SAMPLES) if self._blind else 0
+        excess = self.scale((shared + trust * (own - shared)).ravel())
+        self.settled = bool(abs(np.log(excess)).mean() < SETTLED)
+        return excess

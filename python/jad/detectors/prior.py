@@ -1,0 +1,85 @@
+"""What a frame teaches about its own users: how many are active, and how strong their links are."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from .. import _kernels
+
+LEVELS = 10
+FAINTEST = 0.1
+"""The lowest level, in units of the noise on a channel estimated from one clean pilot."""
+
+LOST_IN_NOISE = 0.1
+
+_BROAD = 0.6 ** np.arange(LEVELS) / (0.6 ** np.arange(LEVELS)).sum()
+"""The levels' weights before any user is seen. They count as one user, so that noise alone cannot bend the prior."""
+
+
+class Links(NamedTuple):
+    """The posterior of links, given that their user is active.
+
+    Attributes:
+        evidence: (users,) the log-likelihood ratio of active against silent, summed over the access points.
+        gain: (aps, users) the posterior mean over the observation.
+        gain2: (aps, users) the mean square of that gain over the levels.
+        power: (aps, users) the posterior mean of one coefficient's power.
+        share: (levels, users) how many of a user's links are at each level.
+    """
+
+    evidence: np.ndarray
+    gain: np.ndarray
+    gain2: np.ndarray
+    power: np.ndarray
+    share: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """A user is active with probability `rate`; each of its links is then Gaussian, of a power drawn from `level`.
+
+    Attributes:
+        level: (levels,) powers of one coefficient, over the noise's.
+        weight: (levels,) their probabilities.
+    """
+
+    antennas: int
+    level: np.ndarray
+    weight: np.ndarray
+    rate: float
+
+    @classmethod
+    def broad(cls, antennas: int, pilot_len: int, strongest: float) -> "Prior":
+        """A prior that knows only that no link is much above the power `strongest`."""
+        top = max(strongest, 30 / pilot_len)
+        bottom = max(FAINTEST / pilot_len, 1e-7 * top)
+        level = bottom * (top / bottom) ** (np.arange(LEVELS) / (LEVELS - 1))
+        return cls(antennas, level.astype(np.float32), _BROAD, 0.1)
+
+    def above(self, noise: float) -> "Prior":
+        """This prior with no level lost in `noise`: a user made of such links could not be told from a silent one."""
+        return replace(self, level=np.maximum(self.level, np.float32(LOST_IN_NOISE * noise)))
+
+    def weigh(self, energy: np.ndarray, noise: np.ndarray) -> Links:
+        """Links seen with `energy` (aps, users) in Gaussian noise of variance `noise` (aps, users) or (aps, 1)."""
+        noise = np.ascontiguousarray(np.broadcast_to(noise, energy.shape), np.float32)
+        log_weight = np.log(self.weight).astype(np.float32)
+        evidence, gain, gain2, share = _kernels.mixture_posterior(energy, noise, self.level, log_weight, self.antennas)
+        return Links(evidence.sum(axis=0), gain, gain2, gain * noise + gain2 * energy * (1 / self.antennas), share)
+
+    def odds(self, evidence: np.ndarray) -> np.ndarray:
+        """Log-odds that users are active."""
+        return evidence + np.float32(np.log(self.rate / (1 - self.rate)))
+
+    def learn(self, links: Links, active: np.ndarray, users: int) -> "Prior":
+        """One step of expectation maximisation, given the probabilities `active` of the users in `links`."""
+        counts = links.share @ active + _BROAD * len(links.gain)
+        rate = min((float(active.sum()) + 0.01) / (users + 0.02), 0.9)
+        return replace(self, weight=counts / counts.sum(), rate=rate)
+
+
+def probability(odds: np.ndarray) -> np.ndarray:
+    """Log-odds to float32 probabilities, none of them denormal."""
+    return expit(np.maximum(odds, -60)).astype(np.float32)

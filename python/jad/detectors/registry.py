@@ -1,0 +1,37 @@
+"""The detectors by name."""
+
+import inspect
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .._checks import instance, one_of
+from ..frames.format import FrameFormat
+from .algorithm import Algorithm
+from .amp_zf import AmpZf
+from .box_fbs import BoxFbs
+from .detector import Detector
+from .du_jad import DuJad
+from .fbs_zf import FbsZf
+from .joint_fbs import JointFbs
+from .turbo import Turbo
+
+BASELINES: dict[str, type[Algorithm]] = {"fbs-zf": FbsZf, "amp-zf": AmpZf, "joint-fbs": JointFbs, "box-fbs": BoxFbs}
+ALGORITHMS: dict[str, type[Algorithm]] = {"du-jad": DuJad, "turbo": Turbo, **BASELINES}
+
+
+def make_detector(name: str, fmt: FrameFormat, noise_power: ArrayLike | None = 1.0, **options: Any) -> Detector:
+    """A callable that turns a frame's samples, (antennas, frame_len), into a Detection.
+
+    Args:
+        name: "du-jad", "turbo", "fbs-zf", "amp-zf", "joint-fbs" or "box-fbs".
+        noise_power: in the samples' units squared: a number, one for each antenna, or None to estimate it.
+        options: the detector's own keywords: `threshold`, and `model`, `rounds` or `iterations`.
+    """
+    algorithm: Any = ALGORITHMS[one_of("name", name, ALGORITHMS)]
+    instance("fmt", fmt, FrameFormat)
+    known = [p.name for p in inspect.signature(algorithm).parameters.values() if p.kind is p.KEYWORD_ONLY]
+    for key, value in options.items():
+        if key not in known:
+            raise ValueError(f"{name} takes no {key} (given {value!r}); its keywords are {', '.join(known)}")
+    return Detector(algorithm(fmt, **options), noise_power)

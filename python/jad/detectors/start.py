@@ -1,0 +1,73 @@
+"""Where DU-JAD's layers begin."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..frames.format import FrameFormat
+from .amp import PLAUSIBLE, Amp
+from .fbs_zf import FbsZf
+from .level import typical_energy
+from .linear import clip_to_box, column_energy, equalise, scale_rows
+
+AMP_TOLERANCE = 0.1
+SURE = 14.0
+"""A frame in which no user reaches these log-odds is taken as empty; noise alone was seen to reach 9."""
+
+
+class Start(NamedTuple):
+    """A first estimate, in units of the frame's own level, so that one model serves any loudness.
+
+    Attributes:
+        kept: (kept,) the users that the layers work on.
+        samples: (antennas, frame_len).
+        channel: (antennas, kept).
+        pilots: (kept, pilot_len).
+        symbols: (kept, data_len).
+        level: what `samples` and `channel` were divided by.
+    """
+
+    kept: np.ndarray
+    samples: np.ndarray
+    channel: np.ndarray
+    pilots: np.ndarray
+    symbols: np.ndarray
+    level: float
+
+
+def levelled(
+    fmt: FrameFormat, samples: np.ndarray, kept: np.ndarray, channel: np.ndarray, symbols: np.ndarray
+) -> Start:
+    level = (1 + typical_energy(column_energy(channel)) / fmt.antennas) ** 0.5
+    scale = np.float32(1 / level)
+    return Start(kept, samples * scale, channel * scale, fmt.pilots[kept], symbols, level)
+
+
+class BaselineStart:
+    """The paper's start: baseline 1, with every user kept."""
+
+    def __init__(self, fmt: FrameFormat) -> None:
+        self._baseline = FbsZf(fmt)
+
+    def __call__(self, samples: np.ndarray) -> Start:
+        fmt, channel = self._baseline.format, self._baseline.estimate_channel(samples)
+        return levelled(fmt, samples, np.arange(fmt.users), channel, self._baseline.start(samples, channel))
+
+
+class AmpStart:
+    """A quicker start: a few iterations of AMP, with only the plausible users kept."""
+
+    def __init__(self, fmt: FrameFormat) -> None:
+        self._format = fmt
+
+    def __call__(self, samples: np.ndarray) -> Start:
+        fmt, amp = self._format, Amp(self._format, samples)
+        amp.settle(AMP_TOLERANCE)
+        amp.reconsider()
+        amp.keep_above(PLAUSIBLE if amp.odds.max() > SURE else np.inf)
+        kept, channel, weight = amp.users, amp.channel, amp.noise.repeat(fmt.antennas_per_ap) ** -0.5
+        symbols = equalise(scale_rows(samples[:, fmt.pilot_len :], weight), scale_rows(channel, weight), ridge=1.0)
+        return levelled(fmt, samples, kept, channel, clip_to_box(symbols))
+
+
+STARTS: dict[str, type[AmpStart] | type[BaselineStart]] = {"amp": AmpStart, "fbs-zf": BaselineStart}

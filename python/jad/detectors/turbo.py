@@ -1,0 +1,163 @@
+"""The turbo detector: channel estimation and symbol detection feed each other, and the frame teaches the prior."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import whole
+from ..frames import qpsk
+from ..frames.format import FrameFormat
+from ..frames.frame import Detection
+from .algorithm import ProbabilityAlgorithm
+from .amp import PLAUSIBLE, Amp, correlator, most_users
+from .channel_fit import ChannelFit, fit_channel
+from .equaliser import Symbols, detect_symbols
+from .evidence import Unexplained, activity_probability, read_pilots, weigh_users
+from .linear import scale_rows, spread
+from .noise import NoiseTracker
+from .prior import Prior
+
+ROUNDS = 12
+AMP_TOLERANCE = 0.3
+FIRST_ITERATIONS = 6
+"""EP iterations on the pilots' rough channel; more would only polish that channel's errors."""
+WORTH_A_TRY = -2.0
+"""The log-odds, on the residual of the pilots, at which a user is taken in."""
+MAX_TRIES = 3
+"""How often one user may be dropped or mended, so that the search cannot go round in circles."""
+SETTLED_FLIPS = 4
+"""The rounds end once no more bit decisions than this change."""
+LLR_SCALE = 0.68
+"""EP overrates its bits, since the channel was fitted to them. Rayleigh and ray-traced channels, 10 to 40 access
+points and a span of 20 dB in power all called for a factor between 0.6 and 0.8."""
+
+
+@dataclass
+class _State:
+    """What is believed of one frame. Channels and powers are in units of the noise learnt so far.
+
+    Attributes:
+        odds: (users,) log-odds of activity.
+        tries: (users,) how often each was dropped or mended.
+        kept: (kept,) the users being worked on.
+        channel: (antennas, kept).
+        power: (aps, kept) of each link.
+    """
+
+    noise: NoiseTracker
+    odds: np.ndarray
+    tries: np.ndarray
+    kept: np.ndarray
+    channel: np.ndarray
+    power: np.ndarray
+    symbols: Symbols
+
+
+class Turbo(ProbabilityAlgorithm):
+    """Untrained, and told nothing of the fading, the activity or the site.
+
+    Args:
+        threshold: the probability above which a user is declared active.
+        rounds: the most rounds that a hard frame gets.
+    """
+
+    def __init__(
+        self, fmt: FrameFormat, *, threshold: float = ProbabilityAlgorithm.THRESHOLD, rounds: int = ROUNDS
+    ) -> None:
+        super().__init__(fmt, threshold)
+        self._rounds = whole("rounds", rounds, 1, 1000)
+        self._correlator = correlator(fmt.pilots)
+
+    def __call__(self, samples: np.ndarray, blind: bool = False) -> Detection:
+        """With `blind`, the noise may be of any power, and each antenna's is estimated."""
+        state = self._start(samples, blind)
+        for _ in range(self._rounds):
+            fit, residual = self._estimate_channels(state)
+            pilots = read_pilots(residual, fit.leverage, self._correlator)
+            odds, state.power, prior = weigh_users(self.format, state.kept, fit, state.symbols, pilots)
+            changed = self._revise_users(state, odds, pilots, prior)
+            before = state.symbols
+            self._detect_extrinsic(state, residual, fit.leverage)
+            if not changed and state.noise.settled and _settled(before, state.symbols):
+                break
+        return self._report(state)
+
+    def _start(self, samples: np.ndarray, blind: bool) -> _State:
+        """The plausible users by AMP on the pilots, and their symbols through that rough channel."""
+        fmt = self.format
+        amp = Amp(fmt, samples)
+        amp.settle(AMP_TOLERANCE)
+        amp.keep_above(PLAUSIBLE)
+        noise = amp.noise.repeat(fmt.antennas_per_ap)
+        symbols = detect_symbols(samples[:, fmt.pilot_len :], amp.channel, 1 / noise, FIRST_ITERATIONS)
+        tracker, tries = NoiseTracker(samples, fmt.aps, blind), np.zeros(fmt.users, int)
+        power = amp.power / tracker.scale(noise)[:: fmt.antennas_per_ap, None] if blind else amp.power
+        return _State(tracker, amp.odds, tries, amp.users, amp.channel, power, symbols)
+
+    def _estimate_channels(self, state: _State) -> tuple[ChannelFit, np.ndarray]:
+        """Fit the channels to pilots and soft symbols, and learn the noise from the residual (antennas, frame_len)."""
+        sent = np.hstack([self.format.pilots[state.kept], state.symbols.mean])
+        fit = fit_channel(state.noise.samples, sent, state.symbols.covariance, state.power)
+        residual = state.noise.samples - fit.channel @ sent
+        excess = state.noise.learn(residual, fit.leverage)
+        state.channel = scale_rows(fit.channel, excess**-0.5)
+        energy = fit.energy / excess.reshape(self.format.aps, -1).mean(axis=1, keepdims=True)
+        return fit._replace(channel=state.channel, energy=energy), scale_rows(residual, excess**-0.5)
+
+    def _revise_users(self, state: _State, odds: np.ndarray, pilots: Unexplained, prior: Prior) -> bool:
+        """Drop users with too little evidence, and search the residual for pilots. Returns whether any changed.
+
+        A pilot left in the residual belongs to a missed user, or to one whose channel has gone astray.
+        """
+        fmt = self.format
+        links = prior.weigh(pilots.energy, pilots.variance)
+        left = prior.odds(links.evidence)
+        # Until a user has been worked on, it is not declared active: there would be no data to go with it.
+        state.odds = np.minimum(left, 0)
+        state.odds[state.kept] = odds
+        alive, dropped = state.kept[odds > PLAUSIBLE], state.kept[odds <= PLAUSIBLE]
+        state.tries[dropped] += 1
+
+        wanted = np.setdiff1d(np.flatnonzero((left > WORTH_A_TRY) & (state.tries < MAX_TRIES)), dropped, True)
+        if not len(wanted) and not len(dropped):
+            return False
+        wanted = wanted[np.argsort(-left[wanted], kind="stable")]
+        new = ~np.isin(wanted, alive)
+        state.tries[wanted[~new]] += 1
+        wanted = wanted[~new | (new.cumsum() <= most_users(fmt) - len(alive))]
+
+        channel, power = (spread(part, state.kept, fmt.users, axis=1) for part in (state.channel, state.power))
+        channel[:, wanted] += pilots.channel[:, wanted] * links.gain[:, wanted].repeat(fmt.antennas_per_ap, axis=0)
+        power[:, wanted] += links.power[:, wanted]
+        state.kept = np.union1d(alive, wanted)
+        state.channel, state.power = channel.take(state.kept, axis=1), power[:, state.kept]
+        return True
+
+    def _detect_extrinsic(self, state: _State, residual: np.ndarray, leverage: np.ndarray) -> None:
+        """Detect each symbol as if the channel had been fitted without it.
+
+        The fit has absorbed the share `leverage` of every sample's error, wrong symbols included. Left there, it
+        would confirm them.
+        """
+        data = np.s_[:, self.format.pilot_len :]
+        leverage = leverage.repeat(self.format.antennas_per_ap)
+        restored = state.noise.samples[data] + scale_rows(residual[data], leverage / (1 - leverage))
+        state.symbols = detect_symbols(restored, state.channel, 1 - leverage)
+
+    def _report(self, state: _State) -> Detection:
+        users, chance = self.format.users, activity_probability(state.odds)
+        llr = qpsk.bit_order(state.symbols.pull) * np.float32(4 * qpsk.AMPLITUDE * LLR_SCALE)
+        return Detection(
+            probability=chance,
+            active=chance > self.threshold,
+            soft=spread(state.symbols.mean, state.kept, users, axis=0),
+            channel=spread(scale_rows(state.channel, state.noise.power**0.5), state.kept, users, axis=1),
+            noise_power=state.noise.power,
+            llr=spread(llr, state.kept, users, axis=0),
+        )
+
+
+def _settled(before: Symbols, after: Symbols) -> bool:
+    """Few decisions changed, or those that did are now beyond doubt."""
+    flips = np.count_nonzero((before.mean.view(np.float32) > 0) != (after.mean.view(np.float32) > 0))
+    return flips <= SETTLED_FLIPS or (flips < 0.01 * after.mean.size and after.covariance.trace().real < 0.1)
