@@ -1,0 +1,229 @@
+id: jad_cell_free_source
+label: Cell-Free Source
+category: '[Cell-Free JAD]'
+flags: [python, throttle]
+
+parameters:
+-   id: fmt
+    label: Frame Format
+    dtype: raw
+    default: fmt
+-   id: activity
+    label: Activity
+    dtype: real
+    default: '0.2'
+-   id: tx_power_w
+    label: Transmit Power (W)
+    dtype: real
+    default: '0.1'
+-   id: power_control_db
+    label: Power Control (dB)
+    dtype: raw
+    default: '12'
+    hide: part
+-   id: channels
+    label: Channel Bank
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if channels else 'part' }
+-   id: deployment
+    label: Deployment
+    dtype: raw
+    default: 'None'
+    hide: part
+-   id: frames
+    label: Frames
+    dtype: int
+    default: '0'
+-   id: seed
+    label: Seed
+    dtype: int
+    default: '0'
+    hide: part
+-   id: frame_rate
+    label: Frame Rate (1/s)
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if frame_rate else 'part' }
+-   id: area_m
+    label: Area Side (m)
+    dtype: real
+    default: '500'
+    category: Propagation
+    hide: ${ 'all' if channels else 'part' }
+-   id: ap_height_m
+    label: AP Height (m)
+    dtype: real
+    default: '15'
+    category: Propagation
+    hide: ${ 'all' if channels else 'part' }
+-   id: user_height_m
+    label: User Height (m)
+    dtype: real
+    default: '1.65'
+    category: Propagation
+    hide: ${ 'all' if channels else 'part' }
+-   id: carrier_hz
+    label: Carrier (Hz)
+    dtype: real
+    default: '1.9e9'
+    category: Propagation
+    hide: ${ 'all' if channels else 'part' }
+-   id: bandwidth_hz
+    label: Bandwidth (Hz)
+    dtype: real
+    default: '20e6'
+    category: Propagation
+    hide: ${ 'all' if channels else 'part' }
+-   id: noise_figure_db
+    label: Noise Figure (dB)
+    dtype: real
+    default: '9'
+    category: Propagation
+    hide: ${ 'all' if channels else 'part' }
+-   id: temperature_k
+    label: Temperature (K)
+    dtype: real
+    default: '290'
+    category: Propagation
+    hide: ${ 'all' if channels else 'part' }
+-   id: shadowing_db
+    label: Shadowing (dB)
+    dtype: real
+    default: '8'
+    category: Propagation
+    hide: ${ 'all' if channels else 'part' }
+-   id: near_m
+    label: Near Breakpoint (m)
+    dtype: real
+    default: '10'
+    category: Propagation
+    hide: ${ 'all' if channels else 'part' }
+-   id: far_m
+    label: Far Breakpoint (m)
+    dtype: real
+    default: '50'
+    category: Propagation
+    hide: ${ 'all' if channels else 'part' }
+-   id: ap_positions
+    label: AP Positions (m)
+    dtype: raw
+    default: 'None'
+    category: Propagation
+    hide: ${ 'all' if channels else 'part' }
+-   id: user_positions
+    label: User Positions (m)
+    dtype: raw
+    default: 'None'
+    category: Propagation
+    hide: ${ 'all' if channels else 'part' }
+
+outputs:
+-   label: received
+    domain: stream
+    dtype: complex
+    vlen: ${ fmt.antennas * fmt.frame_len }
+-   label: active
+    domain: stream
+    dtype: byte
+    vlen: ${ fmt.users }
+    optional: true
+-   label: symbols
+    domain: stream
+    dtype: complex
+    vlen: ${ fmt.users * fmt.data_len }
+    optional: true
+
+asserts:
+- ${ 'Frame Format must name a Frame Format variable' and isinstance(fmt, jad.FrameFormat) }
+- ${ 0 <= activity <= 1 }
+- ${ 0 <= tx_power_w <= 1e9 }
+- ${ power_control_db is None or 0 <= power_control_db <= 300 }
+- ${ deployment is None or isinstance(deployment, int) and deployment >= 0 }
+- ${ frames >= 0 }
+- ${ seed >= 0 }
+- ${ frame_rate >= 0 }
+- ${ 0.001 <= area_m <= 1e6 }
+- ${ 0.001 <= ap_height_m <= 1e4 }
+- ${ 0 <= user_height_m <= 30 }
+- ${ 1e6 <= carrier_hz <= 1e12 }
+- ${ 1 <= bandwidth_hz <= 1e12 }
+- ${ 0 <= noise_figure_db <= 200 }
+- ${ 0.001 <= temperature_k <= 1e6 }
+- ${ 0 <= shadowing_db <= 30 }
+- ${ 0.001 <= near_m <= 1e6 }
+- ${ 0.001 <= far_m <= 1e6 }
+- ${ near_m <= far_m }
+- ${ not channels or 'the bank must be a valid .npz with enough APs and positions for the format' and jad.Scenario(fmt, channels=channels) }
+- ${ ap_positions is None or 'one (x, y) for each AP' and jad.Scenario(fmt, ap_positions=ap_positions) }
+- ${ user_positions is None or 'one (x, y) for each user' and jad.Scenario(fmt, user_positions=user_positions) }
+
+templates:
+    imports: from gnuradio import jad
+    make: |-
+        jad.cell_free_source(
+            jad.Scenario(
+                ${fmt}, activity=${activity}, tx_power_w=${tx_power_w},
+                power_control_db=${power_control_db}, deployment=${deployment},
+        % if channels():
+                channels=${channels}),
+        % else:
+                area_m=${area_m}, ap_height_m=${ap_height_m}, user_height_m=${user_height_m},
+                carrier_hz=${carrier_hz}, bandwidth_hz=${bandwidth_hz},
+                noise_figure_db=${noise_figure_db}, temperature_k=${temperature_k},
+                shadowing_db=${shadowing_db}, near_m=${near_m}, far_m=${far_m},
+                ap_positions=${ap_positions}, user_positions=${user_positions}),
+        % endif
+            frames=${frames}, seed=${seed}, frame_rate=${frame_rate})
+    callbacks:
+    - set_activity(${activity})
+    - set_tx_power_w(${tx_power_w})
+
+documentation: |-
+    Emulates a grant-free cell-free network. One stream item is one frame, and the noise has unit power.
+
+    received: antennas × frame length complex samples, time-major. active: one byte for each user. symbols: users × data length, user-major.
+
+    Frame Format: the ID of a Frame Format variable.
+
+    Activity: the probability that a user sends in a frame, 0 to 1. It can change at run time.
+
+    Transmit Power (W): a user's full power, in watts. It can change at run time.
+
+    Power Control (dB): how far above the weakest user any user may arrive, in dB; None for full power always.
+
+    Channel Bank: an .npz of channels in place of the propagation model; munich.npz is shipped. Empty for the model.
+
+    Deployment: None for a new drop each frame, or the seed (a whole number) of one drop that all frames keep.
+
+    Frames: how many frames to send; 0 is endless.
+
+    Seed: a whole number; the same seed gives the same frames.
+
+    Frame Rate (1/s): frames a second; 0 sends them as fast as they are taken.
+
+    Area Side (m): the side of the square in which users and access points are dropped, in metres.
+
+    AP Height (m): in metres.
+
+    User Height (m): in metres.
+
+    Carrier (Hz): the carrier frequency, in hertz.
+
+    Bandwidth (Hz): the noise bandwidth, in hertz.
+
+    Noise Figure (dB): the receivers', in dB.
+
+    Temperature (K): the noise temperature, in kelvin.
+
+    Shadowing (dB): its standard deviation beyond the far breakpoint, in dB.
+
+    Near Breakpoint (m): the path loss is flat up to this distance, in metres.
+
+    Far Breakpoint (m): the path loss grows 20 dB a decade up to this distance, in metres, and 35 dB a decade beyond.
+
+    AP Positions (m): a list of (x, y) or (x, y, z) in metres, one for each access point; None for random ones.
+
+    User Positions (m): a list of (x, y) or (x, y, z) in metres, one for each user; None for random ones.
+
+file_format: 1

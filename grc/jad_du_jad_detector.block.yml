@@ -1,0 +1,85 @@
+id: jad_du_jad_detector
+label: DU-JAD Detector
+category: '[Cell-Free JAD]'
+flags: [python]
+
+parameters:
+-   id: fmt
+    label: Frame Format
+    dtype: raw
+    default: fmt
+-   id: noise_power
+    label: Noise Power
+    dtype: raw
+    default: '1.0'
+-   id: model
+    label: Model File
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if model else 'part' }
+-   id: threshold
+    label: Threshold
+    dtype: real
+    default: '0.5'
+-   id: threads
+    label: Threads
+    dtype: int
+    default: '0'
+    hide: part
+
+inputs:
+-   label: received
+    domain: stream
+    dtype: complex
+    vlen: ${ fmt.antennas * fmt.frame_len }
+
+outputs:
+-   label: active
+    domain: stream
+    dtype: byte
+    vlen: ${ fmt.users }
+-   label: soft
+    domain: stream
+    dtype: complex
+    vlen: ${ fmt.users * fmt.data_len }
+    optional: true
+-   label: probability
+    domain: stream
+    dtype: float
+    vlen: ${ fmt.users }
+    optional: true
+-   id: packets
+    domain: message
+    optional: true
+
+asserts:
+- ${ 'Frame Format must name a Frame Format variable' and isinstance(fmt, jad.FrameFormat) }
+- ${ 'Noise Power must be positive, one such number for each antenna, or None' and jad.make_detector('turbo', fmt, noise_power) }
+- ${ 0 <= threshold <= 1 }
+- ${ not model or 'Model File must be a model from jad train' and jad.make_detector('du-jad', fmt, model=model) }
+- ${ 0 <= threads <= 256 }
+
+templates:
+    imports: from gnuradio import jad
+    make: |-
+        jad.du_jad_detector(
+            ${fmt}, noise_power=${noise_power}, model=${model} or None, threshold=${threshold}, threads=${threads})
+    callbacks:
+    - set_threshold(${threshold})
+
+documentation: |-
+    The deep-unfolded joint activity and data detector of Sun, Wang, Xu and Studer (2024).
+
+    One stream item is one frame. received: antennas × frame length complex samples, time-major. active: one byte for each user. soft: users × data length symbol estimates, user-major. probability: one float for each user. packets: one PDU for each detected user, with frame, user, probability, snr_db and the frame's rx_time.
+
+    Frame Format: the ID of a Frame Format variable.
+
+    Noise Power: in the samples' units squared: a number, a list with one for each antenna, or None to estimate it from each frame.
+
+    Model File: a JSON file from "jad train". Empty for the shipped model; paper for the one behind the paper's own start.
+
+    Threshold: the probability above which a user is declared active, 0 to 1. It can change at run time.
+
+    Threads: how many frames are worked on at once; 0 is one for each core, up to 8.
+
+file_format: 1

@@ -1,0 +1,85 @@
+id: jad_turbo_detector
+label: Turbo Detector
+category: '[Cell-Free JAD]'
+flags: [python]
+
+parameters:
+-   id: fmt
+    label: Frame Format
+    dtype: raw
+    default: fmt
+-   id: noise_power
+    label: Noise Power
+    dtype: raw
+    default: '1.0'
+-   id: threshold
+    label: Threshold
+    dtype: real
+    default: '0.5'
+-   id: rounds
+    label: Rounds
+    dtype: int
+    default: '12'
+    hide: part
+-   id: threads
+    label: Threads
+    dtype: int
+    default: '0'
+    hide: part
+
+inputs:
+-   label: received
+    domain: stream
+    dtype: complex
+    vlen: ${ fmt.antennas * fmt.frame_len }
+
+outputs:
+-   label: active
+    domain: stream
+    dtype: byte
+    vlen: ${ fmt.users }
+-   label: soft
+    domain: stream
+    dtype: complex
+    vlen: ${ fmt.users * fmt.data_len }
+    optional: true
+-   label: probability
+    domain: stream
+    dtype: float
+    vlen: ${ fmt.users }
+    optional: true
+-   id: packets
+    domain: message
+    optional: true
+
+asserts:
+- ${ 'Frame Format must name a Frame Format variable' and isinstance(fmt, jad.FrameFormat) }
+- ${ 'Noise Power must be positive, one such number for each antenna, or None' and jad.make_detector('turbo', fmt, noise_power) }
+- ${ 0 <= threshold <= 1 }
+- ${ 1 <= rounds <= 1000 }
+- ${ 0 <= threads <= 256 }
+
+templates:
+    imports: from gnuradio import jad
+    make: |-
+        jad.turbo_detector(
+            ${fmt}, noise_power=${noise_power}, threshold=${threshold}, rounds=${rounds}, threads=${threads})
+    callbacks:
+    - set_threshold(${threshold})
+
+documentation: |-
+    Finds who sent and what they sent, for any format and with no training. It is the most accurate detector here.
+
+    One stream item is one frame. received: antennas × frame length complex samples, time-major. active: one byte for each user. soft: users × data length symbol estimates, user-major. probability: one float for each user. packets: one PDU for each detected user, with frame, user, probability, snr_db and the frame's rx_time.
+
+    Frame Format: the ID of a Frame Format variable.
+
+    Noise Power: in the samples' units squared: a number, a list with one for each antenna, or None to estimate it from each frame.
+
+    Threshold: the probability above which a user is declared active, 0 to 1. It can change at run time.
+
+    Rounds: the most rounds that a hard frame gets, 1 to 1000. Easy frames stop after one.
+
+    Threads: how many frames are worked on at once; 0 is one for each core, up to 8.
+
+file_format: 1

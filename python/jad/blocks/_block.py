@@ -1,0 +1,56 @@
+"""What all our blocks share: checked buffers, a safe lifetime, and failures that end the flowgraph."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from . import _owner
+from ._ports import Port
+
+DONE = -1
+"""gr.WORK_DONE, which cannot itself be returned from Python."""
+
+Items = Sequence[np.ndarray]
+
+
+class Block(gr.sync_block):
+    """A sync block whose outputs after the first are optional. Subclasses write `_work`."""
+
+    def __init__(self, inputs: Sequence[Port], outputs: Sequence[Port], frames_in_flight: int = 0) -> None:
+        for port in inputs:
+            port.buffer_items()
+        lengths = [port.buffer_items(frames_in_flight) for port in outputs]
+        out_sig = gr.py_io_signature(1, len(outputs), [port.dtype for port in outputs]) if outputs else None
+        super().__init__(type(self).__name__, [port.dtype for port in inputs], out_sig)
+        self._home: Any = None
+        for number, length in enumerate(lengths):
+            self.set_min_output_buffer(number, length)
+
+    def __getattr__(self, name: str) -> Any:
+        # GNU Radio's own recurses without end on a block whose constructor has raised.
+        if name == "gateway":
+            raise AttributeError(name)
+        return getattr(self.gateway, name)
+
+    def to_basic_block(self) -> Any:
+        self._home = _owner.adopt(self) or self._home
+        return super().to_basic_block()
+
+    def work(self, input_items: Items, output_items: Items) -> int:
+        try:
+            return self._work(input_items, output_items)
+        except Exception as error:
+            failure = RuntimeError(f"{self.name()} failed: {type(error).__name__}: {error}")
+            failure.__cause__ = error
+            _owner.fail(self._home, failure)
+            return DONE
+
+    def _work(self, inputs: Items, outputs: Items) -> int:
+        raise NotImplementedError
+
+    def _listened_to(self, port: Any) -> bool:
+        """Whether a message port is connected. Building messages holds the GIL, so none is built in vain."""
+        return not pmt.is_null(self.message_subscribers(port))

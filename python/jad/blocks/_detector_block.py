@@ -1,0 +1,73 @@
+"""What the detector blocks share: frames go through a detector on several threads, and come out in order."""
+
+import warnings
+from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import pmt
+from numpy.typing import ArrayLike
+
+from .._threads import thread_count
+from ..detectors.registry import make_detector
+from ..frames.format import FrameFormat
+from ..frames.frame import Detection
+from ..frames.packets import packets
+from ._block import Block, Items
+from ._ports import from_item, ports
+
+PACKETS = pmt.intern("packets")
+RX_TIME = pmt.intern("rx_time")
+
+
+class DetectorBlock(Block):
+    """Input: received. Outputs: active, soft, probability. Message output: packets."""
+
+    def __init__(
+        self, name: str, fmt: FrameFormat, noise_power: ArrayLike | None, threads: int, **options: Any
+    ) -> None:
+        port, count = ports(fmt), thread_count(threads)
+        super().__init__([port.received], [port.active, port.symbols, port.probability], frames_in_flight=4 * count)
+        self._detector = make_detector(name, fmt, noise_power, **options)
+        self._threads, self._damaged, self._reported = count, 0, 0
+        self._pool: ThreadPoolExecutor | None = None
+        self._pending: deque[Future[Detection]] = deque()
+        self.message_port_register_out(PACKETS)
+
+    def set_threshold(self, threshold: float | None) -> None:
+        self._detector.set_threshold(threshold)
+
+    def damaged_frames(self) -> int:
+        """How many frames held NaN or infinity, and came out with no users."""
+        return self._damaged
+
+    def stop(self) -> bool:
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)
+        self._pool = None
+        self._pending.clear()
+        if self._damaged > self._reported:
+            self._reported = self._damaged
+            warnings.warn(f"{self.name()}: {self._damaged} frame(s) held NaN or infinity", RuntimeWarning, stacklevel=1)
+        return True
+
+    def _work(self, inputs: Items, outputs: Items) -> int:
+        self._pool = self._pool or ThreadPoolExecutor(self._threads, "jad-detector")
+        # Frames that are offered but not yet taken are started early, so that one hard frame idles no thread.
+        for item in inputs[0][len(self._pending) : 2 * self._threads]:
+            self._pending.append(self._pool.submit(self._detector, from_item(item, self._detector.format)))
+        found = self._pending.popleft().result()
+        for output, result in zip(outputs, (found.active, found.soft, found.probability), strict=False):
+            output[0] = result.ravel()
+        self._damaged += found.damaged
+        if self._listened_to(PACKETS):
+            self._publish(found)
+        return 1
+
+    def _publish(self, found: Detection) -> None:
+        times = self.get_tags_in_window(0, 0, 1, RX_TIME)
+        for packet in packets(found, self.nitems_read(0)):
+            meta = pmt.to_pmt({name: value for name, value in packet._asdict().items() if name != "payload"})
+            if times:
+                meta = pmt.dict_add(meta, RX_TIME, times[0].value)
+            self.message_port_pub(PACKETS, pmt.cons(meta, pmt.init_u8vector(len(packet.payload), list(packet.payload))))

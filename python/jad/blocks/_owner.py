@@ -1,0 +1,104 @@
+"""Ties a Python block to the flowgraph that it is connected in.
+
+GNU Radio keeps no reference to a Python block, and crashes if one is collected while it runs. Nor does it tell a
+block its flowgraph, which a failing block must stop. Both are settled when `connect` asks for `to_basic_block`.
+"""
+
+import atexit
+import inspect
+import os
+import sys
+import threading
+import weakref
+from typing import Any
+
+from gnuradio import gr
+
+_unowned: set[Any] = set()
+"""Blocks connected by means that we cannot see through. They live as long as the program."""
+
+_unraised: list[RuntimeError] = []
+
+
+class _Household:
+    """The blocks of ours in one top or hierarchical block, kept alive as its attribute."""
+
+    def __init__(self, graph: Any) -> None:
+        self.members: set[Any] = set()
+        self.graph = weakref.ref(graph)
+        self.parent: weakref.ref[_Household] | None = None
+        self.failures: list[RuntimeError] = []
+
+    def top(self) -> "_Household":
+        parent = self.parent and self.parent()
+        return parent.top() if parent else self
+
+
+def adopt(member: Any) -> "weakref.ref[_Household] | None":
+    """Hand `member` to the flowgraph whose method is calling, and return a handle for `fail`."""
+    graph = _calling_graph(member)
+    if graph is None:
+        _unowned.add(member)
+        return None
+    if "_jad_household" not in vars(graph):
+        graph._jad_household = _Household(graph)
+        (_raise_from_wait if isinstance(graph, gr.top_block) else _adopt_in_turn)(weakref.ref(graph))
+    graph._jad_household.members.add(member)
+    return weakref.ref(graph._jad_household)
+
+
+def _calling_graph(member: Any) -> Any:
+    frame = inspect.currentframe()
+    while frame := frame and frame.f_back:
+        if frame.f_globals.get("__name__") == gr.hier_block2.__module__:
+            graph = frame.f_locals.get("self")
+            if isinstance(graph, gr.hier_block2) and graph is not member:
+                return graph
+    return None
+
+
+def _adopt_in_turn(reference: "weakref.ref[Any]") -> None:
+    """A hierarchical block that holds ours must itself outlive the variable that names it."""
+
+    def to_basic_block() -> Any:
+        graph = reference()
+        assert graph is not None
+        graph._jad_household.parent = adopt(graph) or graph._jad_household.parent
+        return graph._impl.to_basic_block()
+
+    reference().to_basic_block = to_basic_block  # type: ignore[union-attr]
+
+
+def _raise_from_wait(reference: "weakref.ref[Any]") -> None:
+    """Make this top block's `wait`, and so its `run`, raise a block's failure."""
+
+    def wait() -> None:
+        graph = reference()
+        assert graph is not None
+        type(graph).wait(graph)
+        failures, graph._jad_household.failures = graph._jad_household.failures, []
+        # A window waits inside a Qt event handler, where an exception would abort the process.
+        if failures and not hasattr(graph, "closeEvent"):
+            _unraised[:] = [each for each in _unraised if each not in failures]
+            raise failures[0]
+
+    reference().wait = wait  # type: ignore[union-attr]
+
+
+def fail(handle: "weakref.ref[_Household] | None", failure: RuntimeError) -> None:
+    """Report a block's failure and stop its flowgraph. If no `wait` raises it, the program exits with status 1."""
+    print(f"gr-jad: {failure}", file=sys.stderr, flush=True)
+    _unraised.append(failure)
+    household = handle and handle()
+    if household and isinstance(graph := household.top().graph(), gr.top_block):
+        household.top().failures.append(failure)
+        # Not from the block's own thread: a reconfiguration may hold the flowgraph's lock and be waiting for it.
+        threading.Thread(target=graph.stop, daemon=True).start()
+
+
+@atexit.register
+def _exit_with_failure() -> None:
+    if _unraised:
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(1)

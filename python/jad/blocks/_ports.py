@@ -1,0 +1,68 @@
+"""The stream items, each one whole frame, and the buffers that GNU Radio makes for them."""
+
+import math
+import mmap
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import instance
+from ..frames.format import FrameFormat
+
+MAX_BUFFER_BYTES = 2 * 2**30
+_FRAMES_IN_FLIGHT = 16
+_DEFAULT_BUFFER_BYTES = 2**16
+
+
+class Port(NamedTuple):
+    """A stream whose items hold `length` numbers; `formula` says how that follows from the format."""
+
+    name: str
+    kind: type
+    length: int
+    formula: str
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype((self.kind, (self.length,)))
+
+    def buffer_items(self, frames: int = _FRAMES_IN_FLIGHT) -> int:
+        """The length that GNU Radio would round a buffer up to; asking for it spares a warning on stdout."""
+        size = self.dtype.itemsize
+        multiple = mmap.PAGESIZE // math.gcd(size, mmap.PAGESIZE)
+        frames = min(max(frames, _FRAMES_IN_FLIGHT), max(4, MAX_BUFFER_BYTES // 8 // size))
+        items = multiple * math.ceil(max(frames, _DEFAULT_BUFFER_BYTES / size) / multiple)
+        if items * size > MAX_BUFFER_BYTES:
+            raise ValueError(
+                f"the {self.name} stream needs a buffer of {items * size / 2**30:.1f} GiB, above the limit of"
+                f" {MAX_BUFFER_BYTES >> 30} GiB: GNU Radio wants {items} frames of {size} bytes, to fill whole memory"
+                f" pages. Make {self.formula} smaller, or a multiple of a larger power of two"
+            )
+        return items
+
+
+class Ports(NamedTuple):
+    received: Port
+    active: Port
+    symbols: Port
+    probability: Port
+
+
+def ports(fmt: FrameFormat) -> Ports:
+    instance("fmt", fmt, FrameFormat)
+    return Ports(
+        Port("received", np.complex64, fmt.antennas * fmt.frame_len, "aps × antennas_per_ap × (pilot_len + data_len)"),
+        Port("active", np.uint8, fmt.users, "users"),
+        Port("symbols", np.complex64, fmt.users * fmt.data_len, "users × data_len"),
+        Port("probability", np.float32, fmt.users, "users"),
+    )
+
+
+def to_item(received: np.ndarray, item: np.ndarray) -> None:
+    """Write a frame (antennas, frame_len) into a stream item, which is time-major."""
+    item.reshape(received.shape[::-1])[:] = received.T
+
+
+def from_item(item: np.ndarray, fmt: FrameFormat) -> np.ndarray:
+    """A copy of a stream item as (antennas, frame_len)."""
+    return item.reshape(fmt.frame_len, fmt.antennas).T.copy()

@@ -1,0 +1,27 @@
+"""The paper's baselines as a block."""
+
+from numpy.typing import ArrayLike
+
+from .._checks import one_of
+from ..detectors.baseline import ITERATIONS
+from ..detectors.registry import BASELINES
+from ..frames.format import FrameFormat
+from ._detector_block import DetectorBlock
+
+
+class baseline_detector(DetectorBlock):
+    """One of the four baselines. The arguments are those of `make_detector`; `threads` 0 is one for each core."""
+
+    def __init__(
+        self,
+        fmt: FrameFormat,
+        name: str,
+        noise_power: ArrayLike | None = 1.0,
+        *,
+        iterations: int = ITERATIONS,
+        threshold: float | None = None,
+        threads: int = 0,
+    ) -> None:
+        super().__init__(
+            one_of("name", name, BASELINES), fmt, noise_power, threads, iterations=iterations, threshold=threshold
+        )

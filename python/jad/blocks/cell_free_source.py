@@ -1,0 +1,62 @@
+"""The emulator as a source block."""
+
+import threading
+
+import numpy as np
+import pmt
+
+from .._checks import instance, whole
+from ..channel.scenario import Scenario, retuned
+from ..frames.frame import Frame
+from ._block import DONE, Block, Items
+from ._pace import Pace
+from ._ports import ports, to_item
+
+POSITIONS = pmt.intern("positions")
+
+
+class cell_free_source(Block):
+    """Sends `scenario.frame(seed, 0)`, `scenario.frame(seed, 1)` and so on.
+
+    Outputs: received, active, symbols. Each item of `active` has a `positions` tag, if the scenario has positions:
+    a pair of f32 vectors, x and y in metres of each access point and of each user.
+
+    Args:
+        frames: how many to send; 0 is endless.
+        frame_rate: frames a second; 0 is as fast as they are taken.
+    """
+
+    def __init__(self, scenario: Scenario, frames: int = 0, seed: int = 0, frame_rate: float = 0.0) -> None:
+        instance("scenario", scenario, Scenario)
+        port = ports(scenario.format)
+        super().__init__([], [port.received, port.active, port.symbols])
+        self._scenario, self._frames, self._seed = scenario, whole("frames", frames, 0), whole("seed", seed, 0)
+        self._pace, self._index, self._changing = Pace(frame_rate), 0, threading.Lock()
+
+    def set_activity(self, activity: float) -> None:
+        with self._changing:
+            self._scenario = retuned(self._scenario, activity=activity)
+
+    def set_tx_power_w(self, tx_power_w: float) -> None:
+        with self._changing:
+            self._scenario = retuned(self._scenario, tx_power_w=tx_power_w)
+
+    def _work(self, inputs: Items, outputs: Items) -> int:
+        if self._frames and self._index >= self._frames:
+            return DONE
+        if not self._pace.ready():
+            return 0
+        frame = self._scenario.frame(self._seed, self._index)
+        to_item(frame.received, outputs[0][0])
+        for output, truth in zip(outputs[1:], (frame.active, frame.symbols), strict=False):
+            output[0] = truth.ravel()
+        if len(outputs) > 1:
+            self._tag_positions(frame)
+        self._index += 1
+        return 1
+
+    def _tag_positions(self, frame: Frame) -> None:
+        if frame.ap_positions is not None and frame.user_positions is not None:
+            flat = [np.ravel(each[:, :2]).tolist() for each in (frame.ap_positions, frame.user_positions)]
+            pair = pmt.cons(*(pmt.init_f32vector(len(each), each) for each in flat))
+            self.add_item_tag(1, self.nitems_written(1), POSITIONS, pair)

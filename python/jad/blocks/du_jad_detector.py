@@ -1,0 +1,23 @@
+"""DU-JAD as a block."""
+
+from numpy.typing import ArrayLike
+
+from .._files import PathLike
+from ..detectors.du_jad import DuJad
+from ..frames.format import FrameFormat
+from ._detector_block import DetectorBlock
+
+
+class du_jad_detector(DetectorBlock):
+    """The paper's detector. The arguments are those of `make_detector`; `threads` 0 is one for each core."""
+
+    def __init__(
+        self,
+        fmt: FrameFormat,
+        noise_power: ArrayLike | None = 1.0,
+        *,
+        model: PathLike | None = None,
+        threshold: float = DuJad.THRESHOLD,
+        threads: int = 0,
+    ) -> None:
+        super().__init__("du-jad", fmt, noise_power, threads, model=model, threshold=threshold)

@@ -1,0 +1,63 @@
+"""Counts a detector's errors against the truth."""
+
+import threading
+
+import pmt
+
+from ..frames.format import FrameFormat
+from ..metrics import RATES, ErrorCounts, as_record, count_errors
+from ._block import Block, Items
+from ._ports import ports
+
+STATS = pmt.intern("stats")
+
+
+class error_rate_sink(Block):
+    """Inputs: sent active, sent symbols, found active, found soft. Message output: stats, a dictionary of the totals.
+
+    Args:
+        label: if not empty, the totals are printed under it when the flowgraph stops.
+    """
+
+    def __init__(self, fmt: FrameFormat, label: str = "") -> None:
+        port = ports(fmt)
+        super().__init__([port.active, port.symbols, port.active, port.symbols], [])
+        self._shape, self._label = (fmt.users, fmt.data_len), label
+        self._counts, self._counting = ErrorCounts(), threading.Lock()
+        self.message_port_register_out(STATS)
+
+    def counts(self) -> ErrorCounts:
+        """All totals; `counts().rate("packet_loss")` gives a rate with its interval."""
+        return self._counts
+
+    def frames(self) -> int:
+        return self._counts.frames
+
+    def uder(self) -> float:
+        """NaN before the first frame."""
+        return self._counts.rate("uder").value
+
+    def aser(self) -> float:
+        """NaN until a user has sent."""
+        return self._counts.rate("aser").value
+
+    def reset(self) -> None:
+        with self._counting:
+            self._counts = ErrorCounts()
+
+    def stop(self) -> bool:
+        if self._label:
+            counts = self._counts
+            lines = [f"{self._label}: {counts.frames} frames, with 95% intervals"]
+            lines += [f"  {label:<13}{counts.rate(name)}" for name, label in RATES.items()]
+            print("\n".join(lines) + "\n", end="", flush=True)  # One write, so that two sinks don't interleave.
+        return True
+
+    def _work(self, inputs: Items, outputs: Items) -> int:
+        for sent, symbols, found, soft in zip(*inputs, strict=True):
+            counts = count_errors(sent, symbols.reshape(self._shape), found, soft.reshape(self._shape))
+            with self._counting:
+                self._counts += counts
+            if self._listened_to(STATS):
+                self.message_port_pub(STATS, pmt.to_pmt(as_record(self._counts)))
+        return len(inputs[0])

@@ -1,0 +1,62 @@
+"""The `jad` command. Each subcommand is a module here, loaded only when it runs."""
+
+import os
+import signal
+import sys
+import warnings
+from importlib import import_module
+from types import FrameType
+
+import click
+
+from .. import __version__
+
+COMMANDS = ("demo", "grc", "train")
+_EXTRAS = {"torch": "train", "matplotlib": "plot", "h5py": "matlab"}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return import_module(f".{cmd_name}", __name__).command if cmd_name in COMMANDS else None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(__version__, prog_name="gr-jad")
+def _jad() -> None:
+    """Joint activity and data detection for grant-free cell-free networks."""
+
+
+def main() -> None:
+    warnings.formatwarning = lambda message, *_, **__: f"jad: warning: {message}\n"
+    signal.signal(signal.SIGTERM, _interrupt)
+    try:
+        status = _jad.main(sys.argv[1:] or ["--help"], prog_name="jad", standalone_mode=False)
+    except click.ClickException as error:
+        status = _complain(error.format_message(), error.exit_code)
+    except (click.Abort, KeyboardInterrupt):
+        status = _complain("interrupted", 130)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 141
+    except ImportError as error:
+        extra = _EXTRAS.get((error.name or "").partition(".")[0])
+        fix = f"run pip install '.[{extra}]' in gr-jad's checkout" if extra else "`jad doctor` says how to mend it"
+        status = _complain(f"{error}; {fix}")
+    except MemoryError:
+        status = _complain("out of memory; use a smaller format")
+    except (ValueError, OSError, RuntimeError) as error:
+        status = _complain(str(error))
+    sys.exit(status)
+
+
+def _interrupt(_number: int, _frame: FrameType | None) -> None:
+    """SIGTERM unwinds like Ctrl-C, so that totals print and no temporary file is left."""
+    raise KeyboardInterrupt
+
+
+def _complain(message: str, status: int = 1) -> int:
+    click.echo(f"jad: error: {' '.join(message.split(os.linesep))}", err=True)
+    return status

@@ -1,0 +1,109 @@
+"""Options that several subcommands share. Their checks and defaults are the library's."""
+
+import json
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import click
+
+from .._checks import one_of
+from ..channel.scenario import KEYWORDS, Scenario
+from ..frames.format import FrameFormat, sizes
+
+Decorator = Callable[[Any], Any]
+
+_SIZE_HELP = {
+    "users": "Devices that may transmit.",
+    "aps": "Access points.",
+    "antennas_per_ap": "Antennas of each access point.",
+    "pilot_len": "Pilot symbols in a frame.",
+    "data_len": "Data symbols in a frame.",
+}
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(function: Any) -> Any:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+def size_options(*names: str) -> Decorator:
+    """One option for each size named. One that is not given arrives as None."""
+    defaults = sizes(FrameFormat)
+    return together(
+        *(
+            click.option(f"--{n.replace('_', '-')}", type=int, help=f"{_SIZE_HELP[n]}  [default: {defaults[n]}]")
+            for n in names
+        )
+    )
+
+
+def format_options(*without: str) -> Decorator:
+    return together(
+        size_options(*(name for name in _SIZE_HELP if name not in without)),
+        click.option("--pilots", metavar="FILE", help="Your own pilots, users × pilot_len: .npy, .mat or CSV."),
+    )
+
+
+def scenario_options(*without: str) -> Decorator:
+    activity = click.option(
+        "--activity", type=float, help=f"Probability that a user sends.  [default: {Scenario.activity}]"
+    )
+    return together(
+        format_options(*without),
+        *([] if "activity" in without else [activity]),
+        click.option("--channels", metavar="FILE", help="A channel bank (.npz) in place of the propagation model."),
+        click.option(
+            "--set",
+            "more",
+            multiple=True,
+            metavar="NAME=VALUE",
+            help="Any other keyword of Scenario, such as tx_power_w=0.2.",
+        ),
+    )
+
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for programs.")
+
+
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    """The format's and the scenario's settings that the user gave, by their Python names."""
+    found = {name: value for name, value in options.items() if value is not None and name != "more"}
+    for name, text in assignments("--set", options.get("more", ())).items():
+        if one_of("the name after --set", name, (*_SIZE_HELP, *KEYWORDS)) in found:
+            raise ValueError(f"{name} is given twice")
+        found[name] = parse_value(text)
+    return found
+
+
+def assignments(flag: str, texts: Iterable[str]) -> dict[str, str]:
+    found = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        name = name.strip().replace("-", "_")
+        if not equals or name in found:
+            raise ValueError(f"{flag} is {text!r}; it must be NAME=VALUE, once for each name")
+        found[name] = value
+    return found
+
+
+def parse_value(text: str) -> Any:
+    """A number, None, or else the text itself."""
+    text = text.strip()
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return None if text.lower() == "none" else text
+
+
+def parse_values(text: str) -> list[Any]:
+    return [parse_value(part) for part in text.split(",")]
+
+
+def echo_json(record: object) -> None:
+    click.echo(json.dumps(record, allow_nan=False))

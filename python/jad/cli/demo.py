@@ -1,0 +1,118 @@
+"""jad demo"""
+
+import signal
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .._files import EXAMPLES
+from ..blocks import _companion
+from ..channel.scenario import Scenario, build_scenario
+from ..detectors.registry import ALGORITHMS, BASELINES
+from ..metrics import ErrorCounts, as_record
+from ._display import require_display
+from ._options import echo_json, given, json_option, scenario_options
+from ._output import print_rates
+
+SHOWN = {"paper": {}, "Munich": {"aps": 30, "channels": str(EXAMPLES / "munich.npz")}}
+
+
+@click.command()
+@click.option("--frames", default=100, help="Frames for each scenario; 0 runs the first until Ctrl-C.")
+@click.option("--seed", default=0, help="The same seed gives the same frames.")
+@click.option(
+    "--detector",
+    "detectors",
+    multiple=True,
+    default=["du-jad", "turbo"],
+    type=click.Choice(list(ALGORITHMS)),
+    help="Repeat it to compare several.",
+)
+@click.option("--model", metavar="FILE", help="A DU-JAD model from `jad train`.")
+@scenario_options()
+@click.option("--gui", is_flag=True, help="Open the live example, with sliders, in a window.")
+@json_option
+def command(
+    frames: int, seed: int, detectors: tuple[str, ...], model: str | None, gui: bool, as_json: bool, **options: Any
+) -> None:
+    """Run a flowgraph of emulator, detectors and error-rate sinks, and print the rates.
+
+    It shows the paper's scenario and Munich, or else the one scenario that the options describe.
+    """
+    if gui:
+        _open_window()
+        return
+    if model and "du-jad" not in detectors:
+        raise ValueError("--model is for du-jad, which is not among the detectors")
+    shown = {"scenario": given(options)} if given(options) else SHOWN
+    results: dict[tuple[str, str, int], ErrorCounts] = {}
+    for title, scenario in {title: build_scenario(settings) for title, settings in shown.items()}.items():
+        counts, interrupted = _run(scenario, frames, seed, detectors, model)
+        results |= {(title, name, scenario.format.aps): each for name, each in counts.items()}
+        if interrupted:
+            break
+    if as_json:
+        echo_json(
+            [{"scenario": t, "detector": d, "aps": p, **as_record(counts)} for (t, d, p), counts in results.items()]
+        )
+        return
+    for title, aps in dict.fromkeys((title, aps) for title, _, aps in results):
+        print_rates({name: counts for (of, name, _), counts in results.items() if of == title}, f"{title}, {aps} APs")
+        click.echo()
+    click.echo("In brackets: 95% intervals. After <: an upper bound, since no error was seen.")
+
+
+def _run(
+    scenario: Scenario, frames: int, seed: int, names: tuple[str, ...], model: str | None
+) -> tuple[dict[str, ErrorCounts], bool]:
+    """Each detector's errors on one stream, and whether Ctrl-C ended it."""
+    from gnuradio import gr
+
+    from ..blocks.baseline_detector import baseline_detector
+    from ..blocks.cell_free_source import cell_free_source
+    from ..blocks.du_jad_detector import du_jad_detector
+    from ..blocks.error_rate_sink import error_rate_sink
+    from ..blocks.turbo_detector import turbo_detector
+
+    fmt, graph, source = scenario.format, gr.top_block(), cell_free_source(scenario, frames, seed)
+    sinks = {name: error_rate_sink(fmt) for name in names}
+    for name, sink in sinks.items():
+        detector = (
+            baseline_detector(fmt, name)
+            if name in BASELINES
+            else turbo_detector(fmt)
+            if name == "turbo"
+            else du_jad_detector(fmt, model=model)
+        )
+        graph.connect(source, detector)
+        for port, output in enumerate([(source, 1), (source, 2), (detector, 0), (detector, 1)]):
+            graph.connect(output, (sink, port))
+
+    click.echo(f"Detecting {fmt.users} users at {fmt.aps} access points ...", err=True)
+    graph.handle_sigint, interrupted = False, False
+    try:
+        graph.run()
+    except KeyboardInterrupt:
+        interrupted = True
+        graph.stop()
+        graph.wait()
+    return {name: sink.counts() for name, sink in sinks.items()}, interrupted
+
+
+def _open_window() -> None:
+    require_display()
+    with tempfile.TemporaryDirectory() as folder:
+        compile_it = _companion.command("grcc", "-o", folder, str(EXAMPLES / "live.grc"))
+        compiled = subprocess.run(compile_it, env=_companion.environment(), capture_output=True, text=True)
+        if compiled.returncode:
+            raise RuntimeError(f"grcc could not compile live.grc: {compiled.stdout[-400:]} {compiled.stderr[-400:]}")
+        with subprocess.Popen([compile_it[0], str(Path(folder) / "live.py")]) as window:
+            try:
+                window.wait()
+            except KeyboardInterrupt:
+                window.send_signal(signal.SIGTERM)
+    if window.returncode:
+        raise RuntimeError(f"the live example ended with status {window.returncode}")

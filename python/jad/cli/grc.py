@@ -1,0 +1,33 @@
+"""jad grc"""
+
+import os
+import shutil
+from pathlib import Path
+
+import click
+
+from .._files import EXAMPLES
+from ..blocks import _companion
+from ._display import require_display
+
+
+@click.command()
+@click.argument("files", nargs=-1, metavar="[FILE]...")
+def command(files: tuple[str, ...]) -> None:
+    """Open GNU Radio Companion with our blocks in its tree.
+
+    FILE is a flowgraph, or the name of an example, such as paper.grc, which is first copied to this folder.
+    """
+    require_display()
+    arguments = _companion.command("gnuradio-companion", *(str(_flowgraph(file).resolve()) for file in files))
+    os.execve(arguments[0], arguments, _companion.environment())
+
+
+def _flowgraph(file: str) -> Path:
+    if Path(file).is_file():
+        return Path(file)
+    examples = sorted(path.name for path in EXAMPLES.glob("*.grc"))
+    if file not in examples:
+        raise ValueError(f"{file}: no such file, nor one of the examples: {', '.join(examples)}")
+    click.echo(f"Copied the example {file} to this folder.", err=True)
+    return Path(shutil.copyfile(EXAMPLES / file, file))
