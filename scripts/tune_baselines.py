@@ -25,6 +25,7 @@ SCENARIOS = [
     Scenario(FrameFormat(aps=30), channels="munich.npz"),
 ]
 FACTORS = (2.0, 1.5, 1.2)
+CEILINGS = {"damping": 1.0}
 THRESHOLDS = ("over_noise", "of_typical")
 
 
@@ -69,7 +70,7 @@ def tune(name: str, iterations: int, tuned: dict[str, float]) -> dict[str, float
             for step in (factor, 1 / factor):
                 before = best
                 while True:
-                    candidate = {**tuned, key: float(f"{tuned[key] * step:.3g}")}
+                    candidate = {**tuned, key: min(float(f"{tuned[key] * step:.3g}"), CEILINGS.get(key, np.inf))}
                     results = [
                         t.run(candidate, f if key in THRESHOLDS else None) for t, f in zip(trials, found, strict=True)
                     ]

@@ -1,5 +1,7 @@
 """Approximate message passing (AMP) on the pilots, with a prior learnt from the frame."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .. import _kernels
@@ -18,6 +20,24 @@ HOPELESS = -15.0
 STALLED = 0.05
 PLAUSIBLE = -4.0
 """The log-odds above which a user is worth handing on."""
+SURE = 14.0
+"""A frame in which no user reaches these log-odds is taken as empty; noise alone was seen to reach 9."""
+
+
+class PilotEstimate(NamedTuple):
+    """What the pilots alone say.
+
+    Attributes:
+        users: (kept,) the plausible ones.
+        channel: (antennas, kept).
+        power: (aps, kept) of each link.
+        noise: (aps,) the power of the noise and of the channel's errors, on one sample.
+    """
+
+    users: np.ndarray
+    channel: np.ndarray
+    power: np.ndarray
+    noise: np.ndarray
 
 
 class Amp:
@@ -92,11 +112,12 @@ class Amp:
         self._work_on(np.arange(self._format.users))
         self.step()
 
-    def keep_above(self, least: float) -> None:
-        """Keep the users whose log-odds pass `least`, or the best `most_users` of them."""
+    def plausible(self) -> PilotEstimate:
+        """The plausible users, or the best `most_users` of them; none unless one is sure."""
         odds = self.odds[self.users]
         best = np.argsort(-odds, kind="stable")[: most_users(self._format)]
-        self._keep(np.sort(best[odds[best] > least]))
+        self._keep(np.sort(best[(odds[best] > PLAUSIBLE) & (self.odds.max() > SURE)]))
+        return PilotEstimate(self.users, self.channel, self.power, self.noise)
 
     def _keep(self, chosen: np.ndarray) -> None:
         self.channel, self.power = self.channel.take(chosen, axis=1), self.power.take(chosen, axis=1)
@@ -117,5 +138,5 @@ def correlator(pilots: np.ndarray) -> np.ndarray:
 
 
 def most_users(fmt: FrameFormat) -> int:
-    """Far more users than symbols or antennas cannot be told apart, and a cap bounds the time of an overloaded frame."""
+    """Far more users than symbols or antennas cannot be told apart; the cap bounds the time of an overloaded frame."""
     return min(fmt.frame_len, 8 * fmt.pilot_len, max(4 * fmt.antennas, 2 * fmt.pilot_len), 1024)

@@ -14,7 +14,7 @@ class AmpZf(Baseline):
     NAME = "amp-zf"
 
     def __call__(self, samples: np.ndarray) -> Detection:
-        amp = Amp(self.format, samples, min(self.tuned["damping"], 1.0))
+        amp = Amp(self.format, samples, self.tuned["damping"])
         for _ in range(self.iterations):
             before = amp.channel.copy()
             amp.step()

@@ -17,7 +17,7 @@ from .linear import column_energy, equalise, spread
 ITERATIONS = 200
 TOLERANCE = 1e-3
 """Iterations stop at this relative change, as in the paper."""
-SHORT_RUN = 30
+SHORT_RUN = 20
 """Up to this many iterations, the constants tuned for 10 apply; beyond, those tuned for 200."""
 TUNING_FILE = DATA / "baselines.json"
 

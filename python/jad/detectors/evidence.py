@@ -10,7 +10,7 @@ from .channel_fit import ChannelFit
 from .equaliser import Symbols
 from .level import typical_energy
 from .linear import adjoint, column_energy, row_energy, scale_rows
-from .prior import Prior, probability
+from .prior import PSEUDO_USERS, Prior, probability
 
 # The constants were chosen on Rayleigh, ray-traced and line-of-sight channels together.
 SLACK = 0.25
@@ -59,7 +59,8 @@ def weigh_users(
     cost = np.float32(fmt.data_len * np.log(4)) - symbols.entropy
     prior = Prior.broad(antennas, fmt.pilot_len, float(fit.energy.max(initial=0)) / antennas)
     links = prior.weigh(fit.energy, fit.variance)
-    prior = prior.learn(links, probability(prior.odds(links.evidence - cost)), fmt.users)
+    active = probability(prior.odds(links.evidence - cost))
+    prior = prior.learn(links, active, fmt.users)
     links = prior.weigh(fit.energy, fit.variance)
     by_frame = links.evidence - cost - SLACK * fmt.data_len
 
@@ -68,7 +69,10 @@ def weigh_users(
     alone = _kernels.link_energy(fit.channel + pilots.channel.take(kept, axis=1), antennas)
     agrees = ((alone - pilots.energy[:, kept]) / pilots.variance).sum(axis=0) > 0
     by_pilot = prior.weigh(alone, pilots.variance).evidence - _suspicion(fit.channel, pilots)
-    return prior.odds(np.where(agrees, np.maximum(by_pilot, by_frame), by_pilot)), links.power, prior
+    evidence = np.where(agrees, np.maximum(by_pilot, by_frame), by_pilot)
+    # No user vouches for itself: its prior comes from the others alone.
+    others = np.maximum(active.sum() - active, 0) + PSEUDO_USERS
+    return evidence + np.log(others / (fmt.users - others + 1)), links.power, prior
 
 
 def _suspicion(channel: np.ndarray, pilots: Unexplained) -> np.ndarray:

@@ -13,23 +13,24 @@ from .fbs_zf import FbsZf, link_penalty
 from .level import typical_energy
 from .linear import adjoint, column_energy, row_energy, squared_norm
 
+DIVERGING = 3.0
+"""A misfit this many times the lowest so far halves the steps, and goes back to the best iterate."""
+
 
 def slopes(
     samples: np.ndarray, channel: np.ndarray, pilots: np.ndarray, symbols: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Minus the gradients of ½‖Y − H [X_P, X_D]‖² in H (antennas, users) and in X_D (users, data_len)."""
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Minus the gradients of ½‖Y − H [X_P, X_D]‖² in H (antennas, users) and X_D (users, data_len), and its value."""
     pilot_len = pilots.shape[1]
-    sending = np.flatnonzero(row_energy(symbols))
-    if len(sending) > 0.8 * len(symbols):
-        sent = np.hstack([pilots, symbols])
-        error = samples - channel @ sent
-        return error @ adjoint(sent), adjoint(channel) @ error[:, pilot_len:]
     # Most rows of the data are exactly zero, and two of the products can skip them.
+    sending = np.flatnonzero(row_energy(symbols))
     data = symbols[sending]
-    error = samples[:, pilot_len:] - channel[:, sending] @ data
-    channel_slope = (samples[:, :pilot_len] - channel @ pilots) @ adjoint(pilots)
-    channel_slope[:, sending] += error @ adjoint(data)
-    return channel_slope, adjoint(channel) @ error
+    pilot_error = samples[:, :pilot_len] - channel @ pilots
+    data_error = samples[:, pilot_len:] - channel.take(sending, axis=1) @ data
+    channel_slope = pilot_error @ adjoint(pilots)
+    channel_slope[:, sending] += data_error @ adjoint(data)
+    misfit = float(row_energy(pilot_error).sum() + row_energy(data_error).sum()) / 2
+    return channel_slope, adjoint(channel) @ data_error, misfit
 
 
 class JointBaseline(Baseline):
@@ -59,11 +60,17 @@ class JointBaseline(Baseline):
         level = step_x * (typical_energy(column_energy(channel)) + fmt.antennas / fmt.pilot_len)
 
         run = Accelerated(channel, symbols)
+        best, lowest, pace = run.estimates, np.inf, 1.0
         for _ in range(self.iterations):
             at_h, at_x = run.points
-            channel, symbols = slopes(samples, at_h, fmt.pilots, at_x)
-            _kernels.shrink_links(channel, at_h, step_h, shrink, fmt.antennas_per_ap)
-            self._backward(symbols, at_x, step_x, level * tuned["sparsity"], level * tuned["push"])
+            channel, symbols, misfit = slopes(samples, at_h, fmt.pilots, at_x)
+            if misfit > DIVERGING * lowest:
+                run, lowest, pace = Accelerated(*best), np.inf, pace / 2
+                continue
+            if misfit < lowest:
+                best, lowest = run.estimates, misfit
+            _kernels.shrink_links(channel, at_h, pace * step_h, pace * shrink, fmt.antennas_per_ap)
+            self._backward(symbols, at_x, pace * step_x, pace * level * tuned["sparsity"], pace * level * tuned["push"])
             if run.advance(channel, symbols):
                 break
-        return self.decide(channel, symbols)
+        return self.decide(*run.estimates)

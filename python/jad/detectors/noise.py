@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .channel_fit import ChannelFit
 from .linear import row_energy, scale_rows
 
 MAX_SNR = 1e7
@@ -36,12 +37,21 @@ class NoiseTracker:
         self.samples = scale_rows(self.samples, excess**-0.5)
         return excess
 
-    def learn(self, residual: np.ndarray, leverage: np.ndarray) -> np.ndarray:
-        """Scale to the `residual` (antennas, frame_len) of a fit that absorbed the share `leverage` (aps,) of it."""
-        freedom = residual.shape[1] * (1 - leverage[:, None])
-        own = row_energy(residual).reshape(self._aps, -1) / freedom
+    def learn(self, residual: np.ndarray, fit: ChannelFit, doubt: np.ndarray) -> np.ndarray:
+        """Scale to the `residual` (antennas, frame_len) of `fit`, whose symbols have the error covariance `doubt`."""
+        energy = row_energy(residual)
+        if self._blind:
+            # Soft symbols absorb noise too. With no floor under it, the estimate would sink and invent users.
+            energy += doubt_energy(fit.channel, doubt)
+        freedom = residual.shape[1] * (1 - fit.leverage[:, None])
+        own = energy.reshape(self._aps, -1) / freedom
         shared = own.mean(axis=1, keepdims=True)
         trust = freedom / (freedom + PRIOR_SAMPLES) if self._blind else 0
         excess = self.scale((shared + trust * (own - shared)).ravel())
         self.settled = bool(abs(np.log(excess)).mean() < SETTLED)
         return excess
+
+
+def doubt_energy(channel: np.ndarray, doubt: np.ndarray) -> np.ndarray:
+    """(antennas,) the energy that symbol errors of covariance `doubt` (kept, kept) bring through `channel`."""
+    return np.einsum("an,an->a", channel @ doubt, channel.conj()).real

@@ -13,6 +13,8 @@ FAINTEST = 0.1
 """The lowest level, in units of the noise on a channel estimated from one clean pilot."""
 
 LOST_IN_NOISE = 0.1
+PSEUDO_USERS = 0.01
+"""Keeps the learnt rate of activity above zero in an empty frame."""
 
 _BROAD = 0.6 ** np.arange(LEVELS) / (0.6 ** np.arange(LEVELS)).sum()
 """The levels' weights before any user is seen. They count as one user, so that noise alone cannot bend the prior."""
@@ -76,7 +78,7 @@ class Prior:
     def learn(self, links: Links, active: np.ndarray, users: int) -> "Prior":
         """One step of expectation maximisation, given the probabilities `active` of the users in `links`."""
         counts = links.share @ active + _BROAD * len(links.gain)
-        rate = min((float(active.sum()) + 0.01) / (users + 0.02), 0.9)
+        rate = min((float(active.sum()) + PSEUDO_USERS) / (users + 2 * PSEUDO_USERS), 0.9)
         return replace(self, weight=counts / counts.sum(), rate=rate)
 
 

@@ -5,14 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..frames.format import FrameFormat
-from .amp import PLAUSIBLE, Amp
+from .amp import Amp
+from .covariance import covariance_estimate
 from .fbs_zf import FbsZf
 from .level import typical_energy
 from .linear import clip_to_box, column_energy, equalise, scale_rows
 
 AMP_TOLERANCE = 0.1
-SURE = 14.0
-"""A frame in which no user reaches these log-odds is taken as empty; noise alone was seen to reach 9."""
+UNEXPLAINED_NOISE, UNEXPLAINED_SHARE = 2.0, 0.15
+"""AMP has stalled if its residual keeps more than this share of the pilots' power, beyond this multiple of the noise."""
 
 
 class Start(NamedTuple):
@@ -62,10 +63,12 @@ class AmpStart:
 
     def __call__(self, samples: np.ndarray) -> Start:
         fmt, amp = self._format, Amp(self._format, samples)
+        heard = amp.noise
         amp.settle(AMP_TOLERANCE)
         amp.reconsider()
-        amp.keep_above(PLAUSIBLE if amp.odds.max() > SURE else np.inf)
-        kept, channel, weight = amp.users, amp.channel, amp.noise.repeat(fmt.antennas_per_ap) ** -0.5
+        stalled = np.median((amp.noise - UNEXPLAINED_NOISE) / heard) > UNEXPLAINED_SHARE
+        kept, channel, _, noise = covariance_estimate(fmt, samples) if stalled else amp.plausible()
+        weight = noise.repeat(fmt.antennas_per_ap) ** -0.5
         symbols = equalise(scale_rows(samples[:, fmt.pilot_len :], weight), scale_rows(channel, weight), ridge=1.0)
         return levelled(fmt, samples, kept, channel, clip_to_box(symbols))
 

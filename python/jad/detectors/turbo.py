@@ -9,12 +9,13 @@ from ..frames import qpsk
 from ..frames.format import FrameFormat
 from ..frames.frame import Detection
 from .algorithm import ProbabilityAlgorithm
-from .amp import PLAUSIBLE, Amp, correlator, most_users
+from .amp import PLAUSIBLE, Amp, PilotEstimate, correlator, most_users
 from .channel_fit import ChannelFit, fit_channel
+from .covariance import covariance_estimate
 from .equaliser import Symbols, detect_symbols
 from .evidence import Unexplained, activity_probability, read_pilots, weigh_users
-from .linear import scale_rows, spread
-from .noise import NoiseTracker
+from .linear import row_energy, scale_rows, spread, squared_norm
+from .noise import NoiseTracker, doubt_energy
 from .prior import Prior
 
 ROUNDS = 12
@@ -27,6 +28,10 @@ MAX_TRIES = 3
 """How often one user may be dropped or mended, so that the search cannot go round in circles."""
 SETTLED_FLIPS = 4
 """The rounds end once no more bit decisions than this change."""
+DECODED = 0.1
+"""A user whose symbols' mean variance is below this counts as decoded."""
+ONLY_NOISE = 1.2
+"""The residual's strongest direction, over that of white noise, up to which nobody is missing."""
 LLR_SCALE = 0.68
 """EP overrates its bits, since the channel was fitted to them. Rayleigh and ray-traced channels, 10 to 40 access
 points and a span of 20 dB in power all called for a factor between 0.6 and 0.8."""
@@ -70,7 +75,26 @@ class Turbo(ProbabilityAlgorithm):
 
     def __call__(self, samples: np.ndarray, blind: bool = False) -> Detection:
         """With `blind`, the noise may be of any power, and each antenna's is estimated."""
-        state = self._start(samples, blind)
+        amp = Amp(self.format, samples)
+        amp.settle(AMP_TOLERANCE)
+        state, clean = self._iterate(self._start(samples, amp.plausible(), blind))
+        if not clean:
+            second, _ = self._iterate(self._start(samples, covariance_estimate(self.format, samples), blind))
+            state = min(state, second, key=self._description_length)
+        return self._report(state)
+
+    def _start(self, samples: np.ndarray, estimate: PilotEstimate, blind: bool) -> _State:
+        """The first symbols, through the pilots' rough channel."""
+        fmt = self.format
+        noise, tracker = estimate.noise.repeat(fmt.antennas_per_ap), NoiseTracker(samples, fmt.aps, blind)
+        symbols = detect_symbols(samples[:, fmt.pilot_len :], estimate.channel, 1 / noise, FIRST_ITERATIONS)
+        power = estimate.power / tracker.scale(noise)[:: fmt.antennas_per_ap, None] if blind else estimate.power
+        return _State(
+            tracker, np.zeros(fmt.users), np.zeros(fmt.users, int), estimate.users, estimate.channel, power, symbols
+        )
+
+    def _iterate(self, state: _State) -> tuple[_State, bool]:
+        """Run rounds until the decisions settle. The result is clean if every user decodes and only noise is left."""
         for _ in range(self._rounds):
             fit, residual = self._estimate_channels(state)
             pilots = read_pilots(residual, fit.leverage, self._correlator)
@@ -80,26 +104,27 @@ class Turbo(ProbabilityAlgorithm):
             self._detect_extrinsic(state, residual, fit.leverage)
             if not changed and state.noise.settled and _settled(before, state.symbols):
                 break
-        return self._report(state)
+        doubt = state.symbols.covariance.diagonal().real.max(initial=0) / self.format.data_len
+        white = (len(residual) ** 0.5 + self.format.frame_len**0.5) ** 2
+        return state, bool(doubt < DECODED and squared_norm(residual) < ONLY_NOISE * white)
 
-    def _start(self, samples: np.ndarray, blind: bool) -> _State:
-        """The plausible users by AMP on the pilots, and their symbols through that rough channel."""
-        fmt = self.format
-        amp = Amp(fmt, samples)
-        amp.settle(AMP_TOLERANCE)
-        amp.keep_above(PLAUSIBLE)
-        noise = amp.noise.repeat(fmt.antennas_per_ap)
-        symbols = detect_symbols(samples[:, fmt.pilot_len :], amp.channel, 1 / noise, FIRST_ITERATIONS)
-        tracker, tries = NoiseTracker(samples, fmt.aps, blind), np.zeros(fmt.users, int)
-        power = amp.power / tracker.scale(noise)[:: fmt.antennas_per_ap, None] if blind else amp.power
-        return _State(tracker, amp.odds, tries, amp.users, amp.channel, power, symbols)
+    def _description_length(self, state: _State) -> float:
+        """Nats to describe the frame by these users: their symbols, their channels, and what they leave over."""
+        fmt, symbols = self.format, state.symbols
+        residual = state.noise.samples - state.channel @ np.hstack([fmt.pilots[state.kept], symbols.mean])
+        left = row_energy(residual) + doubt_energy(state.channel, symbols.covariance)
+        return float(
+            (fmt.data_len * np.log(4) - symbols.entropy).sum()
+            + fmt.antennas_per_ap * np.log1p(state.power * fmt.frame_len).sum()
+            + fmt.frame_len * np.log(np.maximum(left, 1e-9) * state.noise.power).sum()
+        )
 
     def _estimate_channels(self, state: _State) -> tuple[ChannelFit, np.ndarray]:
         """Fit the channels to pilots and soft symbols, and learn the noise from the residual (antennas, frame_len)."""
         sent = np.hstack([self.format.pilots[state.kept], state.symbols.mean])
         fit = fit_channel(state.noise.samples, sent, state.symbols.covariance, state.power)
         residual = state.noise.samples - fit.channel @ sent
-        excess = state.noise.learn(residual, fit.leverage)
+        excess = state.noise.learn(residual, fit, state.symbols.covariance)
         state.channel = scale_rows(fit.channel, excess**-0.5)
         energy = fit.energy / excess.reshape(self.format.aps, -1).mean(axis=1, keepdims=True)
         return fit._replace(channel=state.channel, energy=energy), scale_rows(residual, excess**-0.5)
