@@ -1,0 +1,1 @@
+"""Timing of detectors and flowgraphs, and the plain pipeline that they are timed against."""

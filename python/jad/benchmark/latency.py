@@ -1,0 +1,106 @@
+"""Detectors timed on one thread, taking turns on the same frames, so that a busy machine slows all alike."""
+
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._blas import one_blas_thread
+from ..channel.scenario import Scenario, build_scenario
+from ..detectors.detector import trusting
+from ..detectors.registry import make_detector
+from ..frames.frame import Frame
+from ..metrics import ErrorCounts
+from .memory import peak_mb
+
+SEED = 1
+OURS = ("du-jad", "turbo")
+TENFOLD: dict[str, dict[str, Any]] = {
+    "usual": {},
+    "4000 users": {"users": 4000, "activity": 0.02},
+    "600 APs": {"aps": 600},
+    "2000 symbols": {"data_len": 2000},
+}
+
+Entry = tuple[Scenario, Callable[[np.ndarray], Any]]
+Advance = Callable[[], None]
+
+
+def _ours(name: str, scenario: Scenario) -> Entry:
+    return scenario, trusting(make_detector(name, scenario.format))
+
+
+def _race(entries: dict[Any, Entry], frames: int, advance: Advance) -> dict[Any, dict[str, Any]]:
+    """Each entry's latencies in milliseconds, peak memory in MiB and error rates."""
+    times: dict[Any, list[float]] = {name: [] for name in entries}
+    counts = dict.fromkeys(entries, ErrorCounts())
+    with one_blas_thread():
+        for scenario, detector in entries.values():
+            detector(scenario.frame(SEED, frames).received)
+        for index in range(frames):
+            made: dict[Scenario, Frame] = {
+                scenario: scenario.frame(SEED, index) for scenario in {s for s, _ in entries.values()}
+            }
+            for name, (scenario, detector) in entries.items():
+                started = time.perf_counter()
+                found = detector(made[scenario].received)
+                times[name].append(1000 * (time.perf_counter() - started))
+                if found is not None:
+                    counts[name] += ErrorCounts.of(made[scenario], found)
+            advance()
+        peaks = {
+            name: peak_mb(partial(detector, made[scenario].received)) for name, (scenario, detector) in entries.items()
+        }
+    return {
+        name: {
+            "mean_ms": float(np.mean(each)),
+            "median_ms": float(np.median(each)),
+            "p99_ms": float(np.percentile(each, 99)),
+            "peak_mb": peaks[name],
+            **{
+                rate: counts[name].rate(rate).value if counts[name].rate(rate).trials else None
+                for rate in ("uder", "aser")
+            },
+        }
+        for name, each in times.items()
+    }
+
+
+def against_yardstick(scenario: Scenario, frames: int, advance: Advance) -> dict[str, dict[str, Any]]:
+    """The yardstick, our detectors and the floor; `speedup` is the yardstick's median over each one's."""
+    import torch
+
+    from .yardstick import Floor, Yardstick
+
+    torch.set_num_threads(1)
+    entries: dict[str, Entry] = {
+        "yardstick": (scenario, Yardstick(scenario.format)),
+        **{name: _ours(name, scenario) for name in OURS},
+        "floor": (scenario, Floor(scenario.format, scenario.frame(SEED, 0))),
+    }
+    rows = _race(entries, frames, advance)
+    return {name: {"speedup": rows["yardstick"]["median_ms"] / row["median_ms"], **row} for name, row in rows.items()}
+
+
+def tenfold(frames: int, advance: Advance) -> dict[str, dict[str, Any]]:
+    """Our detectors at ten times each size of the paper's frame, with time and memory over the usual ones."""
+    scenarios = {case: build_scenario(settings) for case, settings in TENFOLD.items()}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the DU-JAD model was not made")
+        entries = {(name, case): _ours(name, scenario) for name in OURS for case, scenario in scenarios.items()}
+    rows = _race(entries, frames, advance)
+
+    def ratio(name: str, case: str, key: str) -> float | None:
+        return rows[name, case][key] / rows[name, "usual"][key] if rows[name, "usual"][key] else None
+
+    return {
+        f"{name}, {case}": {
+            "time_ratio": ratio(name, case, "median_ms"),
+            "memory_ratio": ratio(name, case, "peak_mb"),
+            **row,
+        }
+        for (name, case), row in rows.items()
+    }

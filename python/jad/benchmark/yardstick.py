@@ -1,0 +1,61 @@
+"""The paper's pipeline, written plainly in NumPy and eager PyTorch, and the floor under any receiver."""
+
+import numpy as np
+import torch
+
+from ..detectors.fbs_zf import FbsZf
+from ..detectors.model import load_model
+from ..detectors.start import levelled
+from ..frames.format import FrameFormat
+from ..frames.frame import Detection, Frame
+from ..training.network import Network, activity_probability
+
+
+class Yardstick:
+    """FISTA on all users' pilots to 1e-3 or 200 iterations, zero forcing, then the ten layers on all users."""
+
+    def __init__(self, fmt: FrameFormat) -> None:
+        self._format, self._baseline, self._model = fmt, FbsZf(fmt), load_model("paper")
+        self._network = Network(self._model.layers, fmt.antennas_per_ap)
+
+    def __call__(self, received: np.ndarray) -> Detection:
+        channel = self._fista(received)
+        start = levelled(
+            self._format, received, np.arange(self._format.users), channel, self._baseline.start(received, channel)
+        )
+        with torch.no_grad():
+            estimate, symbols = self._network(start)
+            probability = activity_probability(self._model.activity, estimate, symbols).numpy()
+        return Detection(probability, probability > 0.5, symbols.numpy(), estimate.numpy() * start.level)
+
+    def _fista(self, received: np.ndarray) -> np.ndarray:
+        fmt, step = self._format, self._baseline.step
+        heard, matched, threshold = (
+            received[:, : fmt.pilot_len],
+            fmt.pilots.conj().T,
+            step * self._baseline.penalty(received),
+        )
+        channel = point = np.zeros((fmt.antennas, fmt.users), np.complex64)
+        pace = 1.0
+        for _ in range(200):
+            links = (point + step * ((heard - point @ fmt.pilots) @ matched)).reshape(fmt.aps, -1, fmt.users)
+            norm = np.linalg.norm(links, axis=1, keepdims=True) + np.float32(1e-20)
+            fresh = (links * np.maximum(1 - threshold / norm, 0)).reshape(channel.shape)
+            before, pace = pace, (1 + (1 + 4 * pace**2) ** 0.5) / 2
+            change, channel = fresh - channel, fresh
+            if np.linalg.norm(change) <= 1e-3 * np.linalg.norm(channel):
+                break
+            point = channel + (before - 1) / pace * change
+        return channel
+
+
+class Floor:
+    """One pilot correlation, and one matched filter for as many users as `example` has active."""
+
+    def __init__(self, fmt: FrameFormat, example: Frame) -> None:
+        self._pilot_len, self._correlator = fmt.pilot_len, fmt.pilots.conj().T
+        self._filter = example.channel[:, example.active].conj().T
+
+    def __call__(self, received: np.ndarray) -> None:
+        np.matmul(received[:, : self._pilot_len], self._correlator)
+        np.matmul(self._filter, received[:, self._pilot_len :])

@@ -1,0 +1,65 @@
+"""jad bench"""
+
+from typing import Any
+
+import click
+
+from .._checks import whole
+from ..benchmark import latency, machine
+from ..channel.scenario import build_scenario
+from ._options import echo_json, given, json_option, scenario_options
+from ._output import print_table, progress
+
+PARTS = ("detectors", "flowgraph", "scaling", "soak")
+FRAMES = {"detectors": 50, "flowgraph": 200, "scaling": 20, "soak": 10_000}
+
+
+@click.command()
+@click.option(
+    "--part", "parts", multiple=True, default=PARTS[:2], type=click.Choice(PARTS), help="What to measure. Repeat it."
+)
+@click.option(
+    "--frames",
+    type=int,
+    help="Frames of each part.  [default: " + ", ".join(f"{k} {v}" for k, v in FRAMES.items()) + "]",
+)
+@scenario_options()
+@json_option
+def command(parts: tuple[str, ...], frames: int | None, as_json: bool, **options: Any) -> None:
+    """Time the detectors and the flowgraph.
+
+    detectors: ours against the paper's plain pipeline (needs torch). flowgraph: frames a second on one thread and
+    two. scaling: ten times each size of the paper's frame. soak: memory over a long run.
+    """
+    scenario = build_scenario(given(options))
+    report: dict[str, Any] = {"machine": machine.describe()}
+    for part in parts:
+        count = FRAMES[part] if frames is None else whole("frames", frames, 1)
+        with progress(part, None if part == "flowgraph" else count) as advance:
+            if part == "detectors":
+                report[part] = latency.against_yardstick(scenario, count, advance)
+            elif part == "scaling":
+                report[part] = latency.tenfold(count, advance)
+            else:
+                from ..benchmark import flowgraph
+
+                report[part] = (flowgraph.soak if part == "soak" else flowgraph.throughput)(scenario, count, advance)
+    if as_json:
+        echo_json(report)
+        return
+    click.echo("; ".join(f"{name}: {value}" for name, value in report.pop("machine").items()))
+    for part, rows in report.items():
+        click.echo()
+        print_table(
+            [part, *next(iter(rows.values()))], [[name, *map(_cell, row.values())] for name, row in rows.items()]
+        )
+
+
+def _cell(value: object) -> object:
+    return (
+        "n/a"
+        if value is None
+        else (f"{value:.1e}" if 0 < value < 0.1 else f"{value:.4g}")
+        if isinstance(value, float)
+        else value
+    )
