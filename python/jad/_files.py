@@ -19,6 +19,13 @@ GRC_BLOCKS = _SHARE / "grc"
 MAX_TEXT_BYTES = 256 * 2**20
 
 
+def or_example(path: PathLike) -> PathLike:
+    """A bare name that is no file here, such as munich.npz, may be that of a shipped example."""
+    if isinstance(path, str | Path) and not Path(path).exists() and str(path) in {p.name for p in EXAMPLES.glob("*")}:
+        return EXAMPLES / path
+    return path
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[IO[bytes]]:
     """A binary file that takes the place of `path` only once it is whole."""

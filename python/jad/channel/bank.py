@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._files import EXAMPLES, PathLike, reading
+from .._files import PathLike, or_example, reading
 from ..frames.format import FrameFormat
 
 MAX_BYTES = 8 * 2**30
@@ -31,14 +31,8 @@ class ChannelBank:
 
 
 def load_bank(path: PathLike, fmt: FrameFormat) -> ChannelBank:
-    """The first `fmt.aps` access points of a bank. A bare name that is no file here may be a shipped bank's."""
-    if (
-        isinstance(path, str | Path)
-        and not Path(path).exists()
-        and str(path) in {p.name for p in EXAMPLES.glob("*.npz")}
-    ):
-        path = EXAMPLES / path
-    with reading("channel bank", path) as file:
+    """The first `fmt.aps` access points of a bank."""
+    with reading("channel bank", or_example(path)) as file:
         arrays = _read_arrays(file)
         channel, per_ap = arrays["channel"], arrays["antennas_per_ap"]
         if channel.ndim != 2 or channel.dtype.kind != "c":

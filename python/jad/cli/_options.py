@@ -1,12 +1,13 @@
 """Options that several subcommands share. Their checks and defaults are the library's."""
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import click
 
 from .._checks import one_of
+from .._text import assignments, parse_value
 from ..channel.scenario import KEYWORDS, Scenario
 from ..frames.format import FrameFormat, sizes
 
@@ -77,32 +78,6 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
             raise ValueError(f"{name} is given twice")
         found[name] = parse_value(text)
     return found
-
-
-def assignments(flag: str, texts: Iterable[str]) -> dict[str, str]:
-    found = {}
-    for text in texts:
-        name, equals, value = text.partition("=")
-        name = name.strip().replace("-", "_")
-        if not equals or name in found:
-            raise ValueError(f"{flag} is {text!r}; it must be NAME=VALUE, once for each name")
-        found[name] = value
-    return found
-
-
-def parse_value(text: str) -> Any:
-    """A number, None, or else the text itself."""
-    text = text.strip()
-    for kind in (int, float):
-        try:
-            return kind(text)
-        except ValueError:
-            continue
-    return None if text.lower() == "none" else text
-
-
-def parse_values(text: str) -> list[Any]:
-    return [parse_value(part) for part in text.split(",")]
 
 
 def echo_json(record: object) -> None:

@@ -6,10 +6,11 @@ from typing import Any
 import click
 
 from .._files import check_writable
+from .._text import parse_values
 from ..channel.scenario import build_scenario
 from ..detectors.start import STARTS
 from ..training.plan import Plan
-from ._options import echo_json, given, json_option, parse_values, scenario_options
+from ._options import echo_json, given, json_option, scenario_options
 from ._output import track
 
 APS = "20,30,40,60,100"

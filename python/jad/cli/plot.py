@@ -1,0 +1,39 @@
+"""jad plot"""
+
+from pathlib import Path
+
+import click
+
+from .._text import assignments, parse_value
+from ..metrics import RATES
+from ..study.outcome import MEANS
+from ..study.results import load_results, merge
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True, metavar="RESULTS...")
+@click.option(
+    "--output", "-o", metavar="STEM", help="Figures are STEM_METRIC.pdf and .png.  [default: the first file's stem]"
+)
+@click.option(
+    "--metric",
+    "metrics",
+    multiple=True,
+    default=["uder", "aser", "tradeoff"],
+    type=click.Choice([*RATES, *MEANS, "tradeoff"]),
+    help="What to draw; tradeoff is misses against false alarms. Repeat it.",
+)
+@click.option(
+    "--at", multiple=True, metavar="NAME=VALUE", help="The point of the tradeoff figure.  [default: the first]"
+)
+def command(files: tuple[str, ...], output: str | None, metrics: tuple[str, ...], at: tuple[str, ...]) -> None:
+    """Draw the results of `jad sweep`. Several files of one study are merged."""
+    from ..study.plots import save_figures
+
+    results = merge([load_results(file) for file in files])
+    vary, chosen = results.study.vary, {name: parse_value(text) for name, text in assignments("--at", at).items()}
+    if any(value not in vary.get(name, []) for name, value in chosen.items()):
+        raise ValueError(f"--at is {', '.join(at)}; the points are {vary}")
+    point = tuple(chosen.get(name, values[0]) for name, values in vary.items())
+    for path in save_figures(results, list(metrics), point, Path(output or Path(files[0]).with_suffix(""))):
+        click.echo(path)

@@ -1,0 +1,93 @@
+"""jad sweep"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .._files import check_writable
+from .._text import assignments, parse_values
+from ..study.results import Results
+from ..study.study import PAPER, PAPER_FRAMES, Study
+from ._options import echo_json, given, json_option, scenario_options
+from ._output import print_table, progress
+
+FRAMES = 200
+
+
+@click.command()
+@click.option(
+    "--output",
+    "-o",
+    default="sweep.json",
+    metavar="FILE",
+    help="The result file; an existing one is resumed. A .csv goes beside it.",
+)
+@click.option("--preset", type=click.Choice(["paper"]), help="The paper's study. Other options change it.")
+@click.option(
+    "--detector",
+    "detectors",
+    multiple=True,
+    metavar="NAME[,KEY=VALUE]",
+    help="Ours, or your MODULE:CALLABLE. Repeat it.  [default: du-jad and turbo]",
+)
+@click.option(
+    "--vary", multiple=True, metavar="NAME=A,B,...", help="A setting to sweep, such as aps=20,40. Repeat it for a grid."
+)
+@scenario_options()
+@click.option("--frames", type=int, help=f"Frames a point.  [default: {FRAMES}; {PAPER_FRAMES} in the preset]")
+@click.option(
+    "--stop-after", default=0, help="End a detector at a point once this many frames have lost symbols; 0 never does."
+)
+@click.option("--only", multiple=True, metavar="DETECTOR", help="Work only on this one of the detectors. Repeat it.")
+@click.option("--seed", default=Study.seed, help="The same seed gives the same frames.")
+@click.option("--workers", default=0, help="Local worker processes; 0 is one for each core.")
+@click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster in place of local workers.")
+@json_option
+def command(
+    output: str,
+    preset: str | None,
+    detectors: tuple[str, ...],
+    vary: tuple[str, ...],
+    frames: int | None,
+    stop_after: int,
+    only: tuple[str, ...],
+    seed: int,
+    workers: int,
+    scheduler: str | None,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Measure detectors over a grid of settings, all on the same frames."""
+    from ..study.cluster import connect
+    from ..study.sweep import Sweep
+
+    if scheduler and workers:
+        raise ValueError("--workers starts local workers, and cannot go with --scheduler")
+    if Path(output).suffix.lower() == ".csv":
+        raise ValueError(f"--output is {output}; name a .json file, and the .csv is written beside it")
+    table = check_writable(Path(output).with_suffix(".csv"))
+    base, fixed = PAPER if preset else Study(["du-jad", "turbo"]), given(options)
+    axes = {name: values for name, values in base.vary.items() if name not in fixed}
+    axes |= {name: parse_values(text) for name, text in assignments("--vary", vary).items()}
+    study = Study(list(detectors) or base.detectors, axes, fixed, seed)
+
+    sweep = Sweep(study, output, (PAPER_FRAMES if preset else FRAMES) if frames is None else frames, stop_after, only)
+    if sweep.left():
+        with connect(scheduler, workers) as client, progress("Detections", sweep.left()) as advance:
+            sweep.run(client, advance)
+    sweep.results.save_csv(table)
+    if as_json:
+        echo_json(sweep.results.records())
+    else:
+        _print(sweep.results)
+
+
+def _print(results: Results) -> None:
+    rows = []
+    for (point, line), outcome in results.outcomes.items():
+        nmse, seconds = outcome.nmse.interval(), outcome.seconds.interval()
+        rates = [outcome.counts.rate(name) for name in ("uder", "aser", "packet_loss")]
+        means = [f"{nmse[0]:.1e}" if nmse else "n/a", f"{1000 * seconds[0]:.0f}" if seconds else "n/a"]
+        rows.append([*point, line, outcome.counts.frames, *rates, *means])
+    print_table([*results.study.vary, "detector", "frames", "UDER", "ASER", "packet loss", "NMSE", "ms"], rows)

@@ -1,0 +1,1 @@
+"""Sweeps of detectors over settings, their result files and their plots."""

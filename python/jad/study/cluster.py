@@ -1,0 +1,46 @@
+"""The Dask cluster that a sweep runs on."""
+
+import logging
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import dask
+from distributed import Client, LocalCluster
+
+from .._checks import whole
+from .._threads import cores
+
+CONNECT_SECONDS = 5
+_LOOPBACK = "127.0.0.1"
+_SETTINGS = {"distributed.admin.large-graph-warning-threshold": "1 TB", "distributed.worker.profile.enabled": False}
+
+
+@contextmanager
+def connect(scheduler: str | None, workers: int) -> Iterator[Client]:
+    """A client of the cluster at `scheduler`, or of `workers` local processes (0: one for each core)."""
+    with ExitStack() as stack:
+        stack.enter_context(dask.config.set(_SETTINGS))
+        logger = logging.getLogger("distributed")
+        stack.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.CRITICAL)
+        if scheduler is None:
+            cluster = LocalCluster(
+                n_workers=whole("workers", workers, 0, 1024) or cores(),
+                threads_per_worker=1,
+                host=_LOOPBACK,
+                scheduler_port=0,
+                # The scheduler serves HTTP even with no dashboard, and by default on every interface.
+                dashboard_address=f"{_LOOPBACK}:0",
+                scheduler_kwargs={"dashboard": False},
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+                local_directory=stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)),
+            )
+            yield stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+            return
+        try:
+            client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, AssertionError) as error:
+            raise ConnectionError(f"cannot reach a Dask scheduler at {scheduler}: {error or 'no answer'}") from None
+        yield stack.enter_context(client)

@@ -1,0 +1,69 @@
+"""A line of a study: one detector with its options, written NAME[,KEY=VALUE...] or MODULE:CALLABLE[,KEY=VALUE...]."""
+
+import importlib
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+
+from .._text import assignments, parse_value
+from ..detectors.detector import trusting
+from ..detectors.model import SHIPPED
+from ..detectors.registry import make_detector
+from ..frames.format import FrameFormat
+
+Factory = Callable[[], Callable[[Any], Any]]
+
+
+def _parse(line: str) -> tuple[str, dict[str, Any]]:
+    name, *options = line.split(",")
+    return name.strip(), {key: parse_value(text) for key, text in assignments("a detector's option", options).items()}
+
+
+def factory(line: str, fmt: FrameFormat) -> Factory:
+    """Something that a worker can be sent, and call to get the detector. A wrong line fails here, not there."""
+    name, options = _parse(line)
+    if ":" not in name:
+        return partial(trusting, make_detector(name, fmt, **options))
+    module, attribute = _users_module(name)
+    make = partial(getattr(module, attribute), fmt, **options)
+    try:
+        made = make()
+    except Exception as error:
+        raise ValueError(f"detector {line}: {attribute}(fmt) raised {type(error).__name__}: {error}") from error
+    if not callable(made):
+        raise ValueError(f"detector {line}: {attribute}(fmt) must return a callable that takes a frame's samples")
+    return make
+
+
+def files(line: str) -> list[Path]:
+    """The files that decide what the line computes."""
+    name, options = _parse(line)
+    if ":" in name:
+        source = _users_module(name)[0].__file__
+        return [Path(source)] if source else []
+    model = options.get("model") or "default"
+    return [Path(SHIPPED.get(model, model))] if name == "du-jad" else []
+
+
+def _users_module(name: str) -> tuple[ModuleType, str]:
+    where, _, attribute = name.rpartition(":")
+    folder, module_name = (Path(where).parent, Path(where).stem) if where.endswith(".py") else (Path(), where)
+    if str(folder.resolve()) not in sys.path:
+        sys.path.insert(0, str(folder.resolve()))
+    try:
+        module = importlib.import_module(module_name)
+        getattr(module, attribute)
+    except Exception as error:
+        raise ValueError(f"detector {name} cannot be loaded: {type(error).__name__}: {error}") from error
+    if (
+        module.__file__
+        and Path(module.__file__).resolve().is_relative_to(folder.resolve())
+        and "site-packages" not in module.__file__
+    ):
+        cloudpickle.register_pickle_by_value(module)  # A cluster's workers don't have the user's own file.
+    return module, attribute

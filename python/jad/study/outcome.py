@@ -1,0 +1,110 @@
+"""What is measured of one detector at one point. Outcomes add up."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, stdtrit
+
+from .._checks import real, whole
+from ..frames.frame import Frame
+from ..metrics import CONFIDENCE, RATES, ErrorCounts, Tally, count_errors
+
+THRESHOLDS = expit(np.arange(-16, 16.1, 0.5))
+"""The probabilities at which misses and false alarms are counted. Part of the file format."""
+
+
+@dataclass(frozen=True)
+class Mean:
+    """A quantity's sum and summed square over `count` frames."""
+
+    count: int = 0
+    total: float = 0.0
+    squares: float = 0.0
+
+    @classmethod
+    def of(cls, value: float) -> "Mean":
+        return cls(1, value, value**2)
+
+    def __add__(self, other: "Mean") -> "Mean":
+        return Mean(self.count + other.count, self.total + other.total, self.squares + other.squares)
+
+    def interval(self) -> tuple[float, float, float] | None:
+        """The mean and Student's interval, which a single frame leaves at the mean."""
+        if not self.count:
+            return None
+        mean, freedom = self.total / self.count, max(self.count - 1, 1)
+        spread = (max(self.squares / self.count - mean**2, 0) / freedom) ** 0.5
+        margin = float(stdtrit(freedom, (1 + CONFIDENCE) / 2)) * spread
+        return mean, max(mean - margin, 0.0), mean + margin
+
+
+MEANS = {"nmse": "channel NMSE", "seconds": "seconds a frame"}
+_NO_USERS = (0,) * (len(THRESHOLDS) + 1)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Counts and means over frames.
+
+    Attributes:
+        nmse: ‖Ĥ − H‖² / ‖H‖² of frames with users, if the detector gives a channel.
+        active, silent: how many such users had a probability above exactly i of THRESHOLDS.
+    """
+
+    counts: ErrorCounts = field(default_factory=ErrorCounts)
+    nmse: Mean = field(default_factory=Mean)
+    seconds: Mean = field(default_factory=Mean)
+    active: tuple[int, ...] = _NO_USERS
+    silent: tuple[int, ...] = _NO_USERS
+
+    def __add__(self, other: "Outcome") -> "Outcome":
+        active, silent = (
+            tuple(np.add(getattr(self, name), getattr(other, name)).tolist()) for name in ("active", "silent")
+        )
+        return Outcome(self.counts + other.counts, self.nmse + other.nmse, self.seconds + other.seconds, active, silent)
+
+    def tradeoff(self) -> tuple[np.ndarray, np.ndarray]:
+        """The false-alarm and miss rates at each of THRESHOLDS."""
+        active, silent = np.cumsum(self.active), np.cumsum(self.silent)
+        return (silent[-1] - silent[:-1]) / max(silent[-1], 1), active[:-1] / max(active[-1], 1)
+
+
+def measure(frame: Frame, found: Any, seconds: float) -> Outcome:
+    """`found` needs `active` and `soft`; `channel` and `probability` are used if it has them."""
+    counts = count_errors(frame.active, frame.symbols, found.active, np.asarray(found.soft))
+    channel, probability, nmse = getattr(found, "channel", None), getattr(found, "probability", None), Mean()
+    if channel is not None and frame.channel.any():
+        if np.shape(channel) != frame.channel.shape or not np.isfinite(channel).all():
+            raise ValueError(f"its channel must be finite and of shape {frame.channel.shape}, or None")
+        error, energy = (
+            float(np.square(abs(each), dtype=float).sum()) for each in (channel - frame.channel, frame.channel)
+        )
+        nmse = Mean.of(error / energy)
+    bins = np.searchsorted(THRESHOLDS, np.asarray(found.active if probability is None else probability, float))
+    active, silent = (
+        tuple(np.bincount(bins[of], minlength=len(_NO_USERS)).tolist()) for of in (frame.active, ~frame.active)
+    )
+    return Outcome(counts, nmse, Mean.of(seconds), active, silent)
+
+
+def restore(record: dict[str, Any]) -> Outcome:
+    """The inverse of `dataclasses.asdict`, with every number checked."""
+    tallies = {
+        name: Tally(*(whole(f"{name}.{part.name}", record["counts"][name][part.name], 0) for part in fields(Tally)))
+        for name in RATES
+    }
+    if any(tally.errors > tally.trials for tally in tallies.values()):
+        raise ValueError("a result has more errors than trials")
+    means = {
+        name: Mean(
+            whole(f"{name}.count", record[name]["count"], 0),
+            *(real(f"{name}.{p}", record[name][p], 0) for p in ("total", "squares")),
+        )
+        for name in MEANS
+    }
+    active, silent = (tuple(whole(name, count, 0) for count in record[name]) for name in ("active", "silent"))
+    if not len(active) == len(silent) == len(_NO_USERS):
+        raise ValueError(f"a result's active and silent must each hold {len(_NO_USERS)} counts")
+    counts = ErrorCounts(whole("frames", record["counts"]["frames"], 0), **tallies)
+    return Outcome(counts, means["nmse"], means["seconds"], active, silent)

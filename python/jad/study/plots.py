@@ -1,0 +1,136 @@
+"""Figures of a sweep's results."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from .._files import replacing
+from ..metrics import RATES
+from .outcome import MEANS, Outcome
+from .results import Results
+
+METRICS = RATES | MEANS
+_AXES = {"aps": "access points P", "activity": "activity probability", "tx_power_w": "transmit power (W)"}
+# Okabe and Ito's colours. Markers and dashes alone tell the lines apart in grey.
+_COLOURS = (
+    "#777777",
+    "#e69f00",
+    "#56b4e9",
+    "#009e73",
+    "#e69f00",
+    "#56b4e9",
+    "#009e73",
+    "#cc79a7",
+    "#d55e00",
+    "#000000",
+)
+_MARKERS = ("x", "s", "^", "D", "p", "<", "d", "P", "o", "*", ">", "h", "X")
+_DASHES = ("-", "--", "-.", ":")
+_STYLE = {"font.size": 8, "pdf.fonttype": 42, "axes.grid": True, "grid.color": "0.9", "legend.fontsize": 7}
+
+
+def _style(number: int) -> dict[str, Any]:
+    return {
+        "color": _COLOURS[number % len(_COLOURS)],
+        "marker": _MARKERS[number % len(_MARKERS)],
+        "linestyle": _DASHES[number % len(_DASHES)],
+        "linewidth": 1.0,
+        "markersize": 4.5,
+    }
+
+
+def _plain(text: object) -> str:
+    """Users' text, never read as mathematics or hidden from a legend."""
+    return "\N{ZERO WIDTH SPACE}" * str(text).startswith("_") + str(text).replace("$", r"\$")
+
+
+def _named(results: Results, point: tuple[Any, ...], skip: int) -> list[str]:
+    return [f"{name}={value}" for name, value in list(zip(results.study.vary, point, strict=True))[skip:]]
+
+
+def metric_figure(results: Results, metric: str) -> Figure:
+    """`metric` against the first swept setting, with its intervals. With no error seen, the upper bound is drawn."""
+    series: dict[str, dict[Any, Outcome]] = {}
+    for (point, line), outcome in results.outcomes.items():
+        series.setdefault(", ".join([line, *_named(results, point, 1)]), {})[point[0] if point else ""] = outcome
+    name, values = next(iter(results.study.vary.items()), ("", [""]))
+    numeric = all(isinstance(value, int | float) for value in values)
+    place = {value: value if numeric else number for number, value in enumerate(values)}
+
+    figure, axes = _canvas()
+    if numeric and len(values) > 2 and 0 < 100 * min(values) <= max(values):
+        axes.set_xscale("log")
+    elif len(values) < 12:
+        axes.set_xticks(list(place.values()), [_plain(value) for value in values])
+    bounded = False
+    for number, (label, outcomes) in enumerate(series.items()):
+        rows = sorted((place[x], *_interval(outcome, metric)) for x, outcome in outcomes.items())
+        x, value, low, high = np.array(rows, float).T
+        # A small shift sideways keeps the lines' intervals and bounds from hiding each other.
+        shift = 0.004 * (number - (len(series) - 1) / 2)
+        x = x * 30**shift if axes.get_xscale() == "log" else x + shift * (np.ptp(list(place.values())) or 1)
+        style, seen, unseen = _style(number), value > 0, value == 0
+        axes.plot(x, np.where(seen, value, np.nan), label=_plain(label), **style)
+        axes.vlines(x[seen], np.maximum(low, value / 100)[seen], high[seen], color=style["color"], linewidth=0.6)
+        if metric in RATES and unseen.any():
+            bounded = True
+            axes.errorbar(
+                x[unseen],
+                high[unseen],
+                yerr=0.55 * high[unseen],
+                uplims=True,
+                capsize=1.5,
+                elinewidth=0.6,
+                **style | {"linestyle": "none", "markerfacecolor": "white"},
+            )
+    axes.set(xlabel=_AXES.get(name, _plain(name)), ylabel=METRICS[metric])
+    bound = Line2D([], [], color="k", marker=r"$\downarrow$", linestyle="none", label="no error seen: upper bound")
+    _legend(axes, [bound] * bounded)
+    return figure
+
+
+def _interval(outcome: Outcome, metric: str) -> tuple[float, ...]:
+    return outcome.counts.rate(metric)[:3] if metric in RATES else getattr(outcome, metric).interval() or (np.nan,) * 3
+
+
+def tradeoff_figure(results: Results, point: tuple[Any, ...]) -> Figure:
+    """Misses against false alarms as the threshold moves. A rate with no error is drawn on the axis."""
+    outcomes = {line: outcome for (where, line), outcome in results.outcomes.items() if where == point}
+    floors = [0.3 / max(1, *(sum(getattr(each, name)) for each in outcomes.values())) for name in ("silent", "active")]
+    figure, axes = _canvas()
+    for number, (line, outcome) in enumerate(outcomes.items()):
+        curve = [np.maximum(rates, floor) for rates, floor in zip(outcome.tradeoff(), floors, strict=True)]
+        axes.plot(*curve, label=_plain(line), markevery=4, clip_on=False, **_style(number))
+    axes.set(xscale="log", xlim=(floors[0], 1), ylim=(floors[1], 1), title=_plain(", ".join(_named(results, point, 0))))
+    axes.set(xlabel="false alarms (on the axis: none seen)", ylabel="misses (on the axis: none seen)")
+    _legend(axes, [])
+    return figure
+
+
+def _canvas() -> tuple[Figure, Any]:
+    figure = Figure(figsize=(6.4, 3.6), constrained_layout=True)
+    axes = figure.subplots()
+    axes.set_yscale("log")
+    return figure, axes
+
+
+def _legend(axes: Any, extra: list[Line2D]) -> None:
+    handles = axes.get_legend_handles_labels()[0] + extra
+    axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, handlelength=3.2)
+
+
+def save_figures(results: Results, metrics: list[str], point: tuple[Any, ...], stem: Path) -> Iterator[Path]:
+    """Write STEM_METRIC.pdf and .png for each metric; "tradeoff" is drawn at `point`."""
+    with matplotlib.rc_context(_STYLE):
+        for metric in metrics:
+            figure = tradeoff_figure(results, point) if metric == "tradeoff" else metric_figure(results, metric)
+            for kind, metadata in (("pdf", {"CreationDate": None}), ("png", {})):
+                path = stem.with_name(f"{stem.name}_{metric}.{kind}")
+                with replacing(path) as file:
+                    figure.savefig(file, format=kind, dpi=200, metadata=metadata)
+                yield path

@@ -1,0 +1,119 @@
+"""A sweep's result file, and its table."""
+
+import csv
+import io
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from .._files import PathLike, read_versioned, reading, replacing, write_json
+from ..metrics import as_record
+from .outcome import MEANS, Outcome, restore
+from .study import Study, differences
+
+FORMAT_VERSION = 1
+KIND = "sweep"
+
+Key = tuple[tuple[Any, ...], str]
+"""The swept settings' values at a point, and a detector."""
+
+
+@dataclass
+class Results:
+    """An outcome of n frames is always that of frames 0 to n − 1, which is what lets a sweep resume."""
+
+    study: Study
+    digests: dict[str, str]
+    outcomes: dict[Key, Outcome]
+
+    def save(self, path: PathLike) -> None:
+        rows = [
+            {"point": point, "detector": line, **asdict(outcome)} for (point, line), outcome in self.outcomes.items()
+        ]
+        write_json(
+            path,
+            {
+                "format_version": FORMAT_VERSION,
+                "kind": KIND,
+                "study": asdict(self.study),
+                "digests": self.digests,
+                "results": rows,
+            },
+        )
+
+    def records(self) -> list[dict[str, Any]]:
+        """One flat row for each point and detector."""
+        rows = []
+        for (point, line), outcome in self.outcomes.items():
+            row = {**dict(zip(self.study.vary, point, strict=True)), "detector": line, **as_record(outcome.counts)}
+            for name in MEANS:
+                row |= zip(
+                    (name, f"{name}_low", f"{name}_high"), getattr(outcome, name).interval() or (None,) * 3, strict=True
+                )
+            rows.append(row)
+        return rows
+
+    def save_csv(self, path: PathLike) -> None:
+        records, text = self.records(), io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows([records[0], *(map(_inert, row.values()) for row in records)])
+        with replacing(path) as file:
+            file.write(text.getvalue().encode(errors="backslashreplace"))
+
+
+def _inert(cell: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+
+
+def _keys(study: Study) -> list[Key]:
+    return [(tuple(point.values()), line) for point in study.points() for line in study.detectors]
+
+
+def load_results(path: PathLike) -> Results:
+    with reading("results", path) as file:
+        document = read_versioned(file, KIND, FORMAT_VERSION)
+        study = Study(**document["study"])
+        outcomes = {(tuple(row["point"]), row["detector"]): restore(row) for row in document["results"]}
+        if outcomes.keys() != set(_keys(study)) or len(outcomes) != len(document["results"]):
+            raise ValueError("its results are not one for each point and detector of its study")
+        return Results(study, dict(document["digests"]), outcomes)
+
+
+def open_results(study: Study, path: PathLike) -> Results:
+    """What `path` holds of this very study; empty results if there is no such file."""
+    digests = study.digests()
+    if not Path(path).exists():
+        return Results(study, digests, dict.fromkeys(_keys(study), Outcome()))
+    saved = load_results(path)
+    ours, theirs = (
+        {**s.settings(), "swept": list(s.vary), "detectors": s.detectors, "seed": s.seed} for s in (study, saved.study)
+    )
+    if changed := differences(ours, theirs) or differences(digests, saved.digests):
+        raise ValueError(f"{path} holds another sweep: {'; '.join(changed)}. Use its settings, or another --output")
+    return saved
+
+
+def merge(parts: Sequence[Results]) -> Results:
+    """Several runs as one, for plotting. Other seeds add up; of one seed, the run with more frames counts."""
+    first, by_seed = parts[0], dict[Key, dict[int, Outcome]]()
+    digests: dict[str, str] = {}
+    for part in parts:
+        ours, theirs = (
+            {**p.study.settings(), **dict.fromkeys(p.study.vary), "swept": list(p.study.vary)} for p in (part, first)
+        )
+        if changed := differences(ours, theirs) or differences(
+            {**digests, **part.digests}, {**part.digests, **digests}
+        ):
+            raise ValueError(f"the results are of different studies: {'; '.join(changed)}")
+        digests |= part.digests
+        for key, outcome in part.outcomes.items():
+            seeds = by_seed.setdefault(key, {})
+            seeds[part.study.seed] = max(
+                seeds.get(part.study.seed, outcome), outcome, key=lambda each: each.counts.frames
+            )
+    vary = {
+        name: list(dict.fromkeys(point[axis] for point, _ in by_seed)) for axis, name in enumerate(first.study.vary)
+    }
+    study = replace(first.study, detectors=list(dict.fromkeys(line for _, line in by_seed)), vary=vary)
+    return Results(study, digests, {key: sum(seeds.values(), Outcome()) for key, seeds in by_seed.items()})

@@ -1,0 +1,110 @@
+"""Running a study: frames go out in small tasks, and are counted strictly in order."""
+
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from itertools import islice
+from typing import Any
+
+from distributed import Client, KilledWorker, wait
+
+from .._checks import one_of, whole
+from .._files import PathLike, check_writable
+from ..channel.scenario import build_scenario
+from . import lines
+from .outcome import Outcome
+from .results import Key, open_results
+from .study import Study
+from .trials import Point, run_trials
+
+FRAMES_A_TASK = 5
+TASKS_A_THREAD = 3
+SAVE_SECONDS = 2.0
+
+
+class Sweep:
+    """Brings the results in `path` up to `frames` frames a point.
+
+    Counting in order makes the counts the same for any number of workers, whatever becomes of them.
+
+    Args:
+        stop_after: end a line at a point once this many frames have lost symbols; 0 never does.
+        only: work on these lines alone; all if empty.
+    """
+
+    def __init__(
+        self, study: Study, path: PathLike, frames: int, stop_after: int = 0, only: Sequence[str] = ()
+    ) -> None:
+        self._path, self._frames = check_writable(path), whole("frames", frames, 1)
+        self._stop_after = whole("stop_after", stop_after, 0)
+        self._lines = [one_of("only", line, study.detectors) for line in only] or study.detectors
+        self._points = {}
+        for point in study.points():
+            scenario = build_scenario({**study.fixed, **point})
+            factories = {line: lines.factory(line, scenario.format) for line in study.detectors}
+            self._points[tuple(point.values())] = Point(scenario, study.seed, factories)
+        self.results = open_results(study, path)
+        self._early: dict[Key, dict[int, Outcome]] = {key: {} for key in self.results.outcomes}
+
+    def left(self) -> int:
+        """The detections still to be made, at most."""
+        return sum(len(self._wanted((point, line))) for point in self._points for line in self._lines)
+
+    def _wanted(self, key: Key) -> range:
+        counts = self.results.outcomes[key].counts
+        enough = 0 < self._stop_after <= counts.symbol_loss.frames
+        return range(counts.frames, counts.frames if enough else self._frames)
+
+    def run(self, client: Client, advance: Callable[[int], None] = lambda _: None) -> None:
+        """The file is saved as the work goes, and when it ends in any way."""
+        try:
+            self._run(client, advance)
+        except KilledWorker as error:
+            raise RuntimeError("one task has killed several workers; a detector crashes, or memory runs out") from error
+        except (CancelledError, OSError) as error:
+            raise RuntimeError(f"the sweep was cut off ({error}); run the same command to resume") from error
+        finally:
+            self.results.save(self._path)
+
+    def _run(self, client: Client, advance: Callable[[int], None]) -> None:
+        # As tasks, the points are sent once, and the scheduler can remake them for a worker that replaces a dead one.
+        sent = {where: client.submit(_itself, point, pure=False) for where, point in self._points.items()}
+        tasks, running, saved = self._tasks(), dict[Any, tuple[Any, ...]](), time.monotonic()
+        while self.left():
+            threads = sum(client.nthreads().values())
+            if not threads:
+                warnings.warn("the cluster has no workers; waiting for some", stacklevel=1)
+            for where, wanted in islice(tasks, max(TASKS_A_THREAD * max(threads, 1) - len(running), 0)):
+                running[client.submit(run_trials, sent[where], wanted, pure=False)] = where
+            with client.as_current():
+                wait(list(running), return_when="FIRST_COMPLETED")
+            before = self.left()
+            for future in [each for each in running if each.done()]:
+                self._count(running.pop(future), future.result())
+            advance(before - self.left())
+            if time.monotonic() - saved > SAVE_SECONDS:
+                self.results.save(self._path)
+                saved = time.monotonic()
+
+    def _tasks(self) -> Iterator[tuple[tuple[Any, ...], dict[str, range]]]:
+        """The points take turns, so that a partial file covers them all and the time left is a fair guess."""
+        for first in range(0, self._frames, FRAMES_A_TASK):
+            for where in self._points:
+                spans = {line: self._wanted((where, line)) for line in self._lines}
+                spans = {
+                    line: range(max(s.start, first), min(s.stop, first + FRAMES_A_TASK)) for line, s in spans.items()
+                }
+                if wanted := {line: span for line, span in spans.items() if span}:
+                    yield where, wanted
+
+    def _count(self, where: tuple[Any, ...], arrived: dict[str, dict[int, Outcome]]) -> None:
+        for line, outcomes in arrived.items():
+            early = self._early[where, line]
+            early |= outcomes
+            while (wanted := self._wanted((where, line))) and wanted.start in early:
+                self.results.outcomes[where, line] += early.pop(wanted.start)
+
+
+def _itself(point: Point) -> Point:
+    return point
