@@ -1,0 +1,111 @@
+"""One file's samples, read a frame at a time, so that memory stays flat."""
+
+from abc import ABC, abstractmethod
+from bisect import bisect_right
+from collections.abc import Sequence
+from itertools import accumulate
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from ..frames.array_files import read_npy
+
+
+class Stream(ABC):
+    """Samples in time of some antennas.
+
+    Attributes:
+        channels: the antennas.
+        length: the whole samples of each.
+        spare_bytes: what follows the last whole sample.
+    """
+
+    channels: int
+    length: int
+    spare_bytes = 0
+
+    @abstractmethod
+    def read(self, start: int, count: int) -> np.ndarray:
+        """(count, channels) complex samples."""
+
+
+class Interleaved(Stream):
+    """Binary pairs of real and imaginary parts, all antennas in turn, in the byte ranges `spans` of a file."""
+
+    def __init__(self, file: IO[bytes], spans: Sequence[range], part: np.dtype, channels: int) -> None:
+        self._file, self._spans, self._part, self.channels = file, spans, part, channels
+        self._starts = [0, *accumulate(map(len, spans))]
+        self._sample_bytes = 2 * part.itemsize * channels
+        self.length, self.spare_bytes = divmod(self._starts[-1], self._sample_bytes)
+
+    def __del__(self) -> None:
+        self._file.close()
+
+    def read(self, start: int, count: int) -> np.ndarray:
+        at, end, pieces = start * self._sample_bytes, (start + count) * self._sample_bytes, []
+        while at < end:
+            number = bisect_right(self._starts, at) - 1
+            self._file.seek(self._spans[number].start + at - self._starts[number])
+            pieces.append(self._file.read(min(end, self._starts[number + 1]) - at))
+            if not pieces[-1]:
+                raise ValueError("it has become shorter while being read")
+            at += len(pieces[-1])
+        parts = np.frombuffer(b"".join(pieces), self._part)
+        if self._part.kind != "f":
+            half = 2.0 ** (8 * self._part.itemsize - 1)
+            parts = parts / half - (self._part.kind == "u")
+        with np.errstate(over="ignore", invalid="ignore"):
+            return parts.astype(np.float32).view(np.complex64).reshape(count, self.channels)
+
+
+class Array(Stream):
+    """An array with an axis of antennas and one of time, and perhaps one of frames; the sizes tell which is which."""
+
+    def __init__(self, array: Any, channels: int, frame_len: int) -> None:
+        if array.dtype.kind != "c":
+            raise ValueError(f"it holds real-valued data ({array.dtype}); the detectors need complex baseband samples")
+        self._array, self.channels, shape = array, channels, tuple(array.shape)
+        self._frame_len = frame_len
+        # In order of preference, for sizes that are equal: frames, antennas and time as NumPy and MATLAB users stack them.
+        layouts = {1: ["x"], 2: ["at", "ta"], 3: ["far", "arf", "fra", "raf"]}.get(len(shape), [])
+        wanted = {"a": channels, "r": frame_len}
+        fits = [
+            axes
+            for axes in layouts
+            if all(wanted.get(axis, size) == size for axis, size in zip(axes, shape, strict=True))
+        ]
+        self._axes = fits[0] if fits else "x"
+        if not fits and not (len(shape) == 2 and 1 in shape):
+            raise ValueError(
+                f"its shape {shape} does not fit {channels} channels; it must be ({channels}, samples) or"
+                f" (frames, {channels}, {frame_len}), in that order or reversed, or one interleaved vector"
+            )
+        self.length, spare = divmod(int(np.prod(shape)), channels)
+        self.spare_bytes = spare * array.dtype.itemsize
+
+    def _open(self) -> Any:
+        return self._array
+
+    def read(self, start: int, count: int) -> np.ndarray:
+        array, axes = self._open(), self._axes
+        if axes == "x":
+            span = slice(start * self.channels, (start + count) * self.channels)
+            return array[tuple(span if size > 1 else slice(None) for size in array.shape)].reshape(count, self.channels)
+        if "t" in axes:
+            part = array[tuple(slice(start, start + count) if axis == "t" else slice(None) for axis in axes)]
+            return part.T if axes == "at" else part
+        first, skip = divmod(start, self._frame_len)
+        frames = slice(first, -(-(start + count) // self._frame_len))
+        part = array[tuple(frames if axis == "f" else slice(None) for axis in axes)]
+        return np.einsum(f"{axes}->fra", part).reshape(-1, self.channels)[skip : skip + count]
+
+
+class Npy(Array):
+    def __init__(self, file: Path, channels: int, frame_len: int) -> None:
+        super().__init__(read_npy(file), channels, frame_len)
+        self._file = file
+
+    def _open(self) -> Any:
+        # A new map for each frame: the pages of a lasting one would pile up in the process's resident memory.
+        return read_npy(self._file)
