@@ -2,7 +2,9 @@
 
 import os
 import shutil
+import subprocess
 import sys
+from pathlib import Path
 
 from .._files import GRC_BLOCKS
 
@@ -18,3 +20,39 @@ def command(program: str, *arguments: str) -> list[str]:
 def environment() -> dict[str, str]:
     paths = [str(GRC_BLOCKS), *filter(None, [os.environ.get("GRC_BLOCKS_PATH")])]
     return {**os.environ, "GRC_BLOCKS_PATH": os.pathsep.join(paths)}
+
+
+def own_interpreter() -> list[str] | None:
+    """The command that the installed Companion runs under, from its first line; None if there is no Companion."""
+    path = shutil.which("gnuradio-companion")
+    if path is None:
+        return None
+    with Path(path).open(errors="replace") as script:
+        first = script.readline(500)
+    return first[2:].split() if first.startswith("#!") and "python" in first else None
+
+
+def ask(interpreter: list[str], code: str) -> tuple[bool, str]:
+    """Run `code` as the user's Companion would: whether it worked, and the last line that it printed."""
+    done = subprocess.run([*interpreter, "-c", code], capture_output=True, text=True, cwd="/", timeout=120)
+    text = done.stderr if done.returncode else done.stdout
+    return done.returncode == 0, (text.strip().splitlines() or [""])[-1]
+
+
+_IMPORT = "from gnuradio import jad; jad.turbo_detector, jad.cell_free_source, jad.recording_source"
+_BLOCK_PATHS = (
+    "import os; from gnuradio import gr; from gnuradio.grc.core.Config import Config;"
+    " print(os.pathsep.join(Config(version=gr.version(), prefs=gr.prefs()).block_paths))"
+)
+
+
+def fault(interpreter: list[str]) -> str | None:
+    """Why the Companion that runs under `interpreter` cannot use our blocks, if it cannot."""
+    worked, paths = ask(interpreter, _BLOCK_PATHS)
+    if not worked:
+        return f"GRC itself does not load: {paths}"
+    folders = [Path(folder) for path in filter(None, paths.split(os.pathsep)) for folder, _, _ in os.walk(path)]
+    if not any((folder / "jad_frame_format.block.yml").is_file() for folder in folders):
+        return "our block definitions are not on its search path"
+    worked, message = ask(interpreter, _IMPORT)
+    return None if worked else f"its interpreter, {' '.join(interpreter)}, cannot import the blocks: {message}"

@@ -3,6 +3,7 @@
 import threading
 
 import pmt
+from gnuradio import gr
 
 from ..frames.format import FrameFormat
 from ..metrics import RATES, ErrorCounts, as_record, count_errors
@@ -61,3 +62,10 @@ class error_rate_sink(Block):
             if self._listened_to(STATS):
                 self.message_port_pub(STATS, pmt.to_pmt(as_record(self._counts)))
         return len(inputs[0])
+
+
+def wire(graph: gr.top_block, source: Block, detector: Block, sink: error_rate_sink) -> None:
+    """Feed `detector` from the emulator, and `sink` from both."""
+    graph.connect(source, detector)
+    for port, output in enumerate([(source, 1), (source, 2), (detector, 0), (detector, 1)]):
+        graph.connect(output, (sink, port))

@@ -74,7 +74,7 @@ def _run(
     from ..blocks.baseline_detector import baseline_detector
     from ..blocks.cell_free_source import cell_free_source
     from ..blocks.du_jad_detector import du_jad_detector
-    from ..blocks.error_rate_sink import error_rate_sink
+    from ..blocks.error_rate_sink import error_rate_sink, wire
     from ..blocks.turbo_detector import turbo_detector
 
     fmt, graph, source = scenario.format, gr.top_block(), cell_free_source(scenario, frames, seed)
@@ -87,9 +87,7 @@ def _run(
             if name == "turbo"
             else du_jad_detector(fmt, model=model)
         )
-        graph.connect(source, detector)
-        for port, output in enumerate([(source, 1), (source, 2), (detector, 0), (detector, 1)]):
-            graph.connect(output, (sink, port))
+        wire(graph, source, detector, sink)
 
     click.echo(f"Detecting {fmt.users} users at {fmt.aps} access points ...", err=True)
     graph.handle_sigint, interrupted = False, False

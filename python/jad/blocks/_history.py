@@ -1,0 +1,75 @@
+"""What the Network View remembers of the frames, apart from how it draws them."""
+
+import threading
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from ..metrics import ErrorCounts, count_errors
+
+SILENT, DETECTED, MISSED, FALSE = range(4)
+MAX_POINTS = 2000
+"""The constellation shows at most this many symbols."""
+SMOOTHING = 10
+"""The rates over time are each taken over this many frames."""
+
+Positions = tuple[np.ndarray, np.ndarray]
+"""x and y in metres of the access points (aps, 2) and of the users (users, 2)."""
+
+
+class Picture(NamedTuple):
+    """All that one redraw needs.
+
+    Attributes:
+        frames: how many have been seen.
+        status: (shown, users), one of SILENT to FALSE, oldest frame first.
+        soft: (points,) symbols of the latest frame's detected users.
+        rates: (shown, 2) UDER and ASER; empty without the truth.
+    """
+
+    frames: int
+    status: np.ndarray
+    soft: np.ndarray
+    rates: np.ndarray
+    positions: Positions | None
+
+
+class History:
+    """The scheduler's thread adds every frame; the window's takes a picture whenever it has time."""
+
+    def __init__(self, length: int) -> None:
+        self.frames, self._lock = 0, threading.Lock()
+        self._status: deque[np.ndarray] = deque(maxlen=length)
+        self._rates: deque[tuple[float, float]] = deque(maxlen=length)
+        self._recent: deque[ErrorCounts] = deque(maxlen=SMOOTHING)
+        self._soft = np.zeros(0, np.complex64)
+        self._positions: Positions | None = None
+
+    def add(
+        self,
+        found: np.ndarray,
+        soft: np.ndarray,
+        truth: tuple[np.ndarray, np.ndarray] | None,
+        positions: Positions | None,
+    ) -> None:
+        """One frame: `found` (users,) bool, `soft` (users, data_len), and the same of what was sent."""
+        sent = found if truth is None else truth[0]
+        status = np.select([sent & found, sent, found], [DETECTED, MISSED, FALSE], SILENT).astype(np.uint8)
+        points = soft[found].ravel()
+        with self._lock:
+            self.frames += 1
+            self._status.append(status)
+            self._soft, self._positions = points[:: len(points) // MAX_POINTS + 1], positions
+            if truth is not None:
+                self._recent.append(count_errors(*truth, found, soft))
+                total = sum(self._recent, ErrorCounts())
+                self._rates.append(
+                    (total.uder.errors / total.uder.trials, total.aser.errors / max(total.aser.trials, 1))
+                )
+
+    def picture(self) -> Picture:
+        with self._lock:
+            return Picture(
+                self.frames, np.array(self._status), self._soft, np.reshape(self._rates, (-1, 2)), self._positions
+            )

@@ -1,0 +1,62 @@
+"""The live picture of the network, as a Qt GUI block."""
+
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .._checks import real, whole
+from ..frames.format import FrameFormat
+from ._block import Block, Items
+from ._history import History, Positions
+from ._ports import ports
+from .cell_free_source import POSITIONS
+
+
+class network_view(Block):
+    """Inputs: sent active and sent symbols if `truth`, then found active and found soft.
+
+    Args:
+        history: how many frames the plots over time show.
+        update_s: seconds between pictures.
+    """
+
+    def __init__(
+        self, fmt: FrameFormat, title: str = "", truth: bool = True, history: int = 200, update_s: float = 0.1
+    ) -> None:
+        port = ports(fmt)
+        super().__init__([port.active, port.symbols] * (2 if truth else 1), [])
+        self._format, self._title, self._truth = fmt, str(title), bool(truth)
+        self._history, self._update_s = (
+            History(whole("history", history, 2, 10_000)),
+            real("update_s", update_s, 0.01, 60),
+        )
+        self._widget: Any = None
+
+    def qwidget(self) -> Any:
+        """The widget to put in a layout. It needs a QApplication."""
+        from ._view_widget import QtWidgets, ViewWidget
+
+        if QtWidgets.QApplication.instance() is None:
+            raise RuntimeError("network_view needs a QApplication; in GRC, set Generate Options to QT GUI")
+        self._widget = self._widget or ViewWidget(self._history, self._title, self._truth, self._update_s)
+        return self._widget
+
+    def frames(self) -> int:
+        """The frames counted, drawn or not."""
+        return self._history.frames
+
+    def _work(self, inputs: Items, outputs: Items) -> int:
+        *sent, found = (
+            (inputs[at][0].astype(bool), inputs[at + 1][0].reshape(self._format.users, -1))
+            for at in range(0, len(inputs), 2)
+        )
+        self._history.add(*found, sent[0] if sent else None, self._positions())
+        return 1
+
+    def _positions(self) -> Positions | None:
+        tags = self.get_tags_in_window(0, 0, 1, POSITIONS) if self._truth else []
+        if not tags:
+            return None
+        aps, users = (np.reshape(pmt.f32vector_elements(part(tags[0].value)), (-1, 2)) for part in (pmt.car, pmt.cdr))
+        return aps, users

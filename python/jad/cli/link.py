@@ -1,0 +1,70 @@
+"""jad link"""
+
+import json
+import shutil
+import sysconfig
+from importlib.util import find_spec
+from pathlib import Path
+
+import click
+
+from .._files import GRC_BLOCKS, replacing
+from ..blocks import _companion
+
+_ABOUT = """
+import json, site, sysconfig
+from gnuradio.grc.core.Config import Config
+print(json.dumps([sysconfig.get_config_var("SOABI"), site.ENABLE_USER_SITE, site.getusersitepackages(), Config.hier_block_lib_dir]))
+"""
+
+
+@click.command()
+@click.option("--remove", is_flag=True, help="Undo it.")
+def command(remove: bool) -> None:
+    """Make our blocks appear in the GNU Radio Companion that you already use.
+
+    It writes only under your home folder: the block definitions, and a .pth file that adds this installation to the
+    end of that Companion's Python path. Run it again after an upgrade.
+    """
+    interpreter = _companion.own_interpreter()
+    if interpreter is None:
+        raise RuntimeError("no gnuradio-companion that is a Python script is on PATH; install GNU Radio 3.10")
+    worked, answer = _companion.ask(interpreter, _ABOUT)
+    if not worked:
+        raise RuntimeError(f"GRC itself does not load: {answer}")
+    abi, user_site_enabled, user_site, hier_blocks = json.loads(answer)
+    definitions, pointer = Path(hier_blocks) / "gr-jad", Path(user_site) / "gr-jad.pth"
+    if remove:
+        _unlink(definitions, pointer)
+        click.echo("Our blocks are no longer linked into GRC.")
+        return
+    if abi != sysconfig.get_config_var("SOABI"):
+        raise RuntimeError(
+            f"GRC runs on {abi}, but gr-jad was built for {sysconfig.get_config_var('SOABI')}; install it into a venv"
+            f" made by `{' '.join(interpreter)} -m venv --system-site-packages`"
+        )
+
+    _unlink(definitions, pointer)
+    definitions.mkdir(parents=True, exist_ok=True)
+    for file in GRC_BLOCKS.glob("jad_*.block.yml"):
+        shutil.copyfile(file, definitions / file.name)
+    if _companion.fault(interpreter) and user_site_enabled:
+        pointer.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(pointer) as stream:
+            stream.write("".join(f"{folder}\n" for folder in _folders()).encode())
+    if fault := _companion.fault(interpreter):
+        _unlink(definitions, pointer)
+        raise RuntimeError(f"the blocks cannot be linked: {fault}. `jad grc` opens GRC under this interpreter instead")
+    click.echo(f"Linked; restart GRC. Wrote {definitions}" + f" and {pointer}" * pointer.exists())
+
+
+def _folders() -> list[str]:
+    """Where this package and its dependencies are."""
+    spec = find_spec("gnuradio.jad")
+    assert spec is not None and spec.origin
+    return list(dict.fromkeys([str(Path(spec.origin).parents[2]), sysconfig.get_path("purelib")]))
+
+
+def _unlink(definitions: Path, pointer: Path) -> None:
+    for file in (*definitions.glob("jad_*.block.yml"), pointer):
+        file.unlink(missing_ok=True)
