@@ -14,7 +14,8 @@ namespace jad {
 
 extern const Kernels JAD_ISA = {
     JAD_QUOTE(JAD_ISA),
-    link_energy, blend_links, descend_links, shrink_links, accelerate, mixture_posterior,
+    link_energy, descend_links, shrink_links, accelerate,
+    mixture_posterior, observe_links, denoise_links, amp_residual,
     descend_symbols, soft_symbols, blend_rows, prox_entries, prox_rows,
     solve_workspace, solve_shifted, invert_shifted,
 };

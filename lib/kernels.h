@@ -20,17 +20,32 @@ struct Progress {
     double change, norm, overshoot;
 };
 
+// A link's prior: Gaussian, of one of a few powers.
+struct Mixture {
+    Size levels;
+    const float *level, *log_weight;
+};
+
+// Where mixture_posterior writes.
+struct Posterior {
+    float *evidence, *gain, *power, *share;
+};
+
 struct Kernels {
     const char* name;
 
     void (*link_energy)(Links, const float* channel, float* energy);
-    void (*blend_links)(Links, float* channel, const float* target, const float* gain, float keep);
     void (*descend_links)(Links, float* channel, float* momentum, const float* slope, float step, float inertia,
                           float threshold);
     void (*shrink_links)(Links, float* slope, const float* point, float step, float threshold);
     Progress (*accelerate)(Size floats, float* point, const float* fresh, const float* old, float inertia);
-    void (*mixture_posterior)(Links, Size levels, const float* energy, const float* noise, const float* level,
-                              const float* log_weight, float* evidence, float* gain, float* gain2, float* share);
+
+    void (*mixture_posterior)(Links, Mixture, const float* energy, const float* noise, bool noise_per_link, Posterior);
+    void (*observe_links)(Links, float* seen, const float* channel, float* energy);
+    void (*denoise_links)(Links, float* channel, const float* seen, const float* energy, const float* gain,
+                          const float* power, const float* active, float damping, float* variance);
+    void (*amp_residual)(Size aps, Size length, float* residual, float* onsager, const float* samples,
+                         const float* fitted, const float* slope, float damping, float* power);
 
     void (*descend_symbols)(Size users, Size length, float* symbols, float* momentum, const float* slope, float step,
                             float inertia, float scale, float offset, float error);

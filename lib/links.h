@@ -39,21 +39,6 @@ void link_energy(Links s, const float* channel, float* energy) {
     });
 }
 
-void blend_links(Links s, float* channel, const float* target, const float* gain, float keep) {
-    for_chunks(s, [=](Size ap, Size first, Size count, Size at) {
-        float pair[2 * chunk];
-#pragma omp simd
-        for (Size n = 0; n < count; ++n) pair[2 * n] = pair[2 * n + 1] = gain[ap * s.users + first + n];
-        for (Size m = 0; m < s.antennas; ++m, at += 2 * s.users) {
-#pragma omp simd
-            for (Size i = 0; i < 2 * count; ++i) {
-                const float value = keep * channel[at + i] + pair[i] * target[at + i];
-                channel[at + i] = __builtin_fabsf(value) < 1e-15f ? 0.0f : value;  // No denormals for BLAS.
-            }
-        }
-    });
-}
-
 void descend_links(Links s, float* channel, float* momentum, const float* slope, float step, float inertia,
                    float threshold) {
     for_chunks(s, [=](Size, Size, Size count, Size at) {

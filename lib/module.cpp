@@ -35,14 +35,6 @@ void bind_links(py::module_& m) {
         return energy.array;
     }, "channel"_a, "antennas"_a, "Each link's squared norm: (aps * antennas, users) to (aps, users).");
 
-    m.def("blend_links", [](py::array channel, py::array target, py::array gain, float keep, Size antennas) {
-        const Shape shape = shape_of(channel, "channel", 2);
-        const Links links = links_of(shape, antennas);
-        run(&Kernels::blend_links, links, in_place(channel, "channel", shape, {target, gain}),
-            input<Sample>(target, "target", shape), input<float>(gain, "gain", {links.aps, links.users}), keep);
-    }, "channel"_a, "target"_a, "gain"_a, "keep"_a, "antennas"_a,
-    "In place: channel = keep * channel + gain * target, with one gain a link.");
-
     m.def("descend_links", [](py::array channel, py::array momentum, py::array slope, float step, float inertia,
                               float threshold, Size antennas) {
         const Shape shape = shape_of(channel, "channel", 2);
@@ -68,23 +60,63 @@ void bind_links(py::module_& m) {
     }, "point"_a, "fresh"_a, "old"_a, "inertia"_a,
     "Overwrite point with fresh + inertia * (fresh - old).\n"
     "Returns |fresh - old|^2, |fresh|^2 and Re<point - fresh, fresh - old>, the last with point as it was.");
+}
 
+void bind_mixture(py::module_& m) {
     m.def("mixture_posterior", [](py::array energy, py::array noise, py::array level, py::array log_weight,
                                   Size antennas) {
         const Shape shape = shape_of(energy, "energy", 2), levels = shape_of(level, "level", 1);
         if (levels[0] < 1 || levels[0] > max_levels)
             throw py::value_error("level must hold 1 to " + std::to_string(max_levels) + " powers");
         if (antennas < 1) throw py::value_error("antennas must be at least 1");
-        Output<float> evidence(shape), gain(shape), gain2(shape), share({levels[0], shape[1]});
-        run(&Kernels::mixture_posterior, Links{shape[0], antennas, shape[1]}, levels[0],
-            input<float>(energy, "energy", shape), input<float>(noise, "noise", shape),
-            input<float>(level, "level", levels), input<float>(log_weight, "log_weight", levels), evidence.data,
-            gain.data, gain2.data, share.data);
-        return py::make_tuple(evidence.array, gain.array, gain2.array, share.array);
+        const bool per_link = noise.ndim() == 2;
+        Output<float> evidence({shape[1]}), gain(shape), power(shape), share({levels[0], shape[1]});
+        run(&Kernels::mixture_posterior, Links{shape[0], antennas, shape[1]},
+            Mixture{levels[0], input<float>(level, "level", levels), input<float>(log_weight, "log_weight", levels)},
+            input<float>(energy, "energy", shape), input<float>(noise, "noise", per_link ? shape : Shape{shape[0]}),
+            per_link, Posterior{evidence.data, gain.data, power.data, share.data});
+        return py::make_tuple(evidence.array, gain.array, power.array, share.array);
     }, "energy"_a, "noise"_a, "level"_a, "log_weight"_a, "antennas"_a,
-    "Gaussian links of a power drawn from `level`, seen with `energy` in `noise`, both (aps, users).\n"
-    "Returns the log-likelihood ratio against no link, the mean Wiener gain and its mean square, all (aps, users),\n"
-    "and each level's posterior probability summed over the access points, (levels, users).");
+    "Gaussian links of a power drawn from `level`, seen with `energy` (aps, users) in `noise`, of that shape or (aps,).\n"
+    "Returns each user's log-likelihood ratio against silence; each link's mean Wiener gain, and the posterior power\n"
+    "of one of its coefficients; and each level's probability summed over the access points, (levels, users).");
+
+    m.def("observe_links", [](py::array seen, py::array channel, Size antennas) {
+        const Shape shape = shape_of(seen, "seen", 2);
+        const Links links = links_of(shape, antennas);
+        Output<float> energy({links.aps, links.users});
+        run(&Kernels::observe_links, links, in_place(seen, "seen", shape, {channel}),
+            input<Sample>(channel, "channel", shape), energy.data);
+        return energy.array;
+    }, "seen"_a, "channel"_a, "antennas"_a, "Add channel to seen, in place, and return the sum's link_energy.");
+
+    m.def("denoise_links", [](py::array channel, py::array seen, py::array energy, py::array gain, py::array power,
+                              py::array active, float damping, Size antennas) {
+        const Shape shape = shape_of(channel, "channel", 2);
+        const Links links = links_of(shape, antennas);
+        const Shape each = {links.aps, links.users};
+        Output<float> variance({links.aps});
+        run(&Kernels::denoise_links, links, in_place(channel, "channel", shape, {seen, energy, gain, power, active}),
+            input<Sample>(seen, "seen", shape), input<float>(energy, "energy", each), input<float>(gain, "gain", each),
+            input<float>(power, "power", each), input<float>(active, "active", {links.users}), damping, variance.data);
+        return variance.array;
+    }, "channel"_a, "seen"_a, "energy"_a, "gain"_a, "power"_a, "active"_a, "damping"_a, "antennas"_a,
+    "Move channel, in place, the share `damping` of the way to the posterior mean active * gain * seen.\n"
+    "Returns one antenna's posterior variance, summed over the users, (aps,).");
+
+    m.def("amp_residual", [](py::array residual, py::array onsager, py::array samples, py::array fitted,
+                             py::array slope, float damping, Size antennas) {
+        const Shape shape = shape_of(residual, "residual", 2);
+        const Size aps = links_of(shape, antennas).aps;
+        Output<float> power({aps});
+        run(&Kernels::amp_residual, aps, antennas * shape[1],
+            in_place(residual, "residual", shape, {onsager, samples, fitted, slope}),
+            in_place(onsager, "onsager", shape, {samples, fitted, slope}), input<Sample>(samples, "samples", shape),
+            input<Sample>(fitted, "fitted", shape), input<float>(slope, "slope", {aps}), damping, power.data);
+        return power.array;
+    }, "residual"_a, "onsager"_a, "samples"_a, "fitted"_a, "slope"_a, "damping"_a, "antennas"_a,
+    "In place: move onsager the share `damping` of the way to slope * residual, then set\n"
+    "residual = samples - fitted + onsager. Returns each access point's mean residual power.");
 }
 
 void bind_symbols(py::module_& m) {
@@ -170,6 +202,7 @@ PYBIND11_MODULE(_kernels, m) {
     m.def("instruction_set", [] { return kernels().name; }, "The instruction set in use.");
     m.def("use_instruction_set", use_instruction_set, "name"_a, "Run every later call with this instruction set.");
     bind_links(m);
+    bind_mixture(m);
     bind_symbols(m);
     bind_solvers(m);
 }

@@ -5,6 +5,7 @@ from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
+import numpy as np
 import pmt
 from numpy.typing import ArrayLike
 
@@ -18,6 +19,8 @@ from ._ports import from_item, ports
 
 PACKETS = pmt.intern("packets")
 RX_TIME = pmt.intern("rx_time")
+AHEAD = 3
+"""Frames in hand for each thread."""
 
 
 class DetectorBlock(Block):
@@ -27,7 +30,7 @@ class DetectorBlock(Block):
         self, name: str, fmt: FrameFormat, noise_power: ArrayLike | None, threads: int, **options: Any
     ) -> None:
         port, count = ports(fmt), thread_count(threads)
-        super().__init__([port.received], [port.active, port.symbols, port.probability], frames_in_flight=4 * count)
+        super().__init__([port.received], [port.active, port.symbols, port.probability], frames_in_flight=2 * AHEAD * count)
         self._detector = make_detector(name, fmt, noise_power, **options)
         self._threads, self._damaged, self._reported = count, 0, 0
         self._pool: ThreadPoolExecutor | None = None
@@ -52,17 +55,23 @@ class DetectorBlock(Block):
         return True
 
     def _work(self, inputs: Items, outputs: Items) -> int:
-        self._pool = self._pool or ThreadPoolExecutor(self._threads, "jad-detector")
-        # Frames that are offered but not yet taken are started early, so that one hard frame idles no thread.
-        for item in inputs[0][len(self._pending) : 2 * self._threads]:
-            self._pending.append(self._pool.submit(self._detector, from_item(item, self._detector.format)))
-        found = self._pending.popleft().result()
+        found = self._detect_first(inputs[0])
         for output, result in zip(outputs, (found.active, found.soft, found.probability), strict=False):
             output[0] = result.ravel()
         self._damaged += found.damaged
         if self._listened_to(PACKETS):
             self._publish(found)
         return 1
+
+    def _detect_first(self, items: np.ndarray) -> Detection:
+        fmt = self._detector.format
+        if self._threads == 1:
+            return self._detector(from_item(items[0], fmt))
+        self._pool = self._pool or ThreadPoolExecutor(self._threads, "jad-detector")
+        # Frames that are offered but not yet taken are started early, so that one hard frame idles no thread.
+        for item in items[len(self._pending) : AHEAD * self._threads]:
+            self._pending.append(self._pool.submit(self._detector, from_item(item, fmt)))
+        return self._pending.popleft().result()
 
     def _publish(self, found: Detection) -> None:
         times = self.get_tags_in_window(0, 0, 1, RX_TIME)

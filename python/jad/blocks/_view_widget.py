@@ -37,7 +37,7 @@ class ViewWidget(QtWidgets.QWidget):
 
         self._map = _plot(row, "Network", "x (m)", "y (m)", 5)
         self._map.setAspectLocked(True)
-        self._map.addLegend(offset=(-1, 1), labelTextColor="k", labelTextSize="8pt", brush="#ffffffd0", verSpacing=-6)
+        self._map.addLegend(offset=(1, 1), labelTextColor="k", labelTextSize="8pt", brush="#ffffffd0", verSpacing=-6)
         self._aps = _dots(self._map, "AP", "#000000", "t1", 11)
         self._users = {status: _dots(self._map, *look) for status, look in _USERS.items()}
         self._map.hide()

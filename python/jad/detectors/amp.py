@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _kernels
 from ..frames.format import FrameFormat
-from .linear import adjoint, row_energy, scale_rows, spread
+from .linear import adjoint, row_energy, spread
 from .prior import Prior, probability
 
 DAMPING = 0.9
@@ -53,44 +53,36 @@ class Amp:
 
     def __init__(self, fmt: FrameFormat, samples: np.ndarray, damping: float = DAMPING) -> None:
         self._format, self._damping = fmt, damping
-        self._residual = self._samples = np.ascontiguousarray(samples[:, : fmt.pilot_len])
-        self._onsager = np.zeros_like(self._samples)
-        self.prior = Prior.broad(
-            fmt.antennas_per_ap, fmt.pilot_len, float(row_energy(self._samples).max()) / fmt.pilot_len
-        )
+        self._samples = np.ascontiguousarray(samples[:, : fmt.pilot_len])
+        self._residual, self._onsager = self._samples.copy(), np.zeros_like(self._samples)
+        heard = row_energy(self._samples) / fmt.pilot_len
+        self.prior = Prior.broad(fmt.antennas_per_ap, fmt.pilot_len, float(heard.max()))
         self.odds = np.zeros(fmt.users, np.float32)
         self.channel = np.zeros((fmt.antennas, fmt.users), np.complex64)
         self.power = np.zeros((fmt.aps, fmt.users), np.float32)
-        self.noise = self._residual_power()
+        self.noise = np.maximum(heard.reshape(fmt.aps, -1).mean(axis=1), 1)
         self._work_on(np.arange(fmt.users))
 
     def step(self) -> float:
         """One iteration. Returns the share by which the access points' residual power changed, on average."""
         fmt, antennas, damping = self._format, self._format.antennas_per_ap, self._damping
-        variance = self.noise[:, None] / fmt.pilot_len
+        variance = self.noise / fmt.pilot_len
         seen = self._residual @ self._correlator
-        seen += self.channel
-        energy = _kernels.link_energy(seen, antennas)
-        prior = self.prior.above(float(variance.min()))
-        links = prior.weigh(energy, variance)
-        self.odds[self.users] = odds = prior.odds(links.evidence)
+        energy = _kernels.observe_links(seen, self.channel, antennas)
+        links = self.prior.above(float(variance.min())).weigh(energy, variance)
+        self.odds[self.users] = odds = self.prior.odds(links.evidence)
         active = probability(odds)
-        gain = links.gain * active
-        _kernels.blend_links(self.channel, seen, damping * gain, 1 - damping, antennas)
+        error = _kernels.denoise_links(self.channel, seen, energy, links.gain, links.power, active, damping, antennas)
         self.prior, self.power = self.prior.learn(links, active, fmt.users), links.power
 
         # The denoiser's slope is the posterior variance over the observation's. The Onsager term that it sets is
         # damped like the estimate whose bias it cancels.
-        slope = gain.sum(axis=1) + np.einsum("pn,pn->p", links.gain2 * active - gain * gain, energy) / (
-            antennas * variance[:, 0]
-        )
-        slope = np.minimum(slope / fmt.pilot_len, MAX_SLOPE)
-        self._onsager *= np.float32(1 - damping)
-        self._onsager += scale_rows(self._residual, damping * slope.repeat(antennas))
-        self._residual = self._samples - self.channel @ self._pilots + self._onsager
+        slope = np.minimum(error / self.noise, MAX_SLOPE)
+        fitted = self.channel @ self._pilots
+        measured = _kernels.amp_residual(self._residual, self._onsager, self._samples, fitted, slope, damping, antennas)
         # On a finite frame the residual can shrink by overfitting, which then feeds itself. State evolution cannot.
-        before, self.noise = self.noise, np.maximum(self._residual_power(), 1 + slope * self.noise)
-        return float(abs(np.log(self.noise / before)).mean())
+        before, self.noise = self.noise, np.maximum(measured, 1 + slope * self.noise)
+        return float(abs(np.log(self.noise / before)).sum()) / fmt.aps
 
     def settle(self, tolerance: float) -> None:
         """Iterate, on ever fewer users, until `step` returns less than `tolerance` and no user is in doubt."""
@@ -126,10 +118,6 @@ class Amp:
     def _work_on(self, users: np.ndarray) -> None:
         self.users, self._pilots = users, self._format.pilots[users]
         self._correlator = correlator(self._pilots)
-
-    def _residual_power(self) -> np.ndarray:
-        per_ap = self._residual.reshape(self._format.aps, -1)
-        return np.maximum(row_energy(per_ap) / per_ap.shape[1], 1)
 
 
 def correlator(pilots: np.ndarray) -> np.ndarray:

@@ -31,7 +31,7 @@ class Unexplained(NamedTuple):
         samples: (antennas, pilot_len) the residual, as if the channels had been fitted without each sample.
         channel: (antennas, users) its correlation with each pilot.
         energy: (aps, users) of each link of that.
-        variance: (aps, 1) of the noise on one coefficient.
+        variance: (aps,) of the noise on one coefficient.
     """
 
     samples: np.ndarray
@@ -47,7 +47,7 @@ def read_pilots(residual: np.ndarray, leverage: np.ndarray, correlator: np.ndarr
     left = scale_rows(residual[:, :pilot_len], (1 / (1 - leverage)).repeat(antennas))
     noise = np.maximum(row_energy(left.reshape(aps, -1)) / (antennas * pilot_len), 1 / (1 - leverage))
     seen = left @ correlator
-    return Unexplained(left, seen, _kernels.link_energy(seen, antennas), noise[:, None] / pilot_len)
+    return Unexplained(left, seen, _kernels.link_energy(seen, antennas), noise / pilot_len)
 
 
 def weigh_users(
@@ -66,8 +66,8 @@ def weigh_users(
 
     # The whole frame's evidence is poor while the symbols are in doubt; the user's pilot, with everyone else
     # cancelled, then speaks for it. If the pilot does not show the same channel, the data are someone else's.
-    alone = _kernels.link_energy(fit.channel + pilots.channel.take(kept, axis=1), antennas)
-    agrees = ((alone - pilots.energy[:, kept]) / pilots.variance).sum(axis=0) > 0
+    alone = _kernels.observe_links(pilots.channel.take(kept, axis=1), fit.channel, antennas)
+    agrees = (1 / pilots.variance) @ (alone - pilots.energy[:, kept]) > 0
     by_pilot = prior.weigh(alone, pilots.variance).evidence - _suspicion(fit.channel, pilots)
     evidence = np.where(agrees, np.maximum(by_pilot, by_frame), by_pilot)
     # No user vouches for itself: its prior comes from the others alone.
@@ -82,7 +82,7 @@ def _suspicion(channel: np.ndarray, pilots: Unexplained) -> np.ndarray:
     counts for less where the residual is loud along the user's channel, and if the user is far fainter than the rest.
     """
     antennas = len(channel) // len(pilots.variance)
-    weight = pilots.variance[:, 0].repeat(antennas) ** -0.5
+    weight = pilots.variance.repeat(antennas) ** -0.5
     direction = scale_rows(channel, weight)
     along = row_energy(adjoint(direction) @ scale_rows(pilots.samples, weight))
     strength = column_energy(direction) + 1e-9

@@ -1,6 +1,6 @@
 """What a frame teaches about its own users: how many are active, and how strong their links are."""
 
-from dataclasses import dataclass, replace
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ LOST_IN_NOISE = 0.1
 PSEUDO_USERS = 0.01
 """Keeps the learnt rate of activity above zero in an empty frame."""
 
-_BROAD = 0.6 ** np.arange(LEVELS) / (0.6 ** np.arange(LEVELS)).sum()
+_BROAD = (0.4 * 0.6 ** np.arange(LEVELS) / (1 - 0.6**LEVELS)).astype(np.float32)
 """The levels' weights before any user is seen. They count as one user, so that noise alone cannot bend the prior."""
 
 
@@ -26,20 +26,17 @@ class Links(NamedTuple):
     Attributes:
         evidence: (users,) the log-likelihood ratio of active against silent, summed over the access points.
         gain: (aps, users) the posterior mean over the observation.
-        gain2: (aps, users) the mean square of that gain over the levels.
         power: (aps, users) the posterior mean of one coefficient's power.
         share: (levels, users) how many of a user's links are at each level.
     """
 
     evidence: np.ndarray
     gain: np.ndarray
-    gain2: np.ndarray
     power: np.ndarray
     share: np.ndarray
 
 
-@dataclass(frozen=True, eq=False)
-class Prior:
+class Prior(NamedTuple):
     """A user is active with probability `rate`; each of its links is then Gaussian, of a power drawn from `level`.
 
     Attributes:
@@ -62,26 +59,23 @@ class Prior:
 
     def above(self, noise: float) -> "Prior":
         """This prior with no level lost in `noise`: a user made of such links could not be told from a silent one."""
-        return replace(self, level=np.maximum(self.level, np.float32(LOST_IN_NOISE * noise)))
+        return Prior(self.antennas, np.maximum(self.level, LOST_IN_NOISE * noise), self.weight, self.rate)
 
     def weigh(self, energy: np.ndarray, noise: np.ndarray) -> Links:
-        """Links seen with `energy` (aps, users) in Gaussian noise of variance `noise` (aps, users) or (aps, 1)."""
-        noise = np.ascontiguousarray(np.broadcast_to(noise, energy.shape), np.float32)
-        log_weight = np.log(self.weight).astype(np.float32)
-        evidence, gain, gain2, share = _kernels.mixture_posterior(energy, noise, self.level, log_weight, self.antennas)
-        return Links(evidence.sum(axis=0), gain, gain2, gain * noise + gain2 * energy * (1 / self.antennas), share)
+        """Links seen with `energy` (aps, users) in Gaussian noise of variance `noise` (aps, users) or (aps,)."""
+        return Links(*_kernels.mixture_posterior(energy, noise, self.level, np.log(self.weight), self.antennas))
 
     def odds(self, evidence: np.ndarray) -> np.ndarray:
         """Log-odds that users are active."""
-        return evidence + np.float32(np.log(self.rate / (1 - self.rate)))
+        return evidence + math.log(self.rate / (1 - self.rate))
 
     def learn(self, links: Links, active: np.ndarray, users: int) -> "Prior":
         """One step of expectation maximisation, given the probabilities `active` of the users in `links`."""
         counts = links.share @ active + _BROAD * len(links.gain)
         rate = min((float(active.sum()) + PSEUDO_USERS) / (users + 2 * PSEUDO_USERS), 0.9)
-        return replace(self, weight=counts / counts.sum(), rate=rate)
+        return Prior(self.antennas, self.level, counts / counts.sum(), rate)
 
 
 def probability(odds: np.ndarray) -> np.ndarray:
     """Log-odds to float32 probabilities, none of them denormal."""
-    return expit(np.maximum(odds, -60)).astype(np.float32)
+    return expit(np.maximum(odds, -40), dtype=np.float32)
