@@ -54,6 +54,18 @@ inline float* in_place(py::array& array, const char* name, const Shape& shape, s
     return static_cast<float*>(array.mutable_data());
 }
 
+// A complex matrix, or a range of its columns.
+inline Rows rows_of(const py::array& array, const char* name) {
+    const Shape shape = shape_of(array, name, 2);
+    constexpr Size item = sizeof(Sample);
+    const Size stride = shape[0] > 1 && shape[1] > 0 ? array.strides(0) : shape[1] * item;
+    const bool adjacent = shape[0] == 0 || shape[1] <= 1 || array.strides(1) == item;
+    if (!py::isinstance<py::array_t<Sample>>(array) || !adjacent || stride % item || stride < shape[1] * item ||
+        reinterpret_cast<std::uintptr_t>(array.data()) % alignof(float))
+        throw py::value_error(std::string(name) + " must be an aligned array of complex64 with contiguous rows");
+    return {static_cast<const float*>(array.data()), shape[0], shape[1], stride / item};
+}
+
 template <class T> struct Output {
     explicit Output(const Shape& shape) : array(shape), data(reinterpret_cast<float*>(array.mutable_data())) {}
     py::array_t<T> array;

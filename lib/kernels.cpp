@@ -4,6 +4,7 @@
 
 #include "links.h"
 #include "mixture.h"
+#include "rows.h"
 #include "solve.h"
 #include "symbols.h"
 
@@ -14,6 +15,7 @@ namespace jad {
 
 extern const Kernels JAD_ISA = {
     JAD_QUOTE(JAD_ISA),
+    scale_rows, row_energy,
     link_energy, descend_links, shrink_links, accelerate,
     mixture_posterior, observe_links, denoise_links, amp_residual,
     descend_symbols, soft_symbols, blend_rows, prox_entries, prox_rows,

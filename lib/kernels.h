@@ -15,6 +15,12 @@ struct Links {
     Size aps, antennas, users;
 };
 
+// A complex matrix whose rows begin `stride` numbers apart.
+struct Rows {
+    const float* data;
+    Size rows, length, stride;
+};
+
 // What an accelerated step did: |new - old|^2, |new|^2, and how far the momentum overshot.
 struct Progress {
     double change, norm, overshoot;
@@ -33,6 +39,9 @@ struct Posterior {
 
 struct Kernels {
     const char* name;
+
+    void (*scale_rows)(Rows, const float* factor, float* scaled);
+    void (*row_energy)(Rows, float* energy);
 
     void (*link_energy)(Links, const float* channel, float* energy);
     void (*descend_links)(Links, float* channel, float* momentum, const float* slope, float step, float inertia,

@@ -4,6 +4,8 @@
 
 #include "arrays.h"
 #include "dispatch.h"
+#include "product.h"
+#include "unlocked.h"
 
 namespace jad {
 namespace {
@@ -11,7 +13,7 @@ namespace {
 using namespace py::literals;
 
 template <class Kernel, class... Arguments> auto run(Kernel Kernels::*kernel, Arguments... arguments) {
-    py::gil_scoped_release released;
+    const Unlocked unlocked;
     return (kernels().*kernel)(arguments...);
 }
 
@@ -24,6 +26,27 @@ void* workspace(Size bytes) {
     const auto needed = static_cast<std::size_t>(bytes) / sizeof(Line) + 1;
     if (lines.size() < needed) lines = std::vector<Line>(needed);
     return lines.data();
+}
+
+void bind_rows(py::module_& m) {
+    m.def("product", [gemm = find_gemm()](py::array left, py::array right, bool left_adjoint, bool right_adjoint) {
+        return product(gemm, left, right, left_adjoint, right_adjoint);
+    }, "left"_a, "right"_a, "left_adjoint"_a = false, "right_adjoint"_a = false,
+    "left @ right, either of them conjugated and transposed first.");
+
+    m.def("scale_rows", [](py::array matrix, py::array_t<float, py::array::c_style | py::array::forcecast> factor) {
+        const Rows rows = rows_of(matrix, "matrix");
+        Output<Sample> scaled({rows.rows, rows.length});
+        run(&Kernels::scale_rows, rows, input<float>(factor, "factor", {rows.rows}), scaled.data);
+        return scaled.array;
+    }, "matrix"_a, "factor"_a, "A copy of the matrix, each row times its real factor.");
+
+    m.def("row_energy", [](py::array matrix) {
+        const Rows rows = rows_of(matrix, "matrix");
+        Output<float> energy({rows.rows});
+        run(&Kernels::row_energy, rows, energy.data);
+        return energy.array;
+    }, "matrix"_a, "Each row's squared norm.");
 }
 
 void bind_links(py::module_& m) {
@@ -176,7 +199,7 @@ void bind_solvers(py::module_& m) {
         Output<float> diagonal({batch, size});
         const float *shifts = input<float>(shift, "shift", {batch, size}), *sides = input<Sample>(rhs, "rhs", shape);
         {
-            py::gil_scoped_release released;
+            const Unlocked unlocked;
             set.solve_shifted(batch, shape[1], size, matrix, shifts, sides, solution.data, diagonal.data,
                               workspace(set.solve_workspace(size)));
         }
@@ -201,6 +224,7 @@ PYBIND11_MODULE(_kernels, m) {
     m.def("instruction_sets", instruction_sets, "The instruction sets that this CPU has, best first.");
     m.def("instruction_set", [] { return kernels().name; }, "The instruction set in use.");
     m.def("use_instruction_set", use_instruction_set, "name"_a, "Run every later call with this instruction set.");
+    bind_rows(m);
     bind_links(m);
     bind_mixture(m);
     bind_symbols(m);

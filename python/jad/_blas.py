@@ -18,6 +18,8 @@ _holders = 0
 
 @cache
 def _libraries() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401 - It may bring a BLAS of its own, which the kernels use.
+
     return ThreadpoolController().select(user_api="blas")
 
 

@@ -30,7 +30,9 @@ class DetectorBlock(Block):
         self, name: str, fmt: FrameFormat, noise_power: ArrayLike | None, threads: int, **options: Any
     ) -> None:
         port, count = ports(fmt), thread_count(threads)
-        super().__init__([port.received], [port.active, port.symbols, port.probability], frames_in_flight=2 * AHEAD * count)
+        super().__init__(
+            [port.received], [port.active, port.symbols, port.probability], frames_in_flight=2 * AHEAD * count
+        )
         self._detector = make_detector(name, fmt, noise_power, **options)
         self._threads, self._damaged, self._reported = count, 0, 0
         self._pool: ThreadPoolExecutor | None = None

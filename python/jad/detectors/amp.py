@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _kernels
+from .._kernels import product, row_energy, scale_rows
 from ..frames.format import FrameFormat
-from .linear import adjoint, row_energy, spread
+from .linear import spread
 from .prior import Prior, probability
 
 DAMPING = 0.9
@@ -67,7 +68,7 @@ class Amp:
         """One iteration. Returns the share by which the access points' residual power changed, on average."""
         fmt, antennas, damping = self._format, self._format.antennas_per_ap, self._damping
         variance = self.noise / fmt.pilot_len
-        seen = self._residual @ self._correlator
+        seen = product(self._residual, self._correlator, right_adjoint=True)
         energy = _kernels.observe_links(seen, self.channel, antennas)
         links = self.prior.above(float(variance.min())).weigh(energy, variance)
         self.odds[self.users] = odds = self.prior.odds(links.evidence)
@@ -78,7 +79,7 @@ class Amp:
         # The denoiser's slope is the posterior variance over the observation's. The Onsager term that it sets is
         # damped like the estimate whose bias it cancels.
         slope = np.minimum(error / self.noise, MAX_SLOPE)
-        fitted = self.channel @ self._pilots
+        fitted = product(self.channel, self._pilots)
         measured = _kernels.amp_residual(self._residual, self._onsager, self._samples, fitted, slope, damping, antennas)
         # On a finite frame the residual can shrink by overfitting, which then feeds itself. State evolution cannot.
         before, self.noise = self.noise, np.maximum(measured, 1 + slope * self.noise)
@@ -121,8 +122,8 @@ class Amp:
 
 
 def correlator(pilots: np.ndarray) -> np.ndarray:
-    """(pilot_len, users): turns pilot samples into each user's channel, plus interference."""
-    return adjoint(pilots * np.float32(1 / pilots.shape[1]))
+    """(users, pilot_len): its adjoint turns pilot samples into each user's channel, plus interference."""
+    return scale_rows(pilots, np.full(len(pilots), 1 / pilots.shape[1], np.float32))
 
 
 def most_users(fmt: FrameFormat) -> int:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from .._kernels import row_energy
 from ..frames.frame import Detection
 from .amp import Amp
 from .baseline import TOLERANCE, Baseline
-from .linear import row_energy
 
 
 class AmpZf(Baseline):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _kernels
-from .linear import adjoint
+from .._kernels import product
 
 MAX_LEVERAGE = 0.9
 
@@ -35,11 +35,10 @@ def fit_channel(samples: np.ndarray, sent: np.ndarray, doubt: np.ndarray, power:
     """
     aps, kept = power.shape
     antennas, length = len(samples) // aps, samples.shape[1]
-    matched = adjoint(sent)
+    gram = product(sent, sent, right_adjoint=True) + doubt
+    matched = product(samples, sent, right_adjoint=True).reshape(aps, antennas, kept)
     prior = np.ascontiguousarray(1 / np.maximum(power, 1e-2 / length), np.float32)
-    solution, error = _kernels.solve_shifted(
-        sent @ matched + doubt, prior, (samples @ matched).reshape(aps, antennas, kept)
-    )
+    solution, error = _kernels.solve_shifted(gram, prior, matched)
     channel = solution.reshape(len(samples), kept)
     variance = 1 / np.maximum(1 / error - prior, 1e-3)
     energy = _kernels.link_energy(channel, antennas) * (variance / error) ** 2

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from .._blas import one_blas_thread
 from .._heap import keep_heap
+from .._kernels import row_energy, scale_rows
 from ..frames.frame import Detection
 from .algorithm import Algorithm
-from .linear import row_energy, scale_rows
 from .noise import MAX_SNR
 from .turbo import Turbo
 
@@ -43,7 +43,7 @@ class Detector:
         """Detect the users in `received`, (antennas, frame_len) complex."""
         keep_heap()
         samples = self._checked(received)
-        power = np.einsum("ij,ij->i", *[samples.view(np.float32)] * 2, dtype=float) / samples.shape[1]
+        power = _power(samples)
         if not np.isfinite(power).all():
             warnings.warn(
                 "a frame holds NaN or infinity, and comes out with no users", DamagedFrameWarning, stacklevel=2
@@ -119,6 +119,14 @@ class Detector:
             noise_power=np.zeros(fmt.antennas) if self._noise_power is None else self._noise_power.copy(),
             llr=np.zeros((fmt.users, 2 * fmt.data_len), np.float32) if self._algorithm is self._turbo else None,
         )
+
+
+def _power(samples: np.ndarray) -> np.ndarray:
+    """(antennas,) float64. Samples too large or too small to square in single precision take the slow way."""
+    energy = row_energy(samples).astype(float)
+    if not 1e-25 < energy.min() <= energy.max() < 1e35:
+        energy = np.square(samples.view(np.float32), dtype=float).sum(axis=1)
+    return energy / samples.shape[1]
 
 
 def _dead(power: np.ndarray) -> np.ndarray:

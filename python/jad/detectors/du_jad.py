@@ -6,10 +6,11 @@ import numpy as np
 
 from .. import _kernels
 from .._files import PathLike
+from .._kernels import product, row_energy
 from ..frames.format import FrameFormat, sizes
 from ..frames.frame import Detection
 from .algorithm import ProbabilityAlgorithm
-from .linear import adjoint, column_energy, row_energy, spread, squared_norm
+from .linear import column_energy, spread, squared_norm
 from .model import Layer, Model, load_model
 from .prior import probability
 from .start import STARTS, Start
@@ -69,8 +70,9 @@ class DuJad(ProbabilityAlgorithm):
         """One layer, in place: the forward step with momentum, then block shrinkage and the posterior mean."""
         fmt = self.format
         sent = np.hstack([start.pilots, symbols])
-        error = start.samples - channel @ sent
-        slope_h, slope_x = error @ adjoint(sent), adjoint(channel) @ error[:, fmt.pilot_len :]
+        error = start.samples - product(channel, sent)
+        slope_h = product(error, sent, right_adjoint=True)
+        slope_x = product(channel, error[:, fmt.pilot_len :], left_adjoint=True)
         curvature_h, curvature_x = curvatures(channel, sent)
         step_h, step_x = layer.step_h / curvature_h, layer.step_x / curvature_x
         _kernels.descend_links(

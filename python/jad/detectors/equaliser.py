@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _kernels
-from .linear import adjoint, scale_rows
+from .._kernels import product, scale_rows
 
 # These were chosen on Rayleigh and ray-traced channels together. Users whose channels are nearly parallel
 # need the small step: a large one locks in their first, wrong decisions.
@@ -40,15 +40,15 @@ def detect_symbols(
     data: np.ndarray, channel: np.ndarray, weight: np.ndarray, iterations: int = MAX_ITERATIONS
 ) -> Symbols:
     """From `data` (antennas, data_len), `channel` (antennas, kept) and each antenna's inverse noise power."""
-    weighted = adjoint(scale_rows(channel, weight))
-    gram, matched = weighted @ channel, weighted @ data
+    weighted = scale_rows(channel, weight)
+    gram, matched = product(weighted, channel, left_adjoint=True), product(weighted, data, left_adjoint=True)
     # The Gaussian that stands in for each user's constellation: its precision, and its mean times that.
     precision, shift = np.ones(len(gram), np.float32), np.zeros_like(matched)
     before = np.inf
     for iteration in range(iterations):
         covariance = _kernels.invert_shifted(gram, precision)
         joint = 1 / covariance.diagonal().real
-        pull = scale_rows(covariance, joint) @ (matched + shift)
+        pull = product(scale_rows(covariance, joint), matched + shift)
         pull -= shift
         mean, variance, entropy = _kernels.soft_symbols(pull)
         total = float(variance.sum())

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _kernels
+from .._kernels import product, row_energy, scale_rows
 from ..frames.format import FrameFormat
 from .channel_fit import ChannelFit
 from .equaliser import Symbols
 from .level import typical_energy
-from .linear import adjoint, column_energy, row_energy, scale_rows
+from .linear import column_energy
 from .prior import PSEUDO_USERS, Prior, probability
 
 # The constants were chosen on Rayleigh, ray-traced and line-of-sight channels together.
@@ -42,11 +43,11 @@ class Unexplained(NamedTuple):
 
 def read_pilots(residual: np.ndarray, leverage: np.ndarray, correlator: np.ndarray) -> Unexplained:
     """Correlate `residual` (antennas, frame_len), of a fit with `leverage` (aps,), with every user's pilot."""
-    aps, pilot_len = len(leverage), len(correlator)
+    aps, pilot_len = len(leverage), correlator.shape[1]
     antennas = len(residual) // aps
     left = scale_rows(residual[:, :pilot_len], (1 / (1 - leverage)).repeat(antennas))
     noise = np.maximum(row_energy(left.reshape(aps, -1)) / (antennas * pilot_len), 1 / (1 - leverage))
-    seen = left @ correlator
+    seen = product(left, correlator, right_adjoint=True)
     return Unexplained(left, seen, _kernels.link_energy(seen, antennas), noise / pilot_len)
 
 
@@ -84,7 +85,7 @@ def _suspicion(channel: np.ndarray, pilots: Unexplained) -> np.ndarray:
     antennas = len(channel) // len(pilots.variance)
     weight = pilots.variance.repeat(antennas) ** -0.5
     direction = scale_rows(channel, weight)
-    along = row_energy(adjoint(direction) @ scale_rows(pilots.samples, weight))
+    along = row_energy(product(direction, scale_rows(pilots.samples, weight), left_adjoint=True))
     strength = column_energy(direction) + 1e-9
     excess = np.maximum(along / (strength * pilots.samples.shape[1] ** 2), 1)
     energy = column_energy(channel) + 1e-9

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .. import _kernels
+from .._kernels import product, row_energy
 from ..frames.qpsk import AMPLITUDE
 
 POWER_ITERATIONS = 4
@@ -10,17 +11,6 @@ POWER_ITERATIONS = 4
 
 def adjoint(matrix: np.ndarray) -> np.ndarray:
     return matrix.conj().T
-
-
-def scale_rows(matrix: np.ndarray, factor: np.ndarray) -> np.ndarray:
-    """A C-contiguous complex64 matrix times one real factor a row, without NumPy's cast of the factor to complex."""
-    return (matrix.view(np.float32) * factor.astype(np.float32)[:, None]).view(np.complex64)
-
-
-def row_energy(matrix: np.ndarray) -> np.ndarray:
-    """(rows,) float32 squared norms of a complex64 matrix whose rows are contiguous."""
-    parts = matrix.view(np.float32)
-    return np.einsum("ij,ij->i", parts, parts)
 
 
 def column_energy(matrix: np.ndarray) -> np.ndarray:
@@ -52,9 +42,9 @@ def squared_norm(matrix: np.ndarray) -> float:
 
 def equalise(data: np.ndarray, channel: np.ndarray, ridge: float) -> np.ndarray:
     """Zero forcing with a ridge: (antennas, data_len) and (antennas, kept) to symbols (kept, data_len)."""
-    matched = adjoint(channel)
-    inverse = _kernels.invert_shifted(matched @ channel, np.full(len(matched), ridge, np.float32))
-    return inverse @ (matched @ data)
+    gram = product(channel, channel, left_adjoint=True)
+    inverse = _kernels.invert_shifted(gram, np.full(len(gram), ridge, np.float32))
+    return product(inverse, product(channel, data, left_adjoint=True))
 
 
 def clip_to_box(symbols: np.ndarray) -> np.ndarray:

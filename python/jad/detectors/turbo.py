@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import whole
+from .._kernels import product, row_energy, scale_rows
 from ..frames import qpsk
 from ..frames.format import FrameFormat
 from ..frames.frame import Detection
@@ -14,7 +15,7 @@ from .channel_fit import ChannelFit, fit_channel
 from .covariance import covariance_estimate
 from .equaliser import Symbols, detect_symbols
 from .evidence import Unexplained, activity_probability, read_pilots, weigh_users
-from .linear import row_energy, scale_rows, spread, squared_norm
+from .linear import spread, squared_norm
 from .noise import NoiseTracker, doubt_energy
 from .prior import Prior
 
@@ -123,7 +124,7 @@ class Turbo(ProbabilityAlgorithm):
         """Fit the channels to pilots and soft symbols, and learn the noise from the residual (antennas, frame_len)."""
         sent = np.hstack([self.format.pilots[state.kept], state.symbols.mean])
         fit = fit_channel(state.noise.samples, sent, state.symbols.covariance, state.power)
-        residual = state.noise.samples - fit.channel @ sent
+        residual = state.noise.samples - product(fit.channel, sent)
         excess = state.noise.learn(residual, fit, state.symbols.covariance)
         state.channel = scale_rows(fit.channel, excess**-0.5)
         energy = fit.energy / excess.reshape(self.format.aps, -1).mean(axis=1, keepdims=True)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._blas import one_blas_thread
-from ..detectors.linear import row_energy, scale_rows
+from .._kernels import row_energy, scale_rows
 from ..frames.format import FrameFormat
 from ..frames.frame import Detection
 
