@@ -56,7 +56,7 @@ class Tally:
     def rate(self, frames: int, burst: float) -> Rate:
         """The gamma interval of Fay and Feuer, with a frame's errors as one event.
 
-        Its upper end allows for one more bad frame than was seen, of a typical size but at least `burst` errors.
+        Its upper end allows for one more bad frame than was seen: twice a typical one, and at least `burst` errors.
         """
         if not self.trials:
             return Rate(float("nan"), 0.0, 1.0, 0, 0)
@@ -65,7 +65,7 @@ class Tally:
             between = (self.squares - self.errors**2 / frames) * frames / (frames - 1) if frames > 1 else self.squares
             variance = max(between, self.errors)
             low = _gamma_quantile(tail, self.errors, variance)
-            burst = max(burst, variance / self.errors)
+            burst = max(burst, 2 * variance / self.errors - 1)
         high = _gamma_quantile(1 - tail, self.errors + burst, variance + burst**2)
         return Rate(
             self.errors / self.trials, low / self.trials, min(high / self.trials, 1.0), self.errors, self.trials

@@ -39,6 +39,12 @@ class Block(gr.sync_block):
         self._home = _owner.adopt(self) or self._home
         return super().to_basic_block()
 
+    def stop(self) -> bool:
+        # GNU Radio notes each buffer's length as its maximum, and would then ignore our minimum on a restart.
+        for number in range(self.output_signature().max_streams()):
+            self.set_max_output_buffer(number, -1)
+        return True
+
     def work(self, input_items: Items, output_items: Items) -> int:
         try:
             return self._work(input_items, output_items)

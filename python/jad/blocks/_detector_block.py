@@ -54,7 +54,7 @@ class DetectorBlock(Block):
         if self._damaged > self._reported:
             self._reported = self._damaged
             warnings.warn(f"{self.name()}: {self._damaged} frame(s) held NaN or infinity", RuntimeWarning, stacklevel=1)
-        return True
+        return super().stop()
 
     def _work(self, inputs: Items, outputs: Items) -> int:
         found = self._detect_first(inputs[0])

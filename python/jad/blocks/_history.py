@@ -71,5 +71,5 @@ class History:
     def picture(self) -> Picture:
         with self._lock:
             return Picture(
-                self.frames, np.array(self._status), self._soft, np.reshape(self._rates, (-1, 2)), self._positions
+                self.frames, np.array(self._status), self._soft, np.array(self._rates).reshape(-1, 2), self._positions
             )

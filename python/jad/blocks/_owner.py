@@ -36,7 +36,9 @@ class _Household:
 
 def adopt(member: Any) -> "weakref.ref[_Household] | None":
     """Hand `member` to the flowgraph whose method is calling, and return a handle for `fail`."""
-    graph = _calling_graph(member)
+    graph = _calling_graph()
+    if graph is member:  # A hierarchical block names itself to connect its own ports.
+        return None
     if graph is None:
         _unowned.add(member)
         return None
@@ -47,12 +49,12 @@ def adopt(member: Any) -> "weakref.ref[_Household] | None":
     return weakref.ref(graph._jad_household)
 
 
-def _calling_graph(member: Any) -> Any:
+def _calling_graph() -> Any:
     frame = inspect.currentframe()
     while frame := frame and frame.f_back:
         if frame.f_globals.get("__name__") == gr.hier_block2.__module__:
             graph = frame.f_locals.get("self")
-            if isinstance(graph, gr.hier_block2) and graph is not member:
+            if isinstance(graph, gr.hier_block2):
                 return graph
     return None
 

@@ -80,7 +80,8 @@ class ViewWidget(QtWidgets.QWidget):
         self._symbols.setData(picture.soft.real, picture.soft.imag)
         frames = np.arange(picture.frames - len(picture.rates), picture.frames)
         for curve, rates in zip(self._curves, picture.rates.T, strict=True):
-            curve.setData(frames, np.maximum(rates, _NO_ERRORS))
+            if len(rates) > 1:  # pyqtgraph 0.13 fails on a thick line of one point.
+                curve.setData(frames, np.maximum(rates, _NO_ERRORS))
 
     def _draw_users(self, picture: Picture) -> None:
         self._map.setVisible(picture.positions is not None)

@@ -52,7 +52,7 @@ class error_rate_sink(Block):
             lines = [f"{self._label}: {counts.frames} frames, with 95% intervals"]
             lines += [f"  {label:<13}{counts.rate(name)}" for name, label in RATES.items()]
             print("\n".join(lines) + "\n", end="", flush=True)  # One write, so that two sinks don't interleave.
-        return True
+        return super().stop()
 
     def _work(self, inputs: Items, outputs: Items) -> int:
         for sent, symbols, found, soft in zip(*inputs, strict=True):

@@ -14,7 +14,8 @@ from ..blocks import _companion
 _ABOUT = """
 import json, site, sysconfig
 from gnuradio.grc.core.Config import Config
-print(json.dumps([sysconfig.get_config_var("SOABI"), site.ENABLE_USER_SITE, site.getusersitepackages(), Config.hier_block_lib_dir]))
+abi = sysconfig.get_config_var("SOABI")
+print(json.dumps([abi, site.ENABLE_USER_SITE, site.getusersitepackages(), Config.hier_block_lib_dir]))
 """
 
 

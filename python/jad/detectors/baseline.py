@@ -19,6 +19,8 @@ TOLERANCE = 1e-3
 """Iterations stop at this relative change, as in the paper."""
 SHORT_RUN = 20
 """Up to this many iterations, the constants tuned for 10 apply; beyond, those tuned for 200."""
+EMPTY = 2.5
+"""Where the typical estimate is within this multiple of the noise, it is noise, and a user must stand clear of it."""
 TUNING_FILE = DATA / "baselines.json"
 
 
@@ -57,7 +59,9 @@ class Baseline(Algorithm):
         fmt = self.format
         # The energy of noise in one pilot's correlation, with room for its tail when antennas are few.
         noise = (fmt.antennas + 6 * fmt.antennas**0.5 + 8) / fmt.pilot_len
-        return self.tuned["over_noise"] * noise + self.tuned["of_typical"] * typical_energy(energy)
+        typical = typical_energy(energy)
+        tuned = self.tuned["over_noise"] * noise + self.tuned["of_typical"] * typical
+        return tuned if typical > EMPTY * noise else max(tuned, EMPTY * noise)
 
     def zero_force(self, samples: np.ndarray, channel: np.ndarray, ridge: float = 1e-6) -> Detection:
         """Decide on `channel`, and equalise the data over the users detected."""

@@ -96,7 +96,7 @@ class Detector:
     def _check_noise(self, samples: np.ndarray, power: np.ndarray, given: np.ndarray) -> None:
         found, live = self._blind(samples, power), ~_dead(power)
         estimate = np.asarray(found.noise_power)
-        error_db = float(np.median(10 * np.log10(given[live] / estimate[live])))
+        error_db = float(np.median(10 * np.log10(np.maximum(given, power / MAX_SNR)[live] / estimate[live])))
         # What a poor fit leaves over, as in overload, is more than noise: it can show only that the figure is too high.
         decoded = (row_energy(found.soft[found.active]) > 0.95 * self.format.data_len).all()
         sparse = found.active.sum() < 0.6 * self.format.frame_len

@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import _kernels
 from .._kernels import product, scale_rows
+from .groups import coupled_groups, detect_group
 
 # These were chosen on Rayleigh and ray-traced channels together. Users whose channels are nearly parallel
 # need the small step: a large one locks in their first, wrong decisions.
@@ -62,6 +63,15 @@ def detect_symbols(
         step = np.where(spread < SURE, np.float32(1), np.float32(STEP_UNSURE)) * (posterior - observed > 0.1)
         precision += step * (posterior - observed - precision)
         _kernels.blend_rows(shift, mean, pull, 1 - step, step * posterior, -step)
+
+    groups = list(coupled_groups(covariance, variance))
+    for group in groups:
+        # The group's Gaussian likelihood, with its own stand-ins taken out.
+        inverse = np.linalg.inv(covariance[np.ix_(group, group)].astype(complex))
+        joint_pull = inverse @ (covariance[group] @ (matched + shift)) - shift[group]
+        pull[group] = detect_group(inverse - np.diag(precision[group]), joint_pull)
+    if groups:
+        mean, variance, entropy = _kernels.soft_symbols(pull)
 
     # Users that are hard to tell apart err together; the linear stage knows that correlation.
     size = np.sqrt(variance * joint)

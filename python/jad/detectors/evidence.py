@@ -20,6 +20,8 @@ data can be decoded has several a symbol to spare."""
 USUAL_SPREAD_DECADES = 1.5
 NATS_PER_DECADE = 4.0
 """How unlikely a user is held to be for each decade that it lies beyond the usual spread below a typical one."""
+NATS_PER_DOUBT = 2.0
+"""The prior is learnt from the users that show. The less sure their symbols, the more it underrates the others."""
 MARGINAL = 40.0
 UNSEEN_PER_MARGINAL = 0.1
 """For each user detected with log-odds below MARGINAL, about this many more are too faint to show at all."""
@@ -93,7 +95,12 @@ def _suspicion(channel: np.ndarray, pilots: Unexplained) -> np.ndarray:
     return strength * (1 - 1 / excess) + NATS_PER_DECADE * faintness
 
 
-def activity_probability(odds: np.ndarray) -> np.ndarray:
-    """(users,) probabilities from log-odds. Where users are barely detected, some others are hidden in the noise."""
-    unseen = UNSEEN_PER_MARGINAL * np.mean((odds > 0) & (odds < MARGINAL))
-    return np.maximum(probability(odds), np.float32(unseen))
+def activity_probability(odds: np.ndarray, kept: np.ndarray, symbols: Symbols) -> np.ndarray:
+    """(users,) probabilities from log-odds, allowing for the users too faint to have taught the prior."""
+    doubt = symbols.covariance.trace().real / max(symbols.mean.size, 1)
+    odds = odds + NATS_PER_DOUBT * doubt
+    # A user who was not worked on is not declared active: there would be no data to go with it.
+    capped = np.minimum(odds, 0)
+    capped[kept] = odds[kept]
+    unseen = UNSEEN_PER_MARGINAL * np.mean((capped > 0) & (capped < MARGINAL))
+    return np.maximum(probability(capped), np.float32(unseen))

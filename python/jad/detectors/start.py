@@ -14,7 +14,7 @@ from .linear import clip_to_box, column_energy, equalise
 
 AMP_TOLERANCE = 0.1
 UNEXPLAINED_NOISE, UNEXPLAINED_SHARE = 2.0, 0.15
-"""AMP has stalled if its residual keeps more than this share of the pilots' power, beyond this multiple of the noise."""
+"""AMP has stalled if its residual exceeds this multiple of the noise by more than this share of the pilots' power."""
 
 
 class Start(NamedTuple):

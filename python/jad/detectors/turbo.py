@@ -138,7 +138,6 @@ class Turbo(ProbabilityAlgorithm):
         fmt = self.format
         links = prior.weigh(pilots.energy, pilots.variance)
         left = prior.odds(links.evidence)
-        # Until a user has been worked on, it is not declared active: there would be no data to go with it.
         state.odds = np.minimum(left, 0)
         state.odds[state.kept] = odds
         alive, dropped = state.kept[odds > PLAUSIBLE], state.kept[odds <= PLAUSIBLE]
@@ -171,7 +170,7 @@ class Turbo(ProbabilityAlgorithm):
         state.symbols = detect_symbols(restored, state.channel, 1 - leverage)
 
     def _report(self, state: _State) -> Detection:
-        users, chance = self.format.users, activity_probability(state.odds)
+        users, chance = self.format.users, activity_probability(state.odds, state.kept, state.symbols)
         llr = qpsk.bit_order(state.symbols.pull) * np.float32(4 * qpsk.AMPLITUDE * LLR_SCALE)
         return Detection(
             probability=chance,

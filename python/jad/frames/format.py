@@ -35,7 +35,7 @@ class FrameFormat:
     antennas_per_ap: int = 4
     pilot_len: int = 50
     data_len: int = 200
-    pilots: np.ndarray = field(repr=False)
+    pilots: np.ndarray = field(repr=False, kw_only=True)
 
     def __init__(
         self,
@@ -78,6 +78,10 @@ class FrameFormat:
         return (
             isinstance(other, FrameFormat) and sizes(self) == sizes(other) and np.array_equal(self.pilots, other.pilots)
         )
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        # Through the constructor, which copies the pilots: Dask may unpickle them unaligned.
+        return FrameFormat, (*sizes(self).values(), self.pilots)
 
     def __hash__(self) -> int:
         return hash(tuple(sizes(self).values()))

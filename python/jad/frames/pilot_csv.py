@@ -21,8 +21,7 @@ def parse_csv(text: str, shape: tuple[int, int]) -> np.ndarray:
     ]
     if not lines:
         raise ValueError("it holds no numbers")
-    sample = lines[len(lines) // 2][1].strip(" ")
-    delimiter = next((each for each in _DELIMITERS if each in sample), None)
+    delimiter = next((each for each in _DELIMITERS if 2 * sum(each in line for _, line in lines) > len(lines)), None)
     rows: list[list[complex]] = []
     header: list[str] = []
     written_complex = False

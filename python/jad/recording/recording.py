@@ -132,7 +132,8 @@ class Recording:
             lost = f"the last frame is cut off after {left} of its {frame_len} samples" if left or spare else ""
         if not starts:
             raise ValueError(
-                f"the recording holds no whole frame: it has {length} samples an antenna, and a frame needs {frame_len} from sample {offset or min(self._marks, default=0)}"
+                f"the recording holds no whole frame: it has {length} samples an antenna, and a frame needs"
+                f" {frame_len} from sample {offset or min(self._marks, default=0)}"
             )
         if lost:
             warnings.warn(f"{lost}; the {len(starts)} whole one(s) are read", stacklevel=3)

@@ -73,7 +73,8 @@ class SigmfRecording:
         for each in marked:
             if (count := each.get("core:sample_count", frame_len)) % frame_len:
                 raise ValueError(
-                    f"the frame at sample {each['core:sample_start']} is {count} samples long, but the format's are {frame_len}"
+                    f"the frame at sample {each['core:sample_start']} is {count} samples long,"
+                    f" but the format's are {frame_len}"
                 )
         marked = marked or [each for each in self.annotations if each.get("core:sample_count") == frame_len]
         if any(each["core:sample_start"] < 0 for each in marked):
@@ -134,12 +135,12 @@ def _from_pair(file: Path) -> Opened:
 
 def _from_archive(file: Path) -> Opened:
     """Members are read where they lie; nothing is unpacked to disk."""
-    member: Callable[[str], Any]
+    member: Any
     if file.suffix.lower() == ".zip":
         zipped = zipfile.ZipFile(file)
         member, sizes = zipped.open, {each.filename: each.file_size for each in zipped.infolist()}
     else:
-        tarred = tarfile.open(file)  # noqa: SIM115 - It stays open for as long as its member does.
+        tarred: Any = tarfile.open(file)  # noqa: SIM115 - It stays open for as long as its member does.
         member, sizes = tarred.extractfile, {each.name: each.size for each in tarred if each.isfile()}
     metas = [
         PurePosixPath(name) for name in sizes if name.endswith(_META) and not PurePosixPath(name).name.startswith("._")

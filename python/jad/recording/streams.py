@@ -67,7 +67,7 @@ class Array(Stream):
             raise ValueError(f"it holds real-valued data ({array.dtype}); the detectors need complex baseband samples")
         self._array, self.channels, shape = array, channels, tuple(array.shape)
         self._frame_len = frame_len
-        # In order of preference, for sizes that are equal: frames, antennas and time as NumPy and MATLAB users stack them.
+        # Axes of frames (f), antennas (a), and time, whole (t) or within a frame (r). The first that fits is taken.
         layouts = {1: ["x"], 2: ["at", "ta"], 3: ["far", "arf", "fra", "raf"]}.get(len(shape), [])
         wanted = {"a": channels, "r": frame_len}
         fits = [

@@ -2,6 +2,7 @@
 
 import importlib
 import sys
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -11,8 +12,8 @@ from typing import Any
 import cloudpickle
 
 from .._text import assignments, parse_value
-from ..detectors.detector import trusting
-from ..detectors.model import SHIPPED
+from ..detectors.detector import Detector, trusting
+from ..detectors.model import SHIPPED, load_model
 from ..detectors.registry import make_detector
 from ..frames.format import FrameFormat
 
@@ -28,7 +29,10 @@ def factory(line: str, fmt: FrameFormat) -> Factory:
     """Something that a worker can be sent, and call to get the detector. A wrong line fails here, not there."""
     name, options = _parse(line)
     if ":" not in name:
-        return partial(trusting, make_detector(name, fmt, **options))
+        make_detector(name, fmt, **options)
+        if name == "du-jad":
+            options["model"] = load_model(options.get("model"))
+        return partial(_ours, name, fmt, options)
     module, attribute = _users_module(name)
     make = partial(getattr(module, attribute), fmt, **options)
     try:
@@ -38,6 +42,12 @@ def factory(line: str, fmt: FrameFormat) -> Factory:
     if not callable(made):
         raise ValueError(f"detector {line}: {attribute}(fmt) must return a callable that takes a frame's samples")
     return make
+
+
+def _ours(name: str, fmt: FrameFormat, options: dict[str, Any]) -> Detector:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # The user has had them once, from `factory`.
+        return trusting(make_detector(name, fmt, **options))
 
 
 def files(line: str) -> list[Path]:

@@ -38,7 +38,7 @@ class _Example(NamedTuple):
 
 def train(plan: Plan, track: Track = lambda items, _: items) -> Model:
     """The same plan gives the same model on one machine."""
-    starter = cache(STARTS[plan.start])
+    starter: Callable[[FrameFormat], Callable[[np.ndarray], Start]] = cache(STARTS[plan.start])
 
     def example(index: int) -> _Example:
         fmt, frame = plan.frame(index)

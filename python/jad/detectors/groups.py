@@ -1,0 +1,54 @@
+"""Exact joint detection within small groups of users whose channels are nearly parallel.
+
+EP treats each user's interferers as Gaussian, which is poor when one or two of them dominate.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+from itertools import product
+
+import numpy as np
+
+from ..frames import qpsk
+
+MAX_GROUP = 4
+"""A group's symbols are searched in full: 4 to this power of them."""
+MOST_TRIED = 16
+"""Only this many of the most doubtful users get a group, which bounds the time of a frame where all are."""
+COUPLED = 0.25
+"""The correlation of two users' errors from which they belong together."""
+DOUBTFUL = 0.3
+"""The summed variance of a user's symbols from which it is worth a search."""
+
+
+def coupled_groups(covariance: np.ndarray, variance: np.ndarray) -> Iterator[np.ndarray]:
+    """Disjoint groups, each around a doubtful user, from the linear stage's `covariance` (kept, kept)."""
+    deviation, free = np.sqrt(covariance.diagonal().real), np.ones(len(variance), bool)
+    for user in np.argsort(-variance, kind="stable")[:MOST_TRIED]:
+        if variance[user] < DOUBTFUL:
+            return
+        coupling = free * free[user] * abs(covariance[user]) / (deviation * deviation[user])
+        group = np.argsort(-coupling, kind="stable")[:MAX_GROUP]
+        group = group[coupling[group] > COUPLED]
+        if len(group) > 1:
+            free[group] = False
+            yield group
+
+
+@cache
+def _combinations(size: int) -> np.ndarray:
+    return np.array(list(product(qpsk.POINTS, repeat=size)), complex)
+
+
+def detect_group(precision: np.ndarray, pull: np.ndarray) -> np.ndarray:
+    """Marginalise the likelihood exp(2 Re xᴴ pull − xᴴ precision x) over all QPSK vectors x.
+
+    Returns each symbol's own pull (group, data_len).
+    """
+    points = _combinations(len(precision))
+    score = 2 * np.hstack([points.real, points.imag]) @ np.vstack([pull.real, pull.imag])
+    score -= ((points.conj() @ precision) * points).real.sum(axis=1, keepdims=True)
+    score -= score.max(axis=0)
+    weight = np.exp(np.maximum(score, -60).astype(np.float32))
+    real, imag = (np.log(((part > 0).T @ weight) / ((part < 0).T @ weight)) for part in (points.real, points.imag))
+    return (real + 1j * imag) / (4 * qpsk.AMPLITUDE)

@@ -1,0 +1,32 @@
+"""That the benchmark measures the right things. How fast they are is never asserted."""
+
+import json
+
+import numpy as np
+import pytest
+from gnuradio import jad
+from gnuradio.jad.benchmark.memory import peak_mb
+from gnuradio.jad.benchmark.yardstick import Yardstick
+from support import cli
+
+
+def test_the_yardstick_is_the_papers_detector():
+    fmt = jad.FrameFormat(aps=30)
+    received = jad.Scenario(fmt).frame().received
+    plain, compiled = Yardstick(fmt)(received), jad.make_detector("du-jad", fmt, model="paper")(received)
+    assert np.array_equal(plain.active, compiled.active)
+    assert np.mean(plain.symbols != compiled.symbols) < 1e-3
+
+
+def test_peak_memory_sees_an_allocation():
+    assert peak_mb(lambda: np.ones(100 * 2**17).sum()) == pytest.approx(100, abs=10)
+
+
+def test_every_part_reports():
+    parts = [flag for part in ("detectors", "flowgraph", "scaling", "soak") for flag in ("--part", part)]
+    report = json.loads(cli("bench", "--aps", 30, "--frames", 5, "--json", *parts).stdout)
+    assert list(report["detectors"]) == ["yardstick", "du-jad", "turbo", "floor"]
+    assert report["detectors"]["turbo"]["aser"] < 1e-3
+    assert [row["identical"] for row in report["flowgraph"].values()] == [True, True]
+    assert (len(report["scaling"]), len(report["soak"])) == (8, 5)
+    assert "openblas" in report["machine"]["blas"]

@@ -1,0 +1,46 @@
+"""Plays a user of the compiled live example, which is in the current folder. test_grc.py runs it under Xvfb."""
+
+import re
+import sys
+
+from PyQt5 import Qt, QtTest
+
+sys.path.insert(0, ".")
+import live
+
+
+def wait_for(condition):
+    for _ in range(2400):
+        if condition():
+            return
+        QtTest.QTest.qWait(50)
+    raise TimeoutError
+
+
+def detected(view):
+    found = re.search(r"(\d+) detected", view.qwidget().headline.text())
+    return int(found[1]) if found else -1
+
+
+class driven(live.live):
+    def show(self):
+        super().show()
+        Qt.QTimer.singleShot(0, self.drive)
+
+    def drive(self):
+        views = (self.du_jad_view, self.turbo_view)
+        wait_for(lambda: all(detected(view) > 55 for view in views))
+        slider = self._activity_win.findChild(Qt.QSlider)
+        for _ in range(17):
+            QtTest.QTest.keyClick(slider, Qt.Qt.Key_Left)
+        wait_for(lambda: all(0 < detected(view) < 30 for view in views) and self.turbo_errors.frames() > 20)
+        counted = self.turbo_errors.frames()
+        QtTest.QTest.mouseClick(
+            next(b for b in self.findChildren(Qt.QPushButton) if "Reset" in b.text()), Qt.Qt.LeftButton
+        )
+        assert self.turbo_errors.frames() < counted
+        self.close()
+        print("closed")
+
+
+live.main(driven)

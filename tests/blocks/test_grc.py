@@ -1,0 +1,188 @@
+"""The block definitions and the examples, through GRC's own machinery."""
+
+import inspect
+import re
+import signal
+import subprocess
+import sys
+from functools import cache
+
+import numpy as np
+import pytest
+import yaml
+from gnuradio import gr, jad
+from gnuradio.grc.core.platform import Platform
+from gnuradio.jad.blocks import _companion
+from support import TOP, run, until
+
+DEFINITIONS = {path.name[4:-10]: yaml.safe_load(path.read_text()) for path in (TOP / "grc").glob("*.yml")}
+each_block = pytest.mark.parametrize("name", sorted(DEFINITIONS))
+GRC_ONLY = {"reset", "gui_hint"}
+
+
+def compiled(name, folder, source=None):
+    run(
+        *_companion.command("grcc", "-o", str(folder), str(source or TOP / "examples" / f"{name}.grc")),
+        env=_companion.environment(),
+    )
+    return folder / f"{name}.py"
+
+
+def figures(text, rate):
+    return [float(value) for value in re.findall(rf"{rate} +<? ?(\S+)", text)]
+
+
+@pytest.mark.parametrize(
+    ("name", "frames", "asers"),
+    [("paper", 100, [5e-4]), ("munich", 100, [3e-2]), ("compare", 100, [6e-4, 2.5e-2]), ("per_ap", 200, [1e-2])],
+)
+def test_an_example_runs_and_prints_good_figures(tmp_path, name, frames, asers):
+    printed = run(sys.executable, compiled(name, tmp_path), cwd=tmp_path).stdout
+    assert printed.count(f": {frames} frames") == len(asers)
+    assert all(0 < measured <= limit for measured, limit in zip(sorted(figures(printed, "ASER")), asers, strict=True))
+    assert max(figures(printed, "UDER")) < 3e-3
+    assert "buffer" not in printed
+
+
+def test_the_replay_example_prints_the_recorded_packets(tmp_path):
+    printed = run(sys.executable, compiled("replay", tmp_path), cwd=tmp_path).stdout
+    recording = jad.Recording("capture.sigmf")
+    users = [user for index in range(len(recording)) for user in np.flatnonzero(recording.truth(index).active)]
+    assert [int(user) for user in re.findall(r"\(user \. (\d+)\)", printed)] == users
+
+
+def test_sigterm_leaves_whole_frames_in_a_file_and_prints_the_totals(tmp_path):
+    graph = yaml.safe_load((TOP / "examples" / "paper.grc").read_text())
+    next(block for block in graph["blocks"] if block["name"] == "source")["parameters"]["frames"] = "0"
+    sink = {"file": "found.bin", "type": "float", "vlen": "400", "unbuffered": "False", "append": "False"}
+    graph["blocks"].append(
+        {"name": "file", "id": "blocks_file_sink", "parameters": sink, "states": graph["options"]["states"]}
+    )
+    graph["connections"].append(["du_jad", "2", "file", "0"])
+    (tmp_path / "a.grc").write_text(yaml.safe_dump(graph))
+    found = tmp_path / "found.bin"
+    with subprocess.Popen(
+        [sys.executable, compiled("paper", tmp_path, tmp_path / "a.grc")],
+        cwd=tmp_path,
+        stdout=subprocess.PIPE,
+        text=True,
+    ) as process:
+        until(lambda: found.exists() and found.stat().st_size)
+        process.send_signal(signal.SIGTERM)
+        assert "ASER" in process.communicate(timeout=60)[0]
+    assert (process.returncode, found.stat().st_size % 1600) == (0, 0)
+
+
+def test_the_live_example_follows_its_slider_and_closes_cleanly(tmp_path):
+    compiled("live", tmp_path)
+    done = run(
+        "xvfb-run",
+        "-a",
+        "-s",
+        "-screen 0 1400x900x24",
+        sys.executable,
+        TOP / "tests" / "blocks" / "drive_live.py",
+        cwd=tmp_path,
+    )
+    assert "closed" in done.stdout
+    assert "Traceback" not in done.stderr
+
+
+def test_a_view_without_truth_shows_activity_and_a_slow_screen_drops_no_frame():
+    run("xvfb-run", "-a", sys.executable, TOP / "tests" / "blocks" / "drive_view.py")
+
+
+def constructor_parameters(name):
+    makers = {"frame_format": [jad.FrameFormat], "cell_free_source": [jad.Scenario, jad.cell_free_source]}.get(
+        name
+    ) or [getattr(jad, name)]
+    found = {key: each.default for maker in makers for key, each in inspect.signature(maker).parameters.items()}
+    return {"fmt" if key == "format" else key: default for key, default in found.items() if key != "scenario"}
+
+
+@cache
+def platform():
+    made = Platform(name="test", prefs=gr.prefs(), version=gr.version())
+    made.build_library([str(TOP / "grc"), *made.config.block_paths[-2:]])
+    return made
+
+
+def placed(name, **values):
+    """The block on a canvas with a frame format, after GRC's own evaluation."""
+    graph = platform().make_flow_graph()
+    graph.options_block.params["generate_options"].set_value("qt_gui")
+    block = fmt = graph.new_block("jad_frame_format")
+    fmt.params["id"].set_value("fmt")
+    if name != "frame_format":
+        block = graph.new_block(f"jad_{name}")
+        block.params["id"].set_value("block")
+    if name == "recording_source":
+        values = {"path": "capture.sigmf", **values}
+        for key, value in {"users": 32, "aps": 4, "pilot_len": 16, "data_len": 48}.items():
+            fmt.params[key].set_value(str(value))
+    for key, value in values.items():
+        block.params[key].set_value(value)
+    graph.rewrite()
+    graph.validate()
+    return block
+
+
+def complaints(block):
+    return [message for message in block.get_error_messages() if "not connected" not in message]
+
+
+def made_by(block):
+    """What the generated code builds."""
+    code = block.templates.render("var_make" if block.is_variable else "make")
+    code = code.rpartition(" = jad")[2].join(["jad", ""]) if block.is_variable else code.partition("\nself.")[0]
+    return eval(code.strip(), dict(block.parent_flowgraph.namespace))
+
+
+@each_block
+def test_a_definition_matches_its_constructor(name):
+    block, python = placed(name), constructor_parameters(name)
+    declared = {each["id"]: each for each in DEFINITIONS[name]["parameters"]}
+    assert declared.keys() - GRC_ONLY == python.keys()
+    assert complaints(block) == []
+    for key, each in declared.items():
+        assert f"{each['label']}: " in DEFINITIONS[name]["documentation"]
+        if python.get(key, inspect.Parameter.empty) is not inspect.Parameter.empty and key != "label":
+            assert (block.params[key].get_evaluated() or None) == (python[key] or None), key
+    made = made_by(block)
+    if not block.is_variable:
+        for ports, signature in ((block.sinks, made.input_signature()), (block.sources, made.output_signature())):
+            sizes = [
+                {"complex": 8, "float": 4, "byte": 1}[port.dtype] * port.vlen
+                for port in ports
+                if port.domain == "stream"
+            ]
+            assert sizes == [signature.sizeof_stream_item(number) for number in range(signature.max_streams())]
+        assert [port.key for port in block.sources if port.domain == "message"] == [
+            str(p) for p in gr.pmt.to_python(made.message_ports_out())
+        ]
+        assert all(
+            hasattr(made, callback.partition("(")[0])
+            for callback in DEFINITIONS[name]["templates"].get("callbacks", [])
+        )
+
+
+@each_block
+def test_a_block_turns_red_exactly_when_its_constructor_would_refuse(name):
+    for each in DEFINITIONS[name]["parameters"]:
+        values = {
+            "file_open": ["gone.file"],
+            "int": ["-1", "0", "1", "10**6"],
+            "real": ["-1", "0", "0.5", "40", "1e13"],
+            "raw": ["-1", "'a'"],
+        }
+        for value in values.get(each["dtype"], []) if each["id"] not in GRC_ONLY else []:
+            block = placed(name, **{each["id"]: value})
+            try:
+                made_by(block)
+            except ValueError:
+                assert any(each["id"] in message or each["label"] in message for message in complaints(block)), (
+                    each["id"],
+                    value,
+                )
+            else:
+                assert complaints(block) == [], (each["id"], value)

@@ -1,0 +1,56 @@
+import json
+
+import pytest
+from gnuradio import jad
+from support import FIXTURES, SMALL, errors, frames_of
+
+
+@pytest.mark.parametrize(
+    ("aps", "settings", "aser", "uder"),
+    [
+        (20, {}, 2.5e-2, 2e-3),
+        (40, {}, 4e-4, 1e-4),
+        (100, {}, 1.5e-4, 5e-5),
+        (30, {"channels": "munich.npz"}, 3e-2, 3e-3),
+        (40, {"activity": 0.3}, 1e-2, 1e-3),
+        (40, {"tx_power_w": 1}, 4e-4, 1e-4),
+        (40, {"tx_power_w": 100}, 4e-4, 1e-4),
+    ],
+)
+def test_the_shipped_model_meets_its_error_rates(aps, settings, aser, uder):
+    scenario = jad.Scenario(jad.FrameFormat(aps=aps), **settings)
+    counts = errors(jad.make_detector("du-jad", scenario.format), frames_of(scenario, 40))
+    assert counts.rate("aser").value <= aser
+    assert counts.rate("uder").value <= uder
+
+
+def test_another_format_is_told_how_to_train():
+    with pytest.warns(UserWarning, match="users=32 .*jad train --users 32 --aps 4"):
+        jad.make_detector("du-jad", SMALL)
+
+
+@pytest.mark.parametrize("model", ["paper", FIXTURES / "model_v1.json"])
+def test_the_paper_model_and_the_first_file_format_detect(model):
+    scenario = jad.Scenario(jad.FrameFormat(aps=40))
+    assert (
+        errors(jad.make_detector("du-jad", scenario.format, model=model), frames_of(scenario, 3)).rate("aser").value
+        < 2e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda m: json.dumps(m)[:200], "not valid JSON"),
+        (lambda m: json.dumps(m | {"format_version": 2}), "newer"),
+        (lambda m: json.dumps(m | {"kind": "sweep"}), "not a 'du-jad model'"),
+        (lambda m: json.dumps(m | {"layers": []}), "number of layers"),
+        (lambda m: json.dumps(m | {"layers": [m["layers"][0] | {"error": float("nan")}]}), "error is nan"),
+        (lambda m: json.dumps(m | {"activity": 3}), "damaged"),
+        (lambda m: "{}", "lacks 'format_version'"),
+    ],
+)
+def test_a_bad_model_file_is_refused(tmp_path, damage, message):
+    (tmp_path / "m.json").write_text(damage(json.loads((FIXTURES / "model_v1.json").read_text())))
+    with pytest.raises(ValueError, match=f"m.json: .*{message}"):
+        jad.make_detector("du-jad", jad.FrameFormat(), model=tmp_path / "m.json")

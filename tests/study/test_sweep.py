@@ -1,0 +1,177 @@
+import contextlib
+import csv
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+
+import psutil
+import pytest
+from distributed import Client
+from gnuradio import jad
+from gnuradio.jad.study.results import load_results
+from support import JAD, SMALL, TOP, cli, errors, frames_of, refused, start_tree, until
+
+STUDY = [
+    "--users",
+    32,
+    "--pilot-len",
+    16,
+    "--data-len",
+    48,
+    "--vary",
+    "aps=2,4",
+    "--detector",
+    "turbo",
+    "--detector",
+    "amp-zf,iterations=5",
+]
+SLOW = """
+import sys, time
+from gnuradio import jad
+
+def make(fmt):
+    turbo = jad.make_detector("turbo", fmt)
+    def detect(received):
+        assert not {"torch", "gnuradio.gr"} & set(sys.modules)
+        time.sleep(0.05)
+        return turbo(received)
+    return detect
+"""
+SLOW_STUDY = [
+    "--users",
+    32,
+    "--aps",
+    4,
+    "--pilot-len",
+    16,
+    "--data-len",
+    48,
+    "--detector",
+    "slow:make",
+    "--frames",
+    200,
+    "-o",
+    "s.json",
+]
+
+
+def counts(path):
+    return {key: (each.counts, each.nmse, each.active) for key, each in load_results(path).outcomes.items()}
+
+
+def direct(frames):
+    return errors(jad.make_detector("turbo", SMALL), frames_of(jad.Scenario(SMALL), frames, seed=1))
+
+
+def saved_frames(path):
+    return next(iter(counts(path).values()))[0].frames if path.exists() else 0
+
+
+@contextlib.contextmanager
+def running(*command, **options):
+    with start_tree(*command, stdout=subprocess.DEVNULL, **options) as process:
+        try:
+            yield process
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def test_counts_are_the_same_for_any_workers_and_when_extended(tmp_path):
+    cli("sweep", *STUDY, "--frames", 23, "--workers", 1, "-o", tmp_path / "a.json")
+    cli("sweep", *STUDY, "--frames", 7, "--workers", 3, "--only", "turbo", "-o", tmp_path / "b.json")
+    printed = json.loads(
+        cli("sweep", *STUDY, "--frames", 23, "--workers", 3, "--json", "-o", tmp_path / "b.json").stdout
+    )
+    assert counts(tmp_path / "a.json") == counts(tmp_path / "b.json")
+    assert counts(tmp_path / "a.json")[(4,), "turbo"][0] == direct(23)
+    table = list(csv.DictReader((tmp_path / "b.csv").read_text().splitlines()))
+    assert [(row["detector"], float(row["aser"])) for row in table] == [
+        (row["detector"], row["aser"]) for row in printed
+    ]
+
+    before = (tmp_path / "a.json").read_bytes()
+    assert "activity was 0.2 and is now 0.1" in refused("sweep", *STUDY, "--activity", 0.1, "-o", tmp_path / "a.json")
+    assert "seed was 1 and is now 2" in refused("sweep", *STUDY, "--seed", 2, "-o", tmp_path / "a.json")
+    assert (tmp_path / "a.json").read_bytes() == before
+
+
+def test_a_point_stops_at_the_very_frame_that_brings_enough_errors(tmp_path):
+    cli("sweep", *STUDY, "--frames", 5000, "--stop-after", 12, "-o", tmp_path / "a.json")
+    stopped = counts(tmp_path / "a.json")[(4,), "turbo"][0]
+    assert (stopped.symbol_loss.frames, direct(stopped.frames - 1).symbol_loss.frames) == (12, 11)
+
+
+def test_a_sweep_listens_on_loopback_only_and_resumes_after_being_killed(tmp_path):
+    (tmp_path / "slow.py").write_text(SLOW)
+    with running(JAD, "sweep", *SLOW_STUDY, "--workers", 1, cwd=tmp_path) as sweep:
+        until(lambda: saved_frames(tmp_path / "s.json"))
+        family = [psutil.Process(sweep.pid), *psutil.Process(sweep.pid).children(recursive=True)]
+        assert {c.laddr.ip for each in family for c in each.net_connections() if c.status == "LISTEN"} == {"127.0.0.1"}
+    assert 0 < saved_frames(tmp_path / "s.json") < 200
+    cli("sweep", *SLOW_STUDY, cwd=tmp_path)
+    assert counts(tmp_path / "s.json")[(), "slow:make"][0] == direct(200)
+
+    (tmp_path / "slow.py").write_text(SLOW.replace("0.05", "0"))
+    assert "the file of slow:make was" in refused("sweep", *SLOW_STUDY, cwd=tmp_path)
+
+
+def test_killing_a_worker_of_a_real_cluster_changes_no_count(tmp_path):
+    (mine := tmp_path / "mine").mkdir()
+    (mine / "slow.py").write_text(SLOW)
+    dask, where = (
+        [sys.executable, "-m", "dask"],
+        ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"],
+    )
+    where += ["--scheduler-file", tmp_path / "cluster.json"]
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(running(*dask, "scheduler", "--port", 0, *where, cwd=tmp_path))
+        workers = [
+            stack.enter_context(running(*dask, "worker", "--no-nanny", "--nthreads", 1, *where, cwd=tmp_path))
+            for _ in range(2)
+        ]
+        with Client(scheduler_file=tmp_path / "cluster.json", timeout=120) as client:
+            client.wait_for_workers(2, timeout=120)
+            address = client.scheduler.address
+        sweep = stack.enter_context(running(JAD, "sweep", *SLOW_STUDY, "--scheduler", address, cwd=mine))
+        until(lambda: saved_frames(mine / "s.json"))
+        workers[0].kill()
+        assert saved_frames(mine / "s.json") < 200
+        assert sweep.wait(240) == 0
+    assert counts(mine / "s.json")[(), "slow:make"][0] == direct(200)
+
+
+def test_an_unreachable_scheduler_is_a_clear_error(tmp_path):
+    with socket.socket() as ours:  # Bound and not listening: the port is this test's, and refuses.
+        ours.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
+        assert f"cannot reach a Dask scheduler at {address}" in refused(
+            "sweep", *STUDY, "--scheduler", address, cwd=tmp_path, timeout=60
+        )
+
+
+def test_the_example_detector_joins_and_a_failing_one_is_named(tmp_path):
+    example = f"{TOP}/examples/my_detector.py:matched_filter,threshold=3"
+    rows = json.loads(
+        cli("sweep", "--detector", example, "--activity", 0.005, "--frames", 5, "--json", cwd=tmp_path).stdout
+    )
+    assert rows[0]["misses"] < 0.5
+    (tmp_path / "bad.py").write_text("def make(fmt):\n    return lambda received: 1 / 0\n")
+    assert "bad:make failed on frame" in refused("sweep", "--detector", "bad:make", "-o", "b.json", cwd=tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--vary", "apps=1,2"], "'apps'"),
+        (["--vary", "aps=2,2"], "all different"),
+        (["--detector", "no:such"], "cannot be loaded"),
+        (["--frames", 0], "frames is 0"),
+    ],
+)
+def test_bad_settings_fail_before_any_work(tmp_path, flags, message):
+    assert message in refused("sweep", *flags, cwd=tmp_path)
+    assert not list(tmp_path.iterdir())

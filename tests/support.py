@@ -1,0 +1,80 @@
+"""What many tests share. Nothing here needs GNU Radio."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from gnuradio import jad
+
+TOP = Path(__file__).parents[1]
+FIXTURES = TOP / "tests" / "fixtures"
+JAD = str(Path(sys.executable).with_name("jad"))
+
+SMALL = jad.FrameFormat(users=32, aps=4, antennas_per_ap=4, pilot_len=16, data_len=48)
+SMALL_FLAGS = ["--users", "32", "--aps", "4", "--pilot-len", "16", "--data-len", "48"]
+EASY = jad.Scenario(SMALL, activity=0.15, area_m=60)
+
+
+def run(*command, status=0, timeout=300, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=timeout, **options)
+    assert done.returncode == status, f"{done.stdout[-3000:]}\n{done.stderr[-3000:]}"
+    return done
+
+
+def cli(*arguments, **options):
+    return run(JAD, *arguments, **options)
+
+
+def refused(*arguments, **options):
+    """The one line with which the command turns these arguments down."""
+    done = cli(*arguments, status=1, **options)
+    assert done.stdout == ""
+    assert "Traceback" not in done.stderr
+    return done.stderr.splitlines()[-1]
+
+
+def python(code, **options):
+    return run(sys.executable, "-c", code, env={**os.environ, "PYTHONPATH": str(TOP / "tests")}, **options)
+
+
+def json_lines(text):
+    return [json.loads(line) for line in text.splitlines()]
+
+
+def until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+
+
+def normal(rng, *shape):
+    return ((rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / 2**0.5).astype(np.complex64)
+
+
+def errors(detector, frames):
+    return sum((jad.ErrorCounts.of(frame, detector(frame.received)) for frame in frames), jad.ErrorCounts())
+
+
+def frames_of(scenario, count, seed=7):
+    return [scenario.frame(seed, index) for index in range(count)]
+
+
+def payloads(frames):
+    """(frame, user, hex) of all that was sent, packed by the manual's rule and not by the library."""
+    sent = []
+    for index, frame in enumerate(frames):
+        for user in np.flatnonzero(frame.active):
+            bits = "".join(f"{int(s.real > 0) + 2 * int(s.imag > 0):02b}" for s in frame.symbols[user])
+            bits += "0" * (-len(bits) % 8)
+            sent.append((index, user, f"{int(bits, 2):0{len(bits) // 4}x}"))
+    return sent
+
+
+def start_tree(*command, **options):
+    """A process in a group of its own, so that `os.killpg` reaches its children."""
+    return subprocess.Popen(list(map(str, command)), start_new_session=True, text=True, **options)

@@ -1,0 +1,197 @@
+"""Each kernel against the NumPy that defines it, in every instruction set that this CPU has."""
+
+import numpy as np
+import pytest
+from gnuradio.jad import _kernels as k
+from numpy.testing import assert_allclose
+from scipy.special import entr, expit, logsumexp, softmax
+from support import normal
+
+B = 0.5**0.5
+SIZES = pytest.mark.parametrize(
+    ("aps", "antennas", "users"), [(1, 1, 1), (3, 2, 7), (2, 4, 129), (17, 3, 33), (2, 8, 0)]
+)
+
+
+@pytest.fixture(autouse=True, params=k.instruction_sets())
+def rng(request):
+    k.use_instruction_set(request.param)
+    assert k.instruction_set() == request.param
+    yield np.random.default_rng(0)
+    k.use_instruction_set(k.instruction_sets()[0])
+
+
+def close(actual, expected):
+    assert_allclose(actual, expected, rtol=3e-4, atol=3e-5)
+
+
+def uniform(rng, *shape):
+    return rng.uniform(0.1, 1, shape).astype(np.float32)
+
+
+def energy(h, aps, antennas):
+    return (abs(h) ** 2).reshape(aps, antennas, h.shape[1]).sum(1)
+
+
+def shrunk(h, threshold, aps, antennas):
+    return h * np.maximum(1 - threshold / energy(h, aps, antennas) ** 0.5, 0).repeat(antennas, 0)
+
+
+@SIZES
+def test_products_and_row_kernels_take_column_ranges(rng, aps, antennas, users):
+    a, b = normal(rng, aps, users + 2)[:, 2:], normal(rng, users, antennas)
+    close(k.product(a, b), a @ b)
+    close(k.product(a, a, left_adjoint=True), a.conj().T @ a)
+    close(k.product(a, a, right_adjoint=True), a @ a.conj().T)
+    close(k.row_energy(a), np.linalg.norm(a, axis=1) ** 2)
+    close(k.scale_rows(a, np.arange(aps)), a * np.arange(aps)[:, None])
+
+
+@SIZES
+def test_link_steps(rng, aps, antennas, users):
+    h, d, g = (normal(rng, aps * antennas, users) for _ in range(3))
+    close(k.link_energy(h, antennas), energy(h, aps, antennas))
+    out = g.copy()
+    k.shrink_links(out, h, 0.3, 0.9, antennas)
+    close(out, shrunk(h + 0.3 * g, 0.9, aps, antennas))
+    close(k.observe_links(out := g.copy(), h, antennas), energy(g + h, aps, antennas))
+    close(out, g + h)
+    move = 0.3 * g + 0.5 * d
+    expected = shrunk(h + move, 0.9, aps, antennas)
+    k.descend_links(h, d, g, 0.3, 0.5, 0.9, antennas)
+    close(d, move)
+    close(h, expected)
+
+
+@SIZES
+def test_accelerate(rng, aps, antennas, users):
+    point, new, old = (normal(rng, aps * antennas, users) for _ in range(3))
+    expected = [np.vdot(a, b).real for a, b in ((new - old, new - old), (new, new), (point - new, new - old))]
+    close(k.accelerate(point, new, old, 0.4), expected)
+    close(point, new + 0.4 * (new - old))
+
+
+@SIZES
+@pytest.mark.parametrize("per_link", [False, True])
+def test_mixture_posterior(rng, aps, antennas, users, per_link):
+    e, noise = 9 * uniform(rng, aps, users), uniform(rng, aps, users) if per_link else uniform(rng, aps)
+    level, weight = np.float32([0.01, 0.5, 30]), np.float32([0.5, 0.3, 0.2])
+    evidence, gain, power, share = k.mixture_posterior(e, noise, level, np.log(weight), antennas)
+    t, v = noise if per_link else noise[:, None], level[:, None, None].astype(float)
+    log = np.log(weight)[:, None, None] + antennas * np.log(t / (t + v)) + e / t - e / (t + v)
+    posterior, wiener = np.exp(log - logsumexp(log, 0)) if users else log, v / (v + t)
+    close(evidence, np.log(np.exp(log).sum(0)).sum(0))
+    close(gain, (posterior * wiener).sum(0))
+    close(power, (posterior * (wiener * t + wiener**2 * e / antennas)).sum(0))
+    close(share, posterior.sum(1))
+
+
+@SIZES
+def test_amp_steps(rng, aps, antennas, users):
+    h, seen = (normal(rng, aps * antennas, users) for _ in range(2))
+    e, gain, active = energy(seen, aps, antennas), uniform(rng, aps, users), uniform(rng, users)
+    power = e / antennas + uniform(rng, aps, users)
+    expected = 0.2 * h + 0.8 * (gain * active).repeat(antennas, 0) * seen
+    close(
+        k.denoise_links(h, seen, e, gain, power, active, 0.8, antennas),
+        (active * power - (active * gain) ** 2 * e / antennas).sum(1),
+    )
+    close(h, expected)
+
+    z, memory, y, fitted = (normal(rng, aps * antennas, users + 1) for _ in range(4))
+    slope = uniform(rng, aps)
+    expected = 0.2 * memory + 0.8 * slope.repeat(antennas)[:, None] * z
+    close(
+        k.amp_residual(z, memory, y, fitted, slope, 0.8, antennas),
+        (abs(y - fitted + expected) ** 2).reshape(aps, -1).mean(1),
+    )
+    close(memory, expected)
+    close(z, y - fitted + expected)
+
+
+@pytest.mark.parametrize(("users", "length"), [(1, 1), (5, 7), (3, 67), (0, 4)])
+def test_symbol_steps(rng, users, length):
+    x, d, g = (normal(rng, users, length) for _ in range(3))
+    keep, first, second = (uniform(rng, users) for _ in range(3))
+    k.blend_rows(out := x.copy(), d, g, keep, first, second)
+    close(out, keep[:, None] * x + first[:, None] * d + second[:, None] * g)
+
+    points = B * np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
+    pull = 4 * g
+    posterior = softmax(2 * (pull[..., None] * points.conj()).real, axis=-1)
+    mean, variance, entropy = k.soft_symbols(pull)
+    close(mean, posterior @ points)
+    close(variance, (1 - abs(posterior @ points) ** 2).sum(1))
+    close(entropy, entr(posterior).sum((1, 2)))
+
+    z = x + 0.3 * g + 0.5 * d
+    norm = abs(z).sum(1, keepdims=True)
+    alpha = np.minimum(np.maximum(1.2 * norm - 0.5 * length, 0) / norm, 1)
+    k.descend_symbols(x, d, g, 0.3, 0.5, 1.2, 0.5 * length, 0.4)
+    close(x, alpha * (softmax(-(abs(z[..., None] - points) ** 2) / 0.4, axis=-1) @ points))
+
+
+@pytest.mark.parametrize("length", [1, 7, 35])
+def test_proximal_steps_meet_their_defining_equations(rng, length):
+    point, slope = 0.4 * normal(rng, 6, length), normal(rng, 6, length)
+    u, s = point.view(np.float32), slope.view(np.float32)
+    z = 1.1 * u + 0.6 * s
+    k.prox_entries(out := slope.copy(), point, 0.6, 0.2, 0.1)
+    close(out.view(np.float32), np.clip(np.sign(z) * np.maximum(abs(z) - 0.2, 0), -B, B))
+
+    z, t = u + 0.6 * s + 0.1 * np.clip(u, -B, B) * (1 - 2 * np.clip(u, -B, B) ** 2), 0.5 * length**0.5
+    k.prox_rows(out := slope.copy(), point, 0.6, t, 0.1)
+    norm = np.linalg.norm(out, axis=1, keepdims=True)
+    close(out.view(np.float32), np.clip(norm / (norm + t) * z, -B, B))
+    assert ((norm[:, 0] > 0) == (np.linalg.norm(z, axis=1) > t)).all()
+
+
+def test_huge_pulls_saturate():
+    mean, variance, _ = k.soft_symbols(np.full((1, 19), 1e30 - 1e30j, np.complex64))
+    close(mean, B - B * 1j)
+    close(variance, 2 * 19 * expit(-40))
+
+
+@pytest.mark.parametrize(
+    ("batch", "sides", "size"), [(1, 1, 1), (3, 4, 5), (17, 6, 13), (33, 2, 40), (2, 3, 0), (0, 1, 3)]
+)
+def test_solvers(rng, batch, sides, size):
+    root = normal(rng, size, size + 3)
+    gram, shift, rhs = root @ root.conj().T, uniform(rng, batch, size), normal(rng, batch, sides, size)
+    inverse = np.linalg.inv(gram.astype(complex) + shift[:, :, None] * np.eye(size))
+    solution, diagonal = k.solve_shifted(gram, shift, rhs)
+    assert_allclose(solution, rhs @ inverse, atol=1e-3)
+    assert_allclose(diagonal, np.einsum("bnn->bn", inverse).real, rtol=1e-3)
+    for each, expected in zip(shift, inverse, strict=True):
+        assert_allclose(k.invert_shifted(gram, each), expected, atol=1e-3)
+
+
+def test_singular_systems_give_finite_values(rng):
+    root = 1e3 * normal(rng, 60, 5)
+    gram, shift = root @ root.conj().T, np.zeros((2, 60), np.float32)
+    assert all(np.isfinite(part).all() for part in k.solve_shifted(gram, shift, normal(rng, 2, 1, 60)))
+    assert np.isfinite(k.invert_shifted(gram, shift[0])).all()
+
+
+def test_wrong_arguments_are_refused(rng):
+    h, g = normal(rng, 4, 6), normal(rng, 4, 6)
+    frozen = h.copy()
+    frozen.flags.writeable = False
+    for message, call in {
+        "complex64": lambda: k.link_energy(h.astype(complex), 2),
+        "C-contiguous": lambda: k.link_energy(h.T, 2),
+        "contiguous rows": lambda: k.row_energy(h[:, ::2]),
+        "2 dimensions": lambda: k.soft_symbols(h[0]),
+        "must divide": lambda: k.link_energy(h, 3),
+        "antennas is 0": lambda: k.link_energy(h, 0),
+        r"point has shape \(3, 6\)": lambda: k.shrink_links(h, g[:3], 1, 1, 2),
+        "overlaps": lambda: k.shrink_links(h, h, 1, 1, 2),
+        "writable": lambda: k.shrink_links(frozen, g, 1, 1, 2),
+        "inner sizes": lambda: k.product(h, g),
+        "factor has shape": lambda: k.scale_rows(h, np.ones(3)),
+        "gram has shape": lambda: k.invert_shifted(h, uniform(rng, 4)),
+        "1 to 16": lambda: k.mixture_posterior(*(uniform(rng, *s) for s in ((2, 2), (2,), (17,), (17,))), 1),
+        "not one of": lambda: k.use_instruction_set("mmx"),
+    }.items():
+        with pytest.raises(ValueError, match=message):
+            call()

@@ -1,0 +1,52 @@
+"""The rules of docs/architecture.md."""
+
+import ast
+from importlib.util import resolve_name
+
+from support import TOP, python
+
+RANKS = {
+    "frames": 1,
+    "channel": 2,
+    "detectors": 2,
+    "metrics": 2,
+    "training": 3,
+    "recording": 3,
+    "study": 3,
+    "blocks": 4,
+    "benchmark": 5,
+    "cli": 6,
+}
+
+
+def imports():
+    for path in (TOP / "python" / "jad").rglob("*.py"):
+        parts = path.relative_to(TOP / "python").with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                yield from ((parts[1], alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield parts[1], resolve_name("." * node.level + (node.module or ""), ".".join(parts[:-1]))
+
+
+def test_imports_run_one_way():
+    for home, module in imports():
+        top, target = (*module.split("."), "")[:2]
+        if top == "jad" and target in RANKS and target != home:
+            assert RANKS[target] < RANKS.get(home, 0), f"{home} imports {module}"
+        if top in ("gnuradio", "pmt", "PyQt5", "pyqtgraph"):
+            assert RANKS.get(home, 0) >= RANKS["blocks"], f"{home} imports {module}"
+        if top == "torch":
+            assert home in ("training", "benchmark")
+
+
+def test_detecting_loads_nothing_heavy():
+    code = """
+import sys
+from gnuradio import jad
+assert "numpy" not in sys.modules
+fmt = jad.FrameFormat(aps=20)
+jad.make_detector("du-jad", fmt)(jad.Scenario(fmt).frame().received)
+print([name for name in ("torch", "gnuradio.gr", "matplotlib", "PyQt5", "distributed") if name in sys.modules])
+"""
+    assert python(code).stdout == "[]\n"
