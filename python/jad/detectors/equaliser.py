@@ -19,6 +19,11 @@ MAX_SHARPENING = 30
 CERTAIN = 0.3
 """The summed variance of a frame's symbols, about twice its expected errors, below which nothing is left to gain."""
 SETTLED = 0.02
+PARALLEL = 0.45
+"""Users whose errors correlate this much in the first, linear pass are searched jointly even if EP ends up sure:
+with one variance a user, it cannot see the rare symbols on which they collide."""
+COUPLED = 0.15
+"""The same for users who are still in doubt at the end."""
 
 
 class Symbols(NamedTuple):
@@ -52,6 +57,8 @@ def detect_symbols(
         pull = product(scale_rows(covariance, joint), matched + shift)
         pull -= shift
         mean, variance, entropy = _kernels.soft_symbols(pull)
+        if iteration == 0:
+            first = covariance, variance
         total = float(variance.sum())
         if total < CERTAIN or iteration == iterations - 1 or (iteration > 1 and abs(total - before) < SETTLED * before):
             break
@@ -64,7 +71,7 @@ def detect_symbols(
         precision += step * (posterior - observed - precision)
         _kernels.blend_rows(shift, mean, pull, 1 - step, step * posterior, -step)
 
-    groups = list(coupled_groups(covariance, variance))
+    groups = [*coupled_groups(*first, PARALLEL), *coupled_groups(covariance, variance, COUPLED)]
     for group in groups:
         # The group's Gaussian likelihood, with its own stand-ins taken out.
         inverse = np.linalg.inv(covariance[np.ix_(group, group)].astype(complex))

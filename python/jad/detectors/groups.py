@@ -15,22 +15,25 @@ MAX_GROUP = 4
 """A group's symbols are searched in full: 4 to this power of them."""
 MOST_TRIED = 16
 """Only this many of the most doubtful users get a group, which bounds the time of a frame where all are."""
-COUPLED = 0.25
-"""The correlation of two users' errors from which they belong together."""
+JOINS = 0.15
+"""The correlation of errors from which a user joins a group that has room."""
 DOUBTFUL = 0.3
 """The summed variance of a user's symbols from which it is worth a search."""
 
 
-def coupled_groups(covariance: np.ndarray, variance: np.ndarray) -> Iterator[np.ndarray]:
-    """Disjoint groups, each around a doubtful user, from the linear stage's `covariance` (kept, kept)."""
-    deviation, free = np.sqrt(covariance.diagonal().real), np.ones(len(variance), bool)
-    for user in np.argsort(-variance, kind="stable")[:MOST_TRIED]:
-        if variance[user] < DOUBTFUL:
-            return
-        coupling = free * free[user] * abs(covariance[user]) / (deviation * deviation[user])
-        group = np.argsort(-coupling, kind="stable")[:MAX_GROUP]
-        group = group[coupling[group] > COUPLED]
-        if len(group) > 1:
+def coupled_groups(covariance: np.ndarray, variance: np.ndarray, least: float) -> Iterator[np.ndarray]:
+    """Disjoint groups around the users of most `variance` (kept,), of those whose errors correlate above `least`."""
+    doubtful = np.flatnonzero(variance > DOUBTFUL)
+    if not len(doubtful):
+        return
+    deviation = np.sqrt(covariance.diagonal().real)
+    coupling = abs(covariance[doubtful]) / np.outer(deviation[doubtful], deviation)
+    rows = np.flatnonzero((coupling > least).sum(axis=1) > 1)
+    free = np.ones(len(variance), bool)
+    for row in rows[np.argsort(-variance[doubtful[rows]], kind="stable")[:MOST_TRIED]]:
+        group = np.argsort(-coupling[row] * free, kind="stable")[:MAX_GROUP]
+        group = group[coupling[row, group] * free[group] > min(least, JOINS)]
+        if free[doubtful[row]] and len(group) > 1:
             free[group] = False
             yield group
 
