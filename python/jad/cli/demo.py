@@ -11,7 +11,7 @@ import click
 from .._files import EXAMPLES
 from ..blocks import _companion
 from ..channel.scenario import Scenario, build_scenario
-from ..detectors.registry import ALGORITHMS, BASELINES
+from ..detectors.registry import ALGORITHMS
 from ..metrics import ErrorCounts, as_record
 from ._display import require_display
 from ._options import echo_json, given, json_option, scenario_options
@@ -71,22 +71,14 @@ def _run(
     """Each detector's errors on one stream, and whether Ctrl-C ended it."""
     from gnuradio import gr
 
-    from ..blocks.baseline_detector import baseline_detector
+    from ..blocks._detector_block import DetectorBlock
     from ..blocks.cell_free_source import cell_free_source
-    from ..blocks.du_jad_detector import du_jad_detector
     from ..blocks.error_rate_sink import error_rate_sink, wire
-    from ..blocks.turbo_detector import turbo_detector
 
     fmt, graph, source = scenario.format, gr.top_block(), cell_free_source(scenario, frames, seed)
     sinks = {name: error_rate_sink(fmt) for name in names}
     for name, sink in sinks.items():
-        detector = (
-            baseline_detector(fmt, name)
-            if name in BASELINES
-            else turbo_detector(fmt)
-            if name == "turbo"
-            else du_jad_detector(fmt, model=model)
-        )
+        detector = DetectorBlock(name, fmt, 1.0, threads=0, **({"model": model} if name == "du-jad" else {}))
         wire(graph, source, detector, sink)
 
     click.echo(f"Detecting {fmt.users} users at {fmt.aps} access points ...", err=True)

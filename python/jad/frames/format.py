@@ -79,10 +79,6 @@ class FrameFormat:
             isinstance(other, FrameFormat) and sizes(self) == sizes(other) and np.array_equal(self.pilots, other.pilots)
         )
 
-    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        # Through the constructor, which copies the pilots: Dask may unpickle them unaligned.
-        return FrameFormat, (*sizes(self).values(), self.pilots)
-
     def __hash__(self) -> int:
         return hash(tuple(sizes(self).values()))
 

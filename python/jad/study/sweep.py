@@ -7,6 +7,7 @@ from concurrent.futures import CancelledError
 from itertools import islice
 from typing import Any
 
+import cloudpickle
 from distributed import Client, KilledWorker, wait
 
 from .._checks import one_of, whole
@@ -63,13 +64,16 @@ class Sweep:
         except KilledWorker as error:
             raise RuntimeError("one task has killed several workers; a detector crashes, or memory runs out") from error
         except (CancelledError, OSError) as error:
-            raise RuntimeError(f"the sweep was cut off ({error}); run the same command to resume") from error
+            raise RuntimeError(f"the sweep was cut off ({str(error)[:100]}); run the same command to resume") from error
         finally:
             self.results.save(self._path)
 
     def _run(self, client: Client, advance: Callable[[int], None]) -> None:
         # As tasks, the points are sent once, and the scheduler can remake them for a worker that replaces a dead one.
-        sent = {where: client.submit(_itself, point, pure=False) for where, point in self._points.items()}
+        # They are pickled here, since Dask would name a user's module instead of sending it.
+        sent = {
+            where: client.submit(_itself, cloudpickle.dumps(point), pure=False) for where, point in self._points.items()
+        }
         tasks, running, saved = self._tasks(), dict[Any, tuple[Any, ...]](), time.monotonic()
         while self.left():
             threads = sum(client.nthreads().values())
@@ -106,5 +110,5 @@ class Sweep:
                 self.results.outcomes[where, line] += early.pop(wanted.start)
 
 
-def _itself(point: Point) -> Point:
-    return point
+def _itself(pickled: bytes) -> bytes:
+    return pickled

@@ -1,5 +1,6 @@
 """What a worker runs. It needs neither GNU Radio nor torch."""
 
+import pickle
 import time
 from dataclasses import dataclass
 
@@ -18,8 +19,9 @@ class Point:
     factories: dict[str, Factory]
 
 
-def run_trials(point: Point, wanted: dict[str, range]) -> dict[str, dict[int, Outcome]]:
-    """Each line's outcome on each of the frames wanted of it."""
+def run_trials(pickled: bytes, wanted: dict[str, range]) -> dict[str, dict[int, Outcome]]:
+    """Each line's outcome on each of the frames wanted of it, at the Point in `pickled`."""
+    point: Point = pickle.loads(pickled)
     detectors = {line: point.factories[line]() for line in wanted}
     outcomes: dict[str, dict[int, Outcome]] = {line: {} for line in wanted}
     with one_blas_thread():
