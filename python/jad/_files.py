@@ -85,12 +85,18 @@ def decode(raw: bytes) -> str:
 
 def parse_json(text: str) -> dict[str, Any]:
     try:
-        document = json.loads(text, object_pairs_hook=_without_repeats)
+        document = json.loads(text, object_pairs_hook=_without_repeats, parse_float=_whole_if_it_is)
     except json.JSONDecodeError as error:
         raise ValueError(f"it is not valid JSON: {error}") from error
     if not isinstance(document, dict):
         raise ValueError("it must hold a JSON object")
     return document
+
+
+def _whole_if_it_is(text: str) -> float:
+    """JSON does not tell 1.0 from 1, and some tools write every number with a point."""
+    number = float(text)
+    return int(number) if number.is_integer() and abs(number) < 2**53 else number
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -31,6 +31,7 @@ def test_the_first_csv_format_still_opens():
         " (3e-9+4e-9j), (-5e-9+0j)\n (0+5e-9j), (4e-9+-3e-9j)\n (5e-9+0j), (5e-9+0j)\n",
         "My pilots\r\n\r\nre0;im0;re1;im1\r\n0,6;0,8;-1;0\r\n;;;\r\n0;1;0,8;−0,6\r\n1;0;1;0\r\n",
         "re0,re1,im0,im1\n3,-5,4,0\n0,4,5,-3\n1,1,0,0\n",
+        "im1,re1,im0,re0\n0,-5,4,3\n-3,4,5,0\n0,1,0,1\n",
         "# from MATLAB\n3 4 -5 0\n0 5 4 -3\n1 0 1 0\n",
         '"3 + 4i"\t"5i"\t"1"\n"-5"\t"4 - 3i"\t"1"\n',
     ],
@@ -46,6 +47,8 @@ def test_csv_as_people_write_it(tmp_path, text, encoding):
         ("1,1\n1,x\n1,1", "line 2, column 2 holds 'x'"),
         ("1,1\n1\n1,1", "line 2 has 1"),
         ("", "no numbers"),
+        ("1,1\n1,(0.5)\n1,1", "line 2, column 2"),
+        ("1,1\n#DIV/0!,1\n1,1", "line 2, column 1"),
         ("1,1\nnan,1\n1,2", "row 1"),
     ],
 )

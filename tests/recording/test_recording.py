@@ -141,3 +141,11 @@ def test_the_first_format_version_still_opens_and_a_newer_one_is_refused(tmp_pat
     (tmp_path / "a.sigmf-data").touch()
     with pytest.raises(ValueError, match="newer"):
         jad.Recording(tmp_path / "a.sigmf-meta")
+
+
+def test_a_frame_whose_label_differs_is_not_skipped_in_silence(tmp_path):
+    path = write(
+        tmp_path / "a", SAMPLES.tobytes(), annotations=[(0, 64, "frame"), (64, 64, "frame."), (128, 64, "Frame")]
+    )
+    with pytest.warns(UserWarning, match="1 annotation"):
+        assert np.array_equal(read(path), STACK[[0, 2]])

@@ -6,6 +6,8 @@ import re
 import numpy as np
 
 _DELIMITERS = ("\t", ";", "|", ",")
+_SKIPPED = re.compile(r"\s*($|%|#(?![A-Z0/]+[!?]|N/A))")
+"""Empty lines and comments, but not a spreadsheet's #VALUE!."""
 _PARTS = re.compile(r"(?<![a-z])(re|real|i|im|imag|imaginary|q)(?![a-z])")
 
 
@@ -15,10 +17,8 @@ def format_csv(pilots: np.ndarray) -> str:
 
 
 def parse_csv(text: str, shape: tuple[int, int]) -> np.ndarray:
-    """The table as complex numbers. Titles, a header, comments and empty rows are passed over."""
-    lines = [
-        (number, line) for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1) if line.strip()[:1] not in "#%"
-    ]
+    """The table as complex numbers. Titles, comments and empty rows are skipped; a numbered header orders columns."""
+    lines = [(number, line) for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1) if not _SKIPPED.match(line)]
     if not lines:
         raise ValueError("it holds no numbers")
     delimiter = next((each for each in _DELIMITERS if 2 * sum(each in line for _, line in lines) > len(lines)), None)
@@ -50,6 +50,10 @@ def parse_csv(text: str, shape: tuple[int, int]) -> np.ndarray:
     if not rows:
         raise ValueError("it holds no numbers")
     table = np.array(rows)
+    numbers = [re.findall(r"\d+", cell) for cell in header]
+    if len(header) == table.shape[1] and all(len(each) == 1 for each in numbers):
+        order = np.argsort([int(each[0]) for each in numbers], kind="stable")
+        table, header = table[:, order], [header[column] for column in order]
     if written_complex or table.shape in (shape, shape[::-1]) or table.shape[1] % 2:
         return table
     if (
@@ -75,7 +79,8 @@ def _paired(table: np.ndarray, header: list[str]) -> np.ndarray:
 
 def _number(cell: str) -> complex | None:
     text = re.sub(r"\s*([+-])\s*", r"\1", cell.lower().replace("\N{MINUS SIGN}", "-")).replace("+-", "-")
-    if "_" in text or text in ("i", "j"):
+    # Brackets round a real number may be an accountant's minus.
+    if "_" in text or text in ("i", "j") or re.fullmatch(r"\([^ij]*\)", text):
         return None
     # A comma left in a cell is a decimal one, unless there is a point too.
     text = re.sub(r"i(\)?)$", r"j\1", text if "." in text else text.replace(",", "."))

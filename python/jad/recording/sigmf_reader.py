@@ -69,14 +69,20 @@ class SigmfRecording:
 
     def frames(self, frame_len: int) -> dict[int, dict[str, Any]]:
         """The annotation of each frame, by its first sample: those labelled "frame", or else those of its length."""
-        marked = [each for each in self.annotations if str(each.get("core:label", "")).strip().lower() == FRAME_LABEL]
+        marked = [each for each in self.annotations if _marks_frame(each)]
         for each in marked:
             if (count := each.get("core:sample_count", frame_len)) % frame_len:
                 raise ValueError(
                     f"the frame at sample {each['core:sample_start']} is {count} samples long,"
                     f" but the format's are {frame_len}"
                 )
-        marked = marked or [each for each in self.annotations if each.get("core:sample_count") == frame_len]
+        alike = [each for each in self.annotations if each.get("core:sample_count") == frame_len]
+        marked = marked or alike
+        if passed := {each["core:sample_start"] for each in alike} - {each["core:sample_start"] for each in marked}:
+            warnings.warn(
+                f"{len(passed)} annotation(s) of a frame's length lack the label {FRAME_LABEL!r}, and are skipped",
+                stacklevel=1,
+            )
         if any(each["core:sample_start"] < 0 for each in marked):
             raise ValueError("a frame's annotation starts before core:offset")
         if self.annotations and not marked:
@@ -90,6 +96,10 @@ class SigmfRecording:
             for each in marked
             for step in range(0, min(int(each.get("core:sample_count", frame_len)), held + frame_len), frame_len)
         }
+
+
+def _marks_frame(annotation: dict[str, Any]) -> bool:
+    return "jad:active" in annotation or annotation.get("core:label", "").strip().lower() == FRAME_LABEL
 
 
 def _spans(captures: list[dict[str, Any]], origin: int, sample_bytes: int, end: int) -> list[range]:
