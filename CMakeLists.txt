@@ -48,5 +48,6 @@ endif()
 add_subdirectory(lib)
 
 install(TARGETS _kernels LIBRARY DESTINATION "${package_dir}")
-install(DIRECTORY python/jad/ DESTINATION "${package_dir}" PATTERN __pycache__ EXCLUDE PATTERN "*.so" EXCLUDE)
+install(DIRECTORY python/jad/ DESTINATION "${package_dir}" USE_SOURCE_PERMISSIONS
+        PATTERN __pycache__ EXCLUDE PATTERN "*.so" EXCLUDE)
 install(DIRECTORY grc examples DESTINATION "${package_dir}/share" PATTERN __pycache__ EXCLUDE)

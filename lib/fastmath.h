@@ -28,7 +28,8 @@ JAD_INLINE float exp_negative(float x) {
     x = most(x, -40.0f);
     const int whole = static_cast<int>(x * 1.44269504f - 0.5f);
     const float r = (x - whole * 0.693359375f) + whole * 2.12194440e-4f;
-    const float series = 1 + r * (1 + r * (1 / 2.f + r * (1 / 6.f + r * (1 / 24.f + r * (1 / 120.f + r * (1 / 720.f))))));
+    const float series =
+        1 + r * (1 + r * (1 / 2.f + r * (1 / 6.f + r * (1 / 24.f + r * (1 / 120.f + r * (1 / 720.f))))));
     return series * same_bits<float>((whole + 127) << 23);
 }
 

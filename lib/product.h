@@ -34,8 +34,11 @@ inline py::array product(Gemm gemm, const py::array& left, const py::array& righ
         const Unlocked unlocked;
         const float one[] = {1, 0}, zero[] = {0, 0};
         // BLAS is column-major, so it computes the transposed product.
-        if (k) gemm(right_adjoint ? "C" : "N", left_adjoint ? "C" : "N", &n, &m, &k, one, b.data, &ldb, a.data, &lda, zero, result.data, &n);
-        else std::fill_n(result.data, Size{2} * m * n, 0.0f);
+        if (k)
+            gemm(right_adjoint ? "C" : "N", left_adjoint ? "C" : "N", &n, &m, &k, one, b.data, &ldb, a.data, &lda,
+                 zero, result.data, &n);
+        else
+            std::fill_n(result.data, Size{2} * m * n, 0.0f);
     }
     return result.array;
 }

@@ -67,4 +67,5 @@ def test_cmake_installs_the_package_the_command_and_the_block_definitions(tmp_pa
     run("cmake", "--install", "build", cwd=source)
     shutil.rmtree(source)
     check_demo(tmp_path / "prefix" / "bin")
+    assert "doctor" in run(tmp_path / "prefix" / "bin" / "jad", "--help").stdout
     assert (tmp_path / "prefix/share/gnuradio/grc/blocks/jad_turbo_detector.block.yml").is_file()

@@ -186,3 +186,9 @@ def test_a_block_turns_red_exactly_when_its_constructor_would_refuse(name):
                 )
             else:
                 assert complaints(block) == [], (each["id"], value)
+
+
+def test_grcs_run_button_gets_a_terminal_that_keeps_the_output():
+    code = "from gnuradio import gr; print(gr.prefs().get_string('grc', 'xterm_executable', ''))"
+    terminal = run(sys.executable, "-c", code, env=_companion.environment()).stdout.strip()
+    assert run(terminal, "-e", "printf %s 'a  b'").stdout == "a  b"

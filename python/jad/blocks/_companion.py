@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from .._files import GRC_BLOCKS
+from .._files import DATA, GRC_BLOCKS
 
 
 def command(program: str, *arguments: str) -> list[str]:
@@ -19,7 +19,8 @@ def command(program: str, *arguments: str) -> list[str]:
 
 def environment() -> dict[str, str]:
     paths = [str(GRC_BLOCKS), *filter(None, [os.environ.get("GRC_BLOCKS_PATH")])]
-    return {**os.environ, "GRC_BLOCKS_PATH": os.pathsep.join(paths)}
+    terminal = {"GR_CONF_GRC_XTERM_EXECUTABLE": str(DATA / "run-in-console")}
+    return {**terminal, **os.environ, "GRC_BLOCKS_PATH": os.pathsep.join(paths)}
 
 
 def own_interpreter() -> list[str] | None:
@@ -39,7 +40,7 @@ def ask(interpreter: list[str], code: str) -> tuple[bool, str]:
     return done.returncode == 0, (text.strip().splitlines() or [""])[-1]
 
 
-_IMPORT = "from gnuradio import jad; jad.turbo_detector, jad.cell_free_source, jad.recording_source"
+_IMPORT = "from gnuradio import jad; jad.turbo_detector, jad.cell_free_source"
 _BLOCK_PATHS = (
     "import os; from gnuradio import gr; from gnuradio.grc.core.Config import Config;"
     " print(os.pathsep.join(Config(version=gr.version(), prefs=gr.prefs()).block_paths))"

@@ -15,12 +15,27 @@ COMMANDS = ("demo", "grc", "detect", "record", "pilots", "train", "sweep", "plot
 _EXTRAS = {"torch": "train", "matplotlib": "plot", "h5py": "matlab"}
 
 
+def _unavailable(name: str, error: ImportError) -> click.Command:
+    """Stands in for a subcommand that lacks a package, so that the help and the other subcommands still work."""
+
+    def fail() -> None:
+        raise error
+
+    anything = {"ignore_unknown_options": True, "allow_extra_args": True}
+    return click.Command(name, anything, fail, help=f"Not available: {error}.")
+
+
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return import_module(f".{cmd_name}", __name__).command if cmd_name in COMMANDS else None
+        if cmd_name not in COMMANDS:
+            return None
+        try:
+            return import_module(f".{cmd_name}", __name__).command
+        except ImportError as error:
+            return _unavailable(cmd_name, error)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})

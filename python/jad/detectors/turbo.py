@@ -21,6 +21,7 @@ from .prior import Prior
 
 ROUNDS = 12
 AMP_TOLERANCE = 0.3
+"""Loose, since the data soon give a far better channel than more iterations on the pilots would."""
 FIRST_ITERATIONS = 6
 """EP iterations on the pilots' rough channel; more would only polish that channel's errors."""
 WORTH_A_TRY = -2.0
@@ -34,7 +35,7 @@ DECODED = 0.1
 ONLY_NOISE = 1.2
 """The residual's strongest direction, over that of white noise, up to which nobody is missing."""
 LLR_SCALE = 0.68
-"""EP overrates its bits, since the channel was fitted to them. Rayleigh and ray-traced channels, 10 to 40 access
+"""EP overrates its bits, since the channel was fitted to them. Rayleigh and ray-traced channels, 10 to 42 access
 points and a span of 20 dB in power all called for a factor between 0.6 and 0.8."""
 
 
