@@ -54,3 +54,9 @@ def test_a_bad_model_file_is_refused(tmp_path, damage, message):
     (tmp_path / "m.json").write_text(damage(json.loads((FIXTURES / "model_v1.json").read_text())))
     with pytest.raises(ValueError, match=f"m.json: .*{message}"):
         jad.make_detector("du-jad", jad.FrameFormat(), model=tmp_path / "m.json")
+
+
+@pytest.mark.filterwarnings("ignore:the DU-JAD model")
+def test_thousands_of_users_whose_pilots_repeat_symbols():
+    scenario = jad.Scenario(jad.FrameFormat(users=4000), 0.02)
+    assert errors(jad.make_detector("du-jad", scenario.format), frames_of(scenario, 4)).uder.errors <= 1

@@ -3,7 +3,6 @@
 import ctypes
 import gc
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 
@@ -14,7 +13,7 @@ def resident_mb(field: str = "VmRSS") -> float | None:
 
 
 def peak_mb(work: Callable[[], object]) -> float | None:
-    """How far `work` raises the resident memory: NumPy's, torch's and the kernels' alike."""
+    """How far `work` raises the resident memory: NumPy's and torch's alike. Call it on the main thread."""
     gc.collect()
     try:
         ctypes.CDLL(None).malloc_trim(0)
@@ -22,7 +21,6 @@ def peak_mb(work: Callable[[], object]) -> float | None:
     except (OSError, AttributeError):
         return None
     before = resident_mb()
-    with ThreadPoolExecutor(1) as pool:  # A new thread has no workspace left from earlier calls.
-        pool.submit(work).result()
+    work()
     peak = resident_mb("VmHWM")
     return None if peak is None or before is None else peak - before

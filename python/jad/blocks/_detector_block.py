@@ -57,23 +57,25 @@ class DetectorBlock(Block):
         return super().stop()
 
     def _work(self, inputs: Items, outputs: Items) -> int:
-        found = self._detect_first(inputs[0])
-        for output, result in zip(outputs, (found.active, found.soft, found.probability), strict=False):
-            output[0] = result.ravel()
+        if self._threads == 1:
+            found = self._detect(inputs[0][0], [output[0] for output in outputs])
+        else:
+            self._pool = self._pool or ThreadPoolExecutor(self._threads, "jad-detector")
+            # Frames that are offered but not yet taken are started early, so that one hard frame idles no thread.
+            # Their places in the buffers stay theirs until they are returned.
+            for at in range(len(self._pending), min(len(inputs[0]), AHEAD * self._threads)):
+                self._pending.append(self._pool.submit(self._detect, inputs[0][at], [output[at] for output in outputs]))
+            found = self._pending.popleft().result()
         self._damaged += found.damaged
         if self._listened_to(PACKETS):
             self._publish(found)
         return 1
 
-    def _detect_first(self, items: np.ndarray) -> Detection:
-        fmt = self._detector.format
-        if self._threads == 1:
-            return self._detector(from_item(items[0], fmt))
-        self._pool = self._pool or ThreadPoolExecutor(self._threads, "jad-detector")
-        # Frames that are offered but not yet taken are started early, so that one hard frame idles no thread.
-        for item in items[len(self._pending) : AHEAD * self._threads]:
-            self._pending.append(self._pool.submit(self._detector, from_item(item, fmt)))
-        return self._pending.popleft().result()
+    def _detect(self, item: np.ndarray, places: Items) -> Detection:
+        found = self._detector(from_item(item, self._detector.format))
+        for place, result in zip(places, (found.active, found.soft, found.probability), strict=False):
+            place[:] = result.ravel()
+        return found
 
     def _publish(self, found: Detection) -> None:
         times = self.get_tags_in_window(0, 0, 1, RX_TIME)

@@ -1,5 +1,6 @@
 """Approximate message passing (AMP) on the pilots, with a prior learnt from the frame."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -58,6 +59,8 @@ class Amp:
         self._residual, self._onsager = self._samples.copy(), np.zeros_like(self._samples)
         heard = row_energy(self._samples) / fmt.pilot_len
         self.prior = Prior.broad(fmt.antennas_per_ap, fmt.pilot_len, float(heard.max()))
+        # Expecting more active users than the pilots can resolve would make the first iterations diverge.
+        self.prior = self.prior._replace(rate=min(self.prior.rate, 0.8 * fmt.pilot_len / fmt.users))
         self.odds = np.zeros(fmt.users, np.float32)
         self.channel = np.zeros((fmt.antennas, fmt.users), np.complex64)
         self.power = np.zeros((fmt.aps, fmt.users), np.float32)
@@ -118,12 +121,27 @@ class Amp:
 
     def _work_on(self, users: np.ndarray) -> None:
         self.users, self._pilots = users, self._format.pilots[users]
-        self._correlator = correlator(self._pilots)
+        self._correlator = _stable_correlator(self._format)[users]
 
 
 def correlator(pilots: np.ndarray) -> np.ndarray:
     """(users, pilot_len): its adjoint turns pilot samples into each user's channel, plus interference."""
     return scale_rows(pilots, np.full(len(pilots), 1 / pilots.shape[1], np.float32))
+
+
+@lru_cache(maxsize=8)
+def _stable_correlator(fmt: FrameFormat) -> np.ndarray:
+    """The correlator, with the pilots' unusually strong directions turned down.
+
+    AMP diverges along a direction much stronger than random pilots would have, as where chirps repeat a symbol.
+    """
+    pilots = fmt.pilots
+    strength, directions = np.linalg.eigh(product(pilots, pilots, left_adjoint=True) / np.float32(fmt.users))
+    usual = strength < (1 + (fmt.pilot_len / fmt.users) ** 0.5) ** 2
+    if usual.all():
+        return correlator(pilots)
+    levelled = pilots @ (directions / np.where(usual, 1, strength)) @ directions.conj().T
+    return scale_rows(levelled.astype(np.complex64), 1 / np.einsum("nr,nr->n", pilots, levelled.conj()).real)
 
 
 def most_users(fmt: FrameFormat) -> int:
