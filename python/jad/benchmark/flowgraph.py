@@ -17,7 +17,7 @@ from .memory import resident_mb
 REAL_TIME = 60
 """The paper's frames that one 15 kHz subcarrier delivers in a second."""
 STORED_FRAMES = 32
-REPEATS = 3
+REPEATS = 7
 
 
 def _timed(graph: Any) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 import pmt
 from numpy.typing import ArrayLike
 
-from .._threads import thread_count
+from .._threads import thread_count, thread_pool
 from ..detectors.registry import make_detector
 from ..frames.format import FrameFormat
 from ..frames.frame import Detection
@@ -60,7 +60,7 @@ class DetectorBlock(Block):
         if self._threads == 1:
             found = self._detect(inputs[0][0], [output[0] for output in outputs])
         else:
-            self._pool = self._pool or ThreadPoolExecutor(self._threads, "jad-detector")
+            self._pool = self._pool or thread_pool(self._threads)
             # Frames that are offered but not yet taken are started early, so that one hard frame idles no thread.
             # Their places in the buffers stay theirs until they are returned.
             for at in range(len(self._pending), min(len(inputs[0]), AHEAD * self._threads)):

@@ -11,7 +11,7 @@ from ._options import echo_json, given, json_option, scenario_options
 from ._output import print_table, progress
 
 PARTS = ("detectors", "flowgraph", "scaling", "soak")
-FRAMES = {"detectors": 50, "flowgraph": 200, "scaling": 20, "soak": 10_000}
+FRAMES = {"detectors": 50, "flowgraph": 150, "scaling": 20, "soak": 10_000}
 
 
 @click.command()
