@@ -58,8 +58,8 @@ def metric_figure(results: Results, metric: str) -> Figure:
     series: dict[str, dict[Any, Outcome]] = {}
     for (point, line), outcome in results.outcomes.items():
         series.setdefault(", ".join([line, *_named(results, point, 1)]), {})[point[0] if point else ""] = outcome
-    values: list[Any]
-    name, values = next(iter(results.study.vary.items()), ("", [""]))
+    swept: dict[str, list[Any]] = results.study.vary or {"": [""]}
+    name, values = next(iter(swept.items()))
     numeric = all(isinstance(value, int | float) for value in values)
     place = {value: value if numeric else number for number, value in enumerate(values)}
 

@@ -38,7 +38,7 @@ class _Example(NamedTuple):
 
 def train(plan: Plan, track: Track = lambda items, _: items) -> Model:
     """The same plan gives the same model on one machine."""
-    starter: Callable[[FrameFormat], Callable[[np.ndarray], Start]] = cache(STARTS[plan.start])
+    starter = cache(lambda fmt: STARTS[plan.start](fmt))
 
     def example(index: int) -> _Example:
         fmt, frame = plan.frame(index)
