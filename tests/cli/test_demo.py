@@ -20,11 +20,14 @@ def test_ctrl_c_ends_an_endless_run_with_its_totals():
     with subprocess.Popen(
         [JAD, "demo", "--frames", "0", "--json"], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     ) as process:
-        process.stderr.readline()
-        started = psutil.Process(process.pid).cpu_times().user
-        until(lambda: psutil.Process(process.pid).cpu_times().user > started + 2)
-        process.send_signal(signal.SIGINT)
-        assert all(row["frames"] > 0 for row in json.loads(process.communicate(timeout=60)[0]))
+        try:
+            process.stderr.readline()
+            started = psutil.Process(process.pid).cpu_times().user
+            until(lambda: psutil.Process(process.pid).cpu_times().user > started + 2)
+            process.send_signal(signal.SIGINT)
+            assert all(row["frames"] > 0 for row in json.loads(process.communicate(timeout=60)[0]))
+        finally:
+            process.kill()
 
 
 @pytest.mark.parametrize(

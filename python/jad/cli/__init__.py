@@ -46,7 +46,8 @@ def _jad() -> None:
 
 def main() -> None:
     warnings.formatwarning = lambda message, *_, **__: f"jad: warning: {message}\n"
-    signal.signal(signal.SIGTERM, _interrupt)
+    for number in (signal.SIGINT, signal.SIGTERM):  # A shell starts background jobs with SIGINT ignored.
+        signal.signal(number, _interrupt)
     try:
         status = _jad.main(sys.argv[1:] or ["--help"], prog_name="jad", standalone_mode=False)
     except click.ClickException as error:
