@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import torch
 from gnuradio import jad
-from gnuradio.jad.detectors.joint import slopes
-from gnuradio.jad.detectors.model import load_model
-from gnuradio.jad.detectors.start import STARTS
+from gnuradio.jad.detectors.baselines.joint import slopes
+from gnuradio.jad.detectors.du_jad.model import load_model
+from gnuradio.jad.detectors.du_jad.start import STARTS
 from gnuradio.jad.training.network import Network, activity_probability
 from support import SMALL, SMALL_FLAGS, cli, errors, frames_of, normal, refused
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._blas import one_blas_thread
+from .._support.blas import one_blas_thread
 from ..channel.scenario import Scenario, build_scenario
 from ..detectors.detector import trusting
 from ..detectors.registry import make_detector

@@ -3,9 +3,9 @@
 import numpy as np
 import torch
 
-from ..detectors.fbs_zf import FbsZf
-from ..detectors.model import load_model
-from ..detectors.start import levelled
+from ..detectors.baselines.fbs_zf import FbsZf
+from ..detectors.du_jad.model import load_model
+from ..detectors.du_jad.start import levelled
 from ..frames.format import FrameFormat
 from ..frames.frame import Detection, Frame
 from ..training.network import Network, activity_probability

@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from .._files import DATA, GRC_BLOCKS
+from .._support.files import DATA, GRC_BLOCKS
 
 
 def command(program: str, *arguments: str) -> list[str]:

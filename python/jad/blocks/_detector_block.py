@@ -9,7 +9,7 @@ import numpy as np
 import pmt
 from numpy.typing import ArrayLike
 
-from .._threads import thread_count, thread_pool
+from .._support.threads import thread_count, thread_pool
 from ..detectors.registry import make_detector
 from ..frames.format import FrameFormat
 from ..frames.frame import Detection

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import instance
+from .._support.checks import instance
 from ..frames.format import FrameFormat
 
 MAX_BUFFER_BYTES = 2 * 2**30

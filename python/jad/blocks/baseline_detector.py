@@ -2,8 +2,8 @@
 
 from numpy.typing import ArrayLike
 
-from .._checks import one_of
-from ..detectors.baseline import ITERATIONS
+from .._support.checks import one_of
+from ..detectors.baselines.baseline import ITERATIONS
 from ..detectors.registry import BASELINES
 from ..frames.format import FrameFormat
 from ._detector_block import DetectorBlock

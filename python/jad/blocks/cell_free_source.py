@@ -5,7 +5,7 @@ import threading
 import numpy as np
 import pmt
 
-from .._checks import instance, whole
+from .._support.checks import instance, whole
 from ..channel.scenario import Scenario, retuned
 from ..frames.frame import Frame
 from ._block import DONE, Block, Items

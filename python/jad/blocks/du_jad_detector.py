@@ -2,8 +2,8 @@
 
 from numpy.typing import ArrayLike
 
-from .._files import PathLike
-from ..detectors.du_jad import DuJad
+from .._support.files import PathLike
+from ..detectors.du_jad.network import DuJad
 from ..frames.format import FrameFormat
 from ._detector_block import DetectorBlock
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from .._checks import real, whole
+from .._support.checks import real, whole
 from ..frames.format import FrameFormat
 from ._block import Block, Items
 from ._history import History, Positions

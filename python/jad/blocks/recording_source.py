@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from .._files import PathLike
+from .._support.files import PathLike
 from ..frames.format import FrameFormat
 from ..recording.recording import Recording
 from ._block import DONE, Block, Items

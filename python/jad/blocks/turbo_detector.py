@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from ..detectors.turbo import ROUNDS, Turbo
+from ..detectors.turbo.loop import ROUNDS, Turbo
 from ..frames.format import FrameFormat
 from ._detector_block import DetectorBlock
 

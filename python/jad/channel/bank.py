@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._files import PathLike, or_example, reading
+from .._support.files import PathLike, or_example, reading
 from ..frames.format import FrameFormat
 
 MAX_BYTES = 8 * 2**30

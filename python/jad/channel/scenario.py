@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._blas import one_blas_thread
-from .._checks import instance, one_of, real, whole
-from .._files import PathLike
+from .._support.blas import one_blas_thread
+from .._support.checks import instance, one_of, real, whole
+from .._support.files import PathLike
 from ..frames import qpsk
 from ..frames.format import SIZE_LIMITS, FrameFormat
 from ..frames.frame import Frame

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from .._checks import one_of
-from .._text import assignments, parse_value
+from .._support.checks import one_of
+from .._support.text import assignments, parse_value
 from ..channel.scenario import KEYWORDS, Scenario
 from ..frames.format import FrameFormat, sizes
 

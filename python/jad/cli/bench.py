@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from .._checks import whole
+from .._support.checks import whole
 from ..benchmark import latency, machine
 from ..channel.scenario import build_scenario
 from ._options import echo_json, given, json_option, scenario_options

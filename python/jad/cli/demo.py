@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from .._files import EXAMPLES
+from .._support.files import EXAMPLES
 from ..blocks import _companion
 from ..channel.scenario import Scenario, build_scenario
 from ..detectors.registry import ALGORITHMS

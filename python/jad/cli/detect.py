@@ -7,8 +7,8 @@ from typing import Any
 import click
 import numpy as np
 
-from .._text import parse_values
-from .._threads import in_order, thread_count
+from .._support.text import parse_values
+from .._support.threads import in_order, thread_count
 from ..detectors.detector import DamagedFrameWarning
 from ..detectors.registry import ALGORITHMS, make_detector
 from ..frames.frame import Detection

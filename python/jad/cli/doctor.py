@@ -77,7 +77,7 @@ def _kernels() -> str:
 
 def _models() -> str:
     from ..channel.scenario import Scenario
-    from ..detectors.model import SHIPPED
+    from ..detectors.du_jad.model import SHIPPED
     from ..detectors.registry import make_detector
     from ..frames.format import FrameFormat
 

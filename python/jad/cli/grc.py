@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from .._files import EXAMPLES
+from .._support.files import EXAMPLES
 from ..blocks import _companion
 from ._display import require_display
 

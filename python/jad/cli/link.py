@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from .._files import GRC_BLOCKS, replacing
+from .._support.files import GRC_BLOCKS, replacing
 from ..blocks import _companion
 
 _ABOUT = """

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from .._text import assignments, parse_value
+from .._support.text import assignments, parse_value
 from ..metrics import RATES
 from ..study.outcome import MEANS
 from ..study.results import load_results, merge

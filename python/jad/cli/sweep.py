@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from .._files import check_writable
-from .._text import assignments, parse_values
+from .._support.files import check_writable
+from .._support.text import assignments, parse_values
 from ..study.results import Results
 from ..study.study import PAPER, PAPER_FRAMES, Study
 from ._options import echo_json, given, json_option, scenario_options

@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
-from .._files import check_writable
-from .._text import parse_values
+from .._support.files import check_writable
+from .._support.text import parse_values
 from ..channel.scenario import build_scenario
-from ..detectors.start import STARTS
+from ..detectors.du_jad.start import STARTS
 from ..training.plan import Plan
 from ._options import echo_json, given, json_option, scenario_options
 from ._output import track

@@ -1,1 +1,1 @@
-"""The detectors, one a file, and the steps that they share."""
+"""What all detectors have in common. Each has a folder of its own, and `steps` holds what they share."""

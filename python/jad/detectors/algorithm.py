@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from .._checks import real
+from .._support.checks import real
 from ..frames.format import FrameFormat
 from ..frames.frame import Detection
 

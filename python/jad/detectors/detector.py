@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._blas import one_blas_thread
-from .._heap import keep_heap
 from .._kernels import row_energy, scale_rows
+from .._support.blas import one_blas_thread
+from .._support.heap import keep_heap
 from ..frames.frame import Detection
 from .algorithm import Algorithm
-from .noise import MAX_SNR
-from .turbo import Turbo
+from .turbo.loop import Turbo
+from .turbo.noise import MAX_SNR
 
 FIRST_GUESS = 1 / 64
 """With the noise unknown, it is first taken to be this share of an access point's power."""

@@ -5,16 +5,16 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._checks import instance, one_of
+from .._support.checks import instance, one_of
 from ..frames.format import FrameFormat
 from .algorithm import Algorithm
-from .amp_zf import AmpZf
-from .box_fbs import BoxFbs
+from .baselines.amp_zf import AmpZf
+from .baselines.box_fbs import BoxFbs
+from .baselines.fbs_zf import FbsZf
+from .baselines.joint_fbs import JointFbs
 from .detector import Detector
-from .du_jad import DuJad
-from .fbs_zf import FbsZf
-from .joint_fbs import JointFbs
-from .turbo import Turbo
+from .du_jad.network import DuJad
+from .turbo.loop import Turbo
 
 BASELINES: dict[str, type[Algorithm]] = {"fbs-zf": FbsZf, "amp-zf": AmpZf, "joint-fbs": JointFbs, "box-fbs": BoxFbs}
 ALGORITHMS: dict[str, type[Algorithm]] = {"du-jad": DuJad, "turbo": Turbo, **BASELINES}

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import whole
-from .._files import PathLike
+from .._support.checks import whole
+from .._support.files import PathLike
 from .pilot_files import read_pilots
 from .pilots import default_pilots, normalised
 

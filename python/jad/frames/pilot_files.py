@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._checks import one_of
-from .._files import PathLike, check_writable, read_text, reading, replacing
+from .._support.checks import one_of
+from .._support.files import PathLike, check_writable, read_text, reading, replacing
 from .array_files import read_mat, read_npy
 from .pilot_csv import format_csv, parse_csv
 from .pilots import normalised

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._files import DATA
+from .._support.files import DATA
 
 
 def default_pilots(users: int, pilot_len: int) -> np.ndarray:

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import whole
-from .._files import check_version
+from .._support.checks import whole
+from .._support.files import check_version
 from ..frames import qpsk
 from ..frames.format import SIZE_LIMITS, FrameFormat, sizes
 from ..frames.frame import Frame

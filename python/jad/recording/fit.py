@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._blas import one_blas_thread
 from .._kernels import row_energy, scale_rows
+from .._support.blas import one_blas_thread
 from ..frames.format import FrameFormat
 from ..frames.frame import Detection
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import instance, whole
-from .._files import PathLike, or_example, reading
+from .._support.checks import instance, whole
+from .._support.files import PathLike, or_example, reading
 from ..frames.array_files import read_mat
 from ..frames.format import FrameFormat, sizes
 from .extension import Truth, stated_truth

@@ -15,7 +15,7 @@ import jsonschema
 from sigmf.sigmffile import dtype_info, get_dataset_filename_from_metadata, get_sigmf_filenames
 from sigmf.validate import validate
 
-from .._files import MAX_TEXT_BYTES, decode, parse_json, read_text
+from .._support.files import MAX_TEXT_BYTES, decode, parse_json, read_text
 from .extension import FRAME_LABEL, stated_format
 from .streams import Interleaved
 

@@ -12,8 +12,8 @@ from sigmf import SigMFFile
 from sigmf.sigmffile import get_sigmf_filenames
 
 from .. import __version__
-from .._checks import real, whole
-from .._files import MAX_TEXT_BYTES, PathLike, check_writable, replacing
+from .._support.checks import real, whole
+from .._support.files import MAX_TEXT_BYTES, PathLike, check_writable, replacing
 from ..frames.format import FrameFormat
 from ..frames.frame import Frame
 from .extension import DECLARATION, FRAME_LABEL, format_fields, truth_fields

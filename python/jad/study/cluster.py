@@ -8,8 +8,8 @@ from contextlib import ExitStack, contextmanager
 import dask
 from distributed import Client, LocalCluster
 
-from .._checks import whole
-from .._threads import cores
+from .._support.checks import whole
+from .._support.threads import cores
 
 CONNECT_SECONDS = 5
 _LOOPBACK = "127.0.0.1"

@@ -11,9 +11,9 @@ from typing import Any
 
 import cloudpickle
 
-from .._text import assignments, parse_value
+from .._support.text import assignments, parse_value
 from ..detectors.detector import Detector, trusting
-from ..detectors.model import SHIPPED, load_model
+from ..detectors.du_jad.model import SHIPPED, load_model
 from ..detectors.registry import make_detector
 from ..frames.format import FrameFormat
 

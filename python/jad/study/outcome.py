@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, stdtrit
 
-from .._checks import real, whole
+from .._support.checks import real, whole
 from ..frames.frame import Frame
 from ..metrics import CONFIDENCE, RATES, ErrorCounts, Tally, count_errors
 

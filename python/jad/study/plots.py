@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from .._files import replacing
+from .._support.files import replacing
 from ..metrics import RATES
 from .outcome import MEANS, Outcome
 from .results import Results

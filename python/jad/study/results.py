@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from .._files import PathLike, read_versioned, reading, replacing, write_json
+from .._support.files import PathLike, read_versioned, reading, replacing, write_json
 from ..metrics import as_record
 from .outcome import MEANS, Outcome, restore
 from .study import Study, differences

@@ -7,8 +7,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from .._checks import whole
-from .._files import or_example
+from .._support.checks import whole
+from .._support.files import or_example
 from ..channel.scenario import KEYWORDS, Scenario
 from ..frames.format import FrameFormat, sizes
 from . import lines

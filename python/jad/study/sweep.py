@@ -10,8 +10,8 @@ from typing import Any
 import cloudpickle
 from distributed import Client, KilledWorker, wait
 
-from .._checks import one_of, whole
-from .._files import PathLike, check_writable
+from .._support.checks import one_of, whole
+from .._support.files import PathLike, check_writable
 from ..channel.scenario import build_scenario
 from . import lines
 from .outcome import Outcome

@@ -4,7 +4,7 @@ import pickle
 import time
 from dataclasses import dataclass
 
-from .._blas import one_blas_thread
+from .._support.blas import one_blas_thread
 from ..channel.scenario import Scenario
 from .lines import Factory
 from .outcome import Outcome, measure

@@ -1,13 +1,13 @@
-"""DU-JAD as a differentiable network: the twin of detectors/du_jad.py."""
+"""DU-JAD as a differentiable network: the twin of detectors/du_jad/network.py."""
 
 from dataclasses import asdict, fields
 
 import numpy as np
 import torch
 
-from ..detectors.du_jad import curvatures
-from ..detectors.model import SIGNED, Activity, Layer
-from ..detectors.start import Start
+from ..detectors.du_jad.model import SIGNED, Activity, Layer
+from ..detectors.du_jad.network import curvatures
+from ..detectors.du_jad.start import Start
 from ..frames.qpsk import AMPLITUDE
 
 _NAMES = [field.name for field in fields(Layer)]

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import one_of, real, whole
+from .._support.checks import one_of, real, whole
 from ..channel.scenario import Scenario, settings
-from ..detectors.model import MAX_LAYERS
-from ..detectors.start import STARTS
+from ..detectors.du_jad.model import MAX_LAYERS
+from ..detectors.du_jad.start import STARTS
 from ..frames.format import FrameFormat, sizes
 from ..frames.frame import Frame
 

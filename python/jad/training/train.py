@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from .._blas import one_blas_thread
-from ..detectors.du_jad import DuJad
-from ..detectors.model import Activity, Layer, Model
-from ..detectors.start import STARTS, Start
+from .._support.blas import one_blas_thread
+from ..detectors.du_jad.model import Activity, Layer, Model
+from ..detectors.du_jad.network import DuJad
+from ..detectors.du_jad.start import STARTS, Start
 from ..frames.format import FrameFormat
 from ..metrics import ErrorCounts, as_record
 from .network import Network, activity_features

@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from ..frames import qpsk
+from ...frames import qpsk
 
 MAX_GROUP = 4
 """A group's symbols are searched in full: 4 to this power of them."""

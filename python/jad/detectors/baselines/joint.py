@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from .. import _kernels
-from .._kernels import row_energy
-from ..frames.frame import Detection
+from ... import _kernels
+from ..._kernels import row_energy
+from ...frames.frame import Detection
+from ..steps.level import typical_energy
+from ..steps.linear import adjoint, column_energy, squared_norm
 from .acceleration import Accelerated
 from .baseline import Baseline
 from .fbs_zf import FbsZf, link_penalty
-from .level import typical_energy
-from .linear import adjoint, column_energy, squared_norm
 
 DIVERGING = 3.0
 """A misfit this many times the lowest so far halves the steps, and goes back to the best iterate."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._kernels import row_energy, scale_rows
-from .channel_fit import ChannelFit
+from ..._kernels import row_energy, scale_rows
+from ..steps.channel_fit import ChannelFit
 
 MAX_SNR = 1e7
 """Single precision cannot resolve noise further than this below an antenna's whole power."""

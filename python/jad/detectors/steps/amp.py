@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _kernels
-from .._kernels import product, row_energy, scale_rows
-from ..frames.format import FrameFormat
+from ... import _kernels
+from ..._kernels import product, row_energy, scale_rows
+from ...frames.format import FrameFormat
 from .linear import spread
 from .prior import Prior, probability
 

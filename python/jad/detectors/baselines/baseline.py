@@ -6,13 +6,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._checks import real, whole
-from .._files import DATA
-from ..frames.format import FrameFormat
-from ..frames.frame import Detection
-from .algorithm import Algorithm
-from .level import typical_energy
-from .linear import column_energy, equalise, spread
+from ..._support.checks import real, whole
+from ..._support.files import DATA
+from ...frames.format import FrameFormat
+from ...frames.frame import Detection
+from ..algorithm import Algorithm
+from ..steps.level import typical_energy
+from ..steps.linear import column_energy, equalise, spread
 
 ITERATIONS = 200
 TOLERANCE = 1e-3

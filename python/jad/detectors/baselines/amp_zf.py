@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._kernels import row_energy
-from ..frames.frame import Detection
-from .amp import Amp
+from ..._kernels import row_energy
+from ...frames.frame import Detection
+from ..steps.amp import Amp
 from .baseline import TOLERANCE, Baseline
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .. import _kernels
+from ... import _kernels
 from .baseline import TOLERANCE
 
 

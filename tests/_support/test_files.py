@@ -1,5 +1,5 @@
 import pytest
-from gnuradio.jad._files import parse_json, replacing
+from gnuradio.jad._support.files import parse_json, replacing
 
 
 def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path):

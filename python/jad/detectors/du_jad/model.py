@@ -3,9 +3,9 @@
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from .._checks import one_of, real, whole
-from .._files import DATA, PathLike, read_versioned, reading, write_json
-from ..frames.format import FrameFormat, sizes
+from ..._support.checks import one_of, real, whole
+from ..._support.files import DATA, PathLike, read_versioned, reading, write_json
+from ...frames.format import FrameFormat, sizes
 from .start import STARTS
 
 FORMAT_VERSION = 1

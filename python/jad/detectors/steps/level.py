@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._kernels import row_energy
+from ..._kernels import row_energy
 
 
 def signal_power(samples: np.ndarray) -> float:

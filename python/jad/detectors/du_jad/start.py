@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels import scale_rows
-from ..frames.format import FrameFormat
-from .amp import Amp
-from .covariance import covariance_estimate
-from .fbs_zf import FbsZf
-from .level import typical_energy
-from .linear import clip_to_box, column_energy, equalise
+from ..._kernels import scale_rows
+from ...frames.format import FrameFormat
+from ..baselines.fbs_zf import FbsZf
+from ..steps.amp import Amp
+from ..steps.covariance import covariance_estimate
+from ..steps.level import typical_energy
+from ..steps.linear import clip_to_box, column_energy, equalise
 
 AMP_TOLERANCE = 0.1
 UNEXPLAINED_NOISE, UNEXPLAINED_SHARE = 2.0, 0.15

@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import TypeVar
 
-from ._checks import whole
+from .checks import whole
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")

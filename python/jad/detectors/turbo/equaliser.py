@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _kernels
-from .._kernels import product, scale_rows
+from ... import _kernels
+from ..._kernels import product, scale_rows
 from .groups import coupled_groups, detect_group
 
 # These were chosen on Rayleigh and ray-traced channels together. Users whose channels are nearly parallel

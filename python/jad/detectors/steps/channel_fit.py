@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _kernels
-from .._kernels import product
+from ... import _kernels
+from ..._kernels import product
 
 MAX_LEVERAGE = 0.9
 

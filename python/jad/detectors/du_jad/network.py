@@ -4,15 +4,15 @@ import warnings
 
 import numpy as np
 
-from .. import _kernels
-from .._files import PathLike
-from .._kernels import product, row_energy
-from ..frames.format import FrameFormat, sizes
-from ..frames.frame import Detection
-from .algorithm import ProbabilityAlgorithm
-from .linear import column_energy, spread, squared_norm
+from ... import _kernels
+from ..._kernels import product, row_energy
+from ..._support.files import PathLike
+from ...frames.format import FrameFormat, sizes
+from ...frames.frame import Detection
+from ..algorithm import ProbabilityAlgorithm
+from ..steps.linear import column_energy, spread, squared_norm
+from ..steps.prior import probability
 from .model import Layer, Model, load_model
-from .prior import probability
 from .start import STARTS, Start
 
 

@@ -10,7 +10,7 @@ from typing import IO, Any
 
 PathLike = str | os.PathLike[str]
 
-DATA = Path(__file__).resolve().parent / "data"
+DATA = Path(__file__).resolve().parents[1] / "data"
 # An installed package carries grc/ and examples/ inside it; a checkout has them at its top.
 _SHARE = DATA.parent / "share" if (DATA.parent / "share").is_dir() else DATA.parents[2]
 EXAMPLES = _SHARE / "examples"

@@ -4,20 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import whole
-from .._kernels import product, row_energy, scale_rows
-from ..frames import qpsk
-from ..frames.format import FrameFormat
-from ..frames.frame import Detection
-from .algorithm import ProbabilityAlgorithm
-from .amp import PLAUSIBLE, Amp, PilotEstimate, correlator, most_users
-from .channel_fit import ChannelFit, fit_channel
-from .covariance import covariance_estimate
+from ..._kernels import product, row_energy, scale_rows
+from ..._support.checks import whole
+from ...frames import qpsk
+from ...frames.format import FrameFormat
+from ...frames.frame import Detection
+from ..algorithm import ProbabilityAlgorithm
+from ..steps.amp import PLAUSIBLE, Amp, PilotEstimate, correlator, most_users
+from ..steps.channel_fit import ChannelFit, fit_channel
+from ..steps.covariance import covariance_estimate
+from ..steps.linear import spread, squared_norm
+from ..steps.prior import Prior
 from .equaliser import Symbols, detect_symbols
 from .evidence import Unexplained, activity_probability, read_pilots, weigh_users
-from .linear import spread, squared_norm
 from .noise import NoiseTracker, doubt_energy
-from .prior import Prior
 
 ROUNDS = 12
 AMP_TOLERANCE = 0.3

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from gnuradio import jad
 from gnuradio.jad import _kernels
-from gnuradio.jad.detectors import acceleration
-from gnuradio.jad.detectors.amp import Amp
-from gnuradio.jad.detectors.fbs_zf import FbsZf
+from gnuradio.jad.detectors.baselines import acceleration
+from gnuradio.jad.detectors.baselines.fbs_zf import FbsZf
+from gnuradio.jad.detectors.steps.amp import Amp
 from scipy.optimize import minimize
 from scipy.special import logsumexp
 from support import EASY, SMALL, errors, frames_of, normal

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from .. import _kernels
+from ... import _kernels
 
 LEVELS = 10
 FAINTEST = 0.1

@@ -6,9 +6,9 @@ right on an open one, where it finds more users than there are pilot symbols and
 
 import numpy as np
 
-from .. import _kernels
-from .._kernels import row_energy, scale_rows
-from ..frames.format import FrameFormat
+from ... import _kernels
+from ..._kernels import row_energy, scale_rows
+from ...frames.format import FrameFormat
 from .amp import PilotEstimate, most_users
 from .channel_fit import fit_channel
 from .level import typical_energy

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .. import _kernels
-from .._kernels import product, row_energy
-from ..frames.qpsk import AMPLITUDE
+from ... import _kernels
+from ..._kernels import product, row_energy
+from ...frames.qpsk import AMPLITUDE
 
 POWER_ITERATIONS = 4
 

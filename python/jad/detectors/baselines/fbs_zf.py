@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from .. import _kernels
-from ..frames.frame import Detection
+from ... import _kernels
+from ...frames.frame import Detection
+from ..steps.level import signal_power
+from ..steps.linear import adjoint, clip_to_box, column_energy
 from .acceleration import Accelerated
 from .baseline import Baseline
-from .level import signal_power
-from .linear import adjoint, clip_to_box, column_energy
 
 
 class FbsZf(Baseline):

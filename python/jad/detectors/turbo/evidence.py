@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _kernels
-from .._kernels import product, row_energy, scale_rows
-from ..frames.format import FrameFormat
-from .channel_fit import ChannelFit
+from ... import _kernels
+from ..._kernels import product, row_energy, scale_rows
+from ...frames.format import FrameFormat
+from ..steps.channel_fit import ChannelFit
+from ..steps.level import typical_energy
+from ..steps.linear import column_energy
+from ..steps.prior import PSEUDO_USERS, Prior, probability
 from .equaliser import Symbols
-from .level import typical_energy
-from .linear import column_energy
-from .prior import PSEUDO_USERS, Prior, probability
 
 # The constants were chosen on Rayleigh, ray-traced and line-of-sight channels together.
 SLACK = 0.25

@@ -1,0 +1,1 @@
+"""DU-JAD: the network, its starts and its model file."""

@@ -1,0 +1,1 @@
+"""The steps that two or more detectors share."""
