@@ -24,13 +24,15 @@ def imports():
         parts = path.relative_to(TOP / "python").with_suffix("").parts
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import):
-                yield from ((parts[1], alias.name) for alias in node.names)
+                yield from ((parts[1:], alias.name) for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
-                yield parts[1], resolve_name("." * node.level + (node.module or ""), ".".join(parts[:-1]))
+                yield parts[1:], resolve_name("." * node.level + (node.module or ""), ".".join(parts[:-1]))
 
 
 def test_imports_run_one_way():
-    for home, module in imports():
+    for (home, *_), module in imports():
+        if home == "__init__":  # It names everything, for type checkers.
+            continue
         top, target = (*module.split("."), "")[:2]
         if top == "jad" and target in RANKS and target != home:
             assert RANKS[target] < RANKS.get(home, 0), f"{home} imports {module}"
@@ -38,6 +40,16 @@ def test_imports_run_one_way():
             assert RANKS.get(home, 0) >= RANKS["blocks"], f"{home} imports {module}"
         if top == "torch":
             assert home in ("training", "benchmark")
+
+
+def test_a_detector_imports_no_other_and_the_wrapper_none():
+    folders = {"turbo", "du_jad", "baselines"}
+    crossings = {
+        ("/".join(path[1:]), module.removeprefix("jad.detectors."))
+        for path, module in imports()
+        if path[0] == "detectors" and path[1] != "registry" and folders & set(module.split(".")) - {path[1]}
+    }
+    assert crossings == {("du_jad/start", "baselines.fbs_zf")}
 
 
 def test_detecting_loads_nothing_heavy():

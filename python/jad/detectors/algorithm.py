@@ -1,12 +1,16 @@
 """What a detection algorithm is."""
 
 from abc import ABC, abstractmethod
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from .._support.checks import real
 from ..frames.format import FrameFormat
 from ..frames.frame import Detection
+
+MAX_SNR = 1e7
+"""Single precision cannot resolve noise further than this below an antenna's whole power."""
 
 
 class Algorithm(ABC):
@@ -27,6 +31,24 @@ class Algorithm(ABC):
     @abstractmethod
     def __call__(self, samples: np.ndarray) -> Detection:
         """`samples` is (antennas, frame_len), C-contiguous complex64, and finite."""
+
+    def nobody(self) -> Detection:
+        """The detection of a frame without users, with every field that this algorithm fills."""
+        fmt = self.format
+        return Detection(
+            probability=np.zeros(fmt.users, np.float32),
+            active=np.zeros(fmt.users, bool),
+            soft=np.zeros((fmt.users, fmt.data_len), np.complex64),
+            channel=np.zeros((fmt.antennas, fmt.users), np.complex64),
+        )
+
+
+@runtime_checkable
+class NoiseEstimator(Protocol):
+    """Something that can do without the noise power."""
+
+    def blind(self, samples: np.ndarray) -> Detection:
+        """Detect in noise of any power, and estimate each antenna's, in the units of `samples`."""
 
 
 class ProbabilityAlgorithm(Algorithm):

@@ -10,9 +10,7 @@ from .._kernels import row_energy, scale_rows
 from .._support.blas import one_blas_thread
 from .._support.heap import keep_heap
 from ..frames.frame import Detection
-from .algorithm import Algorithm
-from .turbo.loop import Turbo
-from .turbo.noise import MAX_SNR
+from .algorithm import MAX_SNR, Algorithm, NoiseEstimator
 
 FIRST_GUESS = 1 / 64
 """With the noise unknown, it is first taken to be this share of an access point's power."""
@@ -28,10 +26,9 @@ class DamagedFrameWarning(RuntimeWarning):
 class Detector:
     """A detector for one format, as `make_detector` returns it. Call it on a frame; threads may share it."""
 
-    def __init__(self, algorithm: Algorithm, noise_power: ArrayLike | None) -> None:
+    def __init__(self, algorithm: Algorithm, noise_power: ArrayLike | None, estimator: NoiseEstimator) -> None:
         self.format = algorithm.format
-        self._algorithm = algorithm
-        self._turbo = algorithm if isinstance(algorithm, Turbo) else Turbo(self.format)
+        self._algorithm, self._estimator = algorithm, estimator
         self._noise_power = None if noise_power is None else _checked_noise(noise_power, self.format.antennas)
         self._noise_checked = False
 
@@ -55,7 +52,7 @@ class Detector:
         with one_blas_thread():
             if self._noise_power is None:
                 found = self._blind(samples, power)
-                if self._algorithm is self._turbo:
+                if self._estimator is self._algorithm:
                     return found
                 return self._run(samples, power, np.asarray(found.noise_power))
             if not self._noise_checked:
@@ -81,14 +78,14 @@ class Detector:
             # Every algorithm copes with an antenna that hears only noise, and none need know of dead ones.
             phase = np.random.default_rng(0).random((dead.sum(), scaled.shape[1]))
             scaled[dead] = np.exp(2j * np.pi * phase)
-        found = self._turbo(scaled, blind=True) if blind else self._algorithm(scaled)
+        found = self._estimator.blind(scaled) if blind else self._algorithm(scaled)
         channel = scale_rows(found.channel, np.where(dead, 0, noise**0.5))
         if blind:
             noise = noise * found.noise_power
         return replace(found, channel=channel, noise_power=np.where(dead, 0, noise))
 
     def _blind(self, samples: np.ndarray, power: np.ndarray) -> Detection:
-        """Turbo's detection with the noise unknown. With more users than antennas, only a fit shows the noise."""
+        """The estimator's detection. With more users than antennas, only a fit shows the noise."""
         per_ap = power.reshape(self.format.aps, -1)
         typical = per_ap.sum(axis=1) / np.maximum((~_dead(power)).reshape(per_ap.shape).sum(axis=1), 1)
         return self._run(samples, power, FIRST_GUESS * typical.repeat(per_ap.shape[1]), blind=True)
@@ -110,15 +107,8 @@ class Detector:
             )
 
     def _nobody(self) -> Detection:
-        fmt = self.format
-        return Detection(
-            probability=np.zeros(fmt.users, np.float32),
-            active=np.zeros(fmt.users, bool),
-            soft=np.zeros((fmt.users, fmt.data_len), np.complex64),
-            channel=np.zeros((fmt.antennas, fmt.users), np.complex64),
-            noise_power=np.zeros(fmt.antennas) if self._noise_power is None else self._noise_power.copy(),
-            llr=np.zeros((fmt.users, 2 * fmt.data_len), np.float32) if self._algorithm is self._turbo else None,
-        )
+        noise = np.zeros(self.format.antennas) if self._noise_power is None else self._noise_power.copy()
+        return replace(self._algorithm.nobody(), noise_power=noise)
 
 
 def _power(samples: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._support.checks import instance, one_of
 from ..frames.format import FrameFormat
-from .algorithm import Algorithm
+from .algorithm import Algorithm, NoiseEstimator
 from .baselines.amp_zf import AmpZf
 from .baselines.box_fbs import BoxFbs
 from .baselines.fbs_zf import FbsZf
@@ -34,4 +34,5 @@ def make_detector(name: str, fmt: FrameFormat, noise_power: ArrayLike | None = 1
     for key, value in options.items():
         if key not in known:
             raise ValueError(f"{name} takes no {key} (given {value!r}); its keywords are {', '.join(known)}")
-    return Detector(algorithm(fmt, **options), noise_power)
+    made = algorithm(fmt, **options)
+    return Detector(made, noise_power, made if isinstance(made, NoiseEstimator) else Turbo(fmt))

@@ -1,6 +1,6 @@
 """The turbo detector: channel estimation and symbol detection feed each other, and the frame teaches the prior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -75,8 +75,17 @@ class Turbo(ProbabilityAlgorithm):
         self._rounds = whole("rounds", rounds, 1, 1000)
         self._correlator = correlator(fmt.pilots)
 
-    def __call__(self, samples: np.ndarray, blind: bool = False) -> Detection:
-        """With `blind`, the noise may be of any power, and each antenna's is estimated."""
+    def __call__(self, samples: np.ndarray) -> Detection:
+        return self._detect(samples, blind=False)
+
+    def blind(self, samples: np.ndarray) -> Detection:
+        """Detect in noise of any power, and estimate each antenna's."""
+        return self._detect(samples, blind=True)
+
+    def nobody(self) -> Detection:
+        return replace(super().nobody(), llr=np.zeros((self.format.users, 2 * self.format.data_len), np.float32))
+
+    def _detect(self, samples: np.ndarray, blind: bool) -> Detection:
         amp = Amp(self.format, samples)
         amp.settle(AMP_TOLERANCE)
         state, clean = self._iterate(self._start(samples, amp.plausible(), blind))

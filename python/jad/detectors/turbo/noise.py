@@ -3,10 +3,8 @@
 import numpy as np
 
 from ..._kernels import row_energy, scale_rows
+from ..algorithm import MAX_SNR
 from ..steps.channel_fit import ChannelFit
-
-MAX_SNR = 1e7
-"""Single precision cannot resolve noise further than this below an antenna's whole power."""
 
 PRIOR_SAMPLES = 30
 """An antenna's estimate leans on its access point's as much as on this many samples of its own."""
