@@ -1,7 +1,7 @@
 """Joint activity and data detection for grant-free access in cell-free networks."""
 
 from importlib import import_module as _import_module
-from typing import Any as _Any
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 
@@ -22,14 +22,29 @@ _HOMES = {
     "baseline_detector": "blocks.baseline_detector",
     "error_rate_sink": "blocks.error_rate_sink",
 }
-__all__ = list(_HOMES)
 
+if TYPE_CHECKING:  # Editors and type checkers follow these, and see a misspelt name as one.
+    from .blocks.baseline_detector import baseline_detector as baseline_detector
+    from .blocks.cell_free_source import cell_free_source as cell_free_source
+    from .blocks.du_jad_detector import du_jad_detector as du_jad_detector
+    from .blocks.error_rate_sink import error_rate_sink as error_rate_sink
+    from .blocks.network_view import network_view as network_view
+    from .blocks.recording_source import recording_source as recording_source
+    from .blocks.turbo_detector import turbo_detector as turbo_detector
+    from .channel.scenario import Scenario as Scenario
+    from .detectors.registry import make_detector as make_detector
+    from .frames.format import FrameFormat as FrameFormat
+    from .frames.frame import Detection as Detection
+    from .frames.frame import Frame as Frame
+    from .metrics import ErrorCounts as ErrorCounts
+    from .recording.recording import Recording as Recording
+else:
+    __all__ = list(_HOMES)
 
-def __getattr__(name: str) -> _Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(_import_module(f".{_HOMES[name]}", __name__), name)
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(_import_module(f".{_HOMES[name]}", __name__), name)
 
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]
