@@ -8,6 +8,7 @@ __version__ = "0.1.0"
 # Each name is loaded on first use: importing stays quick, and only the blocks need GNU Radio.
 _HOMES = {
     "FrameFormat": "frames.format",
+    "Waveform": "frames.waveform",
     "Frame": "frames.frame",
     "Detection": "frames.frame",
     "Scenario": "channel.scenario",
@@ -36,6 +37,7 @@ if TYPE_CHECKING:  # Editors and type checkers follow these, and see a misspelt 
     from .frames.format import FrameFormat as FrameFormat
     from .frames.frame import Detection as Detection
     from .frames.frame import Frame as Frame
+    from .frames.waveform import Waveform as Waveform
     from .metrics import ErrorCounts as ErrorCounts
     from .recording.recording import Recording as Recording
 else:

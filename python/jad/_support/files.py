@@ -1,12 +1,18 @@
 """Where shipped files are, and how users' files are read and written."""
 
+import base64
 import json
+import math
 import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
+
+import numpy as np
+
+from .checks import whole
 
 PathLike = str | os.PathLike[str]
 
@@ -128,3 +134,18 @@ def read_versioned(path: Path, kind: str, newest: int) -> dict[str, Any]:
 def write_json(path: PathLike, document: dict[str, Any]) -> None:
     with replacing(path) as file:
         file.write(json.dumps(document, indent=1, allow_nan=False).encode() + b"\n")
+
+
+def to_base64(array: np.ndarray) -> str:
+    return base64.b64encode(array.tobytes()).decode()
+
+
+def from_base64(name: str, text: str, dtype: str, shape: tuple[int, ...]) -> np.ndarray:
+    try:
+        raw = base64.b64decode("".join(text.split()), validate=True)
+    except (ValueError, AttributeError) as error:
+        raise ValueError(f"{name} is not Base64 text") from error
+    size = math.prod(whole(f"a size of {name}", each, 0) for each in shape) * np.dtype(dtype).itemsize
+    if len(raw) != size:
+        raise ValueError(f"{name} holds {len(raw)} bytes, but the format calls for {size}")
+    return np.frombuffer(raw, dtype).reshape(shape)

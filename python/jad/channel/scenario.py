@@ -11,14 +11,26 @@ from .._support.blas import one_blas_thread
 from .._support.checks import instance, one_of, real, whole
 from .._support.files import PathLike
 from ..frames import qpsk
-from ..frames.format import SIZE_LIMITS, FrameFormat
+from ..frames.format import FrameFormat
 from ..frames.frame import Frame
-from . import propagation
+from ..frames.settings import FORMAT_SETTINGS, format_keywords
+from ..frames.waveform import Waveform, phasors, ramp_axes
+from . import propagation, radios
 from .bank import ChannelBank, checked_positions, load_bank
+from .draws import Part, complex_normal, stream
+from .multipath import LIGHT_M_S, Paths
 
 BANK_POWER_W = 0.1
 """The transmit power at which a bank's amplitudes hold."""
 
+_OF_RADIOS = {
+    "offset_hz": (0, 1e9),
+    "timing_s": (0, 1),
+    "linewidth_hz": (0, 1e9),
+    "ap_offset_hz": (0, 1e9),
+    "ap_timing_s": (0, 1),
+}
+_OF_PATHS = {"delay_spread_s": (0, 1), "speed_m_s": (0, 1e4)}
 RANGES = {
     "activity": (0, 1),
     "area_m": (1e-3, 1e6),
@@ -32,14 +44,23 @@ RANGES = {
     "shadowing_db": (0, 30),
     "near_m": (1e-3, 1e6),
     "far_m": (1e-3, 1e6),
+    **_OF_RADIOS,
+    **_OF_PATHS,
 }
-_OF_A_BANK_TOO = ("activity", "tx_power_w")
+_OF_A_BANK_TOO = ("activity", "tx_power_w", *_OF_RADIOS)
 
 
 class _Drop(NamedTuple):
-    """The active users' channels (antennas, active), all users' total gains (users,), and where everyone stands."""
+    """Where everyone stands, and what follows from it.
+
+    Attributes:
+        channel: (antennas, active).
+        amplitude: the same shape, its rms over the fading.
+        gain: (users,) summed over the access points.
+    """
 
     channel: np.ndarray
+    amplitude: np.ndarray
     gain: np.ndarray
     ap_positions: np.ndarray | None
     user_positions: np.ndarray | None
@@ -62,6 +83,13 @@ class Scenario:
         deployment: None for a new drop each frame, or the seed of one drop that all frames keep.
         ap_positions, user_positions: (count, 2) or (count, 3) in metres, in place of random ones.
         channels: the path of a channel bank, which replaces geometry, radio and fading.
+        offset_hz: each user's carrier is off by up to this, either way.
+        timing_s: each user is late by up to this.
+        delay_spread_s: rms, of each link's exponential profile.
+        speed_m_s: of the users.
+        linewidth_hz: of each user's Wiener phase noise.
+        ap_offset_hz, ap_timing_s: as `offset_hz` and `timing_s`, for all that an access point hears.
+        fronthaul_bits: of each real part of a sample; None for no quantiser.
     """
 
     format: FrameFormat
@@ -83,6 +111,14 @@ class Scenario:
     ap_positions: np.ndarray | None = field(default=None, repr=False)
     user_positions: np.ndarray | None = field(default=None, repr=False)
     channels: PathLike | None = None
+    offset_hz: float = 0.0
+    timing_s: float = 0.0
+    delay_spread_s: float = 0.0
+    speed_m_s: float = 0.0
+    linewidth_hz: float = 0.0
+    ap_offset_hz: float = 0.0
+    ap_timing_s: float = 0.0
+    fronthaul_bits: int | None = None
     _bank: ChannelBank | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -94,6 +130,12 @@ class Scenario:
             real("power_control_db", self.power_control_db, 0, 300)
         if self.deployment is not None:
             whole("deployment", self.deployment, 0)
+        if self.fronthaul_bits is not None:
+            object.__setattr__(self, "fronthaul_bits", whole("fronthaul_bits", self.fronthaul_bits, 1, radios.MAX_BITS))
+        if not self.format.waveform and (faults := [name for name in _OF_RADIOS | _OF_PATHS if getattr(self, name)]):
+            raise ValueError(
+                f"{faults[0]} needs a format with a waveform: FrameFormat(waveform=Waveform()), --waveform or --format"
+            )
         for name, count, height in (
             ("ap_positions", self.format.aps, self.ap_height_m),
             ("user_positions", self.format.users, self.user_height_m),
@@ -114,9 +156,8 @@ class Scenario:
         """Frame `index` of the stream `seed`: a pure function of the two."""
         fmt = self.format
         key = (whole("seed", seed, 0), whole("index", index, 0))
-        # Separate streams keep a frame's users, data and drop the same while another setting is swept.
-        traffic, fading, noise = (_stream(part, *key) for part in range(3))
-        place = _stream(3, *key) if self.deployment is None else _stream(4, self.deployment, 0)
+        traffic, fading, noise = (stream(part, *key) for part in (Part.TRAFFIC, Part.FADING, Part.NOISE))
+        place = stream(Part.DROP, *key) if self.deployment is None else stream(Part.DEPLOYMENT, self.deployment, 0)
 
         active = traffic.random(fmt.users) < self.activity
         symbols = np.zeros((fmt.users, fmt.data_len), np.complex64)
@@ -127,15 +168,43 @@ class Scenario:
             if self._bank is None
             else self._banked(self._bank, place, fading, active)
         )
-        power = self.tx_power_w * propagation.power_control(drop.gain, self.power_control_db)
-        heard = (drop.channel * np.sqrt(power[active])).astype(np.complex64)
+        level = np.sqrt(self.tx_power_w * propagation.power_control(drop.gain, self.power_control_db)[active])
+        drop = drop._replace(channel=(drop.channel * level).astype(np.complex64), amplitude=drop.amplitude * level)
         channel = np.zeros((fmt.antennas, fmt.users), np.complex64)
-        channel[:, active] = heard
+        channel[:, active] = drop.channel
 
-        received = _complex_normal(noise, fmt.antennas, fmt.frame_len)
+        sent = np.hstack([fmt.pilots[active], symbols[active]])
         with one_blas_thread():
-            received += heard @ np.hstack([fmt.pilots[active], symbols[active]])
-        return Frame(received, active, symbols, channel, drop.ap_positions, drop.user_positions)
+            if fmt.waveform:
+                heard, offsets = self._on_the_air(fmt.waveform, key, drop, active, sent)
+            else:
+                heard, offsets = drop.channel @ sent, ()
+        received = complex_normal(noise, fmt.antennas, fmt.frame_len) + heard
+        if self.fronthaul_bits:
+            received = radios.quantised(received, self.fronthaul_bits)
+        return Frame(received, active, symbols, channel, drop.ap_positions, drop.user_positions, *offsets)
+
+    def _on_the_air(
+        self, wave: Waveform, key: tuple[int, int], drop: _Drop, active: np.ndarray, sent: np.ndarray
+    ) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
+        """What the antennas hear of `sent` (active, frame_len), and every user's carrier offset and late arrival."""
+        fmt, clocks = self.format, stream(Part.OFFSETS, *key)
+        axes = ramp_axes(wave, fmt.pilot_len, fmt.frame_len)
+        users = radios.offsets(clocks, fmt.users, self.offset_hz, self.timing_s) * active[:, None]
+        aps = radios.offsets(clocks, fmt.aps, self.ap_offset_hz, self.ap_timing_s)
+        wander = radios.phase_noise(stream(Part.PHASE_NOISE, *key), len(sent), self.linewidth_hz, axes[0] / (2 * np.pi))
+
+        length_m = np.zeros((fmt.aps, len(sent)))
+        if drop.ap_positions is not None and drop.user_positions is not None:
+            length_m = np.linalg.norm(drop.ap_positions[:, None] - drop.user_positions[active], axis=2)
+        paths = Paths.direct(drop.channel, length_m)
+        if self.delay_spread_s or self.speed_m_s:
+            doppler_hz = self.speed_m_s * self.carrier_hz / LIGHT_M_S
+            paths = paths.scattered(stream(Part.PATHS, *key), drop.amplitude, self.delay_spread_s, doppler_hz)
+
+        heard = paths.carry(sent * phasors(users[active] @ axes + wander), axes)
+        users[active, 1] += paths.mean_delay_s()
+        return heard * phasors(aps @ axes).repeat(fmt.antennas_per_ap, axis=0), tuple(users.T)
 
     def _modelled(self, place: np.random.Generator, fading: np.random.Generator, active: np.ndarray) -> _Drop:
         """Rayleigh channels at 1 W, over the noise's standard deviation."""
@@ -149,7 +218,7 @@ class Scenario:
         noise_w = propagation.noise_power_w(self.bandwidth_hz, self.temperature_k, self.noise_figure_db)
         gain = np.exp(gain_db * (np.log(10) / 10)) / noise_w
         amplitude = np.sqrt(gain[:, active]).repeat(fmt.antennas_per_ap, axis=0)
-        return _Drop(amplitude * _complex_normal(fading, *amplitude.shape), gain.sum(axis=0), aps, users)
+        return _Drop(amplitude * complex_normal(fading, *amplitude.shape), amplitude, gain.sum(axis=0), aps, users)
 
     def _scatter(self, place: np.random.Generator, given: np.ndarray | None, count: int, height_m: float) -> np.ndarray:
         if given is not None:
@@ -164,18 +233,7 @@ class Scenario:
         phase = np.exp(2j * np.pi * fading.random(active.sum()))
         channel = bank.channel[:, chosen[active]] * phase / np.sqrt(BANK_POWER_W)
         users = None if bank.user_positions is None else bank.user_positions[chosen]
-        return _Drop(channel, bank.gain[chosen], bank.ap_positions, users)
-
-
-def _stream(part: int, seed: int, index: int) -> np.random.Generator:
-    # Fixed-width words: SeedSequence would join a long seed and a short index into the words of another pair.
-    return np.random.default_rng(np.array([part, seed, index], "<u8").view("<u4"))
-
-
-def _complex_normal(rng: np.random.Generator, rows: int, columns: int) -> np.ndarray:
-    parts = rng.standard_normal((rows, 2 * columns), np.float32)
-    parts *= np.float32(0.5**0.5)
-    return parts.view(np.complex64)
+        return _Drop(channel, abs(channel), bank.gain[chosen], bank.ap_positions, users)
 
 
 KEYWORDS = tuple(each.name for each in fields(Scenario) if each.init and each.name != "format")
@@ -195,12 +253,11 @@ def settings(scenario: Scenario) -> dict[str, Any]:
 
 
 def build_scenario(flat: dict[str, Any]) -> Scenario:
-    """A scenario from one dictionary of FrameFormat's and Scenario's keywords."""
-    of_format = (*SIZE_LIMITS, "pilots")
+    """A scenario from one dictionary of FORMAT_SETTINGS and Scenario's keywords."""
     for name in flat:
-        one_of("a setting's name", name, (*of_format, *KEYWORDS))
-    fmt = FrameFormat(**{name: value for name, value in flat.items() if name in of_format})
-    return Scenario(fmt, **{name: value for name, value in flat.items() if name not in of_format})
+        one_of("a setting's name", name, (*FORMAT_SETTINGS, *KEYWORDS))
+    fmt = FrameFormat(**format_keywords(flat))
+    return Scenario(fmt, **{name: value for name, value in flat.items() if name in KEYWORDS})
 
 
 def retuned(scenario: Scenario, **changes: float) -> Scenario:

@@ -1,17 +1,22 @@
-"""The sizes and pilots that transmitters and receiver agree on."""
+"""The sizes, pilots and waveform that transmitters and receiver agree on."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.checks import whole
-from .._support.files import PathLike
+from .._support.checks import instance, whole
+from .._support.files import PathLike, or_example, reading
+from . import qpsk
+from .format_file import read_format, write_format
 from .pilot_files import read_pilots
-from .pilots import default_pilots, normalised
+from .pilots import default_pilots, normalised, scrambled
+from .waveform import Waveform
 
 SIZE_LIMITS = {"users": 100_000, "aps": 4096, "antennas_per_ap": 256, "pilot_len": 4096, "data_len": 100_000}
+FORMAT_KEYWORDS = (*SIZE_LIMITS, "pilots", "waveform")
 MAX_ENTRIES = 2**25
 """The most entries in any one matrix of a frame: 256 MiB of complex64."""
 
@@ -28,6 +33,7 @@ class FrameFormat:
         data_len: R_D, the QPSK symbols that follow them.
         pilots: (users, pilot_len) complex64, each row of energy `pilot_len`. Give an array or a file at any scale,
             or None for the default pilots.
+        waveform: where the symbols lie in time and frequency; None for the paper's frame, which has no offsets.
     """
 
     users: int = 400
@@ -36,6 +42,7 @@ class FrameFormat:
     pilot_len: int = 50
     data_len: int = 200
     pilots: np.ndarray = field(repr=False, kw_only=True)
+    waveform: Waveform | None = field(default=None, kw_only=True)
 
     def __init__(
         self,
@@ -45,6 +52,8 @@ class FrameFormat:
         pilot_len: int = pilot_len,
         data_len: int = data_len,
         pilots: ArrayLike | PathLike | None = None,
+        *,
+        waveform: Waveform | None = None,
     ) -> None:
         given = (users, aps, antennas_per_ap, pilot_len, data_len)
         for (name, limit), value in zip(SIZE_LIMITS.items(), given, strict=True):
@@ -57,9 +66,13 @@ class FrameFormat:
             if entries > MAX_ENTRIES:
                 raise ValueError(f"{name} is {entries}; the limit is {MAX_ENTRIES}")
 
+        if waveform is not None:
+            instance("waveform", waveform, Waveform)
+        object.__setattr__(self, "waveform", waveform)
+
         shape = (self.users, self.pilot_len)
         if pilots is None:
-            pilots = default_pilots(*shape)
+            pilots = scrambled(default_pilots(*shape)) if waveform else default_pilots(*shape)
         elif isinstance(pilots, str | os.PathLike):
             pilots = read_pilots(pilots, shape)
         object.__setattr__(self, "pilots", normalised(pilots, shape))
@@ -74,9 +87,34 @@ class FrameFormat:
         """R, the symbols of a frame."""
         return self.pilot_len + self.data_len
 
+    @property
+    def payload_len(self) -> int:
+        """The bytes of a packet."""
+        return -(-self.data_len // 4)
+
+    def encode(self, user: int, payload: bytes) -> np.ndarray:
+        """(data_len,) complex64: the QPSK symbols with which `user` sends exactly `payload_len` bytes."""
+        whole("user", user, 0, self.users - 1)
+        data = _checked_payload(payload, self.payload_len)
+        if data[-1] % (1 << (spare := 8 * self.payload_len - 2 * self.data_len)):
+            raise ValueError(f"payload must end in {spare} zero bits, for which {self.data_len} symbols have no room")
+        return qpsk.from_bytes(data, self.data_len)
+
+    def save(self, path: PathLike) -> None:
+        """Write all that the two ends must agree on, pilots included, as JSON."""
+        write_format(path, described(self), self.pilots)
+
+    @classmethod
+    def load(cls, path: PathLike) -> "FrameFormat":
+        """The format in a file that `save` wrote."""
+        with reading("format", or_example(path)) as file:
+            return cls(**read_format(file, FORMAT_KEYWORDS))
+
     def __eq__(self, other: object) -> bool:
         return (
-            isinstance(other, FrameFormat) and sizes(self) == sizes(other) and np.array_equal(self.pilots, other.pilots)
+            isinstance(other, FrameFormat)
+            and described(self) == described(other)
+            and np.array_equal(self.pilots, other.pilots)
         )
 
     def __hash__(self) -> int:
@@ -86,3 +124,23 @@ class FrameFormat:
 def sizes(fmt: FrameFormat | type[FrameFormat]) -> dict[str, int]:
     """A format's five sizes by name; the class itself gives the defaults."""
     return {name: getattr(fmt, name) for name in SIZE_LIMITS}
+
+
+def keywords(fmt: FrameFormat) -> dict[str, Any]:
+    """The keywords that make this format again."""
+    return {name: getattr(fmt, name) for name in FORMAT_KEYWORDS}
+
+
+def described(fmt: FrameFormat) -> dict[str, Any]:
+    """Every keyword but the pilots, as JSON can hold it."""
+    return {**sizes(fmt), "waveform": asdict(fmt.waveform) if fmt.waveform else None}
+
+
+def _checked_payload(payload: Any, length: int) -> np.ndarray:
+    """(length,) uint8, from bytes or an array of them."""
+    data = np.frombuffer(bytes(payload), np.uint8) if isinstance(payload, bytes | bytearray | memoryview) else payload
+    if not isinstance(data, np.ndarray) or data.dtype != np.uint8 or data.ndim != 1:
+        raise ValueError(f"payload is of type {type(payload).__name__}; it must be {length} bytes")
+    if len(data) != length:
+        raise ValueError(f"payload has {len(data)} bytes; this format carries exactly {length}")
+    return data

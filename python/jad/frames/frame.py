@@ -15,9 +15,11 @@ class Frame:
         received: (antennas, frame_len) complex64; the rows of one access point are adjacent.
         active: (users,) bool.
         symbols: (users, data_len) complex64, zero rows for silent users.
-        channel: (antennas, users) complex64, zero columns for silent users.
+        channel: (antennas, users) complex64, zero columns for silent users; at the centre of the pilots, if it moves.
         ap_positions: (aps, 3) in metres, or None for a bank without positions.
         user_positions: (users, 3) in metres, or None likewise.
+        offset_hz: (users,) how far each active user's carrier is off; None without a waveform.
+        delay_s: (users,) how late each arrives: its own timing, plus its paths' delays averaged by their power.
     """
 
     received: np.ndarray
@@ -26,6 +28,13 @@ class Frame:
     channel: np.ndarray
     ap_positions: np.ndarray | None = None
     user_positions: np.ndarray | None = None
+    offset_hz: np.ndarray | None = None
+    delay_s: np.ndarray | None = None
+
+    @property
+    def payloads(self) -> dict[int, bytes]:
+        """What each active user sent."""
+        return _sliced(self.active, self.symbols)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +49,8 @@ class Detection:
         noise_power: (antennas,) in the received samples' units squared: as given, or as estimated.
         llr: (users, 2 * data_len) float32 bit log-likelihood ratios, positive for a 1, from detectors that have them.
         damaged: whether the frame held NaN or infinity, and so came out with no users.
+        equalised: (users, data_len) complex64, the symbols before the denoiser, from detectors that have one.
+        offset_hz, delay_s: (users,) each user's carrier offset and late arrival, from turbo given a waveform.
     """
 
     probability: np.ndarray
@@ -49,6 +60,14 @@ class Detection:
     noise_power: np.ndarray | None = None
     llr: np.ndarray | None = None
     damaged: bool = False
+    equalised: np.ndarray | None = None
+    offset_hz: np.ndarray | None = None
+    delay_s: np.ndarray | None = None
+
+    @property
+    def payloads(self) -> dict[int, bytes]:
+        """What each detected user sent."""
+        return _sliced(self.active, self.soft)
 
     @property
     def symbols(self) -> np.ndarray:
@@ -56,3 +75,8 @@ class Detection:
         symbols = np.zeros(self.soft.shape, np.complex64)
         symbols[self.active] = qpsk.POINTS[qpsk.values(self.soft[self.active])]
         return symbols
+
+
+def _sliced(active: np.ndarray, symbols: np.ndarray) -> dict[int, bytes]:
+    users = np.flatnonzero(active)
+    return {int(user): data.tobytes() for user, data in zip(users, qpsk.to_bytes(symbols[users]), strict=True)}

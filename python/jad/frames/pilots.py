@@ -1,5 +1,6 @@
 """The default pilots. They are a shipped table or a closed form, so every machine has the same ones."""
 
+import hashlib
 import math
 
 import numpy as np
@@ -16,6 +17,16 @@ def default_pilots(users: int, pilot_len: int) -> np.ndarray:
     if users <= pilot_len or pilot_len == 1:
         return np.exp(2j * np.pi * (np.outer(np.arange(users), np.arange(pilot_len)) % pilot_len) / pilot_len)
     return _chirps(users, pilot_len)
+
+
+def scrambled(pilots: np.ndarray) -> np.ndarray:
+    """The same pilots with their symbols shuffled and turned, all users' alike, so that every correlation is kept.
+
+    A phase ramp turns one DFT row or chirp into another, and one of them is constant, like a DC offset. On shuffled
+    symbols, a ramp spreads a little onto every other pilot instead.
+    """
+    keys = np.frombuffer(hashlib.shake_128(b"gr-jad pilots").digest(8 * pilots.shape[1]), "<u8")
+    return pilots[:, np.argsort(keys, kind="stable")] * np.array([1, 1j, -1, -1j])[keys % 4]
 
 
 def _chirps(users: int, pilot_len: int) -> np.ndarray:

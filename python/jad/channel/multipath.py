@@ -1,0 +1,56 @@
+"""Links that change over a frame: each is a few paths, with a delay and a Doppler shift of their own."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..frames.waveform import phasors
+from .draws import complex_normal
+
+LIGHT_M_S = 299_792_458.0
+PATHS = 8
+"""Of a scattered link. Its correlations in time and frequency are those of the closed forms for any number."""
+
+
+class Paths(NamedTuple):
+    """The paths of the active users' links.
+
+    Attributes:
+        gain: (paths, antennas, active) complex64.
+        shift: (paths, aps, active, 2) the Doppler shift in hertz and the delay in seconds.
+    """
+
+    gain: np.ndarray
+    shift: np.ndarray
+
+    @classmethod
+    def direct(cls, channel: np.ndarray, length_m: np.ndarray) -> "Paths":
+        """One path for each link of `channel` (antennas, active), late by its length (aps, active)."""
+        return cls(channel[None], np.stack([0 * length_m, length_m / LIGHT_M_S], axis=-1)[None])
+
+    def scattered(self, rng: np.random.Generator, amplitude: np.ndarray, spread_s: float, doppler_hz: float) -> "Paths":
+        """Rayleigh links of rms `amplitude` (antennas, active), split into independent paths that add up to them.
+
+        Excess delays are exponential, and the user moves at a uniform angle to each path (Clarke and Jakes).
+        """
+        spare = np.stack([complex_normal(rng, *amplitude.shape) for _ in range(PATHS)])
+        gain = self.gain / PATHS + (spare - spare.mean(axis=0)) * amplitude / PATHS**0.5
+        shape = (PATHS, *self.shift.shape[1:3])
+        doppler = doppler_hz * np.cos(rng.uniform(0, np.pi, shape))
+        excess = spread_s * rng.standard_exponential(shape)
+        return Paths(gain.astype(np.complex64), self.shift + np.stack([doppler, excess], axis=-1))
+
+    def mean_delay_s(self) -> np.ndarray:
+        """(active,) each user's delay, averaged over its paths by their power."""
+        paths, aps, active, _ = self.shift.shape
+        power = (abs(self.gain).astype(float) ** 2).reshape(paths, aps, self.gain.shape[1] // aps, active).sum(axis=2)
+        return (power * self.shift[..., 1]).sum(axis=(0, 1)) / (power.sum(axis=(0, 1)) + 1e-300)
+
+    def carry(self, sent: np.ndarray, axes: np.ndarray) -> np.ndarray:
+        """(antennas, frame_len): what arrives of `sent` (active, frame_len), whose symbols lie on the ramps' `axes`."""
+        aps, axes = self.shift.shape[1], axes.astype(np.float32)
+        heard = np.zeros((self.gain.shape[1], sent.shape[1]), np.complex64)
+        for gains, shifts in zip(self.gain, self.shift.astype(np.float32), strict=True):
+            for at_ap, gain, shift in zip(np.split(heard, aps), np.split(gains, aps), shifts, strict=True):
+                at_ap += gain @ (sent * phasors(shift @ axes))
+        return heard
