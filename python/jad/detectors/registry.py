@@ -26,7 +26,8 @@ def make_detector(name: str, fmt: FrameFormat, noise_power: ArrayLike | None = 1
     Args:
         name: "du-jad", "turbo", "fbs-zf", "amp-zf", "joint-fbs" or "box-fbs".
         noise_power: in the samples' units squared: a number, one for each antenna, or None to estimate it.
-        options: the detector's own keywords: `threshold`, and `model`, `rounds` or `iterations`.
+        options: the detector's own keywords: `threshold`; du-jad's `model`; the baselines' `iterations`; turbo's
+            `rounds`, `max_offset_hz` and `max_delay_s`.
     """
     algorithm: Any = ALGORITHMS[one_of("name", name, ALGORITHMS)]
     instance("fmt", fmt, FrameFormat)

@@ -55,9 +55,12 @@ class DuJad(ProbabilityAlgorithm):
         start = self._start(samples)
         channel, symbols = start.channel, start.symbols
         momentum = np.zeros_like(channel), np.zeros_like(symbols)
-        for layer in self._model.layers:
+        *layers, last = self._model.layers
+        for layer in layers:
             self._apply(layer, start, channel, symbols, momentum)
-        return self._decide(start, channel, symbols)
+        before = symbols.copy()
+        self._apply(last, start, channel, symbols, momentum)
+        return self._decide(start, channel, symbols, equalised=before + momentum[1])
 
     def _apply(
         self,
@@ -89,7 +92,7 @@ class DuJad(ProbabilityAlgorithm):
             layer.error,
         )
 
-    def _decide(self, start: Start, channel: np.ndarray, symbols: np.ndarray) -> Detection:
+    def _decide(self, start: Start, channel: np.ndarray, symbols: np.ndarray, equalised: np.ndarray) -> Detection:
         fmt, module = self.format, self._model.activity
         chance = np.zeros(fmt.users, np.float32)
         chance[start.kept] = probability(
@@ -102,4 +105,5 @@ class DuJad(ProbabilityAlgorithm):
             active=chance > self.threshold,
             soft=spread(symbols, start.kept, fmt.users, axis=0),
             channel=spread(channel * np.float32(start.level), start.kept, fmt.users, axis=1),
+            equalised=spread(equalised, start.kept, fmt.users, axis=0),
         )

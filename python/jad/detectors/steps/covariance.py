@@ -7,12 +7,12 @@ right on an open one, where it finds more users than there are pilot symbols and
 import numpy as np
 
 from ... import _kernels
-from ..._kernels import row_energy, scale_rows
+from ..._kernels import scale_rows
 from ...frames.format import FrameFormat
 from .amp import PilotEstimate, most_users
 from .channel_fit import fit_channel
 from .level import typical_energy
-from .linear import adjoint
+from .linear import adjoint, ap_power
 
 # The constants were chosen on line-of-sight channels of several ranks and strengths.
 ITERATIONS = 40
@@ -38,7 +38,7 @@ def covariance_estimate(fmt: FrameFormat, samples: np.ndarray) -> PilotEstimate:
 
     best = np.argsort(-power, kind="stable")[: most_users(fmt)]
     kept = np.sort(best[power[best] > FAINT * typical_energy(power)])
-    per_ap = row_energy(heard.reshape(fmt.aps, -1)) / (fmt.antennas_per_ap * fmt.pilot_len)
+    per_ap = ap_power(heard, fmt.aps)
     links = np.outer(per_ap, power[kept] / (power[kept].sum() + 1e-30)).astype(np.float32)
     fit = fit_channel(heard, fmt.pilots[kept], np.zeros((len(kept),) * 2, np.complex64), links)
     return PilotEstimate(kept, fit.channel, links, 1 + (links * fit.variance / (links + fit.variance)).sum(axis=1))

@@ -18,6 +18,11 @@ def column_energy(matrix: np.ndarray) -> np.ndarray:
     return _kernels.link_energy(matrix, len(matrix))[0]
 
 
+def ap_power(samples: np.ndarray, aps: int) -> np.ndarray:
+    """(aps,) the mean power of each access point's rows of C-contiguous `samples`."""
+    return row_energy(samples.reshape(aps, -1)) / (samples.size // aps)
+
+
 def spread(part: np.ndarray, kept: np.ndarray, users: int, axis: int) -> np.ndarray:
     """`part`, whose `axis` runs over the `kept` users, with zeros for all the other users."""
     whole = np.zeros((users, part.shape[1]) if axis == 0 else (len(part), users), part.dtype)

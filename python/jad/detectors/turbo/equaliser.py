@@ -1,5 +1,6 @@
 """QPSK detection by expectation propagation (EP), with one variance a user for the whole frame."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,8 @@ PARALLEL = 0.45
 with one variance a user, it cannot see the rare symbols on which they collide."""
 COUPLED = 0.15
 """The same for users who are still in doubt at the end."""
+ACQUIRE_AT = (0, 3)
+"""The iterations that search for phase ramps: the linear pass, and one in which the easy users are cancelled."""
 
 
 class Symbols(NamedTuple):
@@ -34,28 +37,42 @@ class Symbols(NamedTuple):
         pull: (kept, data_len) each symbol's observation over its variance; 4B times it gives the bits' LLRs.
         entropy: (kept,) in nats, summed over a user's symbols.
         covariance: (kept, kept) of the symbols' errors, summed over the frame.
+        equalised: (kept, data_len) what the denoiser was given, at the symbols' own scale.
     """
 
     mean: np.ndarray
     pull: np.ndarray
     entropy: np.ndarray
     covariance: np.ndarray
+    equalised: np.ndarray
 
 
 def detect_symbols(
-    data: np.ndarray, channel: np.ndarray, weight: np.ndarray, iterations: int = MAX_ITERATIONS
+    data: np.ndarray,
+    channel: np.ndarray,
+    weight: np.ndarray,
+    iterations: int = MAX_ITERATIONS,
+    acquire: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> Symbols:
-    """From `data` (antennas, data_len), `channel` (antennas, kept) and each antenna's inverse noise power."""
+    """From `data` (antennas, data_len), `channel` (antennas, kept) and each antenna's inverse noise power.
+
+    `acquire` gives the users' phase ramps over the data from their pull. The linear stage then works on the turned
+    symbols, and the denoiser turns them back.
+    """
     weighted = scale_rows(channel, weight)
     gram, matched = product(weighted, channel, left_adjoint=True), product(weighted, data, left_adjoint=True)
     # The Gaussian that stands in for each user's constellation: its precision, and its mean times that.
     precision, shift = np.ones(len(gram), np.float32), np.zeros_like(matched)
-    before = np.inf
+    before, turn = np.inf, None
     for iteration in range(iterations):
         covariance = _kernels.invert_shifted(gram, precision)
         joint = 1 / covariance.diagonal().real
-        pull = product(scale_rows(covariance, joint), matched + shift)
-        pull -= shift
+        observed = np.maximum(joint - precision, 1e-6)
+        cavity = product(scale_rows(covariance, joint), matched + shift)
+        cavity -= shift
+        if acquire and iteration in ACQUIRE_AT:
+            turn = acquire(cavity)
+        pull = cavity if turn is None else cavity * turn.conj()
         mean, variance, entropy = _kernels.soft_symbols(pull)
         if iteration == 0:
             first = covariance, variance
@@ -64,22 +81,24 @@ def detect_symbols(
             break
         before = total
 
-        observed = np.maximum(joint - precision, 1e-6)
         spread = variance / data.shape[1]
         posterior = np.minimum(1 / np.maximum(spread, 1e-4), MAX_SHARPENING * (observed + 1))
         step = np.where(spread < SURE, np.float32(1), np.float32(STEP_UNSURE)) * (posterior - observed > 0.1)
         precision += step * (posterior - observed - precision)
-        _kernels.blend_rows(shift, mean, pull, 1 - step, step * posterior, -step)
+        _kernels.blend_rows(shift, mean if turn is None else mean * turn, cavity, 1 - step, step * posterior, -step)
 
+    equalised = scale_rows(pull, 1 / observed)
     groups = [*coupled_groups(*first, PARALLEL), *coupled_groups(covariance, variance, COUPLED)]
     for group in groups:
         # The group's Gaussian likelihood, with its own stand-ins taken out.
         inverse = np.linalg.inv(covariance[np.ix_(group, group)].astype(complex))
         joint_pull = inverse @ (covariance[group] @ (matched + shift)) - shift[group]
-        pull[group] = detect_group(inverse - np.diag(precision[group]), joint_pull)
+        pull[group] = detect_group(
+            inverse - np.diag(precision[group]), joint_pull, None if turn is None else turn[group]
+        )
     if groups:
         mean, variance, entropy = _kernels.soft_symbols(pull)
 
     # Users that are hard to tell apart err together; the linear stage knows that correlation.
     size = np.sqrt(variance * joint)
-    return Symbols(mean, pull, entropy, covariance * np.outer(size, size))
+    return Symbols(mean, pull, entropy, covariance * np.outer(size, size), equalised)

@@ -9,7 +9,7 @@ from ..._kernels import product, row_energy, scale_rows
 from ...frames.format import FrameFormat
 from ..steps.channel_fit import ChannelFit
 from ..steps.level import typical_energy
-from ..steps.linear import column_energy
+from ..steps.linear import ap_power, column_energy
 from ..steps.prior import PSEUDO_USERS, Prior, probability
 from .equaliser import Symbols
 
@@ -43,14 +43,17 @@ class Unexplained(NamedTuple):
     variance: np.ndarray
 
 
-def read_pilots(residual: np.ndarray, leverage: np.ndarray, correlator: np.ndarray) -> Unexplained:
-    """Correlate `residual` (antennas, frame_len), of a fit with `leverage` (aps,), with every user's pilot."""
-    aps, pilot_len = len(leverage), correlator.shape[1]
-    antennas = len(residual) // aps
-    left = scale_rows(residual[:, :pilot_len], (1 / (1 - leverage)).repeat(antennas))
-    noise = np.maximum(row_energy(left.reshape(aps, -1)) / (antennas * pilot_len), 1 / (1 - leverage))
-    seen = product(left, correlator, right_adjoint=True)
-    return Unexplained(left, seen, _kernels.link_energy(seen, antennas), noise / pilot_len)
+def pilot_residual(residual: np.ndarray, leverage: np.ndarray, pilot_len: int) -> tuple[np.ndarray, np.ndarray]:
+    """The `samples` and `variance` of Unexplained, from the `residual` of a fit with `leverage` (aps,)."""
+    aps = len(leverage)
+    left = scale_rows(residual[:, :pilot_len], (1 / (1 - leverage)).repeat(len(residual) // aps))
+    return left, np.maximum(ap_power(left, aps), 1 / (1 - leverage)) / pilot_len
+
+
+def read_pilots(samples: np.ndarray, variance: np.ndarray, correlator: np.ndarray) -> Unexplained:
+    """Correlate the pilots' residual with every user's pilot."""
+    seen = product(samples, correlator, right_adjoint=True)
+    return Unexplained(samples, seen, _kernels.link_energy(seen, len(samples) // len(variance)), variance)
 
 
 def weigh_users(

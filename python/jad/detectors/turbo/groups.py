@@ -43,14 +43,22 @@ def _combinations(size: int) -> np.ndarray:
     return np.array(list(product(qpsk.POINTS, repeat=size)), complex)
 
 
-def detect_group(precision: np.ndarray, pull: np.ndarray) -> np.ndarray:
+def detect_group(precision: np.ndarray, pull: np.ndarray, turn: np.ndarray | None = None) -> np.ndarray:
     """Marginalise the likelihood exp(2 Re xᴴ pull − xᴴ precision x) over all QPSK vectors x.
 
+    With `turn` (group, data_len), each constellation is turned by that, symbol by symbol.
     Returns each symbol's own pull (group, data_len).
     """
     points = _combinations(len(precision))
+    pull = pull if turn is None else pull * turn.conj()
     score = 2 * np.hstack([points.real, points.imag]) @ np.vstack([pull.real, pull.imag])
-    score -= ((points.conj() @ precision) * points).real.sum(axis=1, keepdims=True)
+    if turn is None:
+        score -= ((points.conj() @ precision) * points).real.sum(axis=1, keepdims=True)
+    else:
+        first, second = np.triu_indices(len(precision), 1)
+        pairs = points[:, first] * points[:, second].conj()
+        coupling = precision[first, second, None] * turn[first].conj() * turn[second]
+        score -= 2 * np.hstack([pairs.real, pairs.imag]) @ np.vstack([coupling.real, coupling.imag])
     score -= score.max(axis=0)
     weight = np.exp(np.maximum(score, -60).astype(np.float32))
     real, imag = (np.log(((part > 0).T @ weight) / ((part < 0).T @ weight)) for part in (points.real, points.imag))

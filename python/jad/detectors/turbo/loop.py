@@ -1,63 +1,41 @@
 """The turbo detector: channel estimation and symbol detection feed each other, and the frame teaches the prior."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from ..._kernels import product, row_energy, scale_rows
+from ..._kernels import row_energy, scale_rows
 from ..._support.checks import whole
 from ...frames import qpsk
 from ...frames.format import FrameFormat
 from ...frames.frame import Detection
 from ..algorithm import ProbabilityAlgorithm
-from ..steps.amp import PLAUSIBLE, Amp, PilotEstimate, correlator, most_users
-from ..steps.channel_fit import ChannelFit, fit_channel
+from ..steps.amp import Amp, PilotEstimate, correlator
 from ..steps.covariance import covariance_estimate
-from ..steps.linear import spread, squared_norm
-from ..steps.prior import Prior
+from ..steps.linear import squared_norm
+from .acquisition import RampSearch
+from .channels import estimate_channels
 from .equaliser import Symbols, detect_symbols
-from .evidence import Unexplained, activity_probability, read_pilots, weigh_users
 from .noise import NoiseTracker, doubt_energy
+from .ramps import RampModel
+from .report import report
+from .state import State
+from .tracking import Tracker
+from .tracking_amp import TrackingAmp
+from .users import revise_users
 
 ROUNDS = 12
 AMP_TOLERANCE = 0.3
 """Loose, since the data soon give a far better channel than more iterations on the pilots would."""
 FIRST_ITERATIONS = 6
 """EP iterations on the pilots' rough channel; more would only polish that channel's errors."""
-WORTH_A_TRY = -2.0
-"""The log-odds, on the residual of the pilots, at which a user is taken in."""
-MAX_TRIES = 3
-"""How often one user may be dropped or mended, so that the search cannot go round in circles."""
 SETTLED_FLIPS = 4
 """The rounds end once no more bit decisions than this change."""
 DECODED = 0.1
 """A user whose symbols' mean variance is below this counts as decoded."""
 ONLY_NOISE = 1.2
 """The residual's strongest direction, over that of white noise, up to which nobody is missing."""
-LLR_SCALE = 0.68
-"""EP overrates its bits, since the channel was fitted to them. Rayleigh and ray-traced channels, 10 to 42 access
-points and a span of 20 dB in power all called for a factor between 0.6 and 0.8."""
-
-
-@dataclass
-class _State:
-    """What is believed of one frame. Channels and powers are in units of the noise learnt so far.
-
-    Attributes:
-        odds: (users,) log-odds of activity.
-        tries: (users,) how often each was dropped or mended.
-        kept: (kept,) the users being worked on.
-        channel: (antennas, kept).
-        power: (aps, kept) of each link.
-    """
-
-    noise: NoiseTracker
-    odds: np.ndarray
-    tries: np.ndarray
-    kept: np.ndarray
-    channel: np.ndarray
-    power: np.ndarray
-    symbols: Symbols
 
 
 class Turbo(ProbabilityAlgorithm):
@@ -66,14 +44,28 @@ class Turbo(ProbabilityAlgorithm):
     Args:
         threshold: the probability above which a user is declared active.
         rounds: the most rounds that a hard frame gets.
+        max_offset_hz: how far a carrier may be off, either way; by default 2% of the waveform's spacing.
+        max_delay_s: how late or early a radio may be; by default half the prefix.
     """
 
     def __init__(
-        self, fmt: FrameFormat, *, threshold: float = ProbabilityAlgorithm.THRESHOLD, rounds: int = ROUNDS
+        self,
+        fmt: FrameFormat,
+        *,
+        threshold: float = ProbabilityAlgorithm.THRESHOLD,
+        rounds: int = ROUNDS,
+        max_offset_hz: float | None = None,
+        max_delay_s: float | None = None,
     ) -> None:
         super().__init__(fmt, threshold)
         self._rounds = whole("rounds", rounds, 1, 1000)
         self._correlator = correlator(fmt.pilots)
+        self._ramps: tuple[RampModel, RampSearch] | None = None
+        if fmt.waveform:
+            model = RampModel(fmt, fmt.waveform, max_offset_hz, max_delay_s)
+            self._ramps = model, RampSearch(model)
+        elif max_offset_hz is not None or max_delay_s is not None:
+            raise ValueError("max_offset_hz and max_delay_s need a format with a waveform")
 
     def __call__(self, samples: np.ndarray) -> Detection:
         return self._detect(samples, blind=False)
@@ -83,113 +75,69 @@ class Turbo(ProbabilityAlgorithm):
         return self._detect(samples, blind=True)
 
     def nobody(self) -> Detection:
-        return replace(super().nobody(), llr=np.zeros((self.format.users, 2 * self.format.data_len), np.float32))
+        found, users = super().nobody(), self.format.users
+        found = replace(found, llr=qpsk.bit_order(found.soft), equalised=found.soft.copy())
+        return replace(found, offset_hz=np.zeros(users), delay_s=np.zeros(users)) if self._ramps else found
 
     def _detect(self, samples: np.ndarray, blind: bool) -> Detection:
-        amp = Amp(self.format, samples)
+        fmt, tracker = self.format, self._tracker()
+        amp = TrackingAmp(fmt, samples, tracker) if tracker else Amp(fmt, samples)
         amp.settle(AMP_TOLERANCE)
-        state, clean = self._iterate(self._start(samples, amp.plausible(), blind))
-        if not clean:
-            second, _ = self._iterate(self._start(samples, covariance_estimate(self.format, samples), blind))
-            state = min(state, second, key=self._description_length)
-        return self._report(state)
+        state = self._start(samples, amp.plausible(), tracker, blind)
+        if not self._iterate(state):
+            second = self._start(samples, covariance_estimate(fmt, samples), self._tracker(), blind)
+            self._iterate(second)
+            state = min(state, second, key=_description_length)
+        return report(state, self.threshold)
 
-    def _start(self, samples: np.ndarray, estimate: PilotEstimate, blind: bool) -> _State:
-        """The first symbols, through the pilots' rough channel."""
-        fmt = self.format
-        noise, tracker = estimate.noise.repeat(fmt.antennas_per_ap), NoiseTracker(samples, fmt.aps, blind)
-        symbols = detect_symbols(samples[:, fmt.pilot_len :], estimate.channel, 1 / noise, FIRST_ITERATIONS)
-        power = estimate.power / tracker.scale(noise)[:: fmt.antennas_per_ap, None] if blind else estimate.power
-        return _State(
-            tracker, np.zeros(fmt.users), np.zeros(fmt.users, int), estimate.users, estimate.channel, power, symbols
-        )
-
-    def _iterate(self, state: _State) -> tuple[_State, bool]:
-        """Run rounds until the decisions settle. The result is clean if every user decodes and only noise is left."""
+    def _iterate(self, state: State) -> bool:
+        """Run rounds until the decisions settle. Returns whether every user decodes and only noise is left."""
         for _ in range(self._rounds):
-            fit, residual = self._estimate_channels(state)
-            pilots = read_pilots(residual, fit.leverage, self._correlator)
-            odds, state.power, prior = weigh_users(self.format, state.kept, fit, state.symbols, pilots)
-            changed = self._revise_users(state, odds, pilots, prior)
+            fit, residual = estimate_channels(state)
+            changed = revise_users(state, fit, residual, self._correlator)
             before = state.symbols
-            self._detect_extrinsic(state, residual, fit.leverage)
+            state.symbols = _detect_extrinsic(state, residual, fit.leverage)
             if not changed and state.noise.settled and _settled(before, state.symbols):
                 break
         doubt = state.symbols.covariance.diagonal().real.max(initial=0) / self.format.data_len
         white = (len(residual) ** 0.5 + self.format.frame_len**0.5) ** 2
-        return state, bool(doubt < DECODED and squared_norm(residual) < ONLY_NOISE * white)
+        return bool(doubt < DECODED and squared_norm(residual) < ONLY_NOISE * white)
 
-    def _description_length(self, state: _State) -> float:
-        """Nats to describe the frame by these users: their symbols, their channels, and what they leave over."""
-        fmt, symbols = self.format, state.symbols
-        residual = state.noise.samples - state.channel @ np.hstack([fmt.pilots[state.kept], symbols.mean])
-        left = row_energy(residual) + doubt_energy(state.channel, symbols.covariance)
-        return float(
-            (fmt.data_len * np.log(4) - symbols.entropy).sum()
-            + fmt.antennas_per_ap * np.log1p(state.power * fmt.frame_len).sum()
-            + fmt.frame_len * np.log(np.maximum(left, 1e-9) * state.noise.power).sum()
-        )
+    def _tracker(self) -> Tracker | None:
+        return Tracker(*self._ramps) if self._ramps else None
 
-    def _estimate_channels(self, state: _State) -> tuple[ChannelFit, np.ndarray]:
-        """Fit the channels to pilots and soft symbols, and learn the noise from the residual (antennas, frame_len)."""
-        sent = np.hstack([self.format.pilots[state.kept], state.symbols.mean])
-        fit = fit_channel(state.noise.samples, sent, state.symbols.covariance, state.power)
-        residual = state.noise.samples - product(fit.channel, sent)
-        excess = state.noise.learn(residual, fit, state.symbols.covariance)
-        state.channel = scale_rows(fit.channel, excess**-0.5)
-        energy = fit.energy / excess.reshape(self.format.aps, -1).mean(axis=1, keepdims=True)
-        return fit._replace(channel=state.channel, energy=energy), scale_rows(residual, excess**-0.5)
+    def _start(self, samples: np.ndarray, estimate: PilotEstimate, tracker: Tracker | None, blind: bool) -> State:
+        """The first symbols, through the pilots' rough channel."""
+        fmt, (kept, channel, power, _) = self.format, estimate
+        rough, noise = estimate.noise.repeat(fmt.antennas_per_ap), NoiseTracker(samples, fmt.aps, blind)
+        acquire = partial(tracker.acquire, kept) if tracker else None
+        symbols = detect_symbols(samples[:, fmt.pilot_len :], channel, 1 / rough, FIRST_ITERATIONS, acquire)
+        if blind:
+            power = power / noise.scale(rough)[:: fmt.antennas_per_ap, None]
+        return State(fmt, noise, tracker, np.zeros(fmt.users), np.zeros(fmt.users, int), kept, channel, power, symbols)
 
-    def _revise_users(self, state: _State, odds: np.ndarray, pilots: Unexplained, prior: Prior) -> bool:
-        """Drop users with too little evidence, and search the residual for pilots. Returns whether any changed.
 
-        A pilot left in the residual belongs to a missed user, or to one whose channel has gone astray.
-        """
-        fmt = self.format
-        links = prior.weigh(pilots.energy, pilots.variance)
-        left = prior.odds(links.evidence)
-        state.odds = np.minimum(left, 0)
-        state.odds[state.kept] = odds
-        alive, dropped = state.kept[odds > PLAUSIBLE], state.kept[odds <= PLAUSIBLE]
-        state.tries[dropped] += 1
+def _detect_extrinsic(state: State, residual: np.ndarray, leverage: np.ndarray) -> Symbols:
+    """Detect each symbol as if the channel had been fitted without it.
 
-        wanted = np.setdiff1d(np.flatnonzero((left > WORTH_A_TRY) & (state.tries < MAX_TRIES)), dropped, True)
-        if not len(wanted) and not len(dropped):
-            return False
-        wanted = wanted[np.argsort(-left[wanted], kind="stable")]
-        new = ~np.isin(wanted, alive)
-        state.tries[wanted[~new]] += 1
-        wanted = wanted[~new | (new.cumsum() <= most_users(fmt) - len(alive))]
+    The fit has absorbed the share `leverage` of every sample's error, wrong symbols included. Left there, it would
+    confirm them.
+    """
+    data, leverage = np.s_[:, state.format.pilot_len :], leverage.repeat(state.format.antennas_per_ap)
+    restored = state.samples()[data] + scale_rows(residual[data], leverage / (1 - leverage))
+    acquire = partial(state.tracker.acquire, state.kept) if state.tracker else None
+    return detect_symbols(restored, state.channel, 1 - leverage, acquire=acquire)
 
-        channel, power = (spread(part, state.kept, fmt.users, axis=1) for part in (state.channel, state.power))
-        channel[:, wanted] += pilots.channel[:, wanted] * links.gain[:, wanted].repeat(fmt.antennas_per_ap, axis=0)
-        power[:, wanted] += links.power[:, wanted]
-        state.kept = np.union1d(alive, wanted)
-        state.channel, state.power = channel.take(state.kept, axis=1), power[:, state.kept]
-        return True
 
-    def _detect_extrinsic(self, state: _State, residual: np.ndarray, leverage: np.ndarray) -> None:
-        """Detect each symbol as if the channel had been fitted without it.
-
-        The fit has absorbed the share `leverage` of every sample's error, wrong symbols included. Left there, it
-        would confirm them.
-        """
-        data = np.s_[:, self.format.pilot_len :]
-        leverage = leverage.repeat(self.format.antennas_per_ap)
-        restored = state.noise.samples[data] + scale_rows(residual[data], leverage / (1 - leverage))
-        state.symbols = detect_symbols(restored, state.channel, 1 - leverage)
-
-    def _report(self, state: _State) -> Detection:
-        users, chance = self.format.users, activity_probability(state.odds, state.kept, state.symbols)
-        llr = qpsk.bit_order(state.symbols.pull) * np.float32(4 * qpsk.AMPLITUDE * LLR_SCALE)
-        return Detection(
-            probability=chance,
-            active=chance > self.threshold,
-            soft=spread(state.symbols.mean, state.kept, users, axis=0),
-            channel=spread(scale_rows(state.channel, state.noise.power**0.5), state.kept, users, axis=1),
-            noise_power=state.noise.power,
-            llr=spread(llr, state.kept, users, axis=0),
-        )
+def _description_length(state: State) -> float:
+    """Nats to describe the frame by these users: their symbols, their channels, and what they leave over."""
+    fmt, symbols = state.format, state.symbols
+    left = row_energy(state.samples() - state.channel @ state.sent()) + doubt_energy(state.channel, symbols.covariance)
+    return float(
+        (fmt.data_len * np.log(4) - symbols.entropy).sum()
+        + fmt.antennas_per_ap * np.log1p(state.power * fmt.frame_len).sum()
+        + fmt.frame_len * np.log(np.maximum(left, 1e-9) * state.noise.power).sum()
+    )
 
 
 def _settled(before: Symbols, after: Symbols) -> bool:

@@ -1,0 +1,43 @@
+"""Turbo's channel step: links, phase ramps and noise, from the pilots and the soft symbols."""
+
+import numpy as np
+
+from ..._kernels import product, scale_rows
+from ..steps.channel_fit import MAX_LEVERAGE, ChannelFit, fit_channel
+from ..steps.linear import ap_power
+from .state import State
+from .tracking import Tracker
+from .variation import remove_variation
+
+
+def estimate_channels(state: State) -> tuple[ChannelFit, np.ndarray]:
+    """Returns the fit and its residual (antennas, frame_len), in units of the noise that the residual shows."""
+    sent, samples = state.sent(), state.samples()
+    fit = fit_channel(samples, sent, state.symbols.covariance, state.power)
+    residual = samples - product(fit.channel, sent)
+    if state.tracker:
+        fit, residual = _follow_radios(state, state.tracker, sent, fit, residual)
+
+    excess = state.noise.learn(residual, fit, state.symbols.covariance)
+    state.channel = scale_rows(fit.channel, excess**-0.5)
+    if state.variation is not None:
+        state.variation = scale_rows(state.variation, excess**-0.5)
+    energy = fit.energy / excess.reshape(state.format.aps, -1).mean(axis=1, keepdims=True)
+    return fit._replace(channel=state.channel, energy=energy), scale_rows(residual, excess**-0.5)
+
+
+def _follow_radios(
+    state: State, tracker: Tracker, sent: np.ndarray, fit: ChannelFit, residual: np.ndarray
+) -> tuple[ChannelFit, np.ndarray]:
+    """Explain the residual by the users' ramps, then the access points', and only then by the links' variation."""
+    noise = np.maximum(ap_power(residual, state.format.aps) / (1 - fit.leverage), 1)
+    if state.variation is not None:
+        residual = residual + state.variation
+    tracker.track_users(state.kept, fit.channel, sent, residual, fit.leverage)
+    sent = state.sent()
+    fitted = product(fit.channel, sent)
+    state.noise.samples = tracker.track_aps(state.noise.samples, fitted, fit.leverage)
+    residual = state.noise.samples - fitted
+    left, leverage = remove_variation(state.format, residual, sent, state.symbols.covariance, state.power, noise)
+    state.variation = residual - left if leverage.any() else None
+    return fit._replace(leverage=np.minimum(fit.leverage + (1 - fit.leverage) * leverage, MAX_LEVERAGE)), left

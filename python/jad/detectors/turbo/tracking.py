@@ -1,0 +1,124 @@
+"""Following every radio's carrier and timing through one frame.
+
+Each radio has a phase ramp in time and frequency: Y = (the access points' ramps) ⊙ H (X ⊙ the users' ramps) + noise.
+"""
+
+import numpy as np
+
+from ..._kernels import link_energy, product, row_energy, scale_rows
+from ...frames.waveform import phasors
+from ..steps.amp import correlator
+from ..steps.linear import ap_power
+from ..steps.prior import Prior
+from .acquisition import OffsetBelief, RampSearch
+from .ramps import RampModel
+
+
+class Tracker:
+    """The ramps of one frame.
+
+    Attributes:
+        users: (users, 3).
+        aps: (aps, 3), already taken out of the samples.
+    """
+
+    def __init__(self, model: RampModel, search: RampSearch) -> None:
+        self._format, self._model, self._search = model.format, model, search
+        self._pilot_axes, self._data_axes = np.split(model.axes, [model.format.pilot_len], axis=1)
+        self.users, self.aps = np.zeros((model.format.users, 3)), np.zeros((model.format.aps, 3))
+        self._by_pilots = OffsetBelief(*np.zeros((2, model.format.users, 2)))
+
+    def turn(self, users: np.ndarray) -> np.ndarray:
+        """(users, frame_len) the ramps as phasors."""
+        return phasors(self.users[users] @ self._model.axes)
+
+    def pilot_turn(self, users: np.ndarray | slice) -> np.ndarray:
+        """(users, pilot_len) the same over the pilots."""
+        return phasors(self.users[users] @ self._pilot_axes)
+
+    def search_pilots(self, users: np.ndarray, residual: np.ndarray, variance: np.ndarray, prior: Prior) -> None:
+        """Give `users` not yet found the coarse ramp under which `residual` (antennas, pilot_len) shows them best.
+
+        `variance` (aps,) is the noise on a correlation. A tile as compact as the default has only one such ramp.
+        """
+        coarse = self._model.coarse
+        if len(coarse) == 1:
+            return
+        matched, evidence = correlator(self._format.pilots[users]), []
+        for back in phasors(-coarse @ self._pilot_axes[:2]):
+            seen = product(residual * back, matched, right_adjoint=True)
+            evidence.append(prior.weigh(link_energy(seen, prior.antennas), variance).evidence)
+        self.users[users, :2], self.users[users, 2] = coarse[np.argmax(evidence, axis=0)], 0
+
+    def read_pilots(self, users: np.ndarray, channel: np.ndarray, residual: np.ndarray, weight: np.ndarray) -> None:
+        """Note what the pilots alone say of the offsets, by one Gauss-Newton step.
+
+        Users with nearly parallel channels hide each other's data, but not their pilots. `weight` (antennas,) is the
+        inverse noise power of `residual` (antennas, pilot_len); where a user hears more than that, it counts for less.
+        """
+        axes, weighted = self._pilot_axes[:2], scale_rows(channel, weight)
+        expected = self._format.pilots[users] * self.pilot_turn(users)
+        error = product(weighted, residual, left_adjoint=True) * expected.conj()
+        strength = np.einsum("an,an->n", weighted.conj(), channel).real.astype(float)[:, None] + 1e-9
+        excess = np.maximum(row_energy(error)[:, None] / (strength * error.shape[1]), 1)
+        curvature = strength * (abs(expected) ** 2 @ axes.T**2)
+        self._by_pilots.mean[users] = self.users[users, :2] + _ratio(error.imag @ axes.T, curvature)
+        self._by_pilots.precision[users] = 2 * curvature / excess
+
+    def follow_pilots(self, users: np.ndarray) -> None:
+        """Take the pilots' word, shrunk by a prior with the variance of an even spread within the bounds."""
+        mean, precision = self._by_pilots.of(users)
+        gain = precision * self._model.bounds**2 / 3
+        self.users[users, :2] = self._model.bounded(mean * gain / (gain + 1))
+
+    def acquire(self, users: np.ndarray, observation: np.ndarray) -> np.ndarray:
+        """Search the ramps of `users` whose `observation` (users, data_len) is not yet QPSK. Returns their turn."""
+        turn = phasors(self.users[users] @ self._data_axes)
+        rows, ramps = self._search(observation, turn, self.users[users, :2], self._by_pilots.of(users))
+        self.users[users[rows]], turn[rows] = ramps, phasors(ramps @ self._data_axes)
+        return turn
+
+    def track_users(
+        self, users: np.ndarray, channel: np.ndarray, sent: np.ndarray, residual: np.ndarray, leverage: np.ndarray
+    ) -> None:
+        """One Gauss-Newton step on `residual` = samples − `channel` `sent`, whose fit has `leverage` (aps,).
+
+        The users' symbols are independent, so each steps alone.
+        """
+        axes = self._model.centred
+        slope = (product(channel, residual, left_adjoint=True) * sent.conj()).imag @ axes.T
+        strength = (1 - leverage) @ link_energy(channel, self._format.antennas_per_ap)
+        # The added term damps the step of a user that is lost in the noise.
+        curvature = strength[:, None] * (abs(sent) ** 2 @ axes.T**2) + axes.var(axis=1)
+        ramps = self.users[users]
+        self.users[users] = self._model.tilted(ramps, ramps[:, :2] + _ratio(slope, curvature))
+
+    def track_aps(self, samples: np.ndarray, fitted: np.ndarray, leverage: np.ndarray) -> np.ndarray:
+        """One such step for each access point. Returns `samples` (antennas, frame_len) with it taken out.
+
+        The spread of the access points is learnt from the frame, so those that share a clock are left alone.
+        """
+        fmt, axes, residual = self._format, self._model.centred, samples - fitted
+        by_ap = (fmt.aps, fmt.antennas_per_ap, fmt.frame_len)
+        weight = 2 / (ap_power(residual, fmt.aps)[:, None] + 1e-9)
+        slope = weight * ((residual * fitted.conj()).imag.reshape(by_ap).sum(axis=1) @ axes.T)
+        precision = weight * (1 - leverage[:, None]) * ((abs(fitted) ** 2).reshape(by_ap).sum(axis=1) @ axes.T**2)
+        seen = self.aps[:, :2] + _ratio(slope, precision)
+        gain = precision * np.maximum(_ratio((precision * seen**2 - 1).sum(axis=0), precision.sum(axis=0)), 0)
+        before, self.aps = self.aps, self._model.tilted(self.aps, seen * gain / (gain + 1))
+        return (samples.reshape(by_ap) * phasors((before - self.aps) @ self._model.axes)[:, None]).reshape(
+            samples.shape
+        )
+
+    def offsets(self, users: np.ndarray) -> np.ndarray:
+        """(users, 2) in hertz and seconds, against the mean of the access points: nothing else can be observed."""
+        return self.users[users, :2] + self.aps[:, :2].mean(axis=0)
+
+    def at_pilots(self, users: np.ndarray, channel: np.ndarray) -> np.ndarray:
+        """`channel` (antennas, users) with the phases that the radios have at the centre of the pilots."""
+        return channel * phasors(self.aps[:, 2:].repeat(self._format.antennas_per_ap, axis=0) + self.users[users, 2])
+
+
+def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """Zero along an axis that the symbols do not span, such as frequency on a single carrier."""
+    return np.divide(top, bottom, out=np.zeros(top.shape), where=bottom > 0)

@@ -1,0 +1,29 @@
+"""AMP on pilots that the users' offsets have turned."""
+
+import numpy as np
+
+from ...frames.format import FrameFormat
+from ..steps.amp import Amp
+from .tracking import Tracker
+
+
+class TrackingAmp(Amp):
+    """Before each iteration, the users found so far refine their ramps on the residual, and the others search."""
+
+    def __init__(self, fmt: FrameFormat, samples: np.ndarray, tracker: Tracker) -> None:
+        self._tracker = tracker
+        super().__init__(fmt, samples)
+
+    def step(self) -> float:
+        fmt, tracker, found = self._format, self._tracker, self.odds[self.users] > 0
+        weight, variance = (1 / self.noise).repeat(fmt.antennas_per_ap), self.noise / fmt.pilot_len
+        tracker.read_pilots(self.users[found], self.channel.compress(found, axis=1), self._residual, weight)
+        tracker.follow_pilots(self.users[found])
+        tracker.search_pilots(self.users[~found], self._residual, variance, self.prior.above(float(variance.min())))
+        self._work_on(self.users)
+        return super().step()
+
+    def _work_on(self, users: np.ndarray) -> None:
+        super()._work_on(users)
+        turn = self._tracker.pilot_turn(users)
+        self._pilots, self._correlator = self._pilots * turn, self._correlator * turn
