@@ -117,6 +117,54 @@ parameters:
     default: 'None'
     category: Propagation
     hide: ${ 'all' if channels else 'part' }
+-   id: offset_hz
+    label: Carrier Offset (Hz)
+    dtype: real
+    default: '0'
+    category: Radios
+    hide: ${ 'none' if offset_hz else 'part' }
+-   id: timing_s
+    label: Timing (s)
+    dtype: real
+    default: '0'
+    category: Radios
+    hide: ${ 'none' if timing_s else 'part' }
+-   id: ap_offset_hz
+    label: AP Carrier Offset (Hz)
+    dtype: real
+    default: '0'
+    category: Radios
+    hide: ${ 'none' if ap_offset_hz else 'part' }
+-   id: ap_timing_s
+    label: AP Timing (s)
+    dtype: real
+    default: '0'
+    category: Radios
+    hide: ${ 'none' if ap_timing_s else 'part' }
+-   id: linewidth_hz
+    label: Linewidth (Hz)
+    dtype: real
+    default: '0'
+    category: Radios
+    hide: ${ 'none' if linewidth_hz else 'part' }
+-   id: delay_spread_s
+    label: Delay Spread (s)
+    dtype: real
+    default: '0'
+    category: Radios
+    hide: ${ 'all' if channels else 'none' if delay_spread_s else 'part' }
+-   id: speed_m_s
+    label: Speed (m/s)
+    dtype: real
+    default: '0'
+    category: Radios
+    hide: ${ 'all' if channels else 'none' if speed_m_s else 'part' }
+-   id: fronthaul_bits
+    label: Fronthaul Bits
+    dtype: raw
+    default: 'None'
+    category: Radios
+    hide: ${ 'none' if fronthaul_bits else 'part' }
 
 outputs:
 -   label: received
@@ -154,6 +202,21 @@ asserts:
 - ${ 0.001 <= near_m <= 1e6 }
 - ${ 0.001 <= far_m <= 1e6 }
 - ${ near_m <= far_m }
+- ${ 0 <= offset_hz <= 1e9 }
+- ${ not offset_hz or 'the Frame Format needs a Waveform' and fmt.waveform }
+- ${ 0 <= timing_s <= 1 }
+- ${ not timing_s or 'the Frame Format needs a Waveform' and fmt.waveform }
+- ${ 0 <= ap_offset_hz <= 1e9 }
+- ${ not ap_offset_hz or 'the Frame Format needs a Waveform' and fmt.waveform }
+- ${ 0 <= ap_timing_s <= 1 }
+- ${ not ap_timing_s or 'the Frame Format needs a Waveform' and fmt.waveform }
+- ${ 0 <= linewidth_hz <= 1e9 }
+- ${ not linewidth_hz or 'the Frame Format needs a Waveform' and fmt.waveform }
+- ${ 0 <= delay_spread_s <= 1 }
+- ${ not delay_spread_s or 'the Frame Format needs a Waveform' and fmt.waveform }
+- ${ 0 <= speed_m_s <= 1e4 }
+- ${ not speed_m_s or 'the Frame Format needs a Waveform' and fmt.waveform }
+- ${ fronthaul_bits is None or isinstance(fronthaul_bits, int) and 1 <= fronthaul_bits <= 16 }
 - ${ not channels or 'the bank must be a valid .npz with enough APs and positions for the format' and jad.Scenario(fmt, channels=channels) }
 - ${ ap_positions is None or 'one (x, y) for each AP' and jad.Scenario(fmt, ap_positions=ap_positions) }
 - ${ user_positions is None or 'one (x, y) for each user' and jad.Scenario(fmt, user_positions=user_positions) }
@@ -165,6 +228,8 @@ templates:
             jad.Scenario(
                 ${fmt}, activity=${activity}, tx_power_w=${tx_power_w},
                 power_control_db=${power_control_db}, deployment=${deployment},
+                offset_hz=${offset_hz}, timing_s=${timing_s}, linewidth_hz=${linewidth_hz},
+                ap_offset_hz=${ap_offset_hz}, ap_timing_s=${ap_timing_s}, fronthaul_bits=${fronthaul_bits},
         % if channels():
                 channels=${channels}),
         % else:
@@ -172,6 +237,7 @@ templates:
                 carrier_hz=${carrier_hz}, bandwidth_hz=${bandwidth_hz},
                 noise_figure_db=${noise_figure_db}, temperature_k=${temperature_k},
                 shadowing_db=${shadowing_db}, near_m=${near_m}, far_m=${far_m},
+                delay_spread_s=${delay_spread_s}, speed_m_s=${speed_m_s},
                 ap_positions=${ap_positions}, user_positions=${user_positions}),
         % endif
             frames=${frames}, seed=${seed}, frame_rate=${frame_rate})
@@ -225,5 +291,21 @@ documentation: |-
     AP Positions (m): a list of (x, y) or (x, y, z) in metres, one for each access point; None for random ones.
 
     User Positions (m): a list of (x, y) or (x, y, z) in metres, one for each user; None for random ones.
+
+    Carrier Offset (Hz): each user's carrier is off by up to this, either way, in hertz. This and the next six need a format with a waveform.
+
+    Timing (s): each user is late by up to this, in seconds.
+
+    AP Carrier Offset (Hz): the same for each access point, in hertz.
+
+    AP Timing (s): all that an access point hears is late by up to this, in seconds.
+
+    Linewidth (Hz): of each user's phase noise, in hertz.
+
+    Delay Spread (s): the rms of each link's exponential profile, in seconds. Not for a bank.
+
+    Speed (m/s): of the users, in metres a second. Not for a bank.
+
+    Fronthaul Bits: of each real part of a sample, 1 to 16; None for no quantiser.
 
 file_format: 1

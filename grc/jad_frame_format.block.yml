@@ -4,33 +4,75 @@ category: '[Cell-Free JAD]'
 flags: [show_id, python]
 
 parameters:
+-   id: format_file
+    label: Format File
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if format_file else 'part' }
 -   id: users
     label: Users
     dtype: int
     default: '400'
+    hide: ${ 'all' if format_file else 'none' }
 -   id: aps
     label: Access Points
     dtype: int
     default: '60'
+    hide: ${ 'all' if format_file else 'none' }
 -   id: antennas_per_ap
     label: Antennas per AP
     dtype: int
     default: '4'
+    hide: ${ 'all' if format_file else 'none' }
 -   id: pilot_len
     label: Pilot Length
     dtype: int
     default: '50'
+    hide: ${ 'all' if format_file else 'none' }
 -   id: data_len
     label: Data Length
     dtype: int
     default: '200'
+    hide: ${ 'all' if format_file else 'none' }
 -   id: pilots
     label: Pilots File
     dtype: file_open
     default: ''
-    hide: ${ 'none' if pilots else 'part' }
+    hide: ${ 'all' if format_file else 'none' if pilots else 'part' }
+-   id: waveform
+    label: Waveform
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['None', 'OFDM']
+    hide: ${ 'all' if format_file else 'none' if waveform else 'part' }
+-   id: subcarriers
+    label: Subcarriers
+    dtype: int
+    default: '5'
+    hide: ${ 'part' if waveform and not format_file else 'all' }
+-   id: spacing_hz
+    label: Spacing (Hz)
+    dtype: real
+    default: '15e3'
+    hide: ${ 'part' if waveform and not format_file else 'all' }
+-   id: fft_len
+    label: FFT Length
+    dtype: int
+    default: '64'
+    hide: ${ 'part' if waveform and not format_file else 'all' }
+-   id: prefix_len
+    label: Prefix Length
+    dtype: int
+    default: '8'
+    hide: ${ 'part' if waveform and not format_file else 'all' }
+-   id: period_s
+    label: Period (s)
+    dtype: real
+    default: '0.02'
+    hide: ${ 'part' if waveform and not format_file else 'all' }
 
-value: ${ jad.FrameFormat(users, aps, antennas_per_ap, pilot_len, data_len, pilots or None) }
+value: ${ jad.FrameFormat.load(format_file) if format_file else jad.FrameFormat(users, aps, antennas_per_ap, pilot_len, data_len, pilots or None, waveform=jad.Waveform(subcarriers, spacing_hz, fft_len, prefix_len, period_s) if waveform else None) }
 
 asserts:
 - ${ 1 <= users <= 100000 }
@@ -38,16 +80,24 @@ asserts:
 - ${ 1 <= antennas_per_ap <= 256 }
 - ${ 1 <= pilot_len <= 4096 }
 - ${ 1 <= data_len <= 100000 }
+- ${ not waveform or 1 <= subcarriers <= fft_len <= 65536 }
+- ${ not waveform or 1 <= spacing_hz <= 1e10 }
+- ${ not waveform or 0 <= prefix_len <= fft_len }
+- ${ not waveform or 0 < period_s <= 1e5 }
 
 templates:
     imports: from gnuradio import jad
+    # GRC takes every bare word here for a variable that this one needs, and renders it before any field has a value.
+    # So there are no keywords, and no branches of the template's own.
     var_make: |-
-        self.${id} = ${id} = jad.FrameFormat(
-            users=${users}, aps=${aps}, antennas_per_ap=${antennas_per_ap},
-            pilot_len=${pilot_len}, data_len=${data_len}, pilots=${pilots} or None)
+        self.${id} = ${id} = jad.FrameFormat.load(${format_file}) if ${format_file} else jad.FrameFormat(
+            ${users}, ${aps}, ${antennas_per_ap}, ${pilot_len}, ${data_len}, ${pilots} or None, **{
+                'waveform': jad.Waveform(${subcarriers}, ${spacing_hz}, ${fft_len}, ${prefix_len}, ${period_s}) if ${waveform} else None})
 
 documentation: |-
-    The sizes and pilots of a frame. The other blocks name this variable, so sizes are typed once.
+    All that transmitters and receiver agree on. The other blocks name this variable, so sizes are typed once.
+
+    Format File: a file from FrameFormat.save, which replaces all the fields below. Empty to use them.
 
     Users: N, the number of devices that may transmit; 1 to 100000.
 
@@ -60,5 +110,17 @@ documentation: |-
     Data Length: R_D, in QPSK symbols; 1 to 100000.
 
     Pilots File: your own pilots, users × pilot length, at any scale, in .npy, .mat or CSV. Empty for the default ones.
+
+    Waveform: OFDM places the symbols in time and frequency, which real radios and their tracking need. None is the paper's frame.
+
+    Subcarriers: how many adjacent ones a frame rides on; 1 to the FFT length.
+
+    Spacing (Hz): between subcarriers, in hertz.
+
+    FFT Length: samples of an OFDM symbol, without its prefix; 1 to 65536.
+
+    Prefix Length: samples of the cyclic prefix; 0 to the FFT length.
+
+    Period (s): seconds from one frame to the next.
 
 file_format: 1

@@ -18,6 +18,13 @@ parameters:
     default: 'True'
     options: ['True', 'False']
     option_labels: ['Yes', 'No']
+-   id: equalised
+    label: Symbols
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['Soft', 'Equalised']
+    hide: part
 -   id: history
     label: History (frames)
     dtype: int
@@ -52,6 +59,9 @@ inputs:
     domain: stream
     dtype: complex
     vlen: ${ fmt.users * fmt.data_len }
+-   id: equalised
+    domain: message
+    optional: true
 
 asserts:
 - ${ 'Frame Format must name a Frame Format variable' and isinstance(fmt, jad.FrameFormat) }
@@ -62,9 +72,11 @@ templates:
     imports: from gnuradio import jad
     make: |-
         <% win = 'self._%s_win' % id %>\
-        jad.network_view(${fmt}, title=${title}, truth=${truth}, history=${history}, update_s=${update_s})
+        jad.network_view(${fmt}, title=${title}, truth=${truth}, history=${history}, update_s=${update_s}, equalised=${equalised})
         ${win} = self.${id}.qwidget()
         ${gui_hint() % win}
+    callbacks:
+    - set_equalised(${equalised})
 
 documentation: |-
     Shows a map of access points and users (detected, missed, false), the constellation of the soft symbols, and UDER and ASER over time.
@@ -76,6 +88,8 @@ documentation: |-
     Title: the text above the view.
 
     Truth Inputs: whether the sent activity and symbols are connected. Choose No for a capture.
+
+    Symbols: Soft shows them after the detector's denoiser, where sure ones sit on four dots. Equalised shows them before it, with their noise, and needs the detector's equalised port connected. A check box in the window changes it.
 
     History (frames): how many frames the plots over time show, 2 to 10000.
 

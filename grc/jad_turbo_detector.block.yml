@@ -21,6 +21,16 @@ parameters:
     dtype: int
     default: '12'
     hide: part
+-   id: max_offset_hz
+    label: Max Offset (Hz)
+    dtype: raw
+    default: 'None'
+    hide: part
+-   id: max_delay_s
+    label: Max Delay (s)
+    dtype: raw
+    default: 'None'
+    hide: part
 -   id: threads
     label: Threads
     dtype: int
@@ -51,26 +61,32 @@ outputs:
 -   id: packets
     domain: message
     optional: true
+-   id: equalised
+    domain: message
+    optional: true
 
 asserts:
 - ${ 'Frame Format must name a Frame Format variable' and isinstance(fmt, jad.FrameFormat) }
 - ${ 'Noise Power must be positive, one such number for each antenna, or None' and jad.make_detector('turbo', fmt, noise_power) }
 - ${ 0 <= threshold <= 1 }
 - ${ 1 <= rounds <= 1000 }
+- ${ max_offset_hz is None or 'it needs a Waveform, and 0 to a quarter of its spacing' and jad.make_detector('turbo', fmt, max_offset_hz=max_offset_hz) }
+- ${ max_delay_s is None or 'it needs a Waveform, and 0 to half its FFT window' and jad.make_detector('turbo', fmt, max_delay_s=max_delay_s) }
 - ${ 0 <= threads <= 256 }
 
 templates:
     imports: from gnuradio import jad
     make: |-
         jad.turbo_detector(
-            ${fmt}, noise_power=${noise_power}, threshold=${threshold}, rounds=${rounds}, threads=${threads})
+            ${fmt}, noise_power=${noise_power}, threshold=${threshold}, rounds=${rounds},
+            max_offset_hz=${max_offset_hz}, max_delay_s=${max_delay_s}, threads=${threads})
     callbacks:
     - set_threshold(${threshold})
 
 documentation: |-
     Finds who sent and what they sent, for any format and with no training. It is the most accurate detector here.
 
-    One stream item is one frame. received: antennas × frame length complex samples, time-major. active: one byte for each user. soft: users × data length symbol estimates, user-major. probability: one float for each user. packets: one PDU for each detected user, with frame, user, probability, snr_db and the frame's rx_time.
+    One stream item is one frame. received: antennas × frame length complex samples, time-major. active: one byte for each user. soft: users × data length symbol estimates, user-major. probability: one float for each user. packets: one PDU for each detected user, with frame, user, probability, snr_db, offset_hz and delay_s (given a waveform), and the frame's rx_time. equalised: one PDU a frame, with the detected users' symbols before any denoiser.
 
     Frame Format: the ID of a Frame Format variable.
 
@@ -79,6 +95,10 @@ documentation: |-
     Threshold: the probability above which a user is declared active, 0 to 1. It can change at run time.
 
     Rounds: the most rounds that a hard frame gets, 1 to 1000. Easy frames stop after one.
+
+    Max Offset (Hz): how far a radio's carrier may be off, either way, in hertz; None for 2% of the waveform's spacing.
+
+    Max Delay (s): how late or early a radio may be, in seconds; None for half the waveform's prefix.
 
     Threads: how many frames are worked on at once; 0 is one for each core, up to 8.
 

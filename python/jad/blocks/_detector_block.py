@@ -18,13 +18,14 @@ from ._block import Block, Items
 from ._ports import from_item, ports
 
 PACKETS = pmt.intern("packets")
+EQUALISED = pmt.intern("equalised")
 RX_TIME = pmt.intern("rx_time")
 AHEAD = 3
 """Frames in hand for each thread."""
 
 
 class DetectorBlock(Block):
-    """Input: received. Outputs: active, soft, probability. Message output: packets."""
+    """Input: received. Outputs: active, soft, probability. Message outputs: packets, equalised."""
 
     def __init__(
         self, name: str, fmt: FrameFormat, noise_power: ArrayLike | None, threads: int, **options: Any
@@ -38,6 +39,7 @@ class DetectorBlock(Block):
         self._pool: ThreadPoolExecutor | None = None
         self._pending: deque[Future[Detection]] = deque()
         self.message_port_register_out(PACKETS)
+        self.message_port_register_out(EQUALISED)
 
     def set_threshold(self, threshold: float | None) -> None:
         self._detector.set_threshold(threshold)
@@ -69,6 +71,8 @@ class DetectorBlock(Block):
         self._damaged += found.damaged
         if self._listened_to(PACKETS):
             self._publish(found)
+        if self._listened_to(EQUALISED):
+            self._publish_equalised(found)
         return 1
 
     def _detect(self, item: np.ndarray, places: Items) -> Detection:
@@ -80,7 +84,12 @@ class DetectorBlock(Block):
     def _publish(self, found: Detection) -> None:
         times = self.get_tags_in_window(0, 0, 1, RX_TIME)
         for packet in packets(found, self.nitems_read(0)):
-            meta = pmt.to_pmt({name: value for name, value in packet._asdict().items() if name != "payload"})
+            meta = pmt.to_pmt(packet.metadata())
             if times:
                 meta = pmt.dict_add(meta, RX_TIME, times[0].value)
             self.message_port_pub(PACKETS, pmt.cons(meta, pmt.init_u8vector(len(packet.payload), list(packet.payload))))
+
+    def _publish_equalised(self, found: Detection) -> None:
+        points = (found.soft if found.equalised is None else found.equalised)[found.active].ravel().tolist()
+        meta = pmt.to_pmt({"frame": self.nitems_read(0)})
+        self.message_port_pub(EQUALISED, pmt.cons(meta, pmt.init_c32vector(len(points), points)))

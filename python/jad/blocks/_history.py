@@ -25,12 +25,14 @@ class Picture(NamedTuple):
         frames: how many have been seen.
         status: (shown, users), one of SILENT to FALSE, oldest frame first.
         soft: (points,) symbols of the latest frame's detected users.
+        equalised: (points,) the latest that came before a denoiser; None if none has come.
         rates: (shown, 2) UDER and ASER; empty without the truth.
     """
 
     frames: int
     status: np.ndarray
     soft: np.ndarray
+    equalised: np.ndarray | None
     rates: np.ndarray
     positions: Positions | None
 
@@ -40,10 +42,12 @@ class History:
 
     def __init__(self, length: int) -> None:
         self.frames, self._lock = 0, threading.Lock()
+        self.show_equalised = False
         self._status: deque[np.ndarray] = deque(maxlen=length)
         self._rates: deque[tuple[float, float]] = deque(maxlen=length)
         self._recent: deque[ErrorCounts] = deque(maxlen=SMOOTHING)
         self._soft = np.zeros(0, np.complex64)
+        self._equalised: np.ndarray | None = None
         self._positions: Positions | None = None
 
     def add(
@@ -56,11 +60,10 @@ class History:
         """One frame: `found` (users,) bool, `soft` (users, data_len), and the same of what was sent."""
         sent = found if truth is None else truth[0]
         status = np.select([sent & found, sent, found], [DETECTED, MISSED, FALSE], SILENT).astype(np.uint8)
-        points = soft[found].ravel()
         with self._lock:
             self.frames += 1
             self._status.append(status)
-            self._soft, self._positions = points[:: len(points) // MAX_POINTS + 1], positions
+            self._soft, self._positions = _thinned(soft[found].ravel()), positions
             if truth is not None:
                 self._recent.append(count_errors(*truth, found, soft))
                 total = sum(self._recent, ErrorCounts())
@@ -68,8 +71,20 @@ class History:
                     (total.uder.errors / total.uder.trials, total.aser.errors / max(total.aser.trials, 1))
                 )
 
+    def add_equalised(self, points: np.ndarray) -> None:
+        self._equalised = _thinned(points)
+
     def picture(self) -> Picture:
         with self._lock:
             return Picture(
-                self.frames, np.array(self._status), self._soft, np.array(self._rates).reshape(-1, 2), self._positions
+                self.frames,
+                np.array(self._status),
+                self._soft,
+                self._equalised,
+                np.array(self._rates).reshape(-1, 2),
+                self._positions,
             )
+
+
+def _thinned(points: np.ndarray) -> np.ndarray:
+    return points[:: len(points) // MAX_POINTS + 1]

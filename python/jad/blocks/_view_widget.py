@@ -26,13 +26,18 @@ class ViewWidget(QtWidgets.QWidget):
 
     def __init__(self, history: History, title: str, truth: bool, update_s: float) -> None:
         super().__init__()
-        self._history, self._title, self._truth, self._drawn = history, title, truth, 0
+        self._history, self._title, self._truth, self._drawn = history, title, truth, (0, False)
         self.headline = QtWidgets.QLabel(title)
         self.headline.setTextFormat(QtCore.Qt.PlainText)
         self.headline.setStyleSheet("font-weight: bold")
-        layout, row = QtWidgets.QVBoxLayout(self), QtWidgets.QHBoxLayout()
+        self.choice = QtWidgets.QCheckBox("Equalised symbols")
+        self.choice.setToolTip("Show the symbols before the denoiser, with their noise")
+        self.choice.toggled.connect(lambda checked: setattr(history, "show_equalised", checked))
+        layout, top, row = QtWidgets.QVBoxLayout(self), QtWidgets.QHBoxLayout(), QtWidgets.QHBoxLayout()
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self.headline)
+        top.addWidget(self.headline, 1)
+        top.addWidget(self.choice)
+        layout.addLayout(top)
         layout.addLayout(row, 1)
 
         self._map = _plot(row, "Network", "x (m)", "y (m)", 5)
@@ -49,10 +54,10 @@ class ViewWidget(QtWidgets.QWidget):
         self._colours = np.array(colours, np.uint8)
         self._raster.addItem(self._image)
 
-        constellation = _plot(row, "Soft symbols", "in-phase", "quadrature", 3)
-        constellation.setRange(xRange=(-1.2, 1.2), yRange=(-1.2, 1.2))
-        constellation.setAspectLocked(True)
-        self._symbols = _dots(constellation, None, "#0072b2", "o", 4)
+        self._constellation = _plot(row, "Soft symbols", "in-phase", "quadrature", 3)
+        self._constellation.setRange(xRange=(-1.4, 1.4), yRange=(-1.4, 1.4))
+        self._constellation.setAspectLocked(True)
+        self._symbols = _dots(self._constellation, None, "#0072b2", "o", 4)
 
         rates = _plot(row, f"Errors over {SMOOTHING} frames", "frame", "rate", 4)
         rates.setLogMode(y=True)
@@ -67,21 +72,30 @@ class ViewWidget(QtWidgets.QWidget):
         self._timer.start(round(1000 * update_s))
 
     def _redraw(self) -> None:
-        if self._history.frames == self._drawn:
+        equalised = self._history.show_equalised
+        self.choice.setChecked(equalised)
+        if not self._history.frames or (self._history.frames, equalised) == self._drawn:
             return
         picture = self._history.picture()
-        self._drawn, latest = picture.frames, picture.status[-1]
+        self._drawn, latest = (picture.frames, equalised), picture.status[-1]
         counts = np.bincount(latest, minlength=len(_USERS))
         parts = [f"frame {picture.frames - 1}", f"{counts[DETECTED] + counts[FALSE]} detected"]
         parts += [f"{counts[MISSED]} missed", f"{counts[FALSE]} false"] * self._truth
         self.headline.setText(f"{self._title}: " * bool(self._title) + ", ".join(parts))
 
         self._draw_users(picture)
-        self._symbols.setData(picture.soft.real, picture.soft.imag)
+        self._draw_symbols(picture, equalised)
         frames = np.arange(picture.frames - len(picture.rates), picture.frames)
         for curve, rates in zip(self._curves, picture.rates.T, strict=True):
             if len(rates) > 1:  # pyqtgraph 0.13 fails on a thick line of one point.
                 curve.setData(frames, np.maximum(rates, _NO_ERRORS))
+
+    def _draw_symbols(self, picture: Picture, equalised: bool) -> None:
+        title, points = ("Equalised symbols", picture.equalised) if equalised else ("Soft symbols", picture.soft)
+        if points is None:
+            title, points = "Connect the equalised port", picture.soft[:0]
+        self._constellation.setTitle(title, color="k")
+        self._symbols.setData(points.real, points.imag, size=2 if equalised else 4)
 
     def _draw_users(self, picture: Picture) -> None:
         self._map.setVisible(picture.positions is not None)

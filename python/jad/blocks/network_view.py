@@ -1,5 +1,6 @@
 """The live picture of the network, as a Qt GUI block."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pmt
 from .._support.checks import real, whole
 from ..frames.format import FrameFormat
 from ._block import Block, Items
+from ._detector_block import EQUALISED
 from ._history import History, Positions
 from ._ports import ports
 from .cell_free_source import POSITIONS
@@ -16,13 +18,22 @@ from .cell_free_source import POSITIONS
 class network_view(Block):
     """Inputs: sent active and sent symbols if `truth`, then found active and found soft.
 
+    Message input: equalised, from a detector's port of that name.
+
     Args:
         history: how many frames the plots over time show.
         update_s: seconds between pictures.
+        equalised: show the symbols before the denoiser, not after it. A check box in the window does the same.
     """
 
     def __init__(
-        self, fmt: FrameFormat, title: str = "", truth: bool = True, history: int = 200, update_s: float = 0.1
+        self,
+        fmt: FrameFormat,
+        title: str = "",
+        truth: bool = True,
+        history: int = 200,
+        update_s: float = 0.1,
+        equalised: bool = False,
     ) -> None:
         port = ports(fmt)
         super().__init__([port.active, port.symbols] * (2 if truth else 1), [])
@@ -32,6 +43,12 @@ class network_view(Block):
             real("update_s", update_s, 0.01, 60),
         )
         self._widget: Any = None
+        self.set_equalised(equalised)
+        self.message_port_register_in(EQUALISED)
+        self.set_msg_handler(EQUALISED, self._take_equalised)
+
+    def set_equalised(self, equalised: bool) -> None:
+        self._history.show_equalised = bool(equalised)
 
     def qwidget(self) -> Any:
         """The widget to put in a layout. It needs a QApplication."""
@@ -53,6 +70,14 @@ class network_view(Block):
         )
         self._history.add(*found, sent[0] if sent else None, self._positions())
         return 1
+
+    def _take_equalised(self, message: Any) -> None:
+        if pmt.is_pair(message) and pmt.is_c32vector(pmt.cdr(message)):
+            self._history.add_equalised(np.array(pmt.c32vector_elements(pmt.cdr(message)), np.complex64))
+        else:
+            warnings.warn(
+                "network_view: dropped a message that is no PDU of complex symbols", RuntimeWarning, stacklevel=1
+            )
 
     def _positions(self) -> Positions | None:
         tags = self.get_tags_in_window(0, 0, 1, POSITIONS) if self._truth else []

@@ -17,6 +17,9 @@ class turbo_detector(DetectorBlock):
         *,
         threshold: float = Turbo.THRESHOLD,
         rounds: int = ROUNDS,
+        max_offset_hz: float | None = None,
+        max_delay_s: float | None = None,
         threads: int = 0,
     ) -> None:
-        super().__init__("turbo", fmt, noise_power, threads, threshold=threshold, rounds=rounds)
+        bounds = {"max_offset_hz": max_offset_hz, "max_delay_s": max_delay_s}
+        super().__init__("turbo", fmt, noise_power, threads, threshold=threshold, rounds=rounds, **bounds)

@@ -10,6 +10,7 @@ from .._support.checks import one_of
 from .._support.text import assignments, parse_value
 from ..channel.scenario import KEYWORDS, Scenario
 from ..frames.format import FrameFormat, sizes
+from ..frames.waveform import WAVEFORM_KEYWORDS
 
 Decorator = Callable[[Any], Any]
 
@@ -31,7 +32,7 @@ def together(*decorators: Decorator) -> Decorator:
     return apply
 
 
-def size_options(*names: str) -> Decorator:
+def _size_options(*names: str) -> Decorator:
     """One option for each size named. One that is not given arrives as None."""
     defaults = sizes(FrameFormat)
     return together(
@@ -42,10 +43,16 @@ def size_options(*names: str) -> Decorator:
     )
 
 
+def _default_waveform(_context: click.Context, _option: click.Parameter, wanted: bool) -> str | None:
+    return "default" if wanted else None
+
+
 def format_options(*without: str) -> Decorator:
     return together(
-        size_options(*(name for name in _SIZE_HELP if name not in without)),
+        _size_options(*(name for name in _SIZE_HELP if name not in without)),
         click.option("--pilots", metavar="FILE", help="Your own pilots, users × pilot_len: .npy, .mat or CSV."),
+        click.option("--waveform", is_flag=True, callback=_default_waveform, help="Use the default OFDM waveform."),
+        click.option("--format", metavar="FILE", help="A format file, in place of the sizes, pilots and waveform."),
     )
 
 
@@ -62,7 +69,7 @@ def scenario_options(*without: str) -> Decorator:
             "more",
             multiple=True,
             metavar="NAME=VALUE",
-            help="Any other keyword of Scenario, such as tx_power_w=0.2.",
+            help="Any other keyword of Scenario or Waveform, such as tx_power_w=0.2.",
         ),
     )
 
@@ -74,7 +81,7 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
     """The format's and the scenario's settings that the user gave, by their Python names."""
     found = {name: value for name, value in options.items() if value is not None and name != "more"}
     for name, text in assignments("--set", options.get("more", ())).items():
-        if one_of("the name after --set", name, (*_SIZE_HELP, *KEYWORDS)) in found:
+        if one_of("the name after --set", name, (*_SIZE_HELP, *WAVEFORM_KEYWORDS, *KEYWORDS)) in found:
             raise ValueError(f"{name} is given twice")
         found[name] = parse_value(text)
     return found

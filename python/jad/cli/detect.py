@@ -36,6 +36,12 @@ MISFIT = (
 @click.option("--threshold", type=float, help="The detector's threshold.")
 @click.option("--model", metavar="FILE", help="For du-jad: a model from `jad train`.")
 @click.option("--rounds", type=int, help="For turbo: the most rounds.")
+@click.option(
+    "--max-offset-hz", type=float, help="For turbo: how far a carrier may be off.  [default: 2% of the spacing]"
+)
+@click.option(
+    "--max-delay-s", type=float, help="For turbo: how late or early a radio may be.  [default: half the prefix]"
+)
 @click.option("--iterations", type=int, help="For the baselines: the most iterations.")
 @click.option("--keep-misfits", is_flag=True, help="List users even in frames that do not fit the format.")
 @click.option("--threads", default=0, help="Frames worked on at once; 0 is one for each core.")
@@ -56,11 +62,12 @@ def command(
     Name one file, or one for each access point or antenna, in order. The format comes from the recording's metadata
     or from the options.
     """
+    bounds = given({name: options.pop(name) for name in ("max_offset_hz", "max_delay_s")})
     own = given({name: options.pop(name) for name in ("threshold", "model", "rounds", "iterations")})
     recording = Recording(files, None, offset, variable, **given(options))
     fmt, noise = recording.format, None if noise_power is None else parse_values(noise_power)
-    detect = make_detector(detector, fmt, noise[0] if noise and len(noise) == 1 else noise, **own)
-    judge = None if detector == "turbo" and noise is None and not own else make_detector("turbo", fmt, None)
+    detect = make_detector(detector, fmt, noise[0] if noise and len(noise) == 1 else noise, **own, **bounds)
+    judge = None if detector == "turbo" and noise is None and not own else make_detector("turbo", fmt, None, **bounds)
     warnings.simplefilter("ignore", DamagedFrameWarning)
 
     def work(job: tuple[np.ndarray, bool]) -> tuple[Detection, str | None]:
@@ -73,7 +80,8 @@ def command(
     jobs = ((recording[index], keep_misfits or recording.truth(index) is not None) for index in range(len(recording)))
     counts, faults, listed = ErrorCounts(), {DAMAGED: 0, MISFIT: 0}, 0
     if not as_json:
-        click.echo(_ROW.format(*Packet._fields))
+        tracked = detector == "turbo" and fmt.waveform
+        click.echo(_row({name: name for name in Packet._fields if tracked or name not in ("offset_hz", "delay_s")}))
     with progress("Frames", len(recording)) as advance:
         for index, (found, fault) in enumerate(in_order(work, jobs, thread_count(threads))):
             for packet in packets(found, index):
@@ -94,17 +102,19 @@ def command(
         print_rates({detector: counts}, "against the truth", stderr=as_json)
 
 
-_ROW = "{:>6} {:>6} {:>12} {:>7}  {}"
+_WIDTHS = {"frame": 6, "user": 6, "probability": 12, "snr_db": 7, "offset_hz": 10, "delay_s": 11}
+_DECIMALS = {"probability": 6, "snr_db": 1, "offset_hz": 1, "delay_s": 9}
 
 
 def _print(packet: Packet, as_json: bool) -> None:
-    shown = {
-        "probability": round(packet.probability, 6),
-        "snr_db": round(packet.snr_db, 1),
-        "payload": packet.payload.hex(),
-    }
-    record = packet._asdict() | shown
+    record: dict[str, Any] = {name: round(value, _DECIMALS.get(name)) for name, value in packet.metadata().items()}
+    record["payload"] = packet.payload.hex()
     if as_json:
         echo_json(record)
     else:
-        click.echo(_ROW.format(*record.values()))
+        click.echo(_row(record))
+
+
+def _row(record: dict[str, Any]) -> str:
+    cells = (f"{record[name]:>{width}}" for name, width in _WIDTHS.items() if name in record)
+    return f"{' '.join(cells)}  {record['payload']}"

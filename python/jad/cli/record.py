@@ -16,9 +16,13 @@ from ._output import track
 @click.argument("output")
 @click.option("--frames", default=10, help="Frames to record.")
 @click.option("--seed", default=0, help="The same seed gives the same frames.")
-@click.option("--sample-rate", default=SAMPLE_RATE, help="Symbols a second, for the metadata.")
+@click.option(
+    "--sample-rate",
+    type=float,
+    help=f"Symbols a second, for the metadata.  [default: the waveform's, or {SAMPLE_RATE:g}]",
+)
 @scenario_options()
-def command(output: str, frames: int, seed: int, sample_rate: float, **options: Any) -> None:
+def command(output: str, frames: int, seed: int, sample_rate: float | None, **options: Any) -> None:
     """Record the emulator's frames as SigMF, with the format, the pilots and the truth.
 
     OUTPUT ending in .sigmf is an archive; any other name gives a .sigmf-meta and a .sigmf-data file.

@@ -7,12 +7,11 @@ import click
 
 from .._support.files import check_writable
 from .._support.text import assignments, parse_values
+from ..study.presets import DEFAULT, PRESETS
 from ..study.results import Results
-from ..study.study import PAPER, PAPER_FRAMES, Study
+from ..study.study import Study
 from ._options import echo_json, given, json_option, scenario_options
 from ._output import print_table, progress
-
-FRAMES = 200
 
 
 @click.command()
@@ -23,7 +22,11 @@ FRAMES = 200
     metavar="FILE",
     help="The result file; an existing one is resumed. A .csv goes beside it.",
 )
-@click.option("--preset", type=click.Choice(["paper"]), help="The paper's study. Other options change it.")
+@click.option(
+    "--preset",
+    type=click.Choice(list(PRESETS)),
+    help="The paper's study, or each fault of real radios in turn. Other options change it.",
+)
 @click.option(
     "--detector",
     "detectors",
@@ -35,7 +38,7 @@ FRAMES = 200
     "--vary", multiple=True, metavar="NAME=A,B,...", help="A setting to sweep, such as aps=20,40. Repeat it for a grid."
 )
 @scenario_options()
-@click.option("--frames", type=int, help=f"Frames a point.  [default: {FRAMES}; {PAPER_FRAMES} in the preset]")
+@click.option("--frames", type=int, help=f"Frames a point.  [default: {DEFAULT.frames}, or the preset's]")
 @click.option(
     "--stop-after", default=0, help="End a detector at a point once this many frames have lost symbols; 0 never does."
 )
@@ -67,12 +70,14 @@ def command(
     if Path(output).suffix.lower() == ".csv":
         raise ValueError(f"--output is {output}; name a .json file, and the .csv is written beside it")
     table = check_writable(Path(output).with_suffix(".csv"))
-    base, fixed = PAPER if preset else Study(["du-jad", "turbo"]), given(options)
+    (base, usual_frames), fixed = PRESETS[preset] if preset else DEFAULT, given(options)
     axes = {name: values for name, values in base.vary.items() if name not in fixed}
     axes |= {name: parse_values(text) for name, text in assignments("--vary", vary).items()}
-    study = Study(list(detectors) or base.detectors, axes, fixed, seed)
+    if "format" not in fixed | axes:  # A preset fixes only its format, which a file replaces.
+        fixed = {name: value for name, value in base.fixed.items() if name not in axes} | fixed
+    study = Study(list(detectors) or base.detectors, axes, fixed, seed, base.one_at_a_time)
 
-    sweep = Sweep(study, output, (PAPER_FRAMES if preset else FRAMES) if frames is None else frames, stop_after, only)
+    sweep = Sweep(study, output, usual_frames if frames is None else frames, stop_after, only)
     if sweep.left():
         with connect(scheduler, workers) as client, progress("Detections", sweep.left()) as advance:
             sweep.run(client, advance)

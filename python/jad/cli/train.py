@@ -9,6 +9,7 @@ from .._support.files import check_writable
 from .._support.text import parse_values
 from ..channel.scenario import build_scenario
 from ..detectors.du_jad.start import STARTS
+from ..frames.format import FrameFormat
 from ..training.plan import Plan
 from ._options import echo_json, given, json_option, scenario_options
 from ._output import track
@@ -37,6 +38,8 @@ def command(output: str, aps: str | None, activity: str, as_json: bool, **option
     run = {
         name: options.pop(name) for name in ("start", "layers", "steps", "frames", "learning_rate", "louder_db", "seed")
     }
+    if aps is None and options["format"]:
+        aps = str(FrameFormat.load(options["format"]).aps)
     if aps is None and options["channels"]:
         raise ValueError("--channels needs --aps, the number of the bank's access points to use")
     loads = product(parse_values(activity), parse_values(aps or APS))

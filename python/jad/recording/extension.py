@@ -1,18 +1,17 @@
 """Our SigMF extension, `jad`: the format, the pilots and the truth. docs/recordings.md specifies it."""
 
-import base64
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._support.checks import whole
-from .._support.files import check_version
+from .._support.files import check_version, from_base64, to_base64
 from ..frames import qpsk
-from ..frames.format import SIZE_LIMITS, FrameFormat, sizes
+from ..frames.format import SIZE_LIMITS, FrameFormat, described
+from ..frames.format_file import stated_waveform
 from ..frames.frame import Frame
 
-FORMAT_VERSION = 1
-DECLARATION = {"name": "jad", "version": "1.0.0", "optional": True}
+FORMAT_VERSION = 2
 FRAME_LABEL = "frame"
 
 
@@ -23,20 +22,18 @@ class Truth(NamedTuple):
     symbols: np.ndarray
 
 
-def _encoded(array: np.ndarray) -> str:
-    return base64.b64encode(array.tobytes()).decode()
+def _version(fmt: FrameFormat) -> int:
+    """The oldest version that can describe `fmt`. A reader of version 1 would pass over a waveform in silence."""
+    return 2 if fmt.waveform else 1
 
 
-def _decoded(text: str, dtype: str, shape: tuple[int, int], name: str) -> np.ndarray:
-    raw = base64.b64decode("".join(text.split()), validate=True)
-    if len(raw) != (size := shape[0] * shape[1] * np.dtype(dtype).itemsize):
-        raise ValueError(f"{name} holds {len(raw)} bytes, but the format calls for {size}")
-    return np.frombuffer(raw, dtype).reshape(shape)
+def declaration(fmt: FrameFormat) -> dict[str, Any]:
+    return {"name": "jad", "version": f"{_version(fmt)}.0.0", "optional": True}
 
 
 def format_fields(fmt: FrameFormat) -> dict[str, Any]:
-    fields = {"format_version": FORMAT_VERSION, **sizes(fmt), "pilots": _encoded(fmt.pilots.astype("<c8"))}
-    return {f"jad:{name}": value for name, value in fields.items()}
+    fields = {"format_version": _version(fmt), **described(fmt), "pilots": to_base64(fmt.pilots.astype("<c8"))}
+    return {f"jad:{name}": value for name, value in fields.items() if value is not None}
 
 
 def stated_format(fields: dict[str, Any]) -> dict[str, Any]:
@@ -46,25 +43,27 @@ def stated_format(fields: dict[str, Any]) -> dict[str, Any]:
         n: whole(f"jad:{n}", fields[f"jad:{n}"], 1, limit) for n, limit in SIZE_LIMITS.items() if f"jad:{n}" in fields
     }
     if "jad:pilots" in fields:
-        stated["pilots"] = _decoded(
-            fields["jad:pilots"], "<c8", (fields["jad:users"], fields["jad:pilot_len"]), "jad:pilots"
+        stated["pilots"] = from_base64(
+            "jad:pilots", fields["jad:pilots"], "<c8", (fields["jad:users"], fields["jad:pilot_len"])
         )
+    if "jad:waveform" in fields:
+        stated["waveform"] = stated_waveform("jad:waveform", fields["jad:waveform"])
     return stated
 
 
 def truth_fields(frame: Frame) -> dict[str, Any]:
     return {
-        "jad:active": _encoded(np.packbits(frame.active)),
-        "jad:payloads": _encoded(qpsk.to_bytes(frame.symbols[frame.active])),
+        "jad:active": to_base64(np.packbits(frame.active)),
+        "jad:payloads": to_base64(qpsk.to_bytes(frame.symbols[frame.active])),
     }
 
 
 def stated_truth(annotation: dict[str, Any], fmt: FrameFormat) -> Truth | None:
     if "jad:active" not in annotation and "jad:payloads" not in annotation:
         return None
-    bits = _decoded(annotation["jad:active"], "u1", (1, -(-fmt.users // 8)), "jad:active")
+    bits = from_base64("jad:active", annotation["jad:active"], "u1", (-(-fmt.users // 8),))
     active = np.unpackbits(bits, count=fmt.users).astype(bool)
-    payloads = _decoded(annotation["jad:payloads"], "u1", (int(active.sum()), -(-fmt.data_len // 4)), "jad:payloads")
+    payloads = from_base64("jad:payloads", annotation["jad:payloads"], "u1", (int(active.sum()), fmt.payload_len))
     symbols = np.zeros((fmt.users, fmt.data_len), np.complex64)
     symbols[active] = qpsk.from_bytes(payloads, fmt.data_len)
     return Truth(active, symbols)

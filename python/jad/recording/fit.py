@@ -6,6 +6,7 @@ from .._kernels import row_energy, scale_rows
 from .._support.blas import one_blas_thread
 from ..frames.format import FrameFormat
 from ..frames.frame import Detection
+from ..frames.waveform import phasors, ramp_axes
 
 # Measured on Rayleigh and ray-traced frames, light and full, cut with wrong sizes, offsets and pilots.
 DECODED = 0.93
@@ -19,7 +20,11 @@ def misfits(fmt: FrameFormat, received: np.ndarray, found: Detection) -> bool:
     if found.damaged or (found.active.any() and np.mean(abs(found.soft[found.active]) ** 2) > DECODED):
         return False
     with one_blas_thread():
-        residual = received - found.channel[:, found.active] @ np.hstack([fmt.pilots, found.symbols])[found.active]
+        sent = np.hstack([fmt.pilots, found.symbols])[found.active]
+        if fmt.waveform and found.offset_hz is not None and found.delay_s is not None:
+            offsets = np.column_stack([found.offset_hz, found.delay_s])[found.active]
+            sent *= phasors(offsets @ ramp_axes(fmt.waveform, fmt.pilot_len, fmt.frame_len))
+        residual = received - found.channel[:, found.active] @ sent
         residual = residual[abs(residual).any(axis=1)]
         if not len(residual):
             return False

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._support.checks import instance, whole
+from .._support.checks import instance, one_of, whole
 from .._support.files import PathLike, or_example, reading
 from ..frames.array_files import read_mat
-from ..frames.format import FrameFormat, sizes
+from ..frames.format import FrameFormat, keywords
+from ..frames.settings import FORMAT_SETTINGS, check_agreement, format_keywords
 from .extension import Truth, stated_truth
 from .sigmf_reader import SigmfRecording, sigmf_file
 from .streams import Array, Interleaved, Npy, Stream
@@ -48,15 +49,17 @@ class Recording:
             raise ValueError(
                 "paths must name one or more recordings, each once; a SigMF pair needs only its .sigmf-meta"
             )
+        for setting in settings:
+            one_of("a setting's name", setting, FORMAT_SETTINGS)
         if fmt is not None:
             instance("fmt", fmt, FrameFormat)
-            settings = {**sizes(fmt), "pilots": fmt.pilots, **settings}
+            settings = keywords(fmt) | settings
         described: dict[Path, SigmfRecording] = {}
         for path, name in zip(self._paths, named, strict=True):
             with reading("recording", path) as file:
                 if sigmf_file(name):
                     described[path] = SigmfRecording(file)
-        self.format = _agreed_format(settings, described)
+        self.format = _agreed_format(format_keywords(settings), described)
         self._streams = self._open(described, variable)
 
         self._marks: dict[int, dict[str, Any]] = {}
@@ -150,14 +153,8 @@ def _agreed_format(given: dict[str, Any], described: dict[Path, SigmfRecording])
         channels = sum(one.channels for one in described.values())
         merged["aps"] = max(channels // whole("antennas_per_ap", merged["antennas_per_ap"], 1), 1)
     for path, one in described.items():
-        for name, value in one.stated.items():
-            if name != "pilots" and merged[name] != value:
-                raise ValueError(f"{name} is {merged[name]!r}, but recording {path} states {value}")
-    fmt = FrameFormat(**merged)
-    for path, one in described.items():
-        if "pilots" in one.stated and not np.allclose(FrameFormat(**merged | one.stated).pilots, fmt.pilots, atol=1e-3):
-            raise ValueError(f"the pilots differ from those that recording {path} states")
-    return fmt
+        check_agreement(merged, one.stated, f"recording {path}")
+    return FrameFormat(**merged)
 
 
 def _plain(file: Path, channels: int, frame_len: int, variable: str | None) -> Stream:

@@ -16,7 +16,8 @@ from .._support.checks import real, whole
 from .._support.files import MAX_TEXT_BYTES, PathLike, check_writable, replacing
 from ..frames.format import FrameFormat
 from ..frames.frame import Frame
-from .extension import DECLARATION, FRAME_LABEL, format_fields, truth_fields
+from ..frames.waveform import symbol_s
+from .extension import FRAME_LABEL, declaration, format_fields, truth_fields
 
 SAMPLE_RATE = 15e3
 """One subcarrier's symbols a second."""
@@ -28,17 +29,19 @@ def write_recording(
     frames: Iterable[Frame],
     count: int,
     description: str,
-    sample_rate: float = SAMPLE_RATE,
+    sample_rate: float | None = None,
 ) -> Path:
     """Write `count` frames with their truth: an archive if `path` ends in .sigmf, else a pair. Returns what to open."""
     whole("frames", count, 1)
+    if sample_rate is None:
+        sample_rate = fmt.waveform.subcarriers / symbol_s(fmt.waveform) if fmt.waveform else SAMPLE_RATE
     fields = {
         "core:datatype": "cf32_le",
         "core:num_channels": fmt.antennas,
         "core:sample_rate": real("sample_rate", sample_rate, 1, 1e12),
         "core:description": description,
         "core:recorder": f"gr-jad {__version__}",
-        "core:extensions": [DECLARATION],
+        "core:extensions": [declaration(fmt)],
         **format_fields(fmt),
     }
     annotations: list[dict[str, Any]] = []

@@ -8,6 +8,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import EngFormatter
 
 from .._support.files import replacing
 from ..metrics import RATES
@@ -15,7 +16,19 @@ from .outcome import MEANS, Outcome
 from .results import Results
 
 METRICS = RATES | MEANS
-_AXES = {"aps": "access points P", "activity": "activity probability", "tx_power_w": "transmit power (W)"}
+_AXES = {
+    "aps": "access points P",
+    "activity": "activity probability",
+    "tx_power_w": "transmit power (W)",
+    "offset_hz": "users' carrier offset (Hz)",
+    "timing_s": "users' timing (s)",
+    "ap_offset_hz": "access points' carrier offset (Hz)",
+    "ap_timing_s": "access points' timing (s)",
+    "delay_spread_s": "delay spread (s)",
+    "speed_m_s": "speed (m/s)",
+    "linewidth_hz": "linewidth (Hz)",
+    "fronthaul_bits": "fronthaul bits",
+}
 # Okabe and Ito's colours. Markers and dashes alone tell the lines apart in grey.
 _COLOURS = (
     "#777777",
@@ -53,9 +66,15 @@ def _named(results: Results, point: tuple[Any, ...], skip: int) -> list[str]:
     return [f"{name}={value}" for name, value in list(zip(results.study.vary, point, strict=True))[skip:]]
 
 
+Series = dict[str, dict[Any, Outcome]]
+"""For each label, the outcome at each value of one setting."""
+
+
 def metric_figure(results: Results, metric: str) -> Figure:
     """`metric` against the first swept setting, with its intervals. With no error seen, the upper bound is drawn."""
-    series: dict[str, dict[Any, Outcome]] = {}
+    if results.study.one_at_a_time and len(results.study.vary) > 1:
+        return _panels(results, metric)
+    series: Series = {}
     for (point, line), outcome in results.outcomes.items():
         series.setdefault(", ".join([line, *_named(results, point, 1)]), {})[point[0] if point else ""] = outcome
     swept: dict[str, list[Any]] = results.study.vary or {"": [""]}
@@ -68,6 +87,48 @@ def metric_figure(results: Results, metric: str) -> Figure:
         axes.set_xscale("log")
     elif len(values) < 12:
         axes.set_xticks(list(place.values()), [_plain(value) for value in values])
+    bounded = _draw(axes, series, place, metric)
+    axes.set(xlabel=_AXES.get(name, _plain(name)), ylabel=METRICS[metric])
+    _legend(axes, _bound_key() * bounded)
+    return figure
+
+
+def _panels(results: Results, metric: str) -> Figure:
+    """One panel for each setting of a study that moves one at a time. Its values are evenly spaced."""
+    study, bounded = results.study, False
+    columns = min(len(study.vary), 4)
+    rows = -(-len(study.vary) // columns)
+    figure = Figure(figsize=(2.3 * columns, 2 * rows + 0.4), constrained_layout=True)
+    panels, base = figure.subplots(rows, columns, sharey=True, squeeze=False), study.points()[0]
+    for axes, (name, values) in zip(panels.flat, study.vary.items(), strict=False):
+        points = {value: tuple((base | {name: value}).values()) for value in values}
+        series = {line: {x: results.outcomes[at, line] for x, at in points.items()} for line in study.detectors}
+        bounded |= _draw(axes, series, {value: number for number, value in enumerate(values)}, metric)
+        axes.set_xticks(range(len(values)), [_tick(name, value) for value in values])
+        axes.set(yscale="log", xlabel=_AXES.get(name, _plain(name)))
+    for axes in panels.flat[len(study.vary) :]:
+        axes.remove()
+    figure.supylabel(METRICS[metric], size="medium")
+    handles = panels[0, 0].get_legend_handles_labels()[0] + _bound_key() * bounded
+    panels[0, 0].legend(
+        handles=handles, loc="lower left", bbox_to_anchor=(0, 1.02), ncol=4, frameon=False
+    ).set_in_layout(False)
+    figure.suptitle(" ")  # Leaves room for the legend.
+    return figure
+
+
+def _tick(name: str, value: object) -> str:
+    if isinstance(value, int | float):
+        return EngFormatter(sep="")(value) if name.endswith(("_s", "_hz")) else f"{value:g}"
+    return "off" if value is None else _plain(value)
+
+
+def _bound_key() -> list[Line2D]:
+    return [Line2D([], [], color="k", marker=r"$\downarrow$", linestyle="none", label="no error seen: upper bound")]
+
+
+def _draw(axes: Any, series: Series, place: dict[Any, float], metric: str) -> bool:
+    """Draw the lines, with each value of the setting at its `place`. Returns whether any point is only a bound."""
     bounded = False
     for number, (label, outcomes) in enumerate(series.items()):
         rows = sorted((place[x], *_interval(outcome, metric)) for x, outcome in outcomes.items())
@@ -89,10 +150,7 @@ def metric_figure(results: Results, metric: str) -> Figure:
                 elinewidth=0.6,
                 **style | {"linestyle": "none", "markerfacecolor": "white"},
             )
-    axes.set(xlabel=_AXES.get(name, _plain(name)), ylabel=METRICS[metric])
-    bound = Line2D([], [], color="k", marker=r"$\downarrow$", linestyle="none", label="no error seen: upper bound")
-    _legend(axes, [bound] * bounded)
-    return figure
+    return bounded
 
 
 def _interval(outcome: Outcome, metric: str) -> tuple[float, ...]:

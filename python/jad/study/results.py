@@ -12,7 +12,7 @@ from ..metrics import as_record
 from .outcome import MEANS, Outcome, restore
 from .study import Study, differences
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 KIND = "sweep"
 
 Key = tuple[tuple[Any, ...], str]
@@ -87,7 +87,7 @@ def open_results(study: Study, path: PathLike) -> Results:
         return Results(study, digests, dict.fromkeys(_keys(study), Outcome()))
     saved = load_results(path)
     ours, theirs = (
-        {**s.settings(), "swept": list(s.vary), "detectors": s.detectors, "seed": s.seed} for s in (study, saved.study)
+        {**s.settings(), **s.layout(), "detectors": s.detectors, "seed": s.seed} for s in (study, saved.study)
     )
     if changed := differences(ours, theirs) or differences(digests, saved.digests):
         raise ValueError(f"{path} holds another sweep: {'; '.join(changed)}. Use its settings, or another --output")
@@ -100,7 +100,7 @@ def merge(parts: Sequence[Results]) -> Results:
     digests: dict[str, str] = {}
     for part in parts:
         ours, theirs = (
-            {**p.study.settings(), **dict.fromkeys(p.study.vary), "swept": list(p.study.vary)} for p in (part, first)
+            {**p.study.settings(), **dict.fromkeys(p.study.vary), **p.study.layout()} for p in (part, first)
         )
         if changed := differences(ours, theirs) or differences(
             {**digests, **part.digests}, {**part.digests, **digests}

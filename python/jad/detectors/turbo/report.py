@@ -31,6 +31,6 @@ def report(state: State, threshold: float) -> Detection:
         equalised=spread(state.symbols.equalised, kept, users, axis=0),
     )
     if tracker:
-        offset_hz, delay_s = spread(tracker.offsets(kept), kept, users, axis=0).T
+        offset_hz, delay_s = spread(tracker.offsets(kept, state.power), kept, users, axis=0).T
         found = replace(found, offset_hz=offset_hz, delay_s=delay_s)
     return found

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._kernels import link_energy, product, row_energy, scale_rows
 from ...frames.waveform import phasors
-from ..steps.amp import correlator
+from ..steps.amp import SURE, correlator
 from ..steps.linear import ap_power
 from ..steps.prior import Prior
 from .acquisition import OffsetBelief, RampSearch
@@ -48,7 +48,10 @@ class Tracker:
         for back in phasors(-coarse @ self._pilot_axes[:2]):
             seen = product(residual * back, matched, right_adjoint=True)
             evidence.append(prior.weigh(link_energy(seen, prior.antennas), variance).evidence)
-        self.users[users, :2], self.users[users, 2] = coarse[np.argmax(evidence, axis=0)], 0
+        # A silent user that picked the best of several ramps would fit the noise better than AMP allows for.
+        shown = np.max(evidence, axis=0) > SURE
+        self.users[users[shown], :2], self.users[users[shown], 2] = coarse[np.argmax(evidence, axis=0)[shown]], 0
+        self._by_pilots.precision[users[shown]] = 0
 
     def read_pilots(self, users: np.ndarray, channel: np.ndarray, residual: np.ndarray, weight: np.ndarray) -> None:
         """Note what the pilots alone say of the offsets, by one Gauss-Newton step.
@@ -110,9 +113,14 @@ class Tracker:
             samples.shape
         )
 
-    def offsets(self, users: np.ndarray) -> np.ndarray:
-        """(users, 2) in hertz and seconds, against the mean of the access points: nothing else can be observed."""
-        return self.users[users, :2] + self.aps[:, :2].mean(axis=0)
+    def offsets(self, users: np.ndarray, power: np.ndarray) -> np.ndarray:
+        """(users, 2) in hertz and seconds. Only the sum of a user's ramp and an access point's can be observed.
+
+        A carrier is taken against the mean of the access points. Flight makes a delay differ from one to the next, so
+        that is averaged by the links' `power` (aps, users).
+        """
+        lateness = _ratio(self.aps[:, 1] @ power, power.sum(axis=0))
+        return self.users[users, :2] + np.column_stack([np.full(len(users), self.aps[:, 0].mean()), lateness])
 
     def at_pilots(self, users: np.ndarray, channel: np.ndarray) -> np.ndarray:
         """`channel` (antennas, users) with the phases that the radios have at the centre of the pilots."""

@@ -1,0 +1,44 @@
+"""The studies that `jad sweep --preset` names."""
+
+from typing import NamedTuple
+
+from .study import Study
+
+
+class Preset(NamedTuple):
+    study: Study
+    frames: int
+
+
+DEFAULT = Preset(Study(["du-jad", "turbo"]), 200)
+_PAPER = Study(
+    detectors=[
+        "fbs-zf",
+        "amp-zf",
+        "joint-fbs",
+        "box-fbs",
+        "amp-zf,iterations=10",
+        "joint-fbs,iterations=10",
+        "box-fbs,iterations=10",
+        "du-jad,model=paper",
+        "du-jad",
+        "turbo",
+    ],
+    vary={"aps": [20, 40, 60, 80, 100]},
+)
+_RADIOS = Study(
+    detectors=["du-jad", "turbo"],
+    vary={
+        "offset_hz": [0, 30, 70, 190, 300, 450, 600, 900],
+        "timing_s": [0, 1e-6, 2e-6, 4e-6, 6e-6, 8e-6, 12e-6],
+        "ap_offset_hz": [0, 20, 50, 100, 200, 400],
+        "ap_timing_s": [0, 1e-6, 2e-6, 4e-6, 8e-6, 12e-6],
+        "delay_spread_s": [0, 3e-7, 1e-6, 2e-6, 4e-6, 8e-6],
+        "speed_m_s": [0, 1, 4, 8, 16, 32],
+        "linewidth_hz": [0, 1, 5, 15, 50, 150],
+        "fronthaul_bits": [None, 6, 5, 4, 3, 2],
+    },
+    fixed={"aps": 40, "waveform": "default"},
+    one_at_a_time=True,
+)
+PRESETS = {"paper": Preset(_PAPER, 5000), "radios": Preset(_RADIOS, 50)}
