@@ -18,6 +18,11 @@ SMALL = jad.FrameFormat(users=32, aps=4, antennas_per_ap=4, pilot_len=16, data_l
 SMALL_FLAGS = ["--users", "32", "--aps", "4", "--pilot-len", "16", "--data-len", "48"]
 EASY = jad.Scenario(SMALL, activity=0.15, area_m=60)
 
+OFDM = jad.FrameFormat(32, 4, 4, 16, 48, waveform=jad.Waveform())
+OFFSETS = {"offset_hz": 190, "timing_s": 2e-6}
+FIELD = {**OFFSETS, "delay_spread_s": 3e-7, "speed_m_s": 0.83}
+EASY_FIELD = jad.Scenario(OFDM, activity=0.15, area_m=60, **FIELD)
+
 
 def run(*command, status=0, timeout=300, **options):
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=timeout, **options)

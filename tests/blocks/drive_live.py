@@ -4,17 +4,10 @@ import re
 import sys
 
 from PyQt5 import Qt, QtTest
+from waiting import wait_for
 
 sys.path.insert(0, ".")
 import live
-
-
-def wait_for(condition):
-    for _ in range(2400):
-        if condition():
-            return
-        QtTest.QTest.qWait(50)
-    raise TimeoutError
 
 
 def detected(view):

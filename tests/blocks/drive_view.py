@@ -14,6 +14,7 @@ graph, detector, view = (
 )
 graph.connect(jad.cell_free_source(scenario, 80), detector, view)
 graph.connect((detector, 1), (view, 1))
+graph.msg_connect(detector, "equalised", view, "equalised")
 widget = view.qwidget()
 widget.show()
 graph.run()

@@ -6,7 +6,7 @@ import pmt
 import pytest
 from gnuradio import blocks, digital, gr, jad
 from gnuradio.jad.blocks.error_rate_sink import wire
-from support import EASY, SMALL, errors, frames_of, normal, payloads, python, until
+from support import EASY, EASY_FIELD, OFDM, SMALL, errors, frames_of, normal, payloads, python, until
 
 FRAMES = frames_of(EASY, 9)
 
@@ -61,6 +61,22 @@ def test_a_block_gives_the_detectors_results_in_order(name, make, threads):
     assert isinstance(block, gr.sync_block)
     for output, part in zip(outputs, ("active", "soft", "probability"), strict=True):
         assert np.array_equal(output, np.ravel([getattr(each, part) for each in found]))
+
+
+def test_packets_carry_the_offsets_and_the_equalised_port_the_symbols():
+    frames, graph = frames_of(EASY_FIELD, 3), gr.top_block()
+    block, store = jad.turbo_detector(OFDM), blocks.message_debug()
+    found = [jad.make_detector("turbo", OFDM)(frame.received) for frame in frames]
+    graph.connect(replay(frames), block)
+    graph.msg_connect(block, "equalised", store, "store")
+    for meta, payload in packets_of(graph, block, len(payloads(frames)))[0]:
+        own, user = found[meta["frame"]], meta["user"]
+        assert (meta["offset_hz"], meta["delay_s"]) == (own.offset_hz[user], own.delay_s[user])
+        assert payload.tobytes() == frames[meta["frame"]].payloads[user]
+    for index, own in enumerate(found):
+        meta, points = pmt.to_python(store.get_message(index))
+        assert meta == {"frame": index}
+        assert np.array_equal(points, own.equalised[own.active].ravel())
 
 
 def test_the_sink_counts_publishes_and_resets():

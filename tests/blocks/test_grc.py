@@ -13,11 +13,11 @@ import yaml
 from gnuradio import gr, jad
 from gnuradio.grc.core.platform import Platform
 from gnuradio.jad.blocks import _companion
-from support import TOP, run, until
+from support import FIXTURES, TOP, run, until
 
 DEFINITIONS = {path.name[4:-10]: yaml.safe_load(path.read_text()) for path in (TOP / "grc").glob("*.yml")}
 each_block = pytest.mark.parametrize("name", sorted(DEFINITIONS))
-GRC_ONLY = {"reset", "gui_hint"}
+GRC_ONLY = {"reset", "gui_hint", "format_file"}
 
 
 def compiled(name, folder, source=None):
@@ -93,9 +93,10 @@ def test_a_view_without_truth_shows_activity_and_a_slow_screen_drops_no_frame():
 
 
 def constructor_parameters(name):
-    makers = {"frame_format": [jad.FrameFormat], "cell_free_source": [jad.Scenario, jad.cell_free_source]}.get(
-        name
-    ) or [getattr(jad, name)]
+    makers = {
+        "frame_format": [jad.FrameFormat, jad.Waveform],
+        "cell_free_source": [jad.Scenario, jad.cell_free_source],
+    }.get(name) or [getattr(jad, name)]
     found = {key: each.default for maker in makers for key, each in inspect.signature(maker).parameters.items()}
     return {"fmt" if key == "format" else key: default for key, default in found.items() if key != "scenario"}
 
@@ -107,12 +108,14 @@ def platform():
     return made
 
 
-def placed(name, **values):
+def placed(name, format_fields=(), **values):
     """The block on a canvas with a frame format, after GRC's own evaluation."""
     graph = platform().make_flow_graph()
     graph.options_block.params["generate_options"].set_value("qt_gui")
     block = fmt = graph.new_block("jad_frame_format")
     fmt.params["id"].set_value("fmt")
+    for key, value in dict(format_fields).items():
+        fmt.params[key].set_value(value)
     if name != "frame_format":
         block = graph.new_block(f"jad_{name}")
         block.params["id"].set_value("block")
@@ -134,7 +137,7 @@ def complaints(block):
 def made_by(block):
     """What the generated code builds."""
     code = block.templates.render("var_make" if block.is_variable else "make")
-    code = code.rpartition(" = jad")[2].join(["jad", ""]) if block.is_variable else code.partition("\nself.")[0]
+    code = code.split(" = ", 2)[2] if block.is_variable else code.partition("\nself.")[0]
     return eval(code.strip(), dict(block.parent_flowgraph.namespace))
 
 
@@ -157,17 +160,21 @@ def test_a_definition_matches_its_constructor(name):
                 if port.domain == "stream"
             ]
             assert sizes == [signature.sizeof_stream_item(number) for number in range(signature.max_streams())]
-        assert [port.key for port in block.sources if port.domain == "message"] == [
-            str(p) for p in gr.pmt.to_python(made.message_ports_out())
-        ]
+        for ports, registered in ((block.sinks, made.message_ports_in()), (block.sources, made.message_ports_out())):
+            names = {str(port) for port in gr.pmt.to_python(registered)} - {"system"}
+            assert {port.key for port in ports if port.domain == "message"} == names
         assert all(
             hasattr(made, callback.partition("(")[0])
             for callback in DEFINITIONS[name]["templates"].get("callbacks", [])
         )
 
 
-@each_block
-def test_a_block_turns_red_exactly_when_its_constructor_would_refuse(name):
+@pytest.mark.parametrize(
+    ("name", "format_fields"),
+    [(name, {}) for name in sorted(DEFINITIONS)]
+    + [(name, {"waveform": "True"}) for name in ("frame_format", "cell_free_source", "turbo_detector")],
+)
+def test_a_block_turns_red_exactly_when_its_constructor_would_refuse(name, format_fields):
     for each in DEFINITIONS[name]["parameters"]:
         values = {
             "file_open": ["gone.file"],
@@ -176,7 +183,7 @@ def test_a_block_turns_red_exactly_when_its_constructor_would_refuse(name):
             "raw": ["-1", "'a'"],
         }
         for value in values.get(each["dtype"], []) if each["id"] not in GRC_ONLY else []:
-            block = placed(name, **{each["id"]: value})
+            block = placed(name, format_fields, **{each["id"]: value})
             try:
                 made_by(block)
             except ValueError:
@@ -186,6 +193,30 @@ def test_a_block_turns_red_exactly_when_its_constructor_would_refuse(name):
                 )
             else:
                 assert complaints(block) == [], (each["id"], value)
+
+
+def test_a_format_file_replaces_the_fields_and_a_bad_one_turns_the_block_red(tmp_path):
+    stored = jad.FrameFormat.load(FIXTURES / "format_v1.json")
+    block = placed("turbo_detector", {"format_file": str(FIXTURES / "format_v1.json")})
+    assert block.sinks[0].vlen == 16 * 64
+    assert made_by(block.parent_flowgraph.get_block("fmt")) == stored
+    (tmp_path / "a.json").write_text("{")
+    assert "not valid JSON" in "".join(complaints(placed("frame_format", format_file=str(tmp_path / "a.json"))))
+
+
+def test_the_source_block_hands_on_every_fault():
+    faults = {"offset_hz": 1, "timing_s": 2e-6, "delay_spread_s": 3e-7, "speed_m_s": 4, "linewidth_hz": 5}
+    faults |= {"ap_offset_hz": 6, "ap_timing_s": 7e-7, "fronthaul_bits": 8}
+    fields = {"waveform": "True", "subcarriers": "3", "prefix_len": "4"}
+    block = placed("cell_free_source", fields, **{name: str(value) for name, value in faults.items()})
+    assert {name: getattr(made_by(block)._scenario, name) for name in faults} == faults
+    assert made_by(block.parent_flowgraph.get_block("fmt")).waveform == jad.Waveform(3, prefix_len=4)
+
+
+def test_the_radios_example_shows_equalised_symbols_until_the_box_is_cleared(tmp_path):
+    compiled("radios", tmp_path)
+    done = run("xvfb-run", "-a", sys.executable, TOP / "tests" / "blocks" / "drive_radios.py", cwd=tmp_path)
+    assert "closed" in done.stdout
 
 
 def test_grcs_run_button_gets_a_terminal_that_keeps_the_output():

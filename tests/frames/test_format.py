@@ -7,6 +7,7 @@ from gnuradio.jad.frames import qpsk
 from gnuradio.jad.frames.pilot_design import design_pilots
 from hypothesis import given
 from hypothesis import strategies as st
+from support import EASY, SMALL, payloads
 
 
 def coherence(pilots):
@@ -51,6 +52,7 @@ def test_design_finds_a_known_equiangular_frame():
         ({"aps": 4000, "data_len": 90_000}, "the limit is"),
         ({"pilots": np.ones((50, 400))}, r"\(400, 50\)"),
         ({"pilots": np.zeros((400, 50))}, "row 0"),
+        ({"waveform": 5}, "must be a Waveform"),
     ],
 )
 def test_impossible_formats_are_refused(settings, message):
@@ -62,3 +64,54 @@ def test_bytes_take_the_first_symbol_in_the_top_bits():
     symbols = np.array([1 + 1j, -1 + 1j, 1 - 1j, -1 - 1j, 1 - 1j]) / 2**0.5
     assert qpsk.to_bytes(symbols).tolist() == [0b11100100, 0b01000000]
     assert np.allclose(qpsk.from_bytes(np.uint8([0b11100100, 0b01000000]), 5), symbols)
+
+
+@pytest.mark.parametrize(
+    "settings", [{"subcarriers": 65}, {"spacing_hz": 0}, {"fft_len": 2.5}, {"prefix_len": -1}, {"period_s": 0}]
+)
+def test_impossible_waveforms_are_refused(settings):
+    with pytest.raises(ValueError, match=next(iter(settings))):
+        jad.Waveform(**settings)
+
+
+def worst_under_offsets(fmt, wave):
+    """The largest correlation between two pilots, when each radio is within 300 Hz and one is up to 4 µs later."""
+    symbol, subcarrier = np.divmod(np.arange(fmt.pilot_len), wave.subcarriers)
+    apart = [(hz, late_s) for hz in np.linspace(-600, 600, 25) for late_s in np.linspace(-4e-6, 4e-6, 5)]
+    ramps = np.exp(2j * np.pi * np.array(apart) @ [symbol * 75e-6, -subcarrier * 15e3])
+    return max(np.triu(abs((fmt.pilots * ramp) @ fmt.pilots.conj().T), 1).max() for ramp in ramps) / fmt.pilot_len
+
+
+@pytest.mark.parametrize(("users", "length", "subcarriers"), [(400, 50, 5), (64, 20, 5), (40, 40, 1), (100, 50, 25)])
+def test_a_waveforms_pilots_stay_apart_under_offsets(users, length, subcarriers):
+    wave = jad.Waveform(subcarriers)
+    plain, ours = (jad.FrameFormat(users, pilot_len=length, waveform=each) for each in (None, wave))
+    assert coherence(ours.pilots) == pytest.approx(coherence(plain.pilots), abs=1e-5)
+    assert worst_under_offsets(ours, wave) < 0.5
+    assert abs(ours.pilots.mean(axis=1)).max() < 0.6  # None is like a DC offset.
+
+
+def test_unscrambled_pilots_would_not():
+    assert worst_under_offsets(jad.FrameFormat(40, pilot_len=40), jad.Waveform(1)) > 0.99
+
+
+def test_a_frames_payloads_encode_to_its_symbols():
+    frame = EASY.frame(7)
+    assert [(0, user, data.hex()) for user, data in frame.payloads.items()] == payloads([frame])
+    for user, data in frame.payloads.items():
+        assert np.array_equal(SMALL.encode(user, data), frame.symbols[user])
+
+
+@pytest.mark.parametrize(
+    ("user", "payload", "message"),
+    [
+        (0, b"a", "1 bytes; .* exactly 2"),
+        (0, "ab", "type str"),
+        (0, 2, "type int"),
+        (0, b"a\x01", "6 zero bits"),
+        (400, b"a@", "user is 400"),
+    ],
+)
+def test_encode_loses_no_bit_in_silence(user, payload, message):
+    with pytest.raises(ValueError, match=message):
+        jad.FrameFormat(data_len=5).encode(user, payload)

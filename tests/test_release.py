@@ -1,0 +1,40 @@
+"""Programs, flowgraphs and files of release 0.1 keep working. The fixtures hold that release's own output."""
+
+import json
+import re
+import sys
+
+import numpy as np
+import pytest
+from gnuradio import jad
+from gnuradio.jad.blocks import _companion
+from support import FIXTURES, TOP, cli, json_lines, run
+from surface import surface
+
+OLD = FIXTURES / "release_0.1"
+
+
+def test_every_name_argument_option_parameter_and_port_is_still_there():
+    now, released = surface(TOP / "grc"), json.loads((OLD / "surface.json").read_text())
+    assert {name: now.get(name) for name in released} == released
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"), [("model", {}), ("deployment", {"deployment": 3}), ("bank", {"channels": "munich.npz"})]
+)
+def test_a_seed_gives_the_same_frame(name, settings):
+    frame = jad.Scenario(jad.FrameFormat(8, 2, 4, 4, 6), 0.5, **settings).frame(5, 2)
+    # Another BLAS may round the one matrix product differently.
+    np.testing.assert_allclose(frame.received, np.load(OLD / "frames.npz")[name], rtol=0, atol=2e-6)
+
+
+def test_detect_prints_the_same_packets_with_the_same_keys():
+    printed = json_lines(cli("detect", TOP / "examples" / "capture.sigmf", "--json").stdout)
+    assert printed == json_lines((OLD / "packets.jsonl").read_text())
+
+
+def test_a_flowgraph_of_that_release_compiles_and_runs(tmp_path):
+    run(*_companion.command("grcc", "-o", str(tmp_path), str(OLD / "blocks.grc")), env=_companion.environment())
+    printed = run(sys.executable, tmp_path / "released.py", cwd=tmp_path).stdout
+    assert sorted(re.findall(r"(\w+): 5 frames", printed)) == ["baseline", "du_jad", "turbo"]
+    assert "(user . " in printed
