@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from .._support.blas import one_blas_thread
-from ..channel.scenario import Scenario, build_scenario
+from ..channel.scenario import Scenario
+from ..channel.settings import build_scenario
 from ..detectors.detector import trusting
 from ..detectors.registry import make_detector
 from ..frames.frame import Frame

@@ -9,6 +9,8 @@ import numpy as np
 from .._support.files import PathLike, or_example, reading
 from ..frames.format import FrameFormat
 
+BANK_POWER_W = 0.1
+"""The transmit power at which a bank's amplitudes hold."""
 MAX_BYTES = 8 * 2**30
 MAX_AMPLITUDE = 1e12
 

@@ -1,9 +1,7 @@
 """The emulator: a scenario turns a seed and an index into a frame."""
 
 import copy
-import os
-from dataclasses import KW_ONLY, dataclass, field, fields
-from typing import Any, NamedTuple
+from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 
@@ -13,15 +11,11 @@ from .._support.files import PathLike
 from ..frames import qpsk
 from ..frames.format import FrameFormat
 from ..frames.frame import Frame
-from ..frames.settings import FORMAT_SETTINGS, format_keywords
-from ..frames.waveform import Waveform, phasors, ramp_axes
 from . import propagation, radios
-from .bank import ChannelBank, checked_positions, load_bank
+from .bank import BANK_POWER_W, ChannelBank, checked_positions, load_bank
 from .draws import Part, complex_normal, stream
-from .multipath import LIGHT_M_S, Paths
-
-BANK_POWER_W = 0.1
-"""The transmit power at which a bank's amplitudes hold."""
+from .drops import banked, modelled
+from .on_air import on_the_air
 
 _OF_RADIOS = {
     "offset_hz": (0, 1e9),
@@ -48,22 +42,6 @@ RANGES = {
     **_OF_PATHS,
 }
 _OF_A_BANK_TOO = ("activity", "tx_power_w", *_OF_RADIOS)
-
-
-class _Drop(NamedTuple):
-    """Where everyone stands, and what follows from it.
-
-    Attributes:
-        channel: (antennas, active).
-        amplitude: the same shape, its rms over the fading.
-        gain: (users,) summed over the access points.
-    """
-
-    channel: np.ndarray
-    amplitude: np.ndarray
-    gain: np.ndarray
-    ap_positions: np.ndarray | None
-    user_positions: np.ndarray | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,9 +142,9 @@ class Scenario:
         symbols[active] = qpsk.POINTS[traffic.integers(4, size=(active.sum(), fmt.data_len), dtype=np.uint8)]
 
         drop = (
-            self._modelled(place, fading, active)
+            modelled(self, place, fading, active)
             if self._bank is None
-            else self._banked(self._bank, place, fading, active)
+            else banked(self, self._bank, place, fading, active)
         )
         level = np.sqrt(self.tx_power_w * propagation.power_control(drop.gain, self.power_control_db)[active])
         drop = drop._replace(channel=(drop.channel * level).astype(np.complex64), amplitude=drop.amplitude * level)
@@ -176,88 +154,13 @@ class Scenario:
         sent = np.hstack([fmt.pilots[active], symbols[active]])
         with one_blas_thread():
             if fmt.waveform:
-                heard, offsets = self._on_the_air(fmt.waveform, key, drop, active, sent)
+                heard, offsets = on_the_air(self, fmt.waveform, key, drop, active, sent)
             else:
                 heard, offsets = drop.channel @ sent, ()
         received = complex_normal(noise, fmt.antennas, fmt.frame_len) + heard
         if self.fronthaul_bits:
             received = radios.quantised(received, self.fronthaul_bits)
         return Frame(received, active, symbols, channel, drop.ap_positions, drop.user_positions, *offsets)
-
-    def _on_the_air(
-        self, wave: Waveform, key: tuple[int, int], drop: _Drop, active: np.ndarray, sent: np.ndarray
-    ) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
-        """What the antennas hear of `sent` (active, frame_len), and every user's carrier offset and late arrival."""
-        fmt, clocks = self.format, stream(Part.OFFSETS, *key)
-        axes = ramp_axes(wave, fmt.pilot_len, fmt.frame_len)
-        users = radios.offsets(clocks, fmt.users, self.offset_hz, self.timing_s) * active[:, None]
-        aps = radios.offsets(clocks, fmt.aps, self.ap_offset_hz, self.ap_timing_s)
-        wander = radios.phase_noise(stream(Part.PHASE_NOISE, *key), len(sent), self.linewidth_hz, axes[0] / (2 * np.pi))
-
-        length_m = np.zeros((fmt.aps, len(sent)))
-        if drop.ap_positions is not None and drop.user_positions is not None:
-            length_m = np.linalg.norm(drop.ap_positions[:, None] - drop.user_positions[active], axis=2)
-        paths = Paths.direct(drop.channel, length_m)
-        if self.delay_spread_s or self.speed_m_s:
-            doppler_hz = self.speed_m_s * self.carrier_hz / LIGHT_M_S
-            paths = paths.scattered(stream(Part.PATHS, *key), drop.amplitude, self.delay_spread_s, doppler_hz)
-
-        heard = paths.carry(sent * phasors(users[active] @ axes + wander), axes)
-        users[active, 1] += paths.mean_delay_s()
-        return heard * phasors(aps @ axes).repeat(fmt.antennas_per_ap, axis=0), tuple(users.T)
-
-    def _modelled(self, place: np.random.Generator, fading: np.random.Generator, active: np.ndarray) -> _Drop:
-        """Rayleigh channels at 1 W, over the noise's standard deviation."""
-        fmt = self.format
-        users = self._scatter(place, self.user_positions, fmt.users, self.user_height_m)
-        aps = self._scatter(place, self.ap_positions, fmt.aps, self.ap_height_m)
-        distance = np.sqrt(sum((aps[:, axis, None] - users[:, axis]) ** 2 for axis in range(3)))
-        loss_db = propagation.hata_loss_db(self.carrier_hz, self.ap_height_m, self.user_height_m)
-        gain_db = propagation.path_gain_db(distance, loss_db, self.near_m, self.far_m)
-        gain_db += self.shadowing_db * place.standard_normal(distance.shape) * (distance > self.far_m)
-        noise_w = propagation.noise_power_w(self.bandwidth_hz, self.temperature_k, self.noise_figure_db)
-        gain = np.exp(gain_db * (np.log(10) / 10)) / noise_w
-        amplitude = np.sqrt(gain[:, active]).repeat(fmt.antennas_per_ap, axis=0)
-        return _Drop(amplitude * complex_normal(fading, *amplitude.shape), amplitude, gain.sum(axis=0), aps, users)
-
-    def _scatter(self, place: np.random.Generator, given: np.ndarray | None, count: int, height_m: float) -> np.ndarray:
-        if given is not None:
-            return given.copy()
-        return np.column_stack([place.uniform(0, self.area_m, (count, 2)), np.full(count, height_m)])
-
-    def _banked(
-        self, bank: ChannelBank, place: np.random.Generator, fading: np.random.Generator, active: np.ndarray
-    ) -> _Drop:
-        """A bank's channels at 1 W, each with a random phase."""
-        chosen = place.choice(len(bank.gain), self.format.users, replace=False)
-        phase = np.exp(2j * np.pi * fading.random(active.sum()))
-        channel = bank.channel[:, chosen[active]] * phase / np.sqrt(BANK_POWER_W)
-        users = None if bank.user_positions is None else bank.user_positions[chosen]
-        return _Drop(channel, abs(channel), bank.gain[chosen], bank.ap_positions, users)
-
-
-KEYWORDS = tuple(each.name for each in fields(Scenario) if each.init and each.name != "format")
-
-
-def settings(scenario: Scenario) -> dict[str, Any]:
-    """The activity, and every other setting that is not at its default, as JSON can hold them."""
-    found: dict[str, Any] = {"activity": scenario.activity}
-    for name in KEYWORDS:
-        value = getattr(scenario, name)
-        value = (
-            value.tolist() if isinstance(value, np.ndarray) else str(value) if isinstance(value, os.PathLike) else value
-        )
-        if value != getattr(Scenario, name):
-            found[name] = value
-    return found
-
-
-def build_scenario(flat: dict[str, Any]) -> Scenario:
-    """A scenario from one dictionary of FORMAT_SETTINGS and Scenario's keywords."""
-    for name in flat:
-        one_of("a setting's name", name, (*FORMAT_SETTINGS, *KEYWORDS))
-    fmt = FrameFormat(**format_keywords(flat))
-    return Scenario(fmt, **{name: value for name, value in flat.items() if name in KEYWORDS})
 
 
 def retuned(scenario: Scenario, **changes: float) -> Scenario:

@@ -8,7 +8,8 @@ import click
 
 from .._support.checks import one_of
 from .._support.text import assignments, parse_value
-from ..channel.scenario import KEYWORDS, Scenario
+from ..channel.scenario import Scenario
+from ..channel.settings import KEYWORDS
 from ..frames.format import FrameFormat, sizes
 from ..frames.waveform import WAVEFORM_KEYWORDS
 

@@ -6,7 +6,7 @@ import click
 
 from .._support.checks import whole
 from ..benchmark import latency, machine
-from ..channel.scenario import build_scenario
+from ..channel.settings import build_scenario
 from ._options import echo_json, given, json_option, scenario_options
 from ._output import print_table, progress
 

@@ -10,7 +10,8 @@ import click
 
 from .._support.files import EXAMPLES
 from ..blocks import _companion
-from ..channel.scenario import Scenario, build_scenario
+from ..channel.scenario import Scenario
+from ..channel.settings import build_scenario
 from ..detectors.registry import ALGORITHMS
 from ..metrics import ErrorCounts, as_record
 from ._display import require_display

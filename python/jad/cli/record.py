@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from .._support.checks import whole
-from ..channel.scenario import build_scenario, settings
+from ..channel.settings import build_scenario, settings
 from ..recording.sigmf_writer import SAMPLE_RATE, write_recording
 from ._options import given, scenario_options
 from ._output import track

@@ -7,7 +7,7 @@ import click
 
 from .._support.files import check_writable
 from .._support.text import parse_values
-from ..channel.scenario import build_scenario
+from ..channel.settings import build_scenario
 from ..detectors.du_jad.start import STARTS
 from ..frames.format import FrameFormat
 from ..training.plan import Plan

@@ -9,7 +9,8 @@ from typing import Any
 
 from .._support.checks import instance, whole
 from .._support.files import or_example
-from ..channel.scenario import KEYWORDS, Scenario
+from ..channel.scenario import Scenario
+from ..channel.settings import KEYWORDS
 from ..frames.format import FrameFormat, sizes
 from . import lines
 

@@ -12,7 +12,7 @@ from distributed import Client, KilledWorker, wait
 
 from .._support.checks import one_of, whole
 from .._support.files import PathLike, check_writable
-from ..channel.scenario import build_scenario
+from ..channel.settings import build_scenario
 from . import lines
 from .outcome import Outcome
 from .results import Key, open_results

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._support.checks import one_of, real, whole
-from ..channel.scenario import Scenario, settings
+from ..channel.scenario import Scenario
+from ..channel.settings import settings
 from ..detectors.du_jad.model import MAX_LAYERS
 from ..detectors.du_jad.start import STARTS
 from ..frames.format import FrameFormat, sizes

@@ -1,0 +1,62 @@
+"""A drop: where everyone stands in one frame, and the channels that follow, from the model or from a bank."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from . import propagation
+from .bank import BANK_POWER_W, ChannelBank
+from .draws import complex_normal
+
+if TYPE_CHECKING:
+    from .scenario import Scenario
+
+
+class Drop(NamedTuple):
+    """Channels at the centre of the pilots, and positions in metres.
+
+    Attributes:
+        channel: (antennas, active).
+        amplitude: the same shape, its rms over the fading.
+        gain: (users,) summed over the access points.
+    """
+
+    channel: np.ndarray
+    amplitude: np.ndarray
+    gain: np.ndarray
+    ap_positions: np.ndarray | None
+    user_positions: np.ndarray | None
+
+
+def modelled(scenario: "Scenario", place: np.random.Generator, fading: np.random.Generator, active: np.ndarray) -> Drop:
+    """Rayleigh channels at 1 W, over the noise's standard deviation."""
+    fmt = scenario.format
+    users = _scatter(scenario, place, scenario.user_positions, fmt.users, scenario.user_height_m)
+    aps = _scatter(scenario, place, scenario.ap_positions, fmt.aps, scenario.ap_height_m)
+    distance = np.sqrt(sum((aps[:, axis, None] - users[:, axis]) ** 2 for axis in range(3)))
+    loss_db = propagation.hata_loss_db(scenario.carrier_hz, scenario.ap_height_m, scenario.user_height_m)
+    gain_db = propagation.path_gain_db(distance, loss_db, scenario.near_m, scenario.far_m)
+    gain_db += scenario.shadowing_db * place.standard_normal(distance.shape) * (distance > scenario.far_m)
+    noise_w = propagation.noise_power_w(scenario.bandwidth_hz, scenario.temperature_k, scenario.noise_figure_db)
+    gain = np.exp(gain_db * (np.log(10) / 10)) / noise_w
+    amplitude = np.sqrt(gain[:, active]).repeat(fmt.antennas_per_ap, axis=0)
+    return Drop(amplitude * complex_normal(fading, *amplitude.shape), amplitude, gain.sum(axis=0), aps, users)
+
+
+def _scatter(
+    scenario: "Scenario", place: np.random.Generator, given: np.ndarray | None, count: int, height_m: float
+) -> np.ndarray:
+    if given is not None:
+        return given.copy()
+    return np.column_stack([place.uniform(0, scenario.area_m, (count, 2)), np.full(count, height_m)])
+
+
+def banked(
+    scenario: "Scenario", bank: ChannelBank, place: np.random.Generator, fading: np.random.Generator, active: np.ndarray
+) -> Drop:
+    """A bank's channels at 1 W, each with a random phase."""
+    chosen = place.choice(len(bank.gain), scenario.format.users, replace=False)
+    phase = np.exp(2j * np.pi * fading.random(active.sum()))
+    channel = bank.channel[:, chosen[active]] * phase / np.sqrt(BANK_POWER_W)
+    users = None if bank.user_positions is None else bank.user_positions[chosen]
+    return Drop(channel, abs(channel), bank.gain[chosen], bank.ap_positions, users)
