@@ -13,7 +13,9 @@ from gnuradio import jad
 
 OFFSETS = {"offset_hz": 190, "timing_s": 2e-6}
 FIELD = {**OFFSETS, "delay_spread_s": 3e-7, "speed_m_s": 0.83}
+EQUAL_FLIGHTS = {"ap_positions": [[0, 0]] * 40, "user_positions": [[200, 0]] * 400}
 SETTINGS = {
+    "8 users, all flights equal": {**OFFSETS, **EQUAL_FLIGHTS, "activity": 0.02},
     "8 users, no scattering": {**OFFSETS, "activity": 0.02},
     "80 users, no scattering": OFFSETS,
     "80 users, field": FIELD,
