@@ -11,6 +11,9 @@ namespace {
 // Users are taken this many at a time, so that per-link scratch fits on the stack and in the first cache.
 constexpr Size chunk = 128;
 
+constexpr Size lanes = JAD_LANES;
+using Lanes = float __attribute__((vector_size(4 * lanes)));
+
 constexpr float qpsk = 0.70710678f;  // B, the size of a symbol's real and imaginary parts
 
 template <class T> JAD_INLINE T least(T a, T b) { return a < b ? a : b; }

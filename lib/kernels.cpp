@@ -2,6 +2,7 @@
 // uses no inline function of the standard library: the linker would keep one copy for all instruction sets.
 #include "kernels.h"
 
+#include "bcjr.h"
 #include "links.h"
 #include "mixture.h"
 #include "rows.h"
@@ -20,6 +21,7 @@ extern const Kernels JAD_ISA = {
     mixture_posterior, observe_links, denoise_links, amp_residual,
     descend_symbols, soft_symbols, blend_rows, prox_entries, prox_rows,
     solve_workspace, solve_shifted, invert_shifted,
+    bcjr_workspace, bcjr,
 };
 
 }  // namespace jad

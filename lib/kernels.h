@@ -8,7 +8,7 @@ namespace jad {
 
 using Size = std::ptrdiff_t;
 
-constexpr Size max_levels = 16;
+constexpr Size max_levels = 16, max_outputs = 3;
 
 // The shape of a channel matrix: (aps * antennas, users).
 struct Links {
@@ -35,6 +35,12 @@ struct Mixture {
 // Where mixture_posterior writes.
 struct Posterior {
     float *evidence, *gain, *power, *share;
+};
+
+// A convolutional code of constraint length 7, with `outputs` generators, on a trellis of `steps` inputs.
+struct Code {
+    Size steps, outputs;
+    const int* generators;
 };
 
 struct Kernels {
@@ -69,6 +75,9 @@ struct Kernels {
     void (*solve_shifted)(Size batch, Size sides, Size size, const float* gram, const float* shift, const float* rhs,
                           float* solution, float* diagonal, void* workspace);
     void (*invert_shifted)(Size size, const float* gram, const float* shift, float* inverse, double* workspace);
+
+    Size (*bcjr_workspace)(Code);
+    void (*bcjr)(Size words, Code, const float* llr, float* outputs, float* inputs, void* workspace);
 };
 
 }  // namespace jad

@@ -217,6 +217,26 @@ void bind_solvers(py::module_& m) {
     }, "gram"_a, "shift"_a, "The inverse of the Hermitian matrix gram + diag(shift).");
 }
 
+void bind_decoder(py::module_& m) {
+    m.def("bcjr", [](py::array llr, const std::vector<int>& generators) {
+        const Code code = {shape_of(llr, "llr", 3)[1], static_cast<Size>(generators.size()), generators.data()};
+        if (code.steps < 1 || code.outputs < 1 || code.outputs > max_outputs)
+            throw py::value_error("the code needs a step or more, and 1 to " + std::to_string(max_outputs) + " generators");
+        const Shape shape = {llr.shape(0), code.steps, code.outputs};
+        Output<float> outputs(shape), inputs({shape[0], code.steps});
+        const Kernels& set = kernels();
+        const float* given = input<float>(llr, "llr", shape);
+        {
+            const Unlocked unlocked;
+            set.bcjr(shape[0], code, given, outputs.data, inputs.data, workspace(set.bcjr_workspace(code)));
+        }
+        return py::make_tuple(outputs.array, inputs.array);
+    }, "llr"_a, "generators"_a,
+    "Max-log BCJR on (words, steps, generators) LLRs, positive for a 1, of a code of constraint length 7 that starts\n"
+    "and ends in state 0. A generator's lowest bit taps the newest input.\n"
+    "Returns the posterior LLRs of the outputs, in that shape, and of the inputs, (words, steps).");
+}
+
 }  // namespace
 
 PYBIND11_MODULE(_kernels, m) {
@@ -229,6 +249,7 @@ PYBIND11_MODULE(_kernels, m) {
     bind_mixture(m);
     bind_symbols(m);
     bind_solvers(m);
+    bind_decoder(m);
 }
 
 }  // namespace jad

@@ -6,9 +6,6 @@
 namespace jad {
 namespace {
 
-constexpr Size lanes = JAD_LANES;
-using Lanes = float __attribute__((vector_size(4 * lanes)));
-
 struct Complex {
     Lanes re, im;
 };

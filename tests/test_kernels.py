@@ -195,3 +195,33 @@ def test_wrong_arguments_are_refused(rng):
     }.items():
         with pytest.raises(ValueError, match=message):
             call()
+
+
+def codewords(bits, generators):
+    """Every message of `bits` bits with its tail, and its codeword (messages, steps, outputs)."""
+    messages = np.pad(np.arange(2**bits)[:, None] >> np.arange(bits) & 1, ((0, 0), (0, 6)))
+    taps = [[generator >> age & 1 for age in range(7)] for generator in generators]
+    return messages, np.array([[np.convolve(m, t)[: bits + 6] % 2 for t in taps] for m in messages]).swapaxes(1, 2)
+
+
+@pytest.mark.parametrize("generators", [(109, 79), (109, 79, 87)])
+@pytest.mark.parametrize(("words", "bits"), [(1, 7), (19, 9), (0, 7)])
+def test_bcjr_is_a_search_of_all_codewords(rng, generators, words, bits):
+    messages, coded = codewords(bits, generators)
+    llr = rng.normal(0, 3, (words, *coded.shape[1:])).astype(np.float32)
+    score = np.einsum("wso,mso->wm", llr, coded)
+
+    def lead(ones):
+        return np.where(ones.T[:, None], score, -np.inf).max(axis=2).T
+
+    outputs, inputs = k.bcjr(llr, generators)
+    flat = coded.reshape(len(coded), -1)
+    assert_allclose(inputs[:, :bits], lead(messages[:, :bits]) - lead(1 - messages[:, :bits]), atol=1e-4)
+    free = flat.any(axis=0)
+    assert_allclose(outputs.reshape(words, len(free))[:, free], (lead(flat) - lead(1 - flat))[:, free], atol=1e-4)
+
+
+def test_bcjr_over_several_windows_reads_the_same_backwards(rng):
+    llr = rng.normal(0, 3, (3, 700, 2)).astype(np.float32)
+    mirrored = k.bcjr(llr[:, ::-1].copy(), (0b1011011, 0b1111001))[0]
+    assert_allclose(k.bcjr(llr, (109, 79))[0], mirrored[:, ::-1], atol=1e-3)

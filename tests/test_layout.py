@@ -6,6 +6,7 @@ from importlib.util import resolve_name
 from support import TOP, python
 
 RANKS = {
+    "coding": 0.5,
     "frames": 1,
     "channel": 2,
     "detectors": 2,

@@ -1,0 +1,1 @@
+"""Bytes to bits and back: the CRC, the convolutional codes, and each user's interleaver and scrambler."""
