@@ -78,7 +78,7 @@ templates:
 documentation: |-
     The paper's baselines, for comparison. Their probability output is a score that is 0.5 at the threshold.
 
-    One stream item is one frame. received: antennas × frame length complex samples, time-major. active: one byte for each user. soft: users × data length symbol estimates, user-major. probability: one float for each user. packets: one PDU for each detected user, with frame, user, probability, snr_db and the frame's rx_time. equalised: one PDU a frame, with the detected users' symbols before any denoiser.
+    One stream item is one frame. received: antennas × frame length complex samples, time-major. active: one byte for each user. soft: users × data length symbol estimates, user-major. probability: one float for each user. packets: one PDU for each detected user (with a code, only if its CRC holds), with frame, user, probability, snr_db and the frame's rx_time. equalised: one PDU a frame, with the detected users' symbols before any denoiser.
 
     Frame Format: the ID of a Frame Format variable.
 

@@ -52,7 +52,7 @@ templates:
     - reset() if ${reset} else None
 
 documentation: |-
-    Counts UDER, ASER, symbols lost, misses, false alarms and packet loss, with 95% confidence intervals over frames.
+    Counts UDER, ASER, symbols lost, misses, false alarms, packet loss, wrong packets and CRC failures, with 95% confidence intervals over frames.
 
     Connect the source's active and symbols, and a detector's active and soft. stats: a dictionary of the totals after each frame.
 

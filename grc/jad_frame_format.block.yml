@@ -39,6 +39,13 @@ parameters:
     dtype: file_open
     default: ''
     hide: ${ 'all' if format_file else 'none' if pilots else 'part' }
+-   id: code
+    label: Code
+    dtype: string
+    default: none
+    options: [none, crc, 3/4, 1/2, 1/3]
+    option_labels: [None, CRC only, CRC and rate 3/4, CRC and rate 1/2, CRC and rate 1/3]
+    hide: ${ 'all' if format_file else 'none' }
 -   id: waveform
     label: Waveform
     dtype: bool
@@ -72,7 +79,7 @@ parameters:
     default: '0.02'
     hide: ${ 'part' if waveform and not format_file else 'all' }
 
-value: ${ jad.FrameFormat.load(format_file) if format_file else jad.FrameFormat(users, aps, antennas_per_ap, pilot_len, data_len, pilots or None, waveform=jad.Waveform(subcarriers, spacing_hz, fft_len, prefix_len, period_s) if waveform else None) }
+value: ${ jad.FrameFormat.load(format_file) if format_file else jad.FrameFormat(users, aps, antennas_per_ap, pilot_len, data_len, pilots or None, waveform=jad.Waveform(subcarriers, spacing_hz, fft_len, prefix_len, period_s) if waveform else None, code=None if code == 'none' else code) }
 
 asserts:
 - ${ 1 <= users <= 100000 }
@@ -80,6 +87,7 @@ asserts:
 - ${ 1 <= antennas_per_ap <= 256 }
 - ${ 1 <= pilot_len <= 4096 }
 - ${ 1 <= data_len <= 100000 }
+- ${ format_file or code == 'none' or 'Code must be one of the list, and Data Length must leave it a byte of payload' and jad.FrameFormat(1, 1, 1, 1, data_len, code=code) }
 - ${ not waveform or 1 <= subcarriers <= fft_len <= 65536 }
 - ${ not waveform or 1 <= spacing_hz <= 1e10 }
 - ${ not waveform or 0 <= prefix_len <= fft_len }
@@ -92,6 +100,7 @@ templates:
     var_make: |-
         self.${id} = ${id} = jad.FrameFormat.load(${format_file}) if ${format_file} else jad.FrameFormat(
             ${users}, ${aps}, ${antennas_per_ap}, ${pilot_len}, ${data_len}, ${pilots} or None, **{
+                'code': None if ${code} == 'none' else ${code},
                 'waveform': jad.Waveform(${subcarriers}, ${spacing_hz}, ${fft_len}, ${prefix_len}, ${period_s}) if ${waveform} else None})
 
 documentation: |-
@@ -110,6 +119,8 @@ documentation: |-
     Data Length: R_D, in QPSK symbols; 1 to 100000.
 
     Pilots File: your own pilots, users × pilot length, at any scale, in .npy, .mat or CSV. Empty for the default ones.
+
+    Code: what guards a packet. With a CRC, only packets that pass it are delivered; a lower rate carries fewer bytes from more users.
 
     Waveform: OFDM places the symbols in time and frequency, which real radios and their tracking need. None is the paper's frame.
 

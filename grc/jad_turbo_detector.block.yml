@@ -86,7 +86,7 @@ templates:
 documentation: |-
     Finds who sent and what they sent, for any format and with no training. It is the most accurate detector here.
 
-    One stream item is one frame. received: antennas × frame length complex samples, time-major. active: one byte for each user. soft: users × data length symbol estimates, user-major. probability: one float for each user. packets: one PDU for each detected user, with frame, user, probability, snr_db, offset_hz and delay_s (given a waveform), and the frame's rx_time. equalised: one PDU a frame, with the detected users' symbols before any denoiser.
+    One stream item is one frame. received: antennas × frame length complex samples, time-major. active: one byte for each user. soft: users × data length symbol estimates, user-major. probability: one float for each user. packets: one PDU for each detected user (with a code, only if its CRC holds), with frame, user, probability, snr_db, offset_hz and delay_s (given a waveform), and the frame's rx_time. equalised: one PDU a frame, with the detected users' symbols before any denoiser.
 
     Frame Format: the ID of a Frame Format variable.
 

@@ -22,6 +22,7 @@ OFDM = jad.FrameFormat(32, 4, 4, 16, 48, waveform=jad.Waveform())
 OFFSETS = {"offset_hz": 190, "timing_s": 2e-6}
 FIELD = {**OFFSETS, "delay_spread_s": 3e-7, "speed_m_s": 0.83}
 EASY_FIELD = jad.Scenario(OFDM, activity=0.15, area_m=60, **FIELD)
+CODED = jad.FrameFormat(32, 4, 4, 16, 96, code="1/2")
 
 
 def run(*command, status=0, timeout=300, **options):
@@ -78,6 +79,13 @@ def payloads(frames):
             bits += "0" * (-len(bits) % 8)
             sent.append((index, user, f"{int(bits, 2):0{len(bits) // 4}x}"))
     return sent
+
+
+def with_an_impostor(count):
+    """Samples of CODED frames in which user 3 sends b"a right", and user 9 sends data that are not its packet."""
+    rng, data = np.random.default_rng(7), [CODED.encode(3, b"a right"), CODED.encode(4, b"another")]
+    sent = np.hstack([CODED.pilots[[3, 9]], data])
+    return [2 * normal(rng, 16, 2) @ sent + normal(rng, 16, 112) for _ in range(count)]
 
 
 def start_tree(*command, **options):

@@ -8,7 +8,10 @@ from support import TOP, run
 
 WITHOUT_GNU_RADIO = [
     *(f"tests/test_{name}.py" for name in ("kernels", "metrics", "layout")),
-    *(f"tests/{name}" for name in ("_support", "frames", "channel", "detectors", "recording", "cli/test_detect.py")),
+    *(
+        f"tests/{name}"
+        for name in ("_support", "coding", "frames", "channel", "detectors", "recording", "cli/test_detect.py")
+    ),
     *(f"tests/study/test_{name}.py" for name in ("results", "plots")),
     "tests/study/test_sweep.py::test_counts_are_the_same_for_any_workers_and_when_extended",
 ]

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from gnuradio import jad
 from gnuradio.jad.metrics import ErrorCounts, Tally, count_errors
 from scipy.stats import chi2
 
@@ -7,7 +8,7 @@ from scipy.stats import chi2
 def test_counts_of_a_frame_worked_by_hand():
     sent = np.array([[1 + 1j] * 4] * 3 + [[0] * 4] * 2)
     soft = np.array([[1 + 1j] * 4, [1 + 1j, -1 + 1j, 1 + 1j, -1 - 1j], [1 + 1j] * 3 + [1 - 1j], [1] * 4, [0] * 4])
-    counts = count_errors(np.array([1, 1, 1, 0, 0]), sent, np.array([1, 1, 0, 1, 0]), soft)
+    counts = count_errors(np.array([1, 1, 1, 0, 0]), sent, np.array([1, 1, 0, 1, 0]), soft, None)
     expected = {
         "uder": 2 / 5,
         "aser": 3 / 12,
@@ -15,8 +16,21 @@ def test_counts_of_a_frame_worked_by_hand():
         "misses": 1 / 3,
         "false_alarms": 1 / 2,
         "packet_loss": 2 / 3,
+        "wrong_packets": 2 / 3,
     }
     assert {name: counts.rate(name).value for name in expected} == pytest.approx(expected)
+
+
+def test_with_a_code_a_packet_counts_by_what_is_delivered():
+    fmt = jad.FrameFormat(6, 1, 1, 4, 48, code="1/2")
+    sent = np.array([fmt.encode(user, b"a") for user in range(6)])
+    soft = sent.copy()
+    soft[1, 7] *= -1  # The code mends this.
+    soft[2, ::2] *= -1
+    soft[3] = fmt.encode(3, b"b")
+    counts = count_errors(np.array([1, 1, 1, 1, 1, 0]), sent, np.array([1, 1, 1, 1, 0, 0]), soft, fmt.code)
+    found = {name: counts.rate(name)[3:] for name in ("packet_loss", "wrong_packets", "crc_failures")}
+    assert found == {"packet_loss": (3, 5), "wrong_packets": (1, 3), "crc_failures": (1, 4)}
 
 
 @pytest.mark.parametrize("events", [0, 1, 20])

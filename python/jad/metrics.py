@@ -8,6 +8,7 @@ from scipy.special import gammaincinv
 
 from .frames import qpsk
 from .frames.frame import Detection, Frame
+from .frames.payloads import to_payloads
 
 CONFIDENCE = 0.95
 
@@ -86,7 +87,9 @@ class ErrorCounts:
         symbol_loss: the same, but a missed user loses every symbol.
         misses: of the active users.
         false_alarms: of the silent users.
-        packet_loss: active users who were missed or had any symbol wrong.
+        packet_loss: active users whose payload was not delivered as they sent it.
+        wrong_packets: of the payloads delivered, those that were not sent.
+        crc_failures: of the users detected, those whose CRC does not hold; no trials without a code.
     """
 
     frames: int = 0
@@ -96,11 +99,13 @@ class ErrorCounts:
     misses: Tally = field(default_factory=Tally)
     false_alarms: Tally = field(default_factory=Tally)
     packet_loss: Tally = field(default_factory=Tally)
+    wrong_packets: Tally = field(default_factory=Tally)
+    crc_failures: Tally = field(default_factory=Tally)
 
     @classmethod
     def of(cls, frame: Frame, found: Detection) -> "ErrorCounts":
         """The errors of one detection."""
-        return count_errors(frame.active, frame.symbols, found.active, found.soft)
+        return count_errors(frame.active, frame.symbols, found.active, found.soft, frame.code)
 
     def __add__(self, other: "ErrorCounts") -> "ErrorCounts":
         return ErrorCounts(*(getattr(self, each.name) + getattr(other, each.name) for each in fields(self)))
@@ -121,14 +126,26 @@ RATES = {
     "misses": "misses",
     "false_alarms": "false alarms",
     "packet_loss": "packet loss",
+    "wrong_packets": "wrong packets",
+    "crc_failures": "CRC failures",
 }
 """Each rate's name, and its label."""
 
 
+def shown_rates(*counts: ErrorCounts) -> dict[str, str]:
+    """RATES for a table, which has no row for a CRC that was never tried."""
+    checked = any(each.crc_failures.trials for each in counts)
+    return {name: label for name, label in RATES.items() if checked or name != "crc_failures"}
+
+
 def count_errors(
-    sent_active: np.ndarray, sent_symbols: np.ndarray, found_active: np.ndarray, found_soft: np.ndarray
+    sent_active: np.ndarray,
+    sent_symbols: np.ndarray,
+    found_active: np.ndarray,
+    found_soft: np.ndarray,
+    code: str | None,
 ) -> ErrorCounts:
-    """One frame's errors, from activity (users,) and symbols (users, data_len)."""
+    """One frame's errors, from activity (users,) and symbols (users, data_len) under a format's `code`."""
     sent, found = np.asarray(sent_active, bool), np.asarray(found_active, bool)
     users, length = sent_symbols.shape
     if found.shape != (users,) or np.shape(found_soft) != (users, length):
@@ -139,6 +156,8 @@ def count_errors(
     wrong = (qpsk.values(sent_symbols[sent]) != qpsk.values(found_soft[sent])).sum(axis=1)
     lost = np.where(found[sent], wrong, length)
     active, misses, false_alarms = sent.sum(), (sent & ~found).sum(), (found & ~sent).sum()
+    payloads, delivered = to_payloads(code, sent, sent_symbols), to_payloads(code, found, found_soft)
+    right, checked = len(payloads.items() & delivered.items()), found.sum() if code else 0
     return ErrorCounts(
         frames=1,
         uder=Tally.of_frame(misses + false_alarms, users),
@@ -146,7 +165,9 @@ def count_errors(
         symbol_loss=Tally.of_frame(lost.sum(), active * length),
         misses=Tally.of_frame(misses, active),
         false_alarms=Tally.of_frame(false_alarms, users - active),
-        packet_loss=Tally.of_frame(np.count_nonzero(lost), active),
+        packet_loss=Tally.of_frame(active - right, active),
+        wrong_packets=Tally.of_frame(len(delivered) - right, len(delivered)),
+        crc_failures=Tally.of_frame(checked and checked - len(delivered), checked),
     )
 
 

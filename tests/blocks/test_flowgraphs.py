@@ -5,8 +5,22 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, digital, gr, jad
+from gnuradio.jad.blocks._history import DETECTED, FAILED
 from gnuradio.jad.blocks.error_rate_sink import wire
-from support import EASY, EASY_FIELD, OFDM, SMALL, errors, frames_of, normal, payloads, python, until
+from support import (
+    CODED,
+    EASY,
+    EASY_FIELD,
+    OFDM,
+    SMALL,
+    errors,
+    frames_of,
+    normal,
+    payloads,
+    python,
+    until,
+    with_an_impostor,
+)
 
 FRAMES = frames_of(EASY, 9)
 
@@ -77,6 +91,25 @@ def test_packets_carry_the_offsets_and_the_equalised_port_the_symbols():
         meta, points = pmt.to_python(store.get_message(index))
         assert meta == {"frame": index}
         assert np.array_equal(points, own.equalised[own.active].ravel())
+
+
+def test_only_packets_whose_crc_holds_are_published_and_the_others_are_counted_and_shown():
+    graph, detector, view = gr.top_block(), jad.turbo_detector(CODED), jad.network_view(CODED, truth=False)
+    graph.connect(blocks.vector_source_c(np.hstack(with_an_impostor(3)).T.ravel(), False, 16 * 112), detector, view)
+    graph.connect((detector, 1), (view, 1))
+    assert [(meta["user"], bytes(data)) for meta, data in packets_of(graph, detector, 3)[0]] == [(3, b"a right")] * 3
+    assert detector.crc_failures() == 3
+    assert view._history.picture().status[:, [3, 9]].tolist() == [[DETECTED, FAILED]] * 3
+
+
+def test_the_sink_judges_packets_after_the_code():
+    graph, sink = gr.top_block(), jad.error_rate_sink(CODED)
+    source = jad.cell_free_source(jad.Scenario(CODED, 0.15, tx_power_w=0.3), 20, 7)
+    wire(graph, source, jad.baseline_detector(CODED, "amp-zf"), sink)
+    graph.run()
+    counts = sink.counts()
+    assert counts.packet_loss.frames < counts.symbol_loss.frames
+    assert counts.wrong_packets.errors == 0 < counts.wrong_packets.trials
 
 
 def test_the_sink_counts_publishes_and_resets():

@@ -150,7 +150,8 @@ def test_a_definition_matches_its_constructor(name):
     for key, each in declared.items():
         assert f"{each['label']}: " in DEFINITIONS[name]["documentation"]
         if python.get(key, inspect.Parameter.empty) is not inspect.Parameter.empty and key != "label":
-            assert (block.params[key].get_evaluated() or None) == (python[key] or None), key
+            value = block.params[key].get_evaluated()
+            assert (None if value == "none" else value or None) == (python[key] or None), key
     made = made_by(block)
     if not block.is_variable:
         for ports, signature in ((block.sinks, made.input_signature()), (block.sources, made.output_signature())):
@@ -202,6 +203,13 @@ def test_a_format_file_replaces_the_fields_and_a_bad_one_turns_the_block_red(tmp
     assert made_by(block.parent_flowgraph.get_block("fmt")) == stored
     (tmp_path / "a.json").write_text("{")
     assert "not valid JSON" in "".join(complaints(placed("frame_format", format_file=str(tmp_path / "a.json"))))
+
+
+@pytest.mark.parametrize("code", ["crc", "3/4", "1/2", "1/3"])
+def test_the_code_reaches_the_format_and_too_few_symbols_turn_it_red(code):
+    block = placed("frame_format", code=code)
+    assert made_by(block).code == block.parent_flowgraph.namespace["fmt"].code == code
+    assert "needs at least" in "".join(complaints(placed("frame_format", code=code, data_len="19")))
 
 
 def test_the_source_block_hands_on_every_fault():

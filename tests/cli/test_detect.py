@@ -6,7 +6,19 @@ import subprocess
 import numpy as np
 import pytest
 from gnuradio import jad
-from support import EASY, JAD, SMALL_FLAGS, cli, frames_of, json_lines, payloads, python, refused, until
+from support import (
+    EASY,
+    JAD,
+    SMALL_FLAGS,
+    cli,
+    frames_of,
+    json_lines,
+    payloads,
+    python,
+    refused,
+    until,
+    with_an_impostor,
+)
 
 FRAMES = frames_of(EASY, 4)
 
@@ -51,6 +63,13 @@ def test_samples_of_another_format_earn_a_warning_and_no_users(tmp_path, activit
     done = cli("detect", raw(tmp_path / "a.bin", frames), *flags, "--json")
     assert done.stdout == ""
     assert "do not fit the format" in done.stderr
+
+
+def test_a_user_who_fails_the_crc_is_named_but_not_listed(tmp_path):
+    np.save(tmp_path / "a.npy", with_an_impostor(3))
+    done = cli("detect", tmp_path / "a.npy", *SMALL_FLAGS, "--data-len", 96, "--code", "1/2", "--json")
+    assert listed(done) == [(frame, 3, b"a right".hex()) for frame in range(3)]
+    assert "3 more were heard but failed the CRC, most often user 9 (3)" in done.stderr
 
 
 def test_exported_pilots_serve_as_the_users_own(tmp_path):

@@ -12,12 +12,12 @@ from support import FIXTURES, OFDM, SMALL, normal
 FIRST = FIXTURES / "format_v1.json"
 
 
-@pytest.mark.parametrize("waveform", [None, jad.Waveform(3, 78125.5, 32, 0, 0.1)])
-def test_a_format_comes_back_whole(tmp_path, waveform):
-    fmt = jad.FrameFormat(5, 2, 3, 4, 70, normal(np.random.default_rng(0), 5, 4), waveform=waveform)
+@pytest.mark.parametrize(("waveform", "code"), [(None, "3/4"), (jad.Waveform(3, 78125.5, 32, 0, 0.1), None)])
+def test_a_format_comes_back_whole(tmp_path, waveform, code):
+    fmt = jad.FrameFormat(5, 2, 3, 4, 70, normal(np.random.default_rng(0), 5, 4), waveform=waveform, code=code)
     fmt.save(tmp_path / "a.json")
     assert jad.FrameFormat.load(tmp_path / "a.json") == fmt
-    assert replace(fmt, waveform=jad.Waveform()) != fmt
+    assert replace(fmt, waveform=jad.Waveform()) != fmt != replace(fmt, code="crc")
 
 
 def test_the_first_version_opens_and_holds_the_default_pilots_of_a_waveform():
@@ -37,6 +37,7 @@ def test_the_first_version_opens_and_holds_the_default_pilots_of_a_waveform():
         (lambda d: d | {"aps": 0}, "aps is 0"),
         (lambda d: d | {"pilots": "BBBB" + d["pilots"][4:]}, "pilots are damaged"),
         (lambda d: d | {"pilots": 3}, "not Base64"),
+        (lambda d: d | {"code": 0.5}, "code is 0.5"),
         (lambda d: d | {"colour": 1}, "unknown key 'colour'"),
         (lambda d: d | {"waveform": 5}, "waveform is 5"),
         (lambda d: d | {"waveform": {"subcarriers": 5}}, "waveform lacks 'spacing_hz'"),
@@ -62,6 +63,7 @@ def test_a_file_cut_off_anywhere_is_refused(tmp_path_factory, length):
     [
         ({"aps": 5}, "aps is 5, but format .* states 4"),
         ({"prefix_len": 16}, "prefix_len is 16, but format .* states 8"),
+        ({"code": "crc"}, "code is 'crc', but"),
         ({"waveform": None}, "waveform is None, but"),
         ({"pilots": SMALL.pilots}, "pilots differ"),
     ],

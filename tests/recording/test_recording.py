@@ -1,3 +1,4 @@
+import base64
 import json
 import tarfile
 
@@ -136,7 +137,7 @@ def test_the_first_format_version_still_opens_and_a_newer_one_is_refused(tmp_pat
 
     with tarfile.open(FIXTURES / "recording_v1.sigmf") as archive:
         metadata = json.load(archive.extractfile("recording_v1/recording_v1.sigmf-meta"))
-    metadata["global"]["jad:format_version"] = 2
+    metadata["global"]["jad:format_version"] = 99
     (tmp_path / "a.sigmf-meta").write_text(json.dumps(metadata))
     (tmp_path / "a.sigmf-data").touch()
     with pytest.raises(ValueError, match="newer"):
@@ -149,3 +150,14 @@ def test_a_frame_whose_label_differs_is_not_skipped_in_silence(tmp_path):
     )
     with pytest.warns(UserWarning, match="1 annotation"):
         assert np.array_equal(read(path), STACK[[0, 2]])
+
+
+def test_a_coded_recording_keeps_its_code_and_its_payloads(tmp_path):
+    cli("record", tmp_path / "r", *SMALL_FLAGS, "--code", "3/4", "--seed", 7, "--frames", 1)
+    recording = jad.Recording(tmp_path / "r")
+    frame, theirs = jad.Scenario(recording.format).frame(7), sigmf.fromfile(tmp_path / "r")
+    assert (recording.format.code, theirs.get_global_field("jad:format_version")) == ("3/4", 2)
+    assert np.array_equal(recording.truth(0).symbols, frame.symbols)
+    assert base64.b64decode(theirs.get_annotations()[0]["jad:payloads"]) == b"".join(frame.payloads.values())
+    with pytest.raises(ValueError, match=r"code is 'crc', but .* states None"):
+        jad.Recording(FIXTURES / "recording_v1.sigmf", code="crc")

@@ -7,14 +7,31 @@ import pytest
 from gnuradio import jad
 from gnuradio.jad.study.outcome import THRESHOLDS, measure
 from gnuradio.jad.study.results import load_results, merge
-from support import FIXTURES, SMALL
+from support import CODED, FIXTURES, SMALL
 
 OLD = FIXTURES / "sweep_v1.json"
 
 
-def test_the_first_format_version_opens_whole(tmp_path):
-    load_results(OLD).save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_text())["results"] == json.loads(OLD.read_text())["results"]
+def holds(whole, part):
+    return all(holds(whole[key], value) for key, value in part.items()) if isinstance(part, dict) else whole == part
+
+
+@pytest.mark.parametrize("path", [OLD, FIXTURES / "sweep_v2.json"])
+def test_every_format_version_opens_whole(tmp_path, path):
+    load_results(path).save(tmp_path / "again.json")
+    again, stored = (json.loads(each.read_text())["results"] for each in (tmp_path / "again.json", path))
+    assert all(holds(*rows) for rows in zip(again, stored, strict=True))
+
+
+def test_what_an_old_file_never_counted_is_not_shown_as_zero():
+    assert {(row["wrong_packets"], row["delivered_bytes"]) for row in load_results(OLD).records()} == {(None, None)}
+
+
+def test_delivered_bytes_are_those_of_the_right_payloads():
+    frame = jad.Scenario(CODED, 0.2, area_m=60).frame(7)
+    found = jad.make_detector("turbo", CODED)(frame.received)
+    found.soft[frame.active.argmax()] = 1
+    assert measure(frame, found, 0).delivered_bytes.total == 7 * (frame.active.sum() - 1) > 0
 
 
 def test_other_seeds_add_up_and_the_same_seed_does_not():

@@ -36,8 +36,9 @@ class DetectorBlock(Block):
         )
         self._detector = make_detector(name, fmt, noise_power, **options)
         self._threads, self._damaged, self._reported = count, 0, 0
+        self._crc_failures = 0
         self._pool: ThreadPoolExecutor | None = None
-        self._pending: deque[Future[Detection]] = deque()
+        self._pending: deque[Future[tuple[Detection, int]]] = deque()
         self.message_port_register_out(PACKETS)
         self.message_port_register_out(EQUALISED)
 
@@ -47,6 +48,10 @@ class DetectorBlock(Block):
     def damaged_frames(self) -> int:
         """How many frames held NaN or infinity, and came out with no users."""
         return self._damaged
+
+    def crc_failures(self) -> int:
+        """How many users were heard, but gave no packet since their CRC did not hold."""
+        return self._crc_failures
 
     def stop(self) -> bool:
         if self._pool:
@@ -60,26 +65,28 @@ class DetectorBlock(Block):
 
     def _work(self, inputs: Items, outputs: Items) -> int:
         if self._threads == 1:
-            found = self._detect(inputs[0][0], [output[0] for output in outputs])
+            found, failures = self._detect(inputs[0][0], [output[0] for output in outputs])
         else:
             self._pool = self._pool or thread_pool(self._threads)
             # Frames that are offered but not yet taken are started early, so that one hard frame idles no thread.
             # Their places in the buffers stay theirs until they are returned.
             for at in range(len(self._pending), min(len(inputs[0]), AHEAD * self._threads)):
                 self._pending.append(self._pool.submit(self._detect, inputs[0][at], [output[at] for output in outputs]))
-            found = self._pending.popleft().result()
+            found, failures = self._pending.popleft().result()
         self._damaged += found.damaged
+        self._crc_failures += failures
         if self._listened_to(PACKETS):
             self._publish(found)
         if self._listened_to(EQUALISED):
             self._publish_equalised(found)
         return 1
 
-    def _detect(self, item: np.ndarray, places: Items) -> Detection:
+    def _detect(self, item: np.ndarray, places: Items) -> tuple[Detection, int]:
+        """Returns the CRC failures too, so that packets are decoded on this thread."""
         found = self._detector(from_item(item, self._detector.format))
         for place, result in zip(places, (found.active, found.soft, found.probability), strict=False):
             place[:] = result.ravel()
-        return found
+        return found, int(found.failed.sum()) if found.code else 0
 
     def _publish(self, found: Detection) -> None:
         times = self.get_tags_in_window(0, 0, 1, RX_TIME)

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..frames.payloads import to_payloads
 from ..metrics import ErrorCounts, count_errors
 
-SILENT, DETECTED, MISSED, FALSE = range(4)
+SILENT, DETECTED, MISSED, FALSE, FAILED = range(5)
 MAX_POINTS = 2000
 """The constellation shows at most this many symbols."""
 SMOOTHING = 10
@@ -23,7 +24,7 @@ class Picture(NamedTuple):
 
     Attributes:
         frames: how many have been seen.
-        status: (shown, users), one of SILENT to FALSE, oldest frame first.
+        status: (shown, users), one of SILENT to FAILED, oldest frame first.
         soft: (points,) symbols of the latest frame's detected users.
         equalised: (points,) the latest that came before a denoiser; None if none has come.
         rates: (shown, 2) UDER and ASER; empty without the truth.
@@ -40,8 +41,8 @@ class Picture(NamedTuple):
 class History:
     """The scheduler's thread adds every frame; the window's takes a picture whenever it has time."""
 
-    def __init__(self, length: int) -> None:
-        self.frames, self._lock = 0, threading.Lock()
+    def __init__(self, length: int, code: str | None) -> None:
+        self.frames, self.code, self._lock = 0, code, threading.Lock()
         self.show_equalised = False
         self._status: deque[np.ndarray] = deque(maxlen=length)
         self._rates: deque[tuple[float, float]] = deque(maxlen=length)
@@ -59,13 +60,15 @@ class History:
     ) -> None:
         """One frame: `found` (users,) bool, `soft` (users, data_len), and the same of what was sent."""
         sent = found if truth is None else truth[0]
-        status = np.select([sent & found, sent, found], [DETECTED, MISSED, FALSE], SILENT).astype(np.uint8)
+        status = np.select([sent & found, sent, found], [FAILED, MISSED, FALSE], SILENT).astype(np.uint8)
+        delivered = np.isin(np.arange(len(found)), list(to_payloads(self.code, found, soft)))
+        status[sent & delivered] = DETECTED
         with self._lock:
             self.frames += 1
             self._status.append(status)
             self._soft, self._positions = _thinned(soft[found].ravel()), positions
             if truth is not None:
-                self._recent.append(count_errors(*truth, found, soft))
+                self._recent.append(count_errors(*truth, found, soft, self.code))
                 total = sum(self._recent, ErrorCounts())
                 self._rates.append(
                     (total.uder.errors / total.uder.trials, total.aser.errors / max(total.aser.trials, 1))

@@ -8,13 +8,14 @@ from PyQt5 import QtCore, QtWidgets  # GNU Radio's Qt; pyqtgraph takes whichever
 # isort: split
 import pyqtgraph as pg
 
-from ._history import DETECTED, FALSE, MISSED, SILENT, SMOOTHING, History, Picture
+from ._history import DETECTED, FAILED, FALSE, MISSED, SILENT, SMOOTHING, History, Picture
 
 _USERS = {
     SILENT: ("silent", "#c8c8c8", "o", 3),
     DETECTED: ("detected", "#0072b2", "o", 7),
     MISSED: ("missed", "#d55e00", "x", 12),
     FALSE: ("false", "#cc79a7", "d", 12),
+    FAILED: ("failed CRC", "#e69f00", "s", 9),
 }
 _RATES = (("UDER", "#d55e00"), ("ASER", "#0072b2"))
 _NO_ERRORS = 1e-6
@@ -44,7 +45,9 @@ class ViewWidget(QtWidgets.QWidget):
         self._map.setAspectLocked(True)
         self._map.addLegend(offset=(1, 1), labelTextColor="k", labelTextSize="8pt", brush="#ffffffd0", verSpacing=-6)
         self._aps = _dots(self._map, "AP", "#000000", "t1", 11)
-        self._users = {status: _dots(self._map, *look) for status, look in _USERS.items()}
+        self._users = {
+            status: _dots(self._map, *look) for status, look in _USERS.items() if history.code or status != FAILED
+        }
         self._map.hide()
 
         self._raster, self._image = _plot(row, "Activity", "frame", "user", 5), pg.ImageItem()
@@ -79,7 +82,8 @@ class ViewWidget(QtWidgets.QWidget):
         picture = self._history.picture()
         self._drawn, latest = (picture.frames, equalised), picture.status[-1]
         counts = np.bincount(latest, minlength=len(_USERS))
-        parts = [f"frame {picture.frames - 1}", f"{counts[DETECTED] + counts[FALSE]} detected"]
+        parts = [f"frame {picture.frames - 1}", f"{counts[[DETECTED, FALSE, FAILED]].sum()} detected"]
+        parts += [f"{counts[FAILED]} failed the CRC"] * bool(self._history.code)
         parts += [f"{counts[MISSED]} missed", f"{counts[FALSE]} false"] * self._truth
         self.headline.setText(f"{self._title}: " * bool(self._title) + ", ".join(parts))
 

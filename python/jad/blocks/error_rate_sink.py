@@ -6,7 +6,7 @@ import pmt
 from gnuradio import gr
 
 from ..frames.format import FrameFormat
-from ..metrics import RATES, ErrorCounts, as_record, count_errors
+from ..metrics import ErrorCounts, as_record, count_errors, shown_rates
 from ._block import Block, Items
 from ._ports import ports
 
@@ -23,7 +23,7 @@ class error_rate_sink(Block):
     def __init__(self, fmt: FrameFormat, label: str = "") -> None:
         port = ports(fmt)
         super().__init__([port.active, port.symbols, port.active, port.symbols], [])
-        self._shape, self._label = (fmt.users, fmt.data_len), label
+        self._shape, self._code, self._label = (fmt.users, fmt.data_len), fmt.code, label
         self._counts, self._counting = ErrorCounts(), threading.Lock()
         self.message_port_register_out(STATS)
 
@@ -50,13 +50,13 @@ class error_rate_sink(Block):
         if self._label:
             counts = self._counts
             lines = [f"{self._label}: {counts.frames} frames, with 95% intervals"]
-            lines += [f"  {label:<13}{counts.rate(name)}" for name, label in RATES.items()]
+            lines += [f"  {label:<14}{counts.rate(name)}" for name, label in shown_rates(counts).items()]
             print("\n".join(lines) + "\n", end="", flush=True)  # One write, so that two sinks don't interleave.
         return super().stop()
 
     def _work(self, inputs: Items, outputs: Items) -> int:
         for sent, symbols, found, soft in zip(*inputs, strict=True):
-            counts = count_errors(sent, symbols.reshape(self._shape), found, soft.reshape(self._shape))
+            counts = count_errors(sent, symbols.reshape(self._shape), found, soft.reshape(self._shape), self._code)
             with self._counting:
                 self._counts += counts
             if self._listened_to(STATS):

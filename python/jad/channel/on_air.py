@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 def on_the_air(
     scenario: "Scenario", wave: Waveform, key: tuple[int, int], drop: Drop, active: np.ndarray, sent: np.ndarray
-) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """What the antennas hear of `sent` (active, frame_len), and every user's carrier offset and late arrival."""
     fmt, clocks = scenario.format, stream(Part.OFFSETS, *key)
     axes = ramp_axes(wave, fmt.pilot_len, fmt.frame_len)
@@ -34,4 +34,4 @@ def on_the_air(
 
     heard = paths.carry(sent * phasors(users[active] @ axes + wander), axes)
     users[active, 1] += paths.mean_delay_s()
-    return heard * phasors(aps @ axes).repeat(fmt.antennas_per_ap, axis=0), tuple(users.T)
+    return heard * phasors(aps @ axes).repeat(fmt.antennas_per_ap, axis=0), users[:, 0], users[:, 1]

@@ -11,6 +11,7 @@ from .._support.files import PathLike
 from ..frames import qpsk
 from ..frames.format import FrameFormat
 from ..frames.frame import Frame
+from ..frames.payloads import to_symbols
 from . import propagation, radios
 from .bank import BANK_POWER_W, ChannelBank, checked_positions, load_bank
 from .draws import Part, complex_normal, stream
@@ -139,7 +140,11 @@ class Scenario:
 
         active = traffic.random(fmt.users) < self.activity
         symbols = np.zeros((fmt.users, fmt.data_len), np.complex64)
-        symbols[active] = qpsk.POINTS[traffic.integers(4, size=(active.sum(), fmt.data_len), dtype=np.uint8)]
+        if fmt.code:
+            payloads = traffic.integers(256, size=(active.sum(), fmt.payload_len), dtype=np.uint8)
+            symbols[active] = to_symbols(fmt.code, fmt.data_len, np.flatnonzero(active), payloads)
+        else:
+            symbols[active] = qpsk.POINTS[traffic.integers(4, size=(active.sum(), fmt.data_len), dtype=np.uint8)]
 
         drop = (
             modelled(self, place, fading, active)
@@ -154,13 +159,15 @@ class Scenario:
         sent = np.hstack([fmt.pilots[active], symbols[active]])
         with one_blas_thread():
             if fmt.waveform:
-                heard, offsets = on_the_air(self, fmt.waveform, key, drop, active, sent)
+                heard, offset_hz, delay_s = on_the_air(self, fmt.waveform, key, drop, active, sent)
             else:
-                heard, offsets = drop.channel @ sent, ()
+                heard, offset_hz, delay_s = drop.channel @ sent, None, None
         received = complex_normal(noise, fmt.antennas, fmt.frame_len) + heard
         if self.fronthaul_bits:
             received = radios.quantised(received, self.fronthaul_bits)
-        return Frame(received, active, symbols, channel, drop.ap_positions, drop.user_positions, *offsets)
+        return Frame(
+            received, active, symbols, channel, drop.ap_positions, drop.user_positions, offset_hz, delay_s, fmt.code
+        )
 
 
 def retuned(scenario: Scenario, **changes: float) -> Scenario:

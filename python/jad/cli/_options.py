@@ -10,6 +10,7 @@ from .._support.checks import one_of
 from .._support.text import assignments, parse_value
 from ..channel.scenario import Scenario
 from ..channel.settings import KEYWORDS
+from ..coding.convolutional import CODES
 from ..frames.format import FrameFormat, sizes
 from ..frames.waveform import WAVEFORM_KEYWORDS
 
@@ -53,7 +54,8 @@ def format_options(*without: str) -> Decorator:
         _size_options(*(name for name in _SIZE_HELP if name not in without)),
         click.option("--pilots", metavar="FILE", help="Your own pilots, users × pilot_len: .npy, .mat or CSV."),
         click.option("--waveform", is_flag=True, callback=_default_waveform, help="Use the default OFDM waveform."),
-        click.option("--format", metavar="FILE", help="A format file, in place of the sizes, pilots and waveform."),
+        click.option("--code", type=click.Choice(list(CODES)), help="A CRC alone, or under a code of this rate."),
+        click.option("--format", metavar="FILE", help="A format file, in place of sizes, pilots, waveform and code."),
     )
 
 

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
-from ..metrics import RATES, ErrorCounts
+from ..metrics import ErrorCounts, shown_rates
 
 LOG_SECONDS = 5.0
 
@@ -25,7 +25,10 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], stderr:
 
 def print_rates(columns: dict[str, ErrorCounts], title: str, stderr: bool = False) -> None:
     rows = [["frames", *(counts.frames for counts in columns.values())]]
-    rows += [[label, *(counts.rate(name) for counts in columns.values())] for name, label in RATES.items()]
+    rows += [
+        [label, *(counts.rate(name) for counts in columns.values())]
+        for name, label in shown_rates(*columns.values()).items()
+    ]
     print_table([title, *columns], rows, stderr)
 
 

@@ -74,11 +74,12 @@ def command(
         received, trusted = job
         found = detect(received)
         if not trusted and misfits(fmt, received, judge(received) if judge else found):
-            return replace(found, active=np.zeros_like(found.active)), MISFIT
+            return found if fmt.code else replace(found, active=np.zeros_like(found.active)), MISFIT
         return found, DAMAGED if found.damaged else None
 
     jobs = ((recording[index], keep_misfits or recording.truth(index) is not None) for index in range(len(recording)))
     counts, faults, listed = ErrorCounts(), {DAMAGED: 0, MISFIT: 0}, 0
+    failed = np.zeros(fmt.users, int)
     if not as_json:
         tracked = detector == "turbo" and fmt.waveform
         click.echo(_row({name: name for name in Packet._fields if tracked or name not in ("offset_hz", "delay_s")}))
@@ -87,8 +88,9 @@ def command(
             for packet in packets(found, index):
                 _print(packet, as_json)
                 listed += 1
+            failed += found.failed
             if truth := recording.truth(index):
-                counts += count_errors(*truth, found.active, found.soft)
+                counts += count_errors(*truth, found.active, found.soft, fmt.code)
             if fault:
                 faults[fault] += 1
                 if faults[fault] == 1:
@@ -96,6 +98,9 @@ def command(
             advance()
 
     click.echo(f"{listed} packets in {len(recording)} frames", err=True)
+    if failed.any():
+        worst = [f"user {user} ({failed[user]})" for user in np.argsort(-failed, kind="stable")[:8] if failed[user]]
+        click.echo(f"{failed.sum()} more were heard but failed the CRC, most often {', '.join(worst)}", err=True)
     for fault in filter(faults.get, faults):
         warnings.warn(f"{faults[fault]} of {len(recording)} frames {fault.partition(',')[0]}", stacklevel=1)
     if counts.frames:

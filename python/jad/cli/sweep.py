@@ -25,7 +25,7 @@ from ._output import print_table, progress
 @click.option(
     "--preset",
     type=click.Choice(list(PRESETS)),
-    help="The paper's study, or each fault of real radios in turn. Other options change it.",
+    help="The paper's study, each fault of real radios, or each code against the load. Other options change it.",
 )
 @click.option(
     "--detector",
@@ -40,7 +40,7 @@ from ._output import print_table, progress
 @scenario_options()
 @click.option("--frames", type=int, help=f"Frames a point.  [default: {DEFAULT.frames}, or the preset's]")
 @click.option(
-    "--stop-after", default=0, help="End a detector at a point once this many frames have lost symbols; 0 never does."
+    "--stop-after", default=0, help="End a detector at a point once this many frames have lost packets; 0 never does."
 )
 @click.option("--only", multiple=True, metavar="DETECTOR", help="Work only on this one of the detectors. Repeat it.")
 @click.option("--seed", default=Study.seed, help="The same seed gives the same frames.")

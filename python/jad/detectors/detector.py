@@ -82,7 +82,7 @@ class Detector:
         channel = scale_rows(found.channel, np.where(dead, 0, noise**0.5))
         if blind:
             noise = noise * found.noise_power
-        return replace(found, channel=channel, noise_power=np.where(dead, 0, noise))
+        return replace(found, channel=channel, noise_power=np.where(dead, 0, noise), code=self.format.code)
 
     def _blind(self, samples: np.ndarray, power: np.ndarray) -> Detection:
         """The estimator's detection. With more users than antennas, only a fit shows the noise."""
@@ -108,7 +108,7 @@ class Detector:
 
     def _nobody(self) -> Detection:
         noise = np.zeros(self.format.antennas) if self._noise_power is None else self._noise_power.copy()
-        return replace(self._algorithm.nobody(), noise_power=noise)
+        return replace(self._algorithm.nobody(), noise_power=noise, code=self.format.code)
 
 
 def _power(samples: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The sizes, pilots and waveform that transmitters and receiver agree on."""
+"""The sizes, pilots, waveform and code that transmitters and receiver agree on."""
 
 import os
 from dataclasses import asdict, dataclass, field
@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from .._support.checks import instance, whole
 from .._support.files import PathLike, or_example, reading
-from . import qpsk
 from .format_file import read_format, write_format
+from .payloads import check_code, payload_len, to_symbols
 from .pilot_files import read_pilots
 from .pilots import default_pilots, normalised, scrambled
 from .waveform import Waveform
 
 SIZE_LIMITS = {"users": 100_000, "aps": 4096, "antennas_per_ap": 256, "pilot_len": 4096, "data_len": 100_000}
-FORMAT_KEYWORDS = (*SIZE_LIMITS, "pilots", "waveform")
+FORMAT_KEYWORDS = (*SIZE_LIMITS, "pilots", "waveform", "code")
 MAX_ENTRIES = 2**25
 """The most entries in any one matrix of a frame: 256 MiB of complex64."""
 
@@ -34,6 +34,7 @@ class FrameFormat:
         pilots: (users, pilot_len) complex64, each row of energy `pilot_len`. Give an array or a file at any scale,
             or None for the default pilots.
         waveform: where the symbols lie in time and frequency; None for the paper's frame, which has no offsets.
+        code: "crc" for a CRC on each packet; "3/4", "1/2" or "1/3" for a convolutional code too; None for neither.
     """
 
     users: int = 400
@@ -43,6 +44,7 @@ class FrameFormat:
     data_len: int = 200
     pilots: np.ndarray = field(repr=False, kw_only=True)
     waveform: Waveform | None = field(default=None, kw_only=True)
+    code: str | None = field(default=None, kw_only=True)
 
     def __init__(
         self,
@@ -54,6 +56,7 @@ class FrameFormat:
         pilots: ArrayLike | PathLike | None = None,
         *,
         waveform: Waveform | None = None,
+        code: str | None = None,
     ) -> None:
         given = (users, aps, antennas_per_ap, pilot_len, data_len)
         for (name, limit), value in zip(SIZE_LIMITS.items(), given, strict=True):
@@ -69,6 +72,9 @@ class FrameFormat:
         if waveform is not None:
             instance("waveform", waveform, Waveform)
         object.__setattr__(self, "waveform", waveform)
+        if code is not None:
+            check_code(code, self.data_len)
+        object.__setattr__(self, "code", code)
 
         shape = (self.users, self.pilot_len)
         if pilots is None:
@@ -90,15 +96,15 @@ class FrameFormat:
     @property
     def payload_len(self) -> int:
         """The bytes of a packet."""
-        return -(-self.data_len // 4)
+        return payload_len(self.code, self.data_len)
 
     def encode(self, user: int, payload: bytes) -> np.ndarray:
         """(data_len,) complex64: the QPSK symbols with which `user` sends exactly `payload_len` bytes."""
         whole("user", user, 0, self.users - 1)
         data = _checked_payload(payload, self.payload_len)
-        if data[-1] % (1 << (spare := 8 * self.payload_len - 2 * self.data_len)):
+        if not self.code and data[-1] % (1 << (spare := 8 * self.payload_len - 2 * self.data_len)):
             raise ValueError(f"payload must end in {spare} zero bits, for which {self.data_len} symbols have no room")
-        return qpsk.from_bytes(data, self.data_len)
+        return to_symbols(self.code, self.data_len, np.array([user]), data[None])[0]
 
     def save(self, path: PathLike) -> None:
         """Write all that the two ends must agree on, pilots included, as JSON."""
@@ -133,7 +139,7 @@ def keywords(fmt: FrameFormat) -> dict[str, Any]:
 
 def described(fmt: FrameFormat) -> dict[str, Any]:
     """Every keyword but the pilots, as JSON can hold it."""
-    return {**sizes(fmt), "waveform": asdict(fmt.waveform) if fmt.waveform else None}
+    return {**sizes(fmt), "waveform": asdict(fmt.waveform) if fmt.waveform else None, "code": fmt.code}
 
 
 def _checked_payload(payload: Any, length: int) -> np.ndarray:

@@ -1,10 +1,12 @@
 """What was sent in one frame, and what a detector found."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from . import qpsk
+from .payloads import to_payloads
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +22,7 @@ class Frame:
         user_positions: (users, 3) in metres, or None likewise.
         offset_hz: (users,) how far each active user's carrier is off; None without a waveform.
         delay_s: (users,) how late each arrives: its own timing, plus its paths' delays averaged by their power.
+        code: the format's.
     """
 
     received: np.ndarray
@@ -30,11 +33,12 @@ class Frame:
     user_positions: np.ndarray | None = None
     offset_hz: np.ndarray | None = None
     delay_s: np.ndarray | None = None
+    code: str | None = None
 
-    @property
+    @cached_property
     def payloads(self) -> dict[int, bytes]:
         """What each active user sent."""
-        return _sliced(self.active, self.symbols)
+        return to_payloads(self.code, self.active, self.symbols)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +55,7 @@ class Detection:
         damaged: whether the frame held NaN or infinity, and so came out with no users.
         equalised: (users, data_len) complex64, the symbols before the denoiser, from detectors that have one.
         offset_hz, delay_s: (users,) each user's carrier offset and late arrival, from turbo given a waveform.
+        code: the format's.
     """
 
     probability: np.ndarray
@@ -63,11 +68,17 @@ class Detection:
     equalised: np.ndarray | None = None
     offset_hz: np.ndarray | None = None
     delay_s: np.ndarray | None = None
+    code: str | None = None
+
+    @cached_property
+    def payloads(self) -> dict[int, bytes]:
+        """What each detected user sent; with a code, only the payloads whose CRC holds."""
+        return to_payloads(self.code, self.active, self.soft)
 
     @property
-    def payloads(self) -> dict[int, bytes]:
-        """What each detected user sent."""
-        return _sliced(self.active, self.soft)
+    def failed(self) -> np.ndarray:
+        """(users,) bool: those who were heard, but whose CRC does not hold."""
+        return self.active & ~np.isin(np.arange(len(self.active)), list(self.payloads))
 
     @property
     def symbols(self) -> np.ndarray:
@@ -75,8 +86,3 @@ class Detection:
         symbols = np.zeros(self.soft.shape, np.complex64)
         symbols[self.active] = qpsk.POINTS[qpsk.values(self.soft[self.active])]
         return symbols
-
-
-def _sliced(active: np.ndarray, symbols: np.ndarray) -> dict[int, bytes]:
-    users = np.flatnonzero(active)
-    return {int(user): data.tobytes() for user, data in zip(users, qpsk.to_bytes(symbols[users]), strict=True)}

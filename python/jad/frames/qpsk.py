@@ -7,15 +7,35 @@ AMPLITUDE = 0.5**0.5
 
 POINTS = (AMPLITUDE * np.array([-1 - 1j, 1 - 1j, -1 + 1j, 1 + 1j])).astype(np.complex64)
 
+LLR_OF_PULL = 4 * AMPLITUDE
+"""A bit's log-likelihood ratio, over its part of the symbol's observation divided by the noise power."""
+
 
 def values(soft: np.ndarray) -> np.ndarray:
     """The value 0 to 3 of the nearest point: uint8, of the same shape."""
     return (soft.real > 0).view(np.uint8) + 2 * (soft.imag > 0).view(np.uint8)
 
 
-def bit_order(per_axis: np.ndarray) -> np.ndarray:
+def bit_order(symbols: np.ndarray) -> np.ndarray:
     """(..., n) complex to (..., 2n) real, in the order of the bits: a symbol's imaginary part comes first."""
-    return np.stack([per_axis.imag, per_axis.real], axis=-1).reshape(*per_axis.shape[:-1], 2 * per_axis.shape[-1])
+    return np.stack([symbols.imag, symbols.real], axis=-1).reshape(*symbols.shape[:-1], 2 * symbols.shape[-1])
+
+
+def llr(pull: np.ndarray) -> np.ndarray:
+    """The bits' log-likelihood ratios (..., 2n), from each symbol's observation over its variance (..., n)."""
+    return bit_order(pull) * np.float32(LLR_OF_PULL)
+
+
+def per_axis(values: np.ndarray) -> np.ndarray:
+    """The inverse of `bit_order`: (..., 2n) real to (..., n) complex64."""
+    result = np.empty(values[..., ::2].shape, np.complex64)
+    result.imag, result.real = values[..., ::2], values[..., 1::2]
+    return result
+
+
+def from_bits(bits: np.ndarray) -> np.ndarray:
+    """(..., 2n) uint8 to (..., n) complex64 symbols."""
+    return POINTS[2 * bits[..., ::2] + bits[..., 1::2]]
 
 
 def to_bytes(soft: np.ndarray) -> np.ndarray:
@@ -25,5 +45,4 @@ def to_bytes(soft: np.ndarray) -> np.ndarray:
 
 def from_bytes(payload: np.ndarray, length: int) -> np.ndarray:
     """The inverse of `to_bytes`: (..., ceil(length / 4)) uint8 to (..., length) complex64."""
-    bits = np.unpackbits(payload, axis=-1, count=2 * length)
-    return POINTS[2 * bits[..., ::2] + bits[..., 1::2]]
+    return from_bits(np.unpackbits(payload, axis=-1, count=2 * length))

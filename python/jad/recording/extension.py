@@ -6,10 +6,10 @@ import numpy as np
 
 from .._support.checks import whole
 from .._support.files import check_version, from_base64, to_base64
-from ..frames import qpsk
 from ..frames.format import SIZE_LIMITS, FrameFormat, described
 from ..frames.format_file import stated_waveform
 from ..frames.frame import Frame
+from ..frames.payloads import to_symbols
 
 FORMAT_VERSION = 2
 FRAME_LABEL = "frame"
@@ -23,8 +23,8 @@ class Truth(NamedTuple):
 
 
 def _version(fmt: FrameFormat) -> int:
-    """The oldest version that can describe `fmt`. A reader of version 1 would pass over a waveform in silence."""
-    return 2 if fmt.waveform else 1
+    """The oldest version that can describe `fmt`. A reader of version 1 would pass over a waveform or a code."""
+    return 2 if fmt.waveform or fmt.code else 1
 
 
 def declaration(fmt: FrameFormat) -> dict[str, Any]:
@@ -48,13 +48,15 @@ def stated_format(fields: dict[str, Any]) -> dict[str, Any]:
         )
     if "jad:waveform" in fields:
         stated["waveform"] = stated_waveform("jad:waveform", fields["jad:waveform"])
+    if "jad:code" in fields or "jad:format_version" in fields:
+        stated["code"] = fields.get("jad:code")
     return stated
 
 
 def truth_fields(frame: Frame) -> dict[str, Any]:
     return {
         "jad:active": to_base64(np.packbits(frame.active)),
-        "jad:payloads": to_base64(qpsk.to_bytes(frame.symbols[frame.active])),
+        "jad:payloads": to_base64(np.frombuffer(b"".join(frame.payloads.values()), np.uint8)),
     }
 
 
@@ -65,5 +67,5 @@ def stated_truth(annotation: dict[str, Any], fmt: FrameFormat) -> Truth | None:
     active = np.unpackbits(bits, count=fmt.users).astype(bool)
     payloads = from_base64("jad:payloads", annotation["jad:payloads"], "u1", (int(active.sum()), fmt.payload_len))
     symbols = np.zeros((fmt.users, fmt.data_len), np.complex64)
-    symbols[active] = qpsk.from_bytes(payloads, fmt.data_len)
+    symbols[active] = to_symbols(fmt.code, fmt.data_len, np.flatnonzero(active), payloads)
     return Truth(active, symbols)

@@ -8,6 +8,7 @@ from scipy.special import expit, stdtrit
 
 from .._support.checks import real, whole
 from ..frames.frame import Frame
+from ..frames.payloads import payload_len
 from ..metrics import CONFIDENCE, RATES, ErrorCounts, Tally, count_errors
 
 THRESHOLDS = expit(np.arange(-16, 16.1, 0.5))
@@ -39,7 +40,8 @@ class Mean:
         return mean, max(mean - margin, 0.0), mean + margin
 
 
-MEANS = {"nmse": "channel NMSE", "seconds": "seconds a frame"}
+MEANS = {"nmse": "channel NMSE", "seconds": "seconds a frame", "delivered_bytes": "bytes delivered a frame"}
+_NOT_IN_VERSION_1 = ("wrong_packets", "crc_failures", "delivered_bytes")
 _NO_USERS = (0,) * (len(THRESHOLDS) + 1)
 
 
@@ -49,12 +51,14 @@ class Outcome:
 
     Attributes:
         nmse: ‖Ĥ − H‖² / ‖H‖² of frames with users, if the detector gives a channel.
+        delivered_bytes: of the payloads that arrived as they were sent.
         active, silent: how many such users had a probability above exactly i of THRESHOLDS.
     """
 
     counts: ErrorCounts = field(default_factory=ErrorCounts)
     nmse: Mean = field(default_factory=Mean)
     seconds: Mean = field(default_factory=Mean)
+    delivered_bytes: Mean = field(default_factory=Mean)
     active: tuple[int, ...] = _NO_USERS
     silent: tuple[int, ...] = _NO_USERS
 
@@ -62,7 +66,8 @@ class Outcome:
         active, silent = (
             tuple(np.add(getattr(self, name), getattr(other, name)).tolist()) for name in ("active", "silent")
         )
-        return Outcome(self.counts + other.counts, self.nmse + other.nmse, self.seconds + other.seconds, active, silent)
+        nmse, seconds, delivered = (getattr(self, name) + getattr(other, name) for name in MEANS)
+        return Outcome(self.counts + other.counts, nmse, seconds, delivered, active, silent)
 
     def tradeoff(self) -> tuple[np.ndarray, np.ndarray]:
         """The false-alarm and miss rates at each of THRESHOLDS."""
@@ -72,7 +77,10 @@ class Outcome:
 
 def measure(frame: Frame, found: Any, seconds: float) -> Outcome:
     """`found` needs `active` and `soft`; `channel` and `probability` are used if it has them."""
-    counts = count_errors(frame.active, frame.symbols, found.active, np.asarray(found.soft))
+    counts = count_errors(frame.active, frame.symbols, found.active, np.asarray(found.soft), frame.code)
+    delivered = (counts.packet_loss.trials - counts.packet_loss.errors) * payload_len(
+        frame.code, frame.symbols.shape[1]
+    )
     channel, probability, nmse = getattr(found, "channel", None), getattr(found, "probability", None), Mean()
     if channel is not None and frame.channel.any():
         if np.shape(channel) != frame.channel.shape or not np.isfinite(channel).all():
@@ -85,14 +93,15 @@ def measure(frame: Frame, found: Any, seconds: float) -> Outcome:
     active, silent = (
         tuple(np.bincount(bins[of], minlength=len(_NO_USERS)).tolist()) for of in (frame.active, ~frame.active)
     )
-    return Outcome(counts, nmse, Mean.of(seconds), active, silent)
+    return Outcome(counts, nmse, Mean.of(seconds), Mean.of(delivered), active, silent)
 
 
 def restore(record: dict[str, Any]) -> Outcome:
-    """The inverse of `dataclasses.asdict`, with every number checked."""
+    """The inverse of `dataclasses.asdict`, with every number checked. What an old file never counted has no trials."""
     tallies = {
         name: Tally(*(whole(f"{name}.{part.name}", record["counts"][name][part.name], 0) for part in fields(Tally)))
         for name in RATES
+        if name in record["counts"] or name not in _NOT_IN_VERSION_1
     }
     if any(tally.errors > tally.trials for tally in tallies.values()):
         raise ValueError("a result has more errors than trials")
@@ -102,9 +111,10 @@ def restore(record: dict[str, Any]) -> Outcome:
             *(real(f"{name}.{p}", record[name][p], 0) for p in ("total", "squares")),
         )
         for name in MEANS
+        if name in record or name not in _NOT_IN_VERSION_1
     }
     active, silent = (tuple(whole(name, count, 0) for count in record[name]) for name in ("active", "silent"))
     if not len(active) == len(silent) == len(_NO_USERS):
         raise ValueError(f"a result's active and silent must each hold {len(_NO_USERS)} counts")
     counts = ErrorCounts(whole("frames", record["counts"]["frames"], 0), **tallies)
-    return Outcome(counts, means["nmse"], means["seconds"], active, silent)
+    return Outcome(counts, **means, active=active, silent=silent)

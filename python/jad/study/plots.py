@@ -88,7 +88,7 @@ def metric_figure(results: Results, metric: str) -> Figure:
     elif len(values) < 12:
         axes.set_xticks(list(place.values()), [_plain(value) for value in values])
     bounded = _draw(axes, series, place, metric)
-    axes.set(xlabel=_AXES.get(name, _plain(name)), ylabel=METRICS[metric])
+    axes.set(xlabel=_AXES.get(name, _plain(name)), ylabel=METRICS[metric], yscale=_scale(metric))
     _legend(axes, _bound_key() * bounded)
     return figure
 
@@ -105,7 +105,7 @@ def _panels(results: Results, metric: str) -> Figure:
         series = {line: {x: results.outcomes[at, line] for x, at in points.items()} for line in study.detectors}
         bounded |= _draw(axes, series, {value: number for number, value in enumerate(values)}, metric)
         axes.set_xticks(range(len(values)), [_tick(name, value) for value in values])
-        axes.set(yscale="log", xlabel=_AXES.get(name, _plain(name)))
+        axes.set(yscale=_scale(metric), xlabel=_AXES.get(name, _plain(name)))
     for axes in panels.flat[len(study.vary) :]:
         axes.remove()
     figure.supylabel(METRICS[metric], size="medium")
@@ -115,6 +115,10 @@ def _panels(results: Results, metric: str) -> Figure:
     ).set_in_layout(False)
     figure.suptitle(" ")  # Leaves room for the legend.
     return figure
+
+
+def _scale(metric: str) -> str:
+    return "linear" if metric == "delivered_bytes" else "log"
 
 
 def _tick(name: str, value: object) -> str:
@@ -136,7 +140,7 @@ def _draw(axes: Any, series: Series, place: dict[Any, float], metric: str) -> bo
         # A small shift sideways keeps the lines' intervals and bounds from hiding each other.
         shift = 0.004 * (number - (len(series) - 1) / 2)
         x = x * 30**shift if axes.get_xscale() == "log" else x + shift * (np.ptp(list(place.values())) or 1)
-        style, seen, unseen = _style(number), value > 0, value == 0
+        style, seen, unseen = _style(number), (value > 0) | (_scale(metric) == "linear"), value == 0
         axes.plot(x, np.where(seen, value, np.nan), label=_plain(label), **style)
         axes.vlines(x[seen], np.maximum(low, value / 100)[seen], high[seen], color=style["color"], linewidth=0.6)
         if metric in RATES and unseen.any():

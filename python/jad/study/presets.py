@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from ..coding.convolutional import CODES
 from .study import Study
 
 
@@ -41,4 +42,9 @@ _RADIOS = Study(
     fixed={"aps": 40, "waveform": "default"},
     one_at_a_time=True,
 )
-PRESETS = {"paper": Preset(_PAPER, 5000), "radios": Preset(_RADIOS, 50)}
+_CODES = Study(
+    detectors=["turbo"],
+    vary={"activity": [0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.6], "code": [None, *CODES]},
+    fixed={"aps": 20},
+)
+PRESETS = {"paper": Preset(_PAPER, 5000), "radios": Preset(_RADIOS, 50), "codes": Preset(_CODES, 20)}

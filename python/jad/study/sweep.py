@@ -30,7 +30,7 @@ class Sweep:
     Counting in order makes the counts the same for any number of workers, whatever becomes of them.
 
     Args:
-        stop_after: end a line at a point once this many frames have lost symbols; 0 never does.
+        stop_after: end a line at a point once this many frames have lost packets; 0 never does.
         only: work on these lines alone; all if empty.
     """
 
@@ -54,7 +54,7 @@ class Sweep:
 
     def _wanted(self, key: Key) -> range:
         counts = self.results.outcomes[key].counts
-        enough = 0 < self._stop_after <= counts.symbol_loss.frames
+        enough = 0 < self._stop_after <= counts.packet_loss.frames
         return range(counts.frames, counts.frames if enough else self._frames)
 
     def run(self, client: Client, advance: Callable[[int], None] = lambda _: None) -> None:

@@ -18,7 +18,7 @@ def estimate_channels(state: State) -> tuple[ChannelFit, np.ndarray]:
     if state.tracker:
         fit, residual = _follow_radios(state, state.tracker, sent, fit, residual)
 
-    excess = state.noise.learn(residual, fit, state.symbols.covariance)
+    excess = state.noise.learn(residual, fit, None if state.decoder else state.symbols.covariance)
     state.channel = scale_rows(fit.channel, excess**-0.5)
     if state.variation is not None:
         state.variation = scale_rows(state.variation, excess**-0.5)

@@ -13,6 +13,8 @@ from .groups import coupled_groups, detect_group
 # need the small step: a large one locks in their first, wrong decisions.
 MAX_ITERATIONS = 16
 STEP_UNSURE = 0.1
+STEP_CODED = 0.3
+"""A code's posterior rests on many symbols, and can be trusted further."""
 SURE = 1e-3
 """A user whose symbols' mean variance is below this takes a full step."""
 MAX_SHARPENING = 30
@@ -34,7 +36,7 @@ class Symbols(NamedTuple):
 
     Attributes:
         mean: (kept, data_len).
-        pull: (kept, data_len) each symbol's observation over its variance; 4B times it gives the bits' LLRs.
+        pull: (kept, data_len) each symbol's observation over its variance, before any decoder.
         entropy: (kept,) in nats, summed over a user's symbols.
         covariance: (kept, kept) of the symbols' errors, summed over the frame.
         equalised: (kept, data_len) what the denoiser was given, at the symbols' own scale.
@@ -47,23 +49,24 @@ class Symbols(NamedTuple):
     equalised: np.ndarray
 
 
-def detect_symbols(
+def equalise(
     data: np.ndarray,
     channel: np.ndarray,
     weight: np.ndarray,
-    iterations: int = MAX_ITERATIONS,
+    iterations: int,
     acquire: Callable[[np.ndarray], np.ndarray] | None = None,
+    decode: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> Symbols:
     """From `data` (antennas, data_len), `channel` (antennas, kept) and each antenna's inverse noise power.
 
     `acquire` gives the users' phase ramps over the data from their pull. The linear stage then works on the turned
-    symbols, and the denoiser turns them back.
+    symbols, and the denoiser turns them back. `decode` adds to their pull what a code says.
     """
     weighted = scale_rows(channel, weight)
     gram, matched = product(weighted, channel, left_adjoint=True), product(weighted, data, left_adjoint=True)
     # The Gaussian that stands in for each user's constellation: its precision, and its mean times that.
     precision, shift = np.ones(len(gram), np.float32), np.zeros_like(matched)
-    before, turn = np.inf, None
+    before, turn, unsure_step = np.inf, None, np.float32(STEP_CODED if decode else STEP_UNSURE)
     for iteration in range(iterations):
         covariance = _kernels.invert_shifted(gram, precision)
         joint = 1 / covariance.diagonal().real
@@ -73,7 +76,7 @@ def detect_symbols(
         if acquire and iteration in ACQUIRE_AT:
             turn = acquire(cavity)
         pull = cavity if turn is None else cavity * turn.conj()
-        mean, variance, entropy = _kernels.soft_symbols(pull)
+        mean, variance, entropy = _kernels.soft_symbols(decode(pull) if decode else pull)
         if iteration == 0:
             first = covariance, variance
         total = float(variance.sum())
@@ -83,7 +86,7 @@ def detect_symbols(
 
         spread = variance / data.shape[1]
         posterior = np.minimum(1 / np.maximum(spread, 1e-4), MAX_SHARPENING * (observed + 1))
-        step = np.where(spread < SURE, np.float32(1), np.float32(STEP_UNSURE)) * (posterior - observed > 0.1)
+        step = np.where(spread < SURE, np.float32(1), unsure_step) * (posterior - observed > 0.1)
         precision += step * (posterior - observed - precision)
         _kernels.blend_rows(shift, mean if turn is None else mean * turn, cavity, 1 - step, step * posterior, -step)
 
@@ -97,7 +100,7 @@ def detect_symbols(
             inverse - np.diag(precision[group]), joint_pull, None if turn is None else turn[group]
         )
     if groups:
-        mean, variance, entropy = _kernels.soft_symbols(pull)
+        mean, variance, entropy = _kernels.soft_symbols(decode(pull) if decode else pull)
 
     # Users that are hard to tell apart err together; the linear stage knows that correlation.
     size = np.sqrt(variance * joint)

@@ -1,11 +1,10 @@
 """The turbo detector: channel estimation and symbol detection feed each other, and the frame teaches the prior."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from ..._kernels import row_energy, scale_rows
+from ..._kernels import row_energy
 from ..._support.checks import whole
 from ...frames import qpsk
 from ...frames.format import FrameFormat
@@ -16,11 +15,14 @@ from ..steps.covariance import covariance_estimate
 from ..steps.linear import squared_norm
 from .acquisition import RampSearch
 from .channels import estimate_channels
-from .equaliser import Symbols, detect_symbols
+from .decoding import Decoder
+from .equaliser import Symbols
 from .noise import NoiseTracker, doubt_energy
 from .ramps import RampModel
 from .report import report
+from .retry import retry_failed
 from .state import State
+from .symbols import detect_extrinsic, detect_symbols
 from .tracking import Tracker
 from .tracking_amp import TrackingAmp
 from .users import revise_users
@@ -87,21 +89,24 @@ class Turbo(ProbabilityAlgorithm):
         if not self._iterate(state):
             second = self._start(samples, covariance_estimate(fmt, samples), self._tracker(), blind)
             self._iterate(second)
-            state = min(state, second, key=_description_length)
+            state = min(state, second, key=lambda each: (-each.passed().sum(), _description_length(each)))
         return report(state, self.threshold)
 
     def _iterate(self, state: State) -> bool:
-        """Run rounds until the decisions settle. Returns whether every user decodes and only noise is left."""
+        """Run rounds until the decisions settle. Returns whether the users decode and only noise is left."""
         for _ in range(self._rounds):
             fit, residual = estimate_channels(state)
             changed = revise_users(state, fit, residual, self._correlator)
-            before = state.symbols
-            state.symbols = _detect_extrinsic(state, residual, fit.leverage)
-            if not changed and state.noise.settled and _settled(before, state.symbols):
+            steady, before, passed = not changed and state.noise.settled, state.symbols, state.passed()
+            if steady and state.decoder and passed.all():
                 break
-        doubt = state.symbols.covariance.diagonal().real.max(initial=0) / self.format.data_len
+            state.symbols = detect_extrinsic(state, residual, fit.leverage)
+            if state.decoder and (state.passed().sum() > passed.sum() or retry_failed(state, state.decoder)):
+                continue
+            if steady and _settled(before, state.symbols):
+                break
         white = (len(residual) ** 0.5 + self.format.frame_len**0.5) ** 2
-        return bool(doubt < DECODED and squared_norm(residual) < ONLY_NOISE * white)
+        return bool(_decoded(state) and squared_norm(residual) < ONLY_NOISE * white)
 
     def _tracker(self) -> Tracker | None:
         return Tracker(*self._ramps) if self._ramps else None
@@ -110,23 +115,22 @@ class Turbo(ProbabilityAlgorithm):
         """The first symbols, through the pilots' rough channel."""
         fmt, (kept, channel, power, _) = self.format, estimate
         rough, noise = estimate.noise.repeat(fmt.antennas_per_ap), NoiseTracker(samples, fmt.aps, blind)
-        acquire = partial(tracker.acquire, kept) if tracker else None
-        symbols = detect_symbols(samples[:, fmt.pilot_len :], channel, 1 / rough, FIRST_ITERATIONS, acquire)
+        decoder = Decoder(fmt, fmt.code) if fmt.code else None
+        symbols = detect_symbols(
+            samples[:, fmt.pilot_len :], kept, channel, 1 / rough, tracker, decoder, FIRST_ITERATIONS
+        )
         if blind:
             power = power / noise.scale(rough)[:: fmt.antennas_per_ap, None]
-        return State(fmt, noise, tracker, np.zeros(fmt.users), np.zeros(fmt.users, int), kept, channel, power, symbols)
+        return State(
+            fmt, noise, tracker, decoder, np.zeros(fmt.users), np.zeros(fmt.users, int), kept, channel, power, symbols
+        )
 
 
-def _detect_extrinsic(state: State, residual: np.ndarray, leverage: np.ndarray) -> Symbols:
-    """Detect each symbol as if the channel had been fitted without it.
-
-    The fit has absorbed the share `leverage` of every sample's error, wrong symbols included. Left there, it would
-    confirm them.
-    """
-    data, leverage = np.s_[:, state.format.pilot_len :], leverage.repeat(state.format.antennas_per_ap)
-    restored = state.samples()[data] + scale_rows(residual[data], leverage / (1 - leverage))
-    acquire = partial(state.tracker.acquire, state.kept) if state.tracker else None
-    return detect_symbols(restored, state.channel, 1 - leverage, acquire=acquire)
+def _decoded(state: State) -> bool:
+    """All users are sure. With a CRC, most pass: the rest are weak, and another start would not help them."""
+    if state.decoder:
+        return bool(2 * state.passed().sum() >= len(state.kept))
+    return state.symbols.covariance.diagonal().real.max(initial=0) < DECODED * state.format.data_len
 
 
 def _description_length(state: State) -> float:

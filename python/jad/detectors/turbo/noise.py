@@ -35,10 +35,13 @@ class NoiseTracker:
         self.samples = scale_rows(self.samples, excess**-0.5)
         return excess
 
-    def learn(self, residual: np.ndarray, fit: ChannelFit, doubt: np.ndarray) -> np.ndarray:
-        """Scale to the `residual` (antennas, frame_len) of `fit`, whose symbols have the error covariance `doubt`."""
+    def learn(self, residual: np.ndarray, fit: ChannelFit, doubt: np.ndarray | None) -> np.ndarray:
+        """Scale to the `residual` (antennas, frame_len) of `fit`, whose symbols have the error covariance `doubt`.
+
+        That is None for coded symbols, which have too little freedom to absorb the noise.
+        """
         energy = row_energy(residual)
-        if self._blind:
+        if self._blind and doubt is not None:
             # Soft symbols absorb noise too. With no floor under it, the estimate would sink and invent users.
             energy += doubt_energy(fit.channel, doubt)
         freedom = residual.shape[1] * (1 - fit.leverage[:, None])

@@ -13,6 +13,7 @@ MAX_OFFSET_SHARE = 0.02
 """The default bound on a carrier offset, as a share of the spacing."""
 MARGIN = 1.5
 """Tracking follows a radio this far past its bound. Flight adds to a delay, and clipping would bias an estimate."""
+FINE_ERROR = 0.25
 
 
 class RampModel:
@@ -23,6 +24,7 @@ class RampModel:
         axes: (3, frame_len) each symbol's phase for a unit of each of a ramp's numbers.
         centred: (2, frame_len) the first two axes, from the centre of the whole frame.
         coarse: (hypotheses, 2) offsets and delays that leave any pilot within a quarter turn at its ends.
+        fine: (hypotheses, 2) those that leave any symbol within FINE_ERROR radians along each axis.
     """
 
     def __init__(
@@ -43,8 +45,13 @@ class RampModel:
         self.centred = np.where(np.ptp(axes, axis=1)[:, None] > 0, axes - self._centre[:, None], 0)
 
         pilot_span = 12**0.5 * axes[:, : fmt.pilot_len].std(axis=1)
-        counts = np.maximum(np.round(2 * self.bounds * pilot_span / np.pi), 1)
-        self.coarse = grid(*(bound * np.arange(1 - n, n, 2) / n for bound, n in zip(self.bounds, counts, strict=True)))
+        self.coarse = self._even_grid(2 * pilot_span / np.pi)
+        self.fine = self._even_grid(np.minimum(abs(axes).max(axis=1) / FINE_ERROR, 256 / (self.bounds + 1e-30)))
+
+    def _even_grid(self, density: np.ndarray) -> np.ndarray:
+        """(pairs, 2) within the bounds, with `density` (2,) points for each hertz and second of them."""
+        counts = np.maximum(np.round(self.bounds * density), 1)
+        return grid(*(bound * np.arange(1 - n, n, 2) / n for bound, n in zip(self.bounds, counts, strict=True)))
 
     def bounded(self, offsets: np.ndarray) -> np.ndarray:
         """`offsets` (count, 2) in hertz and seconds, held to what the bounds allow."""

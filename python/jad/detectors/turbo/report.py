@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._kernels import scale_rows
+from ..._kernels import product, scale_rows
 from ...frames import qpsk
 from ...frames.frame import Detection
-from ..steps.linear import spread
+from ..steps.linear import column_energy, spread
 from .evidence import activity_probability
 from .state import State
 
@@ -18,8 +18,10 @@ points and a span of 20 dB in power all called for a factor between 0.6 and 0.8.
 
 def report(state: State, threshold: float) -> Detection:
     kept, users, tracker = state.kept, state.format.users, state.tracker
+    state.odds[kept[state.passed()]] = np.inf
+    pull, equalised = _observed(state) if state.decoder else (state.symbols.pull, state.symbols.equalised)
     chance = activity_probability(state.odds, kept, state.symbols)
-    llr = qpsk.bit_order(state.symbols.pull) * np.float32(4 * qpsk.AMPLITUDE * LLR_SCALE)
+    llr = qpsk.bit_order(pull) * np.float32(qpsk.LLR_OF_PULL * LLR_SCALE)
     channel = scale_rows(state.channel, state.noise.power**0.5)
     found = Detection(
         probability=chance,
@@ -28,9 +30,25 @@ def report(state: State, threshold: float) -> Detection:
         channel=spread(tracker.at_pilots(kept, channel) if tracker else channel, kept, users, axis=1),
         noise_power=state.noise.power,
         llr=spread(llr, kept, users, axis=0),
-        equalised=spread(state.symbols.equalised, kept, users, axis=0),
+        equalised=spread(equalised, kept, users, axis=0),
     )
     if tracker:
         offset_hz, delay_s = spread(tracker.offsets(kept, state.power), kept, users, axis=0).T
         found = replace(found, offset_hz=offset_hz, delay_s=delay_s)
     return found
+
+
+def _observed(state: State) -> tuple[np.ndarray, np.ndarray]:
+    """The symbols' pull and their equalised values, before the decoder.
+
+    EP no longer sees a user who has passed. Its symbols are read by a matched filter, with everyone else cancelled.
+    """
+    symbols, passed, data = state.symbols, state.passed()[:, None], np.s_[:, state.format.pilot_len :]
+    error = product(
+        state.channel, state.samples()[data] - product(state.channel, state.sent()[data]), left_adjoint=True
+    )
+    if state.tracker:
+        error *= state.tracker.data_turn(state.kept).conj()
+    strength = column_energy(state.channel)[:, None] + np.float32(1e-20)
+    pull = error + strength * symbols.mean
+    return np.where(passed, pull, symbols.pull), np.where(passed, pull / strength, symbols.equalised)

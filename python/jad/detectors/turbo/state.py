@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...frames.format import FrameFormat
+from .decoding import Decoder
 from .equaliser import Symbols
 from .noise import NoiseTracker
 from .tracking import Tracker
@@ -16,6 +17,7 @@ class State:
 
     Attributes:
         tracker: the radios' phase ramps; None without a waveform.
+        decoder: None without a code.
         odds: (users,) log-odds of activity.
         tries: (users,) how often each was dropped or mended.
         kept: (kept,) the users being worked on.
@@ -27,6 +29,7 @@ class State:
     format: FrameFormat
     noise: NoiseTracker
     tracker: Tracker | None
+    decoder: Decoder | None
     odds: np.ndarray
     tries: np.ndarray
     kept: np.ndarray
@@ -34,6 +37,10 @@ class State:
     power: np.ndarray
     symbols: Symbols
     variation: np.ndarray | None = None
+
+    def passed(self) -> np.ndarray:
+        """(kept,) whose CRC has held; nobody's without a code."""
+        return self.decoder.passed[self.kept] if self.decoder else np.zeros(len(self.kept), bool)
 
     def sent(self) -> np.ndarray:
         """(kept, frame_len) the pilots and soft symbols, as they leave the users' radios."""

@@ -13,6 +13,9 @@ from ..steps.prior import Prior
 from .acquisition import OffsetBelief, RampSearch
 from .ramps import RampModel
 
+MOST_RAMPS = 127
+"""That the code is asked to choose from. The default bounds give fewer."""
+
 
 class Tracker:
     """The ramps of one frame.
@@ -35,6 +38,10 @@ class Tracker:
     def pilot_turn(self, users: np.ndarray | slice) -> np.ndarray:
         """(users, pilot_len) the same over the pilots."""
         return phasors(self.users[users] @ self._pilot_axes)
+
+    def data_turn(self, users: np.ndarray) -> np.ndarray:
+        """(users, data_len) the same over the data."""
+        return phasors(self.users[users] @ self._data_axes)
 
     def search_pilots(self, users: np.ndarray, residual: np.ndarray, variance: np.ndarray, prior: Prior) -> None:
         """Give `users` not yet found the coarse ramp under which `residual` (antennas, pilot_len) shows them best.
@@ -76,10 +83,17 @@ class Tracker:
 
     def acquire(self, users: np.ndarray, observation: np.ndarray) -> np.ndarray:
         """Search the ramps of `users` whose `observation` (users, data_len) is not yet QPSK. Returns their turn."""
-        turn = phasors(self.users[users] @ self._data_axes)
+        turn = self.data_turn(users)
         rows, ramps = self._search(observation, turn, self.users[users, :2], self._by_pilots.of(users))
         self.users[users[rows]], turn[rows] = ramps, phasors(ramps @ self._data_axes)
         return turn
+
+    def alternatives(self, user: int) -> tuple[np.ndarray, np.ndarray]:
+        """A user's ramp, then the fine grid's with its phase at the pilots: (ramps, 3) and turns (ramps, data_len)."""
+        fine, present = self._model.fine, self.users[user]
+        nearest = np.argsort(abs((fine - present[:2]) @ self._model.centred).max(axis=1), kind="stable")[:MOST_RAMPS]
+        ramps = np.vstack([present, np.column_stack([fine[nearest], np.full(len(nearest), present[2])])])
+        return ramps, phasors(ramps @ self._data_axes)
 
     def track_users(
         self, users: np.ndarray, channel: np.ndarray, sent: np.ndarray, residual: np.ndarray, leverage: np.ndarray

@@ -22,6 +22,7 @@ def revise_users(state: State, fit: ChannelFit, residual: np.ndarray, correlator
     """
     pilots = _unexplained(state, fit, residual, correlator)
     odds, state.power, prior = weigh_users(state.format, state.kept, fit, state.symbols, pilots)
+    odds[state.passed()] = np.inf
     return _exchange(state, odds, pilots, prior)
 
 

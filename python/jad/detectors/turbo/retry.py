@@ -1,0 +1,32 @@
+"""Turbo's last step for users whose CRC still fails: let the code choose their ramp, and try a list of codewords."""
+
+import numpy as np
+
+from .decoding import Decoder
+from .state import State
+
+MOST_RETRIED = 8
+"""Only this many of the surest are retried. With more failures the frame is overloaded, and none is close."""
+MOST_SEARCHES = 2
+"""For one user. Each tries the CRC hundreds of times."""
+
+
+def retry_failed(state: State, decoder: Decoder) -> bool:
+    """Returns whether any of them passed.
+
+    A weak user's fourth powers can lock on a wrong ramp, and its soft symbols then confirm it.
+    """
+    failed, tracker = np.flatnonzero(~state.passed() & (decoder.searches[state.kept] < MOST_SEARCHES)), state.tracker
+    rows = failed[np.argsort(state.symbols.entropy[failed], kind="stable")[:MOST_RETRIED]]
+    for row, user in zip(rows, state.kept[rows].tolist(), strict=True):
+        pull = state.symbols.pull[row]
+        if tracker is None:
+            decoder.search(user, pull[None])
+        else:
+            ramps, turns = tracker.alternatives(user)
+            if (best := decoder.search(user, pull * turns[0] * turns.conj())) is not None:
+                tracker.users[user] = ramps[best]
+        if decoder.passed[user]:
+            state.symbols.mean[row] = decoder.symbols[user]
+            state.symbols.covariance[row] = state.symbols.covariance[:, row] = state.symbols.entropy[row] = 0
+    return bool(decoder.passed[state.kept[rows]].any())

@@ -1,0 +1,55 @@
+"""Turbo's symbol step: cancel the users whose CRC has held, and equalise the others."""
+
+from functools import partial
+
+import numpy as np
+
+from ..._kernels import product, scale_rows
+from ..steps.linear import spread
+from .decoding import Decoder
+from .equaliser import MAX_ITERATIONS, Symbols, equalise
+from .state import State
+from .tracking import Tracker
+
+
+def detect_extrinsic(state: State, residual: np.ndarray, leverage: np.ndarray) -> Symbols:
+    """Detect each symbol as if the channel had been fitted without it.
+
+    The fit has absorbed the share `leverage` of every sample's error, wrong symbols included. Left there, it would
+    confirm them.
+    """
+    data, leverage = np.s_[:, state.format.pilot_len :], leverage.repeat(state.format.antennas_per_ap)
+    restored = state.samples()[data] + scale_rows(residual[data], leverage / (1 - leverage))
+    return detect_symbols(restored, state.kept, state.channel, 1 - leverage, state.tracker, state.decoder)
+
+
+def detect_symbols(
+    data: np.ndarray,
+    users: np.ndarray,
+    channel: np.ndarray,
+    weight: np.ndarray,
+    tracker: Tracker | None,
+    decoder: Decoder | None,
+    iterations: int = MAX_ITERATIONS,
+) -> Symbols:
+    """From `data` (antennas, data_len), the `channel` of `users`, and each antenna's inverse noise power."""
+    if decoder is None:
+        return equalise(data, channel, weight, iterations, partial(tracker.acquire, users) if tracker else None)
+
+    known, rows = decoder.passed[users], np.flatnonzero(~decoder.passed[users])
+    mean = decoder.symbols[users]
+    sent = mean[known] * tracker.data_turn(users[known]) if tracker else mean[known]
+    rest = equalise(
+        data - product(channel.compress(known, axis=1), sent),
+        channel.take(rows, axis=1),
+        weight,
+        iterations,
+        partial(tracker.acquire, users[rows]) if tracker else None,
+        partial(decoder.decode, users[rows]),
+    )
+    mean[rows], entropy = rest.mean, np.zeros(len(users), np.float32)
+    entropy[rows] = rest.entropy
+    pull, covariance, equalised = (
+        spread(part, rows, len(users), axis=0) for part in (rest.pull, rest.covariance, rest.equalised)
+    )
+    return Symbols(mean, pull, entropy, spread(covariance, rows, len(users), axis=1), equalised)

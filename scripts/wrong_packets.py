@@ -1,0 +1,44 @@
+"""Counts wrong packets, and tries of the CRC, on frames that a receiver cannot decode. docs/packets.md has the table.
+
+usage: wrong_packets.py [FRAMES [SEED]]
+"""
+
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from unittest.mock import patch
+
+import numpy as np
+from gnuradio import jad
+from gnuradio.jad.coding import packet
+
+FORMAT = jad.FrameFormat(64, 4, 2, 20, 100, waveform=jad.Waveform(), code="1/2")
+USUAL = jad.Scenario(FORMAT, activity=0.1, area_m=100, offset_hz=190, timing_s=2e-6)
+OTHER_PILOTS = replace(FORMAT, pilots=np.roll(FORMAT.pilots, 1, axis=0))
+CASES: dict[str, tuple[jad.Scenario, Callable[[np.ndarray], np.ndarray]]] = {
+    "overload": (replace(USUAL, activity=0.6), np.asarray),
+    "users in the noise": (replace(USUAL, tx_power_w=1e-4), np.asarray),
+    "noise alone": (replace(USUAL, activity=0), np.asarray),
+    "the wrong pilots": (replace(USUAL, format=OTHER_PILOTS), np.asarray),
+    "a slip of one sample": (USUAL, lambda samples: np.roll(samples, 1, axis=1)),
+    "conjugated samples": (USUAL, np.conj),
+    "offsets of 3 kHz and 20 µs": (replace(USUAL, offset_hz=3e3, timing_s=20e-6), np.asarray),
+}
+
+
+def main(frames: int = 1000, seed: int = 1) -> None:
+    detector = jad.make_detector("turbo", FORMAT, noise_power=None)
+    print("case,sent,delivered,wrong,CRC failures,CRC tries")
+    for name, (scenario, spoil) in CASES.items():
+        counts, tries = jad.ErrorCounts(), 0
+        for frame in (scenario.frame(seed, index) for index in range(frames)):
+            with patch.object(packet, "crc", wraps=packet.crc) as crc:
+                found = detector(spoil(frame.received))
+                tries += crc.call_count + found.active.sum()
+            counts += jad.ErrorCounts.of(frame, found)
+        wrong, failures = counts.wrong_packets, counts.crc_failures
+        print(name, counts.packet_loss.trials, wrong.trials, wrong.errors, failures.errors, tries, sep=",", flush=True)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
