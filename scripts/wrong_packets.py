@@ -10,7 +10,7 @@ from unittest.mock import patch
 
 import numpy as np
 from gnuradio import jad
-from gnuradio.jad.coding import packet
+from gnuradio.jad.coding.packet import PacketCode
 
 FORMAT = jad.FrameFormat(64, 4, 2, 20, 100, waveform=jad.Waveform(), code="1/2")
 USUAL = jad.Scenario(FORMAT, activity=0.1, area_m=100, offset_hz=190, timing_s=2e-6)
@@ -32,9 +32,9 @@ def main(frames: int = 1000, seed: int = 1) -> None:
     for name, (scenario, spoil) in CASES.items():
         counts, tries = jad.ErrorCounts(), 0
         for frame in (scenario.frame(seed, index) for index in range(frames)):
-            with patch.object(packet, "crc", wraps=packet.crc) as crc:
+            with patch.object(PacketCode, "check", autospec=True, side_effect=PacketCode.check) as check:
                 found = detector(spoil(frame.received))
-                tries += crc.call_count + found.active.sum()
+                tries += sum(len(call.args[1]) for call in check.call_args_list) + found.active.sum()
             counts += jad.ErrorCounts.of(frame, found)
         wrong, failures = counts.wrong_packets, counts.crc_failures
         print(name, counts.packet_loss.trials, wrong.trials, wrong.errors, failures.errors, tries, sep=",", flush=True)

@@ -6,7 +6,7 @@ from .decoding import Decoder
 from .state import State
 
 MOST_RETRIED = 8
-"""Only this many of the surest are retried. With more failures the frame is overloaded, and none is close."""
+"""In one round; the surest go first."""
 MOST_SEARCHES = 2
 """For one user. Each tries the CRC hundreds of times."""
 
@@ -14,8 +14,11 @@ MOST_SEARCHES = 2
 def retry_failed(state: State, decoder: Decoder) -> bool:
     """Returns whether any of them passed.
 
-    A weak user's fourth powers can lock on a wrong ramp, and its soft symbols then confirm it.
+    A weak user's fourth powers can lock on a wrong ramp, and its soft symbols then confirm it. A frame in
+    which most users fail is overloaded or no frame at all, and there each try would only risk a wrong packet.
     """
+    if np.count_nonzero(~state.passed()) > state.passed().sum() + 2:
+        return False
     failed, tracker = np.flatnonzero(~state.passed() & (decoder.searches[state.kept] < MOST_SEARCHES)), state.tracker
     rows = failed[np.argsort(state.symbols.entropy[failed], kind="stable")[:MOST_RETRIED]]
     for row, user in zip(rows, state.kept[rows].tolist(), strict=True):
