@@ -13,6 +13,8 @@ from ..steps.prior import Prior
 from .acquisition import OffsetBelief, RampSearch
 from .ramps import RampModel
 
+LOUDEST_FIRST = 0.25
+"""The share of the best user's evidence from which another may choose a coarse ramp in the same step."""
 MOST_RAMPS = 127
 """That the code is asked to choose from. The default bounds give fewer."""
 
@@ -56,7 +58,9 @@ class Tracker:
             seen = product(residual * back, matched, right_adjoint=True)
             evidence.append(prior.weigh(link_energy(seen, prior.antennas), variance).evidence)
         # A silent user that picked the best of several ramps would fit the noise better than AMP allows for.
-        shown = np.max(evidence, axis=0) > SURE
+        # So would one that picked up a loud user's leakage, so the faint wait until the loud are cancelled.
+        best = np.max(evidence, axis=0)
+        shown = best > max(SURE, LOUDEST_FIRST * best.max(initial=0))
         self.users[users[shown], :2], self.users[users[shown], 2] = coarse[np.argmax(evidence, axis=0)[shown]], 0
         self._by_pilots.precision[users[shown]] = 0
 
@@ -126,6 +130,10 @@ class Tracker:
         return (samples.reshape(by_ap) * phasors((before - self.aps) @ self._model.axes)[:, None]).reshape(
             samples.shape
         )
+
+    def as_heard(self, samples: np.ndarray) -> np.ndarray:
+        """`samples` (antennas, frame_len) with the access points' ramps put back."""
+        return samples * phasors(self.aps @ self._model.axes).repeat(self._format.antennas_per_ap, axis=0)
 
     def offsets(self, users: np.ndarray, power: np.ndarray) -> np.ndarray:
         """(users, 2) in hertz and seconds. Only the sum of a user's ramp and an access point's can be observed.
