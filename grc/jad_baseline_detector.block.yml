@@ -31,6 +31,11 @@ parameters:
     dtype: int
     default: '0'
     hide: part
+-   id: keep_misfits
+    label: Keep Misfits
+    dtype: bool
+    default: 'False'
+    hide: part
 
 inputs:
 -   label: received
@@ -71,7 +76,8 @@ templates:
     imports: from gnuradio import jad
     make: |-
         jad.baseline_detector(
-            ${fmt}, ${name}, noise_power=${noise_power}, iterations=${iterations}, threshold=${threshold}, threads=${threads})
+            ${fmt}, ${name}, noise_power=${noise_power}, iterations=${iterations}, threshold=${threshold}, threads=${threads},
+            keep_misfits=${keep_misfits})
     callbacks:
     - set_threshold(${threshold})
 
@@ -91,5 +97,7 @@ documentation: |-
     Threshold: the channel energy over the noise power (linear) above which a user is active; None follows the format and the frame. It can change at run time.
 
     Threads: how many frames are worked on at once; 0 is one for each core, up to 8.
+
+    Keep Misfits: publish uncoded packets even from frames that do not fit the format, as after a slip. They are mostly wrong.
 
 file_format: 1

@@ -26,6 +26,11 @@ parameters:
     dtype: int
     default: '0'
     hide: part
+-   id: keep_misfits
+    label: Keep Misfits
+    dtype: bool
+    default: 'False'
+    hide: part
 
 inputs:
 -   label: received
@@ -66,7 +71,8 @@ templates:
     imports: from gnuradio import jad
     make: |-
         jad.du_jad_detector(
-            ${fmt}, noise_power=${noise_power}, model=${model} or None, threshold=${threshold}, threads=${threads})
+            ${fmt}, noise_power=${noise_power}, model=${model} or None, threshold=${threshold}, threads=${threads},
+            keep_misfits=${keep_misfits})
     callbacks:
     - set_threshold(${threshold})
 
@@ -84,5 +90,7 @@ documentation: |-
     Threshold: the probability above which a user is declared active, 0 to 1. It can change at run time.
 
     Threads: how many frames are worked on at once; 0 is one for each core, up to 8.
+
+    Keep Misfits: publish uncoded packets even from frames that do not fit the format, as after a slip. They are mostly wrong.
 
 file_format: 1

@@ -36,6 +36,11 @@ parameters:
     dtype: int
     default: '0'
     hide: part
+-   id: keep_misfits
+    label: Keep Misfits
+    dtype: bool
+    default: 'False'
+    hide: part
 
 inputs:
 -   label: received
@@ -79,7 +84,8 @@ templates:
     make: |-
         jad.turbo_detector(
             ${fmt}, noise_power=${noise_power}, threshold=${threshold}, rounds=${rounds},
-            max_offset_hz=${max_offset_hz}, max_delay_s=${max_delay_s}, threads=${threads})
+            max_offset_hz=${max_offset_hz}, max_delay_s=${max_delay_s}, threads=${threads},
+            keep_misfits=${keep_misfits})
     callbacks:
     - set_threshold(${threshold})
 
@@ -101,5 +107,7 @@ documentation: |-
     Max Delay (s): how late or early a radio may be, in seconds; None for half the waveform's prefix.
 
     Threads: how many frames are worked on at once; 0 is one for each core, up to 8.
+
+    Keep Misfits: publish uncoded packets even from frames that do not fit the format, as after a slip. They are mostly wrong.
 
 file_format: 1

@@ -7,6 +7,7 @@ import pytest
 from gnuradio import blocks, digital, gr, jad
 from gnuradio.jad.blocks._history import DETECTED, FAILED
 from gnuradio.jad.blocks.error_rate_sink import wire
+from streams import replay, stored, tag
 from support import (
     CODED,
     EASY,
@@ -25,14 +26,6 @@ from support import (
 FRAMES = frames_of(EASY, 9)
 
 
-def replay(frames, tags=()):
-    return blocks.vector_source_c(np.concatenate([f.received.T.ravel() for f in frames]), False, 16 * 64, list(tags))
-
-
-def tag(offset, key, value):
-    return gr.tag_utils.python_to_tag((offset, pmt.intern(key), pmt.to_pmt(value), pmt.PMT_F))
-
-
 def collect(graph, block, sinks):
     for port, sink in enumerate(sinks):
         graph.connect((block, port), sink)
@@ -47,7 +40,7 @@ def packets_of(graph, detector, count):
     graph.connect(detector, active)
     graph.run()
     assert store.num_messages() == count
-    return [pmt.to_python(store.get_message(index)) for index in range(count)], active.tags()
+    return stored(store), active.tags()
 
 
 def test_the_source_sends_the_librarys_frames():
@@ -246,7 +239,7 @@ FAILING = """
 from gnuradio import blocks, gr, jad
 from support import SMALL
 graph, detector = gr.top_block(), jad.turbo_detector(SMALL, threads=2)
-detector._detector._algorithm._iterate = lambda state: 1 / 0
+detector._detector._algorithm._iterate = lambda *_: 1 / 0
 source = blocks.vector_source_c([1, 2j] * 512, True, 1024)
 graph.connect(source, detector, blocks.null_sink(32))
 graph.connect(source, blocks.null_sink(8192))

@@ -231,3 +231,37 @@ def test_grcs_run_button_gets_a_terminal_that_keeps_the_output():
     code = "from gnuradio import gr; print(gr.prefs().get_string('grc', 'xterm_executable', ''))"
     terminal = run(sys.executable, "-c", code, env=_companion.environment()).stdout.strip()
     assert run(terminal, "-e", "printf %s 'a  b'").stdout == "a  b"
+
+
+def test_a_path_from_an_empty_parameter_a_variable_called_users_and_a_skipped_output(tmp_path):
+    graph = yaml.safe_load((TOP / "examples" / "replay.grc").read_text())
+    next(block for block in graph["blocks"] if block["name"] == "recording")["parameters"]["path"] = "capture"
+    more = {
+        "capture": ("parameter", {"type": "str", "value": '""'}),
+        "users": ("variable", {"value": "fmt.users"}),
+        "chances": ("blocks_null_sink", {"type": "float", "vlen": "users"}),
+    }
+    states = graph["options"]["states"]
+    graph["blocks"] += [
+        {"name": name, "id": kind, "parameters": p, "states": states} for name, (kind, p) in more.items()
+    ]
+    graph["connections"].append(["turbo", "2", "chances", "0"])
+    (tmp_path / "a.grc").write_text(yaml.safe_dump(graph))
+    script = compiled("replay", tmp_path, tmp_path / "a.grc")
+    assert "(user . " in run(sys.executable, script, "--capture", "capture.sigmf", cwd=tmp_path).stdout
+    assert "path is empty" in run(sys.executable, script, status=1, cwd=tmp_path).stderr
+
+
+def test_the_hierarchical_example_works_inside_a_flowgraph(tmp_path, monkeypatch):
+    monkeypatch.setenv("GRC_HIER_PATH", str(tmp_path))
+    run(*_companion.command("grcc", "-u", str(TOP / "examples" / "hier_receiver.grc")), env=_companion.environment())
+    graph = yaml.safe_load((TOP / "examples" / "replay.grc").read_text())
+    graph["blocks"] = [block for block in graph["blocks"] if block["name"] != "unused"]
+    next(block for block in graph["blocks"] if block["name"] == "turbo").update(
+        id="hier_receiver", parameters={"fmt": "fmt"}
+    )
+    graph["connections"].remove(["turbo", "0", "unused", "0"])
+    (tmp_path / "a.grc").write_text(yaml.safe_dump(graph))
+    printed = run(sys.executable, compiled("replay", tmp_path, tmp_path / "a.grc"), cwd=tmp_path).stdout
+    recording = jad.Recording("capture.sigmf")
+    assert printed.count("(user . ") == sum(recording.truth(index).active.sum() for index in range(len(recording)))

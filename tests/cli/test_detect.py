@@ -60,9 +60,27 @@ def test_a_cut_off_frame_and_a_damaged_one_are_reported_and_the_rest_decoded(tmp
 )
 def test_samples_of_another_format_earn_a_warning_and_no_users(tmp_path, activity, flags):
     frames = frames_of(jad.Scenario(jad.FrameFormat(aps=40), activity), 3)
-    done = cli("detect", raw(tmp_path / "a.bin", frames), *flags, "--json")
+    done = cli("detect", raw(tmp_path / "a.bin", frames), *flags, "--json", status=1)
     assert done.stdout == ""
     assert "do not fit the format" in done.stderr
+
+
+def test_misfits_among_good_frames_are_explained_and_listed_only_on_request(tmp_path):
+    frames = frames_of(EASY, 4)
+    frames[2].received[:] *= np.exp(2j * np.pi * 0.3 * np.arange(64) / 64)
+    done = cli("detect", raw(tmp_path / "a", frames), *SMALL_FLAGS, "--json")
+    assert listed(done) == [packet for packet in payloads(FRAMES) if packet[0] != 2]
+    assert "frame 2 does not fit the format; probably a carrier" in done.stderr
+    kept = json_lines(cli("detect", tmp_path / "a", *SMALL_FLAGS, "--json", "--keep-misfits").stdout)
+    assert {line["frame"] for line in kept if line.get("fits") is False} == {2}
+
+
+def test_a_capture_of_damaged_frames_fails_and_raw_options_reach_the_reader(tmp_path):
+    np.full((128, 16), np.nan, np.complex64).tofile(tmp_path / "a")
+    assert "every frame is damaged" in refused("detect", tmp_path / "a", *SMALL_FLAGS, "--json")
+    np.stack([frame.received for frame in FRAMES]).astype(complex).tofile(tmp_path / "a")
+    done = cli("detect", tmp_path / "a", *SMALL_FLAGS, "--json", "--datatype", "complex128", "--layout", "by-frame")
+    assert listed(done) == payloads(FRAMES)
 
 
 def test_a_user_who_fails_the_crc_is_named_but_not_listed(tmp_path):

@@ -6,36 +6,16 @@ import h5py
 import numpy as np
 import pytest
 import sigmf
+from captures import FRAMES, SAMPLES, STACK, read, write
 from gnuradio import jad
 from gnuradio.jad.frames.packets import packets
 from scipy.io import savemat
-from support import EASY, FIXTURES, SMALL, SMALL_FLAGS, cli, frames_of, payloads
+from support import FIXTURES, SMALL, SMALL_FLAGS, cli, payloads, python
 
-FRAMES = frames_of(EASY, 3)
-STACK = np.stack([frame.received for frame in FRAMES])
-SAMPLES = np.hstack(STACK).T.copy()
 TYPES = [f"c{kind}_{order}" for kind in ("f32", "f64", "i16", "i32", "u16", "u32") for order in ("le", "be")] + [
     "ci8",
     "cu8",
 ]
-
-
-def write(stem, data, datatype="cf32_le", channels=16, captures=((0, {}),), annotations=(), **fields):
-    """A recording made by the sigmf library."""
-    (path := stem.with_name(stem.name + ".sigmf-data")).write_bytes(data)
-    info = {"core:datatype": datatype, "core:num_channels": channels, **{f"core:{k}": v for k, v in fields.items()}}
-    recording = sigmf.SigMFFile(global_info=info)
-    for start, more in captures:
-        recording.add_capture(start, dict(more))
-    for start, length, label in annotations:
-        recording.add_annotation(start, length, {"core:label": label})
-    recording.data_file = path
-    recording.tofile(path.with_suffix(".sigmf-meta"))
-    return path.with_suffix(".sigmf-meta")
-
-
-def read(paths, **options):
-    return np.stack(list(jad.Recording(paths, SMALL, **options)))
 
 
 @pytest.mark.parametrize("datatype", TYPES)
@@ -161,3 +141,17 @@ def test_a_coded_recording_keeps_its_code_and_its_payloads(tmp_path):
     assert base64.b64decode(theirs.get_annotations()[0]["jad:payloads"]) == b"".join(frame.payloads.values())
     with pytest.raises(ValueError, match=r"code is 'crc', but .* states None"):
         jad.Recording(FIXTURES / "recording_v1.sigmf", code="crc")
+
+
+def test_a_npy_file_larger_than_the_address_space_allowed_is_read(tmp_path):
+    array = np.lib.format.open_memmap(tmp_path / "big.npy", "w+", np.complex64, (16, 2**27))
+    array[:, -64:] = 1j
+    del array
+    code = f"""
+import resource
+from support import SMALL, jad
+opened = jad.Recording
+resource.setrlimit(resource.RLIMIT_AS, (2**33, 2**33))
+print(opened({str(tmp_path / "big.npy")!r}, SMALL)[-1].sum())
+"""
+    assert python(code).stdout == "1024j\n"

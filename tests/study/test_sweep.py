@@ -2,6 +2,7 @@ import contextlib
 import csv
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -11,8 +12,11 @@ import psutil
 import pytest
 from distributed import Client
 from gnuradio import jad
+from gnuradio.jad.study import remote
+from gnuradio.jad.study.cluster import connect
 from gnuradio.jad.study.results import load_results
-from support import JAD, SMALL, TOP, cli, errors, frames_of, refused, start_tree, until
+from gnuradio.jad.study.sweep import Sweep
+from support import FIXTURES, JAD, SMALL, SMALL_FLAGS, TOP, cli, errors, frames_of, refused, start_tree, until
 
 STUDY = [
     "--users",
@@ -175,3 +179,47 @@ def test_the_example_detector_joins_and_a_failing_one_is_named(tmp_path):
 def test_bad_settings_fail_before_any_work(tmp_path, flags, message):
     assert message in refused("sweep", *flags, cwd=tmp_path)
     assert not list(tmp_path.iterdir())
+
+
+def test_files_of_one_name_or_a_standard_modules_each_run_their_own_code_and_neighbours(tmp_path):
+    code = """
+import numpy, types
+from helper import ON
+
+def make(fmt):
+    return lambda y: types.SimpleNamespace(active=numpy.full(32, ON), soft=numpy.zeros((32, 48), complex))
+"""
+    for folder, on in (("a", True), ("b", False), (".", True)):
+        (tmp_path / folder).mkdir(exist_ok=True)
+        (tmp_path / folder / "signal.py").write_text(code)
+        (tmp_path / folder / "helper.py").write_text(f"ON = {on}")
+    lines = [part for line in ("a/signal.py", "b/signal.py", "signal") for part in ("--detector", f"{line}:make")]
+    rows = json.loads(cli("sweep", *SMALL_FLAGS, *lines, "--frames", 2, "--workers", 1, "--json", cwd=tmp_path).stdout)
+    assert [row["false_alarms"] for row in rows] == [1, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        ("__import__('sys').modules.update({'gnuradio.jad': None})", "cannot import gr-jad"),
+        ("setattr(__import__('importlib').import_module('gnuradio.jad'), '__version__', '0.0.9')", "has gr-jad 0.0.9"),
+    ],
+)
+def test_a_worker_without_our_version_is_named_and_lives_on(tmp_path, spoil, message):
+    with connect(None, 1) as client:
+        client.run(lambda: eval(spoil))
+        workers = set(client.nthreads())
+        assert message in refused("sweep", *STUDY, "--scheduler", client.scheduler.address, cwd=tmp_path)
+        with pytest.raises(RuntimeError, match=message):  # As for a worker that joins after the first check.
+            remote.result(remote.submit(client, len, remote.share(client, b"")))
+        assert set(client.run(os.getpid)) == workers
+
+
+def test_an_older_versions_results_are_extended_with_a_warning(tmp_path):
+    old = load_results(shutil.copy(FIXTURES / "sweep_v1.json", tmp_path / "s.json"))
+    with pytest.warns(UserWarning, match=r"made by gr-jad 0\.1\.0"):
+        sweep = Sweep(old.study, tmp_path / "s.json", 11)
+    with connect(None, 1) as client:
+        sweep.run(client)
+    assert saved_frames(tmp_path / "s.json") == 11
+    assert load_results(tmp_path / "s.json").versions == ["0.1.0", jad.__version__]

@@ -13,6 +13,9 @@ from ._ports import Port
 DONE = -1
 """gr.WORK_DONE, which cannot itself be returned from Python."""
 
+FRAME = pmt.intern("jad_frame")
+"""Tags a frame with its number, where that does not follow from the frame before."""
+
 Items = Sequence[np.ndarray]
 
 
@@ -26,6 +29,7 @@ class Block(gr.sync_block):
         out_sig = gr.py_io_signature(1, len(outputs), [port.dtype for port in outputs]) if outputs else None
         super().__init__(type(self).__name__, [port.dtype for port in inputs], out_sig)
         self._home: Any = None
+        self._due = 0
         for number, length in enumerate(lengths):
             self.set_min_output_buffer(number, length)
 
@@ -36,10 +40,17 @@ class Block(gr.sync_block):
         return getattr(self.gateway, name)
 
     def to_basic_block(self) -> Any:
-        self._home = _owner.adopt(self) or self._home
-        return super().to_basic_block()
+        basic_block = super().to_basic_block()
+        self._home = _owner.adopt(self, basic_block) or self._home
+        return basic_block
+
+    def start(self) -> bool:
+        _owner.running.add(self)
+        self._due = 0
+        return True
 
     def stop(self) -> bool:
+        _owner.running.discard(self)
         # GNU Radio notes each buffer's length as its maximum, and would then ignore our minimum on a restart.
         for number in range(self.output_signature().max_streams()):
             self.set_max_output_buffer(number, -1)
@@ -56,6 +67,12 @@ class Block(gr.sync_block):
 
     def _work(self, inputs: Items, outputs: Items) -> int:
         raise NotImplementedError
+
+    def _number(self, number: int) -> None:
+        """For a source, as it writes a frame. A restart can drop frames from the buffers, so it counts as a jump."""
+        if number != self._due:
+            self.add_item_tag(0, self.nitems_written(0), FRAME, pmt.from_uint64(number))
+        self._due = number + 1
 
     def _listened_to(self, port: Any) -> bool:
         """Whether a message port is connected. Building messages holds the GIL, so none is built in vain."""

@@ -14,6 +14,11 @@ from typing import Any
 
 from gnuradio import gr
 
+from ._wiring import Wiring
+
+running: set[Any] = set()
+"""Blocks between their `start` and `stop`. One that is disconnected runs on until its flowgraph is unlocked."""
+
 _unowned: set[Any] = set()
 """Blocks connected by means that we cannot see through. They live as long as the program."""
 
@@ -24,7 +29,7 @@ class _Household:
     """The blocks of ours in one top or hierarchical block, kept alive as its attribute."""
 
     def __init__(self, graph: Any) -> None:
-        self.members: set[Any] = set()
+        self.wiring = Wiring(graph)
         self.graph = weakref.ref(graph)
         self.parent: weakref.ref[_Household] | None = None
         self.failures: list[RuntimeError] = []
@@ -34,7 +39,7 @@ class _Household:
         return parent.top() if parent else self
 
 
-def adopt(member: Any) -> "weakref.ref[_Household] | None":
+def adopt(member: Any, basic_block: Any) -> "weakref.ref[_Household] | None":
     """Hand `member` to the flowgraph whose method is calling, and return a handle for `fail`."""
     graph = _calling_graph()
     if graph is member:  # A hierarchical block names itself to connect its own ports.
@@ -45,7 +50,7 @@ def adopt(member: Any) -> "weakref.ref[_Household] | None":
     if "_jad_household" not in vars(graph):
         graph._jad_household = _Household(graph)
         (_raise_from_wait if isinstance(graph, gr.top_block) else _adopt_in_turn)(weakref.ref(graph))
-    graph._jad_household.members.add(member)
+    graph._jad_household.wiring.hold(member, basic_block)
     return weakref.ref(graph._jad_household)
 
 
@@ -65,7 +70,7 @@ def _adopt_in_turn(reference: "weakref.ref[Any]") -> None:
     def to_basic_block() -> Any:
         graph = reference()
         assert graph is not None
-        graph._jad_household.parent = adopt(graph) or graph._jad_household.parent
+        graph._jad_household.parent = adopt(graph, graph._impl.to_basic_block()) or graph._jad_household.parent
         return graph._impl.to_basic_block()
 
     reference().to_basic_block = to_basic_block  # type: ignore[union-attr]

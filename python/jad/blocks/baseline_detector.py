@@ -10,7 +10,10 @@ from ._detector_block import DetectorBlock
 
 
 class baseline_detector(DetectorBlock):
-    """One of the four baselines. The arguments are those of `make_detector`; `threads` 0 is one for each core."""
+    """One of the four baselines. The arguments are those of `make_detector`; `threads` 0 is one for each core.
+
+    `keep_misfits` publishes uncoded packets even from frames that do not fit the format.
+    """
 
     def __init__(
         self,
@@ -21,7 +24,14 @@ class baseline_detector(DetectorBlock):
         iterations: int = ITERATIONS,
         threshold: float | None = None,
         threads: int = 0,
+        keep_misfits: bool = False,
     ) -> None:
         super().__init__(
-            one_of("name", name, BASELINES), fmt, noise_power, threads, iterations=iterations, threshold=threshold
+            one_of("name", name, BASELINES),
+            fmt,
+            noise_power,
+            threads,
+            keep_misfits,
+            iterations=iterations,
+            threshold=threshold,
         )

@@ -52,6 +52,7 @@ class cell_free_source(Block):
             output[0] = truth.ravel()
         if len(outputs) > 1:
             self._tag_positions(frame)
+        self._number(self._index)
         self._index += 1
         return 1
 

@@ -9,7 +9,10 @@ from ._detector_block import DetectorBlock
 
 
 class du_jad_detector(DetectorBlock):
-    """The paper's detector. The arguments are those of `make_detector`; `threads` 0 is one for each core."""
+    """The paper's detector. The arguments are those of `make_detector`; `threads` 0 is one for each core.
+
+    `keep_misfits` publishes uncoded packets even from frames that do not fit the format.
+    """
 
     def __init__(
         self,
@@ -19,5 +22,6 @@ class du_jad_detector(DetectorBlock):
         model: PathLike | None = None,
         threshold: float = DuJad.THRESHOLD,
         threads: int = 0,
+        keep_misfits: bool = False,
     ) -> None:
-        super().__init__("du-jad", fmt, noise_power, threads, model=model, threshold=threshold)
+        super().__init__("du-jad", fmt, noise_power, threads, keep_misfits, model=model, threshold=threshold)

@@ -15,19 +15,33 @@ class recording_source(Block):
 
     Args:
         frame_rate: frames a second; 0 is as fast as they are taken.
+        variable, datatype, layout, verify: as for `Recording`.
     """
 
     def __init__(
-        self, fmt: FrameFormat, path: PathLike | Sequence[PathLike], offset: int | None = None, frame_rate: float = 0.0
+        self,
+        fmt: FrameFormat,
+        path: PathLike | Sequence[PathLike],
+        offset: int | None = None,
+        frame_rate: float = 0.0,
+        *,
+        variable: str | None = None,
+        datatype: str | None = None,
+        layout: str | None = None,
+        verify: bool = False,
     ) -> None:
         super().__init__([], [ports(fmt).received])
-        self._frames, self._pace = iter(Recording(path, fmt, offset)), Pace(frame_rate)
+        if path == "":
+            raise ValueError("path is empty; it must name a recording")
+        self._recording = Recording(path, fmt, offset, variable, datatype=datatype, layout=layout, verify=verify)
+        self._index, self._pace = 0, Pace(frame_rate)
 
     def _work(self, inputs: Items, outputs: Items) -> int:
         if not self._pace.ready():
             return 0
-        frame = next(self._frames, None)
-        if frame is None:
+        if self._index == len(self._recording):
             return DONE
-        to_item(frame, outputs[0][0])
+        to_item(self._recording[self._index], outputs[0][0])
+        self._number(self._recording.number(self._index))
+        self._index += 1
         return 1

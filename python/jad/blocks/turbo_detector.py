@@ -8,7 +8,10 @@ from ._detector_block import DetectorBlock
 
 
 class turbo_detector(DetectorBlock):
-    """Our detector. The arguments are those of `make_detector`; `threads` 0 is one for each core."""
+    """Our detector. The arguments are those of `make_detector`; `threads` 0 is one for each core.
+
+    `keep_misfits` publishes uncoded packets even from frames that do not fit the format.
+    """
 
     def __init__(
         self,
@@ -20,6 +23,7 @@ class turbo_detector(DetectorBlock):
         max_offset_hz: float | None = None,
         max_delay_s: float | None = None,
         threads: int = 0,
+        keep_misfits: bool = False,
     ) -> None:
         bounds = {"max_offset_hz": max_offset_hz, "max_delay_s": max_delay_s}
-        super().__init__("turbo", fmt, noise_power, threads, threshold=threshold, rounds=rounds, **bounds)
+        super().__init__("turbo", fmt, noise_power, threads, keep_misfits, threshold=threshold, rounds=rounds, **bounds)

@@ -1,7 +1,7 @@
 """jad detect"""
 
 import warnings
-from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import click
@@ -11,26 +11,31 @@ from .._support.text import parse_values
 from .._support.threads import in_order, thread_count
 from ..detectors.detector import DamagedFrameWarning
 from ..detectors.registry import ALGORITHMS, make_detector
+from ..detectors.turbo.diagnosis import likely_cause
 from ..frames.frame import Detection
 from ..frames.packets import Packet, packets
 from ..metrics import ErrorCounts, count_errors
-from ..recording.fit import misfits
+from ..recording.datatypes import in_words, part_type
+from ..recording.raw import LAYOUTS
 from ..recording.recording import Recording
 from ._options import echo_json, format_options, given, json_option
 from ._output import print_rates, progress
 
-DAMAGED = "held NaN or infinity, and came out with no users"
-MISFIT = (
-    "do not fit the format, and no users are listed for them. Check the sizes, --pilots and --offset;"
-    " an overloaded frame looks the same. --keep-misfits lists them anyway"
-)
+_OF_THE_DETECTOR = ("threshold", "model", "rounds", "iterations", "max_offset_hz", "max_delay_s")
 
 
 @click.command()
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @format_options()
 @click.option("--offset", type=int, help="The first frame's first sample.  [default: the annotations', or 0]")
-@click.option("--variable", metavar="NAME", help="The array to read from a .mat file that holds several.")
+@click.option("--variable", metavar="NAME", help="The array to read from a .mat file, such as Y or rx.iq.")
+@click.option(
+    "--datatype",
+    metavar="TYPE",
+    help="Of raw files: cf32, cf64, sc16, cs8, cu8, ...  [default: by the suffix, or cf32]",
+)
+@click.option("--layout", type=click.Choice(LAYOUTS), help="Of the antennas in raw files.  [default: interleaved]")
+@click.option("--verify", is_flag=True, help="Check SigMF's core:sha512 first.")
 @click.option("--detector", default="turbo", type=click.Choice(list(ALGORITHMS)), help="Which detector.")
 @click.option("--noise-power", metavar="NUMBER[,...]", help="For all antennas, or for each.  [default: estimated]")
 @click.option("--threshold", type=float, help="The detector's threshold.")
@@ -49,7 +54,6 @@ MISFIT = (
 def command(
     files: tuple[str, ...],
     offset: int | None,
-    variable: str | None,
     detector: str,
     noise_power: str | None,
     keep_misfits: bool,
@@ -57,54 +61,79 @@ def command(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Find who sent what in a capture: SigMF, raw complex64, .npy or .mat.
+    """Find who sent what in a capture: SigMF, raw samples, a File Meta Sink's file, .npy or .mat.
 
     Name one file, or one for each access point or antenna, in order. The format comes from the recording's metadata
-    or from the options.
+    or from the options. The status is 1 if no frame is whole and fits that format.
     """
-    bounds = given({name: options.pop(name) for name in ("max_offset_hz", "max_delay_s")})
-    own = given({name: options.pop(name) for name in ("threshold", "model", "rounds", "iterations")})
-    recording = Recording(files, None, offset, variable, **given(options))
+    own = given({name: options.pop(name) for name in _OF_THE_DETECTOR})
+    recording = Recording(files, None, offset, **given(options))
+    part = part_type(Path(files[0]).suffix[1:])
+    if options["datatype"] is None and part is not None and part != np.dtype("<f4"):
+        click.echo(f"The suffix says {in_words(part)}, not complex64", err=True)
     fmt, noise = recording.format, None if noise_power is None else parse_values(noise_power)
-    detect = make_detector(detector, fmt, noise[0] if noise and len(noise) == 1 else noise, **own, **bounds)
-    judge = None if detector == "turbo" and noise is None and not own else make_detector("turbo", fmt, None, **bounds)
+    detect = make_detector(detector, fmt, noise[0] if noise and len(noise) == 1 else noise, **own)
     warnings.simplefilter("ignore", DamagedFrameWarning)
 
-    def work(job: tuple[np.ndarray, bool]) -> tuple[Detection, str | None]:
-        received, trusted = job
-        found = detect(received)
-        if not trusted and misfits(fmt, received, judge(received) if judge else found):
-            return found if fmt.code else replace(found, active=np.zeros_like(found.active)), MISFIT
-        return found, DAMAGED if found.damaged else None
+    def work(job: tuple[int, np.ndarray]) -> tuple[Detection, bool, list[Packet]]:
+        found = detect(job[1])
+        return found, found.fits, packets(found, recording.number(job[0]), keep_misfits)
 
-    jobs = ((recording[index], keep_misfits or recording.truth(index) is not None) for index in range(len(recording)))
-    counts, faults, listed = ErrorCounts(), {DAMAGED: 0, MISFIT: 0}, 0
-    failed = np.zeros(fmt.users, int)
+    counts, summary = ErrorCounts(), _Summary(recording, keep_misfits)
     if not as_json:
         tracked = detector == "turbo" and fmt.waveform
         click.echo(_row({name: name for name in Packet._fields if tracked or name not in ("offset_hz", "delay_s")}))
     with progress("Frames", len(recording)) as advance:
-        for index, (found, fault) in enumerate(in_order(work, jobs, thread_count(threads))):
-            for packet in packets(found, index):
+        for index, (found, fits, listed) in enumerate(in_order(work, enumerate(recording), thread_count(threads))):
+            for packet in listed:
                 _print(packet, as_json)
-                listed += 1
-            failed += found.failed
+            summary.add(index, found, fits, len(listed))
             if truth := recording.truth(index):
                 counts += count_errors(*truth, found.active, found.soft, fmt.code)
-            if fault:
-                faults[fault] += 1
-                if faults[fault] == 1:
-                    warnings.warn(f"frame {index} is the first of those that {fault}", stacklevel=1)
             advance()
 
-    click.echo(f"{listed} packets in {len(recording)} frames", err=True)
-    if failed.any():
-        worst = [f"user {user} ({failed[user]})" for user in np.argsort(-failed, kind="stable")[:8] if failed[user]]
-        click.echo(f"{failed.sum()} more were heard but failed the CRC, most often {', '.join(worst)}", err=True)
-    for fault in filter(faults.get, faults):
-        warnings.warn(f"{faults[fault]} of {len(recording)} frames {fault.partition(',')[0]}", stacklevel=1)
     if counts.frames:
         print_rates({detector: counts}, "against the truth", stderr=as_json)
+    summary.close()
+
+
+class _Summary:
+    """What a capture held besides packets. Each kind of fault is explained where it first shows."""
+
+    def __init__(self, recording: Recording, keep_misfits: bool) -> None:
+        self._recording, self._keep_misfits = recording, keep_misfits
+        self._packets = self._damaged = self._misfits = 0
+        self._failed = np.zeros(recording.format.users, int)
+
+    def add(self, index: int, found: Detection, fits: bool, listed: int) -> None:
+        recording = self._recording
+        self._packets += listed
+        self._failed += found.failed
+        if found.damaged and not self._damaged:
+            warnings.warn(f"frame {recording.number(index)} holds NaN or infinity, and has no users", stacklevel=1)
+        elif not (fits or found.damaged or self._misfits):
+            fate = "" if self._keep_misfits or found.code else ". Such frames list no users, unless with --keep-misfits"
+            cause = likely_cause(recording.format, recording[index])
+            warnings.warn(
+                f"frame {recording.number(index)} does not fit the format; probably {cause}{fate}", stacklevel=1
+            )
+        self._damaged += found.damaged
+        self._misfits += not (fits or found.damaged)
+
+    def close(self) -> None:
+        frames, failed = len(self._recording), self._failed
+        click.echo(f"{self._packets} packets in {frames} frames", err=True)
+        if failed.any():
+            worst = [f"user {user} ({failed[user]})" for user in np.argsort(-failed, kind="stable")[:8] if failed[user]]
+            click.echo(f"{failed.sum()} more were heard but failed the CRC, most often {', '.join(worst)}", err=True)
+        for count, fault in ((self._damaged, "held NaN or infinity"), (self._misfits, "do not fit the format")):
+            if count:
+                warnings.warn(f"{count} of {frames} frames {fault}", stacklevel=1)
+        if self._damaged + self._misfits == frames and not self._packets:
+            raise ValueError(
+                "every frame is damaged or does not fit the format; check the sizes, --pilots and --offset, and for a"
+                " raw file --datatype and --layout"
+            )
 
 
 _WIDTHS = {"frame": 6, "user": 6, "probability": 12, "snr_db": 7, "offset_hz": 10, "delay_s": 11}
@@ -112,7 +141,9 @@ _DECIMALS = {"probability": 6, "snr_db": 1, "offset_hz": 1, "delay_s": 9}
 
 
 def _print(packet: Packet, as_json: bool) -> None:
-    record: dict[str, Any] = {name: round(value, _DECIMALS.get(name)) for name, value in packet.metadata().items()}
+    record: dict[str, Any] = {
+        name: round(value, _DECIMALS[name]) if name in _DECIMALS else value for name, value in packet.metadata().items()
+    }
     record["payload"] = packet.payload.hex()
     if as_json:
         echo_json(record)

@@ -1,16 +1,37 @@
 """What a detection algorithm is."""
 
 from abc import ABC, abstractmethod
-from typing import Protocol, runtime_checkable
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from .._kernels import product
 from .._support.checks import real
+from ..frames import qpsk
 from ..frames.format import FrameFormat
 from ..frames.frame import Detection
 
 MAX_SNR = 1e7
 """Single precision cannot resolve noise further than this below an antenna's whole power."""
+
+
+class Explanation(NamedTuple):
+    """A detection, and the account of the samples behind it: samples = scale × (channel @ sent + residual).
+
+    Attributes:
+        channel: (antennas, kept).
+        sent: (kept, frame_len) pilots and data, as they left the users' radios.
+        residual: (antennas, frame_len).
+        scale: (antennas,) float64.
+        active: (kept,) who of them was detected.
+    """
+
+    found: Detection
+    channel: np.ndarray
+    sent: np.ndarray
+    residual: np.ndarray
+    scale: np.ndarray
+    active: np.ndarray
 
 
 class Algorithm(ABC):
@@ -32,6 +53,16 @@ class Algorithm(ABC):
     def __call__(self, samples: np.ndarray) -> Detection:
         """`samples` is (antennas, frame_len), C-contiguous complex64, and finite."""
 
+    def explain(self, samples: np.ndarray) -> Explanation:
+        """Detect, and account for the samples by the users found."""
+        found = self(samples)
+        users = np.flatnonzero(found.active)
+        channel = found.channel.take(users, axis=1)
+        sent = np.hstack([self.format.pilots[users], qpsk.POINTS[qpsk.values(found.soft[users])]])
+        residual = product(channel, sent)
+        np.subtract(samples, residual, out=residual)
+        return Explanation(found, channel, sent, residual, np.ones(len(samples)), found.active[users])
+
     def nobody(self) -> Detection:
         """The detection of a frame without users, with every field that this algorithm fills."""
         fmt = self.format
@@ -43,12 +74,14 @@ class Algorithm(ABC):
         )
 
 
-@runtime_checkable
 class NoiseEstimator(Protocol):
     """Something that can do without the noise power."""
 
-    def blind(self, samples: np.ndarray) -> Detection:
+    def blind(self, samples: np.ndarray) -> Explanation:
         """Detect in noise of any power, and estimate each antenna's, in the units of `samples`."""
+
+    def rough(self, samples: np.ndarray) -> Explanation:
+        """The same in a hurry, for samples that are still being mended."""
 
 
 class ProbabilityAlgorithm(Algorithm):

@@ -1,7 +1,9 @@
-"""What every detector does around its algorithm: check the samples, and scale them to unit noise and back."""
+"""What every detector does around its algorithm: check the samples, take out DC, scale them, and judge the fit."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,13 +12,17 @@ from .._kernels import row_energy, scale_rows
 from .._support.blas import one_blas_thread
 from .._support.heap import keep_heap
 from ..frames.frame import Detection
-from .algorithm import MAX_SNR, Algorithm, NoiseEstimator
+from .algorithm import MAX_SNR, Algorithm, Explanation, NoiseEstimator
+from .dc_offset import estimate_dc, hidden_dc, plain_dc
+from .fit import Verdict, fits
 
 FIRST_GUESS = 1 / 64
 """With the noise unknown, it is first taken to be this share of an access point's power."""
 WRONG_NOISE_DB = 6.0
 DEAD = 1e-30
 """An antenna with less than this share of the strongest one's power is dead."""
+
+Run = Callable[[np.ndarray], Explanation]
 
 
 class DamagedFrameWarning(RuntimeWarning):
@@ -26,9 +32,12 @@ class DamagedFrameWarning(RuntimeWarning):
 class Detector:
     """A detector for one format, as `make_detector` returns it. Call it on a frame; threads may share it."""
 
-    def __init__(self, algorithm: Algorithm, noise_power: ArrayLike | None, estimator: NoiseEstimator) -> None:
+    def __init__(
+        self, algorithm: Algorithm, noise_power: ArrayLike | None, estimator: NoiseEstimator, referee: NoiseEstimator
+    ) -> None:
+        """The `estimator` finds noise and DC offsets. The `referee` judges frames that the algorithm cannot explain."""
         self.format = algorithm.format
-        self._algorithm, self._estimator = algorithm, estimator
+        self._algorithm, self._estimator, self._referee = algorithm, estimator, referee
         self._noise_power = None if noise_power is None else _checked_noise(noise_power, self.format.antennas)
         self._noise_checked = False
 
@@ -45,20 +54,39 @@ class Detector:
             warnings.warn(
                 "a frame holds NaN or infinity, and comes out with no users", DamagedFrameWarning, stacklevel=2
             )
-            return replace(self._nobody(), damaged=True)
+            return replace(self._nobody(), damaged=True, verdict=False)
         if not power.any():
             return self._nobody()
 
         with one_blas_thread():
-            if self._noise_power is None:
-                found = self._blind(samples, power)
-                if self._estimator is self._algorithm:
-                    return found
-                return self._run(samples, power, np.asarray(found.noise_power))
-            if not self._noise_checked:
+            pilot_len = self.format.pilot_len
+            explained = None if plain_dc(samples, pilot_len) else self._explain(samples, power)
+            if explained is None or hidden_dc(samples, explained, pilot_len):
+                samples = samples - estimate_dc(samples, pilot_len, partial(self._blind, self._estimator.rough))
+                if not (power := _power(samples)).any():
+                    return self._nobody()
+                explained = self._explain(samples, power)
+            if self._noise_power is not None and not self._noise_checked:
                 self._noise_checked = True
                 self._check_noise(samples, power, self._noise_power)
-            return self._run(samples, power, np.maximum(self._noise_power, power / MAX_SNR))
+        # The samples may be the caller's own array, which it is free to reuse.
+        kept = None if self._referee is self._algorithm and self._noise_power is None else samples.copy()
+        return replace(explained.found, verdict=Verdict(partial(self._fits, explained, kept)))
+
+    def _explain(self, samples: np.ndarray, power: np.ndarray) -> Explanation:
+        if self._noise_power is not None:
+            return self._run(self._algorithm.explain, samples, power, np.maximum(self._noise_power, power / MAX_SNR))
+        explained = self._blind(self._estimator.blind, samples)
+        if self._estimator is self._algorithm:
+            return explained
+        return self._run(self._algorithm.explain, samples, power, np.asarray(explained.found.noise_power))
+
+    def _fits(self, explained: Explanation, samples: np.ndarray | None) -> bool:
+        """A weak detector's errors are no fault of the frame, so the referee has the last word."""
+        pilot_len = self.format.pilot_len
+        return fits(explained, pilot_len) or (
+            samples is not None and fits(self._blind(self._referee.blind, samples), pilot_len)
+        )
 
     def _checked(self, received: ArrayLike) -> np.ndarray:
         samples, shape = np.asarray(received), (self.format.antennas, self.format.frame_len)
@@ -70,7 +98,9 @@ class Detector:
         with np.errstate(over="ignore"):
             return np.ascontiguousarray(samples, np.complex64)
 
-    def _run(self, samples: np.ndarray, power: np.ndarray, noise: np.ndarray, blind: bool = False) -> Detection:
+    def _run(
+        self, run: Run, samples: np.ndarray, power: np.ndarray, noise: np.ndarray, blind: bool = False
+    ) -> Explanation:
         dead = _dead(power)
         noise = np.where(dead, 1.0, np.maximum(noise, 1e-70))
         scaled = scale_rows(samples, noise**-0.5)
@@ -78,20 +108,22 @@ class Detector:
             # Every algorithm copes with an antenna that hears only noise, and none need know of dead ones.
             phase = np.random.default_rng(0).random((dead.sum(), scaled.shape[1]))
             scaled[dead] = np.exp(2j * np.pi * phase)
-        found = self._estimator.blind(scaled) if blind else self._algorithm(scaled)
-        channel = scale_rows(found.channel, np.where(dead, 0, noise**0.5))
+        explained, scale = run(scaled), np.where(dead, 0, noise**0.5)
+        found, channel = explained.found, scale_rows(explained.found.channel, scale)
         if blind:
             noise = noise * found.noise_power
-        return replace(found, channel=channel, noise_power=np.where(dead, 0, noise), code=self.format.code)
+        found = replace(found, channel=channel, noise_power=np.where(dead, 0, noise), code=self.format.code)
+        return explained._replace(found=found, scale=scale * explained.scale)
 
-    def _blind(self, samples: np.ndarray, power: np.ndarray) -> Detection:
+    def _blind(self, run: Run, samples: np.ndarray) -> Explanation:
         """The estimator's detection. With more users than antennas, only a fit shows the noise."""
+        power = _power(samples)
         per_ap = power.reshape(self.format.aps, -1)
         typical = per_ap.sum(axis=1) / np.maximum((~_dead(power)).reshape(per_ap.shape).sum(axis=1), 1)
-        return self._run(samples, power, FIRST_GUESS * typical.repeat(per_ap.shape[1]), blind=True)
+        return self._run(run, samples, power, FIRST_GUESS * typical.repeat(per_ap.shape[1]), blind=True)
 
     def _check_noise(self, samples: np.ndarray, power: np.ndarray, given: np.ndarray) -> None:
-        found, live = self._blind(samples, power), ~_dead(power)
+        found, live = self._blind(self._estimator.blind, samples).found, ~_dead(power)
         estimate = np.asarray(found.noise_power)
         error_db = float(np.median(10 * np.log10(np.maximum(given, power / MAX_SNR)[live] / estimate[live])))
         # What a poor fit leaves over, as in overload, is more than noise: it can show only that the figure is too high.

@@ -1,13 +1,14 @@
 """The detectors by name."""
 
 import inspect
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from .._support.checks import instance, one_of
 from ..frames.format import FrameFormat
-from .algorithm import Algorithm, NoiseEstimator
+from .algorithm import Algorithm
 from .baselines.amp_zf import AmpZf
 from .baselines.box_fbs import BoxFbs
 from .baselines.fbs_zf import FbsZf
@@ -36,4 +37,7 @@ def make_detector(name: str, fmt: FrameFormat, noise_power: ArrayLike | None = 1
         if key not in known:
             raise ValueError(f"{name} takes no {key} (given {value!r}); its keywords are {', '.join(known)}")
     made = algorithm(fmt, **options)
-    return Detector(made, noise_power, made if isinstance(made, NoiseEstimator) else Turbo(fmt))
+    if isinstance(made, Turbo):
+        return Detector(made, noise_power, made, made)
+    # The others do not track, so offsets that turbo would follow must count against a frame.
+    return Detector(made, noise_power, Turbo(fmt), Turbo(replace(fmt, waveform=None)))

@@ -1,6 +1,6 @@
 """What was sent in one frame, and what a detector found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -56,6 +56,7 @@ class Detection:
         equalised: (users, data_len) complex64, the symbols before the denoiser, from detectors that have one.
         offset_hz, delay_s: (users,) each user's carrier offset and late arrival, from turbo given a waveform.
         code: the format's.
+        verdict: what `fits` reads.
     """
 
     probability: np.ndarray
@@ -69,6 +70,12 @@ class Detection:
     offset_hz: np.ndarray | None = None
     delay_s: np.ndarray | None = None
     code: str | None = None
+    verdict: object = field(default=True, repr=False)
+
+    @property
+    def fits(self) -> bool:
+        """False if the samples are not explained as a frame of this format; uncoded payloads are then worthless."""
+        return bool(self.verdict)
 
     @cached_property
     def payloads(self) -> dict[int, bytes]:

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._support.checks import one_of
 from .._support.files import PathLike, check_writable, read_text, reading, replacing
-from .array_files import read_mat, read_npy
+from .mat_files import read_mat
+from .npy_file import NpyFile
 from .pilot_csv import format_csv, parse_csv
 from .pilots import normalised
 
@@ -18,7 +19,7 @@ def read_pilots(path: PathLike, shape: tuple[int, int]) -> np.ndarray:
     with reading("pilots", path) as file:
         suffix = file.suffix.lower()
         if suffix in (".npy", ".mat"):
-            pilots = np.asarray(read_npy(file) if suffix == ".npy" else read_mat(file, None, "pilots"))
+            pilots = np.asarray(NpyFile(file) if suffix == ".npy" else read_mat(file, None, "pilots"))
         else:
             pilots = parse_csv(read_text(file), shape)
         return normalised(pilots.T if pilots.shape == shape[::-1] != shape else pilots, shape)

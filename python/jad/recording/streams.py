@@ -4,12 +4,9 @@ from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections.abc import Sequence
 from itertools import accumulate
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-
-from ..frames.array_files import read_npy
 
 
 class Stream(ABC):
@@ -18,12 +15,14 @@ class Stream(ABC):
     Attributes:
         channels: the antennas.
         length: the whole samples of each.
-        spare_bytes: what follows the last whole sample.
+        spare_bytes: not 0 if something follows the last whole sample.
+        gaps: where samples were lost before they reached the file, and how many, in order.
     """
 
     channels: int
     length: int
     spare_bytes = 0
+    gaps: tuple[tuple[int, int], ...] = ()
 
     @abstractmethod
     def read(self, start: int, count: int) -> np.ndarray:
@@ -31,9 +30,15 @@ class Stream(ABC):
 
 
 class Interleaved(Stream):
-    """Binary pairs of real and imaginary parts, all antennas in turn, in the byte ranges `spans` of a file."""
+    """Binary pairs of real and imaginary parts, all antennas in turn, in the byte ranges `spans` of a file.
 
-    def __init__(self, file: IO[bytes], spans: Sequence[range], part: np.dtype, channels: int) -> None:
+    Integers are scaled to ±1. With `half_step`, their zero lies half a step below the middle code.
+    """
+
+    def __init__(
+        self, file: IO[bytes], spans: Sequence[range], part: np.dtype, channels: int, half_step: bool = False
+    ) -> None:
+        self._half_step = half_step
         self._file, self._spans, self._part, self.channels = file, spans, part, channels
         self._starts = [0, *accumulate(map(len, spans))]
         self._sample_bytes = 2 * part.itemsize * channels
@@ -54,9 +59,24 @@ class Interleaved(Stream):
         parts = np.frombuffer(b"".join(pieces), self._part)
         if self._part.kind != "f":
             half = 2.0 ** (8 * self._part.itemsize - 1)
-            parts = parts / half - (self._part.kind == "u")
+            parts = (parts + self._half_step / 2) / half - (self._part.kind == "u")
         with np.errstate(over="ignore", invalid="ignore"):
             return parts.astype(np.float32).view(np.complex64).reshape(count, self.channels)
+
+
+class Planar(Stream):
+    """Antennas that follow one another in a `flat` stream, `block` samples each; None for all of their samples."""
+
+    def __init__(self, flat: Stream, channels: int, block: int | None) -> None:
+        self._flat, self.channels, self._block = flat, channels, block or max(flat.length // channels, 1)
+        self.length = flat.length // (channels * self._block) * self._block
+        self.spare_bytes = flat.spare_bytes or flat.length - self.length * channels
+
+    def read(self, start: int, count: int) -> np.ndarray:
+        block, skip = divmod(start, self._block)
+        first, taken = block * self._block * self.channels + skip, min(count, self._block - skip)
+        part = np.hstack([self._flat.read(first + row * self._block, taken) for row in range(self.channels)])
+        return part if taken == count else np.vstack([part, self.read(start + taken, count - taken)])
 
 
 class Array(Stream):
@@ -84,11 +104,8 @@ class Array(Stream):
         self.length, spare = divmod(int(np.prod(shape)), channels)
         self.spare_bytes = spare * array.dtype.itemsize
 
-    def _open(self) -> Any:
-        return self._array
-
     def read(self, start: int, count: int) -> np.ndarray:
-        array, axes = self._open(), self._axes
+        array, axes = self._array, self._axes
         if axes == "x":
             span = slice(start * self.channels, (start + count) * self.channels)
             return array[tuple(span if size > 1 else slice(None) for size in array.shape)].reshape(count, self.channels)
@@ -99,13 +116,3 @@ class Array(Stream):
         frames = slice(first, -(-(start + count) // self._frame_len))
         part = array[tuple(frames if axis == "f" else slice(None) for axis in axes)]
         return np.einsum(f"{axes}->fra", part).reshape(-1, self.channels)[skip : skip + count]
-
-
-class Npy(Array):
-    def __init__(self, file: Path, channels: int, frame_len: int) -> None:
-        super().__init__(read_npy(file), channels, frame_len)
-        self._file = file
-
-    def _open(self) -> Any:
-        # A new map for each frame: the pages of a lasting one would pile up in the process's resident memory.
-        return read_npy(self._file)

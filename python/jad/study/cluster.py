@@ -1,6 +1,7 @@
 """The Dask cluster that a sweep runs on."""
 
 import logging
+import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -25,6 +26,10 @@ def connect(scheduler: str | None, workers: int) -> Iterator[Client]:
         stack.callback(logger.setLevel, logger.level)
         logger.setLevel(logging.CRITICAL)
         if scheduler is None:
+            # A new Python looks in the current folder first, where a user's detector may be called signal.py.
+            if "PYTHONSAFEPATH" not in os.environ:
+                os.environ["PYTHONSAFEPATH"] = "1"
+                stack.callback(os.environ.pop, "PYTHONSAFEPATH")
             cluster = LocalCluster(
                 n_workers=whole("workers", workers, 0, 1024) or cores(),
                 threads_per_worker=1,

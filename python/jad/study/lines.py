@@ -1,21 +1,17 @@
 """A line of a study: one detector with its options, written NAME[,KEY=VALUE...] or MODULE:CALLABLE[,KEY=VALUE...]."""
 
-import importlib
-import sys
 import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from types import ModuleType
 from typing import Any
-
-import cloudpickle
 
 from .._support.text import assignments, parse_value
 from ..detectors.detector import Detector, trusting
 from ..detectors.du_jad.model import SHIPPED, load_model
 from ..detectors.registry import make_detector
 from ..frames.format import FrameFormat
+from .own_detector import OwnDetector
 
 Factory = Callable[[], Callable[[Any], Any]]
 
@@ -33,8 +29,8 @@ def factory(line: str, fmt: FrameFormat) -> Factory:
         if name == "du-jad":
             options["model"] = load_model(options.get("model"))
         return partial(_ours, name, fmt, options)
-    module, attribute = _users_module(name)
-    make = partial(getattr(module, attribute), fmt, **options)
+    own = OwnDetector(name)
+    make, attribute = own.factory(fmt, options), own.attribute
     try:
         made = make()
     except Exception as error:
@@ -54,26 +50,7 @@ def files(line: str) -> list[Path]:
     """The files that decide what the line computes."""
     name, options = _parse(line)
     if ":" in name:
-        source = _users_module(name)[0].__file__
+        source = OwnDetector(name).module.__file__
         return [Path(source)] if source else []
     model = options.get("model") or "default"
     return [Path(SHIPPED.get(model, model))] if name == "du-jad" else []
-
-
-def _users_module(name: str) -> tuple[ModuleType, str]:
-    where, _, attribute = name.rpartition(":")
-    folder, module_name = (Path(where).parent, Path(where).stem) if where.endswith(".py") else (Path(), where)
-    if str(folder.resolve()) not in sys.path:
-        sys.path.insert(0, str(folder.resolve()))
-    try:
-        module = importlib.import_module(module_name)
-        getattr(module, attribute)
-    except Exception as error:
-        raise ValueError(f"detector {name} cannot be loaded: {type(error).__name__}: {error}") from error
-    if (
-        module.__file__
-        and Path(module.__file__).resolve().is_relative_to(folder.resolve())
-        and "site-packages" not in module.__file__
-    ):
-        cloudpickle.register_pickle_by_value(module)  # A cluster's workers don't have the user's own file.
-    return module, attribute

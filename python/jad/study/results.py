@@ -2,8 +2,9 @@
 
 import csv
 import io
+import warnings
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +22,16 @@ Key = tuple[tuple[Any, ...], str]
 
 @dataclass
 class Results:
-    """An outcome of n frames is always that of frames 0 to n − 1, which is what lets a sweep resume."""
+    """An outcome of n frames is always that of frames 0 to n − 1, which is what lets a sweep resume.
+
+    Attributes:
+        versions: those of gr-jad that made the counts, oldest first.
+    """
 
     study: Study
     digests: dict[str, str]
     outcomes: dict[Key, Outcome]
+    versions: list[str] = field(default_factory=list)
 
     def save(self, path: PathLike) -> None:
         rows = [
@@ -36,6 +42,7 @@ class Results:
             {
                 "format_version": FORMAT_VERSION,
                 "kind": KIND,
+                "versions": self.versions,
                 "study": asdict(self.study),
                 "digests": self.digests,
                 "results": rows,
@@ -77,7 +84,10 @@ def load_results(path: PathLike) -> Results:
         outcomes = {(tuple(row["point"]), row["detector"]): restore(row) for row in document["results"]}
         if outcomes.keys() != set(_keys(study)) or len(outcomes) != len(document["results"]):
             raise ValueError("its results are not one for each point and detector of its study")
-        return Results(study, dict(document["digests"]), outcomes)
+        versions = document["versions"] if document["format_version"] > 1 else ["0.1.0"]
+        if not isinstance(versions, list) or not all(isinstance(each, str) for each in versions):
+            raise ValueError(f"versions is {versions!r}; it must be a list of texts")
+        return Results(study, dict(document["digests"]), outcomes, versions)
 
 
 def open_results(study: Study, path: PathLike) -> Results:
@@ -116,4 +126,7 @@ def merge(parts: Sequence[Results]) -> Results:
         name: list(dict.fromkeys(point[axis] for point, _ in by_seed)) for axis, name in enumerate(first.study.vary)
     }
     study = replace(first.study, detectors=list(dict.fromkeys(line for _, line in by_seed)), vary=vary)
-    return Results(study, digests, {key: sum(seeds.values(), Outcome()) for key, seeds in by_seed.items()})
+    versions = list(dict.fromkeys(version for part in parts for version in part.versions))
+    if len(parts) > 1 and len(versions) > 1:
+        warnings.warn(f"the results were made by different versions of gr-jad: {', '.join(versions)}", stacklevel=1)
+    return Results(study, digests, {key: sum(seeds.values(), Outcome()) for key, seeds in by_seed.items()}, versions)

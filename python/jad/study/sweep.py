@@ -1,5 +1,6 @@
 """Running a study: frames go out in small tasks, and are counted strictly in order."""
 
+import pickle
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -7,13 +8,13 @@ from concurrent.futures import CancelledError
 from itertools import islice
 from typing import Any
 
-import cloudpickle
 from distributed import Client, KilledWorker, wait
 
+from .. import __version__
 from .._support.checks import one_of, whole
 from .._support.files import PathLike, check_writable
 from ..channel.settings import build_scenario
-from . import lines
+from . import lines, remote
 from .outcome import Outcome
 from .results import Key, open_results
 from .study import Study
@@ -46,6 +47,12 @@ class Sweep:
             factories = {line: lines.factory(line, scenario.format) for line in study.detectors}
             self._points[tuple(point.values())] = Point(scenario, study.seed, factories)
         self.results = open_results(study, path)
+        if self.left() and (others := [each for each in self.results.versions if each != __version__]):
+            warnings.warn(
+                f"{path} holds counts made by gr-jad {', '.join(others)}, and {__version__} now adds to them;"
+                " a detector may have changed in between",
+                stacklevel=1,
+            )
         self._early: dict[Key, dict[int, Outcome]] = {key: {} for key in self.results.outcomes}
 
     def left(self) -> int:
@@ -69,23 +76,20 @@ class Sweep:
             self.results.save(self._path)
 
     def _run(self, client: Client, advance: Callable[[int], None]) -> None:
-        # As tasks, the points are sent once, and the scheduler can remake them for a worker that replaces a dead one.
-        # They are pickled here, since Dask would name a user's module instead of sending it.
-        sent = {
-            where: client.submit(_itself, cloudpickle.dumps(point), pure=False) for where, point in self._points.items()
-        }
+        remote.check_workers(client)
+        sent = {where: remote.share(client, pickle.dumps(point)) for where, point in self._points.items()}
         tasks, running, saved = self._tasks(), dict[Any, tuple[Any, ...]](), time.monotonic()
         while self.left():
             threads = sum(client.nthreads().values())
             if not threads:
                 warnings.warn("the cluster has no workers; waiting for some", stacklevel=1)
             for where, wanted in islice(tasks, max(TASKS_A_THREAD * max(threads, 1) - len(running), 0)):
-                running[client.submit(run_trials, sent[where], wanted, pure=False)] = where
+                running[remote.submit(client, run_trials, sent[where], wanted)] = where
             with client.as_current():
                 wait(list(running), return_when="FIRST_COMPLETED")
             before = self.left()
             for future in [each for each in running if each.done()]:
-                self._count(running.pop(future), future.result())
+                self._count(running.pop(future), remote.result(future))
             advance(before - self.left())
             if time.monotonic() - saved > SAVE_SECONDS:
                 self.results.save(self._path)
@@ -103,12 +107,10 @@ class Sweep:
                     yield where, wanted
 
     def _count(self, where: tuple[Any, ...], arrived: dict[str, dict[int, Outcome]]) -> None:
+        if __version__ not in self.results.versions:
+            self.results.versions.append(__version__)
         for line, outcomes in arrived.items():
             early = self._early[where, line]
             early |= outcomes
             while (wanted := self._wanted((where, line))) and wanted.start in early:
                 self.results.outcomes[where, line] += early.pop(wanted.start)
-
-
-def _itself(pickled: bytes) -> bytes:
-    return pickled

@@ -9,7 +9,7 @@ from ..._support.checks import whole
 from ...frames import qpsk
 from ...frames.format import FrameFormat
 from ...frames.frame import Detection
-from ..algorithm import ProbabilityAlgorithm
+from ..algorithm import Explanation, ProbabilityAlgorithm
 from ..steps.amp import Amp, PilotEstimate, correlator
 from ..steps.covariance import covariance_estimate
 from ..steps.linear import squared_norm
@@ -28,6 +28,7 @@ from .tracking_amp import TrackingAmp
 from .users import revise_users
 
 ROUNDS = 12
+ROUGH_ROUNDS = 3
 AMP_TOLERANCE = 0.3
 """Loose, since the data soon give a far better channel than more iterations on the pilots would."""
 FIRST_ITERATIONS = 6
@@ -70,31 +71,36 @@ class Turbo(ProbabilityAlgorithm):
             raise ValueError("max_offset_hz and max_delay_s need a format with a waveform")
 
     def __call__(self, samples: np.ndarray) -> Detection:
+        return self.explain(samples).found
+
+    def explain(self, samples: np.ndarray) -> Explanation:
         return self._detect(samples, blind=False)
 
-    def blind(self, samples: np.ndarray) -> Detection:
+    def blind(self, samples: np.ndarray) -> Explanation:
         """Detect in noise of any power, and estimate each antenna's."""
         return self._detect(samples, blind=True)
+
+    def rough(self, samples: np.ndarray) -> Explanation:
+        state = self._first_start(samples, blind=True)
+        self._iterate(state, ROUGH_ROUNDS)
+        return report(state, self.THRESHOLD)
 
     def nobody(self) -> Detection:
         found, users = super().nobody(), self.format.users
         found = replace(found, llr=qpsk.bit_order(found.soft), equalised=found.soft.copy())
         return replace(found, offset_hz=np.zeros(users), delay_s=np.zeros(users)) if self._ramps else found
 
-    def _detect(self, samples: np.ndarray, blind: bool) -> Detection:
-        fmt, tracker = self.format, self._tracker()
-        amp = TrackingAmp(fmt, samples, tracker) if tracker else Amp(fmt, samples)
-        amp.settle(AMP_TOLERANCE)
-        state = self._start(samples, amp.plausible(), tracker, blind)
-        if not self._iterate(state):
+    def _detect(self, samples: np.ndarray, blind: bool) -> Explanation:
+        fmt, state = self.format, self._first_start(samples, blind)
+        if not self._iterate(state, self._rounds):
             second = self._start(samples, covariance_estimate(fmt, samples), self._tracker(), blind)
-            self._iterate(second)
+            self._iterate(second, self._rounds)
             state = min(state, second, key=lambda each: (-each.passed().sum(), _description_length(each)))
         return report(state, self.threshold)
 
-    def _iterate(self, state: State) -> bool:
+    def _iterate(self, state: State, rounds: int) -> bool:
         """Run rounds until the decisions settle. Returns whether the users decode and only noise is left."""
-        for _ in range(self._rounds):
+        for _ in range(rounds):
             fit, residual = estimate_channels(state)
             changed = revise_users(state, fit, residual, self._correlator)
             steady, before, passed = not changed and state.noise.settled, state.symbols, state.passed()
@@ -110,6 +116,12 @@ class Turbo(ProbabilityAlgorithm):
 
     def _tracker(self) -> Tracker | None:
         return Tracker(*self._ramps) if self._ramps else None
+
+    def _first_start(self, samples: np.ndarray, blind: bool) -> State:
+        tracker = self._tracker()
+        amp = TrackingAmp(self.format, samples, tracker) if tracker else Amp(self.format, samples)
+        amp.settle(AMP_TOLERANCE)
+        return self._start(samples, amp.plausible(), tracker, blind)
 
     def _start(self, samples: np.ndarray, estimate: PilotEstimate, tracker: Tracker | None, blind: bool) -> State:
         """The first symbols, through the pilots' rough channel."""

@@ -7,6 +7,7 @@ import numpy as np
 from ..._kernels import product, scale_rows
 from ...frames import qpsk
 from ...frames.frame import Detection
+from ..algorithm import Explanation
 from ..steps.linear import column_energy, spread
 from .evidence import activity_probability
 from .state import State
@@ -16,10 +17,13 @@ LLR_SCALE = 0.68
 points and a span of 20 dB in power all called for a factor between 0.6 and 0.8."""
 
 
-def report(state: State, threshold: float) -> Detection:
+def report(state: State, threshold: float) -> Explanation:
     kept, users, tracker = state.kept, state.format.users, state.tracker
     state.odds[kept[state.passed()]] = np.inf
-    pull, equalised = _observed(state) if state.decoder else (state.symbols.pull, state.symbols.equalised)
+    sent = state.sent()
+    residual = product(state.channel, sent)
+    np.subtract(state.samples(), residual, out=residual)
+    pull, equalised = _observed(state, residual) if state.decoder else (state.symbols.pull, state.symbols.equalised)
     chance = activity_probability(state.odds, kept, state.symbols)
     llr = qpsk.bit_order(pull) * np.float32(qpsk.LLR_OF_PULL * LLR_SCALE)
     channel = scale_rows(state.channel, state.noise.power**0.5)
@@ -35,18 +39,17 @@ def report(state: State, threshold: float) -> Detection:
     if tracker:
         offset_hz, delay_s = spread(tracker.offsets(kept, state.power), kept, users, axis=0).T
         found = replace(found, offset_hz=offset_hz, delay_s=delay_s)
-    return found
+        residual = tracker.as_heard(residual)
+    return Explanation(found, state.channel, sent, residual, state.noise.power.astype(float) ** 0.5, found.active[kept])
 
 
-def _observed(state: State) -> tuple[np.ndarray, np.ndarray]:
+def _observed(state: State, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The symbols' pull and their equalised values, before the decoder.
 
     EP no longer sees a user who has passed. Its symbols are read by a matched filter, with everyone else cancelled.
     """
-    symbols, passed, data = state.symbols, state.passed()[:, None], np.s_[:, state.format.pilot_len :]
-    error = product(
-        state.channel, state.samples()[data] - product(state.channel, state.sent()[data]), left_adjoint=True
-    )
+    symbols, passed = state.symbols, state.passed()[:, None]
+    error = product(state.channel, residual[:, state.format.pilot_len :], left_adjoint=True)
     if state.tracker:
         error *= state.tracker.data_turn(state.kept).conj()
     strength = column_energy(state.channel)[:, None] + np.float32(1e-20)

@@ -1,0 +1,95 @@
+"""Loading a user's detector, and sending it to workers that do not have its file."""
+
+import hashlib
+import importlib
+import importlib.util
+import pickle
+import sys
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from threading import RLock
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+
+from ..frames.format import FrameFormat
+
+_neighbours: dict[Path, dict[str, ModuleType]] = defaultdict(dict)
+_importing = RLock()
+
+
+class OwnDetector:
+    """FILE.py:CALLABLE or MODULE:CALLABLE. A file is loaded by its path, so its name can clash with nothing."""
+
+    def __init__(self, name: str) -> None:
+        where, _, self.attribute = name.rpartition(":")
+        file = Path(where if where.endswith(".py") else f"{where}.py").expanduser().resolve()
+        by_path = where.endswith(".py") or file.is_file()
+        self._folder = file.parent if by_path else Path.cwd().resolve()
+        try:
+            with _beside(self._folder):
+                self.module = _load(file) if by_path else importlib.import_module(where)
+                self._callable = getattr(self.module, self.attribute)
+        except Exception as error:
+            raise ValueError(f"detector {name} cannot be loaded: {type(error).__name__}: {error}") from error
+        self._local = by_path or _within(self.module, self._folder)
+
+    def factory(self, fmt: FrameFormat, options: dict[str, Any]) -> Callable[[], Any]:
+        with _beside(self._folder):
+            if self._local:
+                cloudpickle.register_pickle_by_value(self.module)
+            try:
+                return partial(_make, self._folder, cloudpickle.dumps(partial(self._callable, fmt, **options)))
+            except (pickle.PicklingError, TypeError) as error:
+                raise ValueError(f"{self.attribute} cannot be sent to a worker: {error}") from error
+            finally:
+                if self._local:
+                    cloudpickle.unregister_pickle_by_value(self.module)
+
+
+def _make(folder: Path, pickled: bytes) -> Any:
+    with _beside(folder):
+        return pickle.loads(pickled)()
+
+
+def _load(file: Path) -> ModuleType:
+    source = file.read_bytes()
+    name = f"_jad_own_{hashlib.sha256(bytes(file) + source).hexdigest()[:16]}"
+    if name not in sys.modules:
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = str(file)
+        try:
+            exec(compile(source, file, "exec"), vars(module))
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]
+
+
+@contextmanager
+def _beside(folder: Path) -> Iterator[None]:
+    """Imports look in `folder` first, and what they find there is hidden from other folders' detectors."""
+    with _importing:
+        if str(folder) not in sys.path:
+            sys.path.append(str(folder))  # For what a detector imports only once it runs.
+        own, before = _neighbours[folder], set(sys.modules)
+        sys.modules.update({name: module for name, module in own.items() if name not in before})
+        sys.path.insert(0, str(folder))
+        try:
+            yield
+        finally:
+            sys.path.remove(str(folder))
+            for name in sys.modules.keys() - before:
+                if _within(sys.modules[name], folder):
+                    own[name] = sys.modules.pop(name)
+
+
+def _within(module: ModuleType, folder: Path) -> bool:
+    """Whether it was found in `folder` by its name, and not in some environment below it."""
+    file = getattr(module, "__file__", None)
+    top = folder / module.__name__.partition(".")[0] if file else folder
+    return bool(file) and (Path(str(file)) == top.with_suffix(".py") or Path(str(file)).is_relative_to(top))

@@ -1,0 +1,73 @@
+"""How often `found.fits` is false, on right frames and on spoilt ones. docs/recordings.md has the table.
+
+usage: misfits.py [FRAMES [SEED [DETECTOR]]]
+"""
+
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+from gnuradio import jad
+
+FIELD = {"offset_hz": 190, "timing_s": 2e-6, "delay_spread_s": 3e-7, "speed_m_s": 0.83}
+SMALL, TESTBED = jad.FrameFormat(32, 4, 4, 16, 48), jad.FrameFormat(64, 4, 2, 20, 100, waveform=jad.Waveform())
+SCENARIOS = {
+    "paper": jad.Scenario(jad.FrameFormat(aps=40)),
+    "light": jad.Scenario(jad.FrameFormat(aps=20), 0.01),
+    "small": jad.Scenario(SMALL, area_m=100),
+    "testbed": jad.Scenario(TESTBED, 0.1, area_m=100, **FIELD),
+    "full": jad.Scenario(jad.FrameFormat(aps=20)),
+    "weak": jad.Scenario(jad.FrameFormat(aps=40), tx_power_w=1e-2),
+    "small and weak": jad.Scenario(SMALL),
+    "Munich": jad.Scenario(jad.FrameFormat(aps=30), channels="munich.npz"),
+    "field": jad.Scenario(jad.FrameFormat(aps=30, waveform=jad.Waveform()), **FIELD),
+}
+SPOILT = ("paper", "light", "small", "testbed")
+
+Fault = Callable[[np.ndarray, np.ndarray], np.ndarray]
+"""From a frame's samples and the next one's."""
+
+
+def slip(count: int) -> Fault:
+    return lambda own, following: np.hstack([own, following])[:, count : count + own.shape[1]]
+
+
+def offset(turns: float) -> Fault:
+    return lambda own, _: own * np.exp(2j * np.pi * turns * np.arange(own.shape[1]) / own.shape[1])
+
+
+FAULTS: dict[str, Fault] = {
+    "none": lambda own, _: own,
+    "slip of 1": slip(1),
+    "slip of 7": slip(7),
+    "slip of 40": slip(40),
+    "I and Q swapped": lambda own, _: 1j * own.conj(),
+    "0.1 turn a frame": offset(0.1),
+    "0.2 turn a frame": offset(0.2),
+    "3 turns a frame": offset(3),
+    "other pilots": lambda own, _: own,
+}
+
+
+def main(frames: int, seed: int, name: str) -> None:
+    print("scenario,fault,frames flagged,packets withheld,wrong of those,packets let through,wrong of those")
+    for title, scenario in SCENARIOS.items():
+        made = [scenario.frame(seed, index) for index in range(frames + 1)]
+        for fault in FAULTS if title in SPOILT else ["none"]:
+            fmt, counts, flagged = scenario.format, [jad.ErrorCounts()] * 2, 0
+            if fault == "other pilots":
+                fmt = replace(fmt, pilots=np.exp(2j * np.pi * np.random.default_rng(0).random(fmt.pilots.shape)))
+            detector = jad.make_detector(name, fmt, noise_power=None)
+            for frame, following in pairwise(made):
+                found = detector(FAULTS[fault](frame.received, following.received))
+                counts[found.fits] += jad.ErrorCounts.of(frame, found)
+                flagged += not found.fits
+            cells = [part for each in counts for part in (each.wrong_packets.trials, each.wrong_packets.errors)]
+            print(title, fault, flagged, *cells, sep=",", flush=True)
+
+
+if __name__ == "__main__":
+    given = [*sys.argv[1:], *["100", "1", "turbo"][len(sys.argv) - 1 :]]
+    main(int(given[0]), int(given[1]), given[2])

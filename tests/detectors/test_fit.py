@@ -1,0 +1,82 @@
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from gnuradio import jad
+from gnuradio.jad.detectors.turbo.diagnosis import likely_cause
+from support import CODED, EASY, EASY_FIELD, OFDM, SMALL, frames_of, normal
+
+pytestmark = pytest.mark.filterwarnings("ignore:the DU-JAD model", "ignore:noise_power is")
+OWN = replace(SMALL, pilots=normal(np.random.default_rng(0), 32, 16))
+FAULTS = {
+    "slip of 1": lambda own, following: np.hstack([own[:, 1:], following[:, :1]]),
+    "slip of -1": lambda own, following: np.hstack([following[:, -1:], own[:, :-1]]),
+    "slip of 23": lambda own, following: np.hstack([own[:, 23:], following[:, :23]]),
+    "swapped": lambda own, _: own.imag + 1j * own.real,
+    "offset": lambda own, _: own * np.exp(2j * np.pi * 0.25 * np.arange(64) / 64),
+}
+
+
+def spoilt(fmt, fault, count=4):
+    frames = [frame.received for frame in frames_of(jad.Scenario(fmt, 0.2, area_m=100), count + 1)]
+    return [FAULTS[fault](*frames[at : at + 2]) for at in range(count)]
+
+
+@pytest.mark.parametrize(("name", "noise"), [("turbo", None), ("turbo", 1), ("du-jad", 1), ("amp-zf", None)])
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_spoilt_frame_does_not_fit(name, noise, fault):
+    fmt = OWN if fault == "swapped" else SMALL
+    assert not any(jad.make_detector(name, fmt, noise)(received).fits for received in spoilt(fmt, fault))
+
+
+def test_the_wrong_pilots_do_not_fit():
+    assert not any(jad.make_detector("turbo", OWN, None)(frame.received).fits for frame in frames_of(EASY, 5))
+
+
+@pytest.mark.parametrize("name", ["turbo", "du-jad", "fbs-zf"])
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        EASY,
+        jad.Scenario(SMALL, 0),
+        jad.Scenario(SMALL),
+        jad.Scenario(SMALL, 0.35, area_m=100),
+        jad.Scenario(SMALL, area_m=30, tx_power_w=100),
+    ],
+    ids=["easy", "empty", "weak", "full", "loud"],
+)
+def test_right_frames_fit_whatever_the_detector_makes_of_them(name, scenario):
+    assert all(jad.make_detector(name, SMALL)(frame.received).fits for frame in frames_of(scenario, 10))
+
+
+def test_offsets_fit_only_for_a_detector_that_tracks_them():
+    received = jad.Scenario(OFDM, 0.2, area_m=60, offset_hz=300).frame(7).received
+    assert [jad.make_detector(name, OFDM)(received).fits for name in ("turbo", "amp-zf")] == [True, False]
+    assert "only turbo tracks" in likely_cause(OFDM, received)
+    assert all(jad.make_detector("turbo", OFDM, None)(frame.received).fits for frame in frames_of(EASY_FIELD, 10))
+
+
+def test_conjugated_dft_pilots_fit_and_only_a_crc_tells():
+    plain, coded = (replace(CODED, users=16, pilots=None, code=code) for code in (None, "1/2"))
+    frame = jad.Scenario(coded, 0.3, area_m=60).frame(7)
+    found = jad.make_detector("turbo", plain)(frame.received.conj())
+    assert found.fits
+    assert sorted(found.payloads) == sorted(-user % 16 for user in frame.payloads)
+    assert jad.make_detector("turbo", coded)(frame.received.conj()).payloads == {}
+
+
+def test_the_verdict_outlives_the_callers_array_and_a_pickle():
+    received = spoilt(SMALL, "slip of 23")[0].astype(np.complex64)
+    found = jad.make_detector("amp-zf", SMALL)(received)
+    received[:] = EASY.frame(7).received
+    assert not pickle.loads(pickle.dumps(found)).fits
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [("swapped", "I and Q are swapped"), ("offset", "off by 0.25 turns"), ("slip of 23", "about 23 sample(s) earlier")],
+)
+def test_the_likely_cause_is_the_real_one(fault, cause):
+    fmt = jad.FrameFormat(32, 4, 4, 32, 32, normal(np.random.default_rng(0), 32, 32))
+    assert cause in likely_cause(fmt, spoilt(fmt, fault, 1)[0])

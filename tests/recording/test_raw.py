@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+from captures import SAMPLES, STACK, read, write
+from gnuradio import jad
+from support import SMALL, frames_of, normal
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+PARTS = SAMPLES.view(np.float32) / abs(SAMPLES.view(np.float32)).max()
+STORED = {
+    "cf32": PARTS,
+    "cf64": PARTS.astype("<f8"),
+    "cf32_be": PARTS.astype(">f4"),
+    "ci16": np.round(PARTS * 32000).astype("<i2"),
+    "ci8": np.round(PARTS * 126).astype("i1"),
+    "cu8": np.round(PARTS * 126 + 127.5).astype("u1"),
+}
+
+
+def is_the_capture(frames):
+    return np.linalg.norm(frames / np.linalg.norm(frames) - STACK / np.linalg.norm(STACK)) < 0.02
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"),
+    [
+        ("ci16", "sc16"),
+        ("ci16", "CS16"),
+        ("ci8", "cs8"),
+        ("cu8", "cu8"),
+        ("cf32", "fc32"),
+        ("cf64", "cf64"),
+        ("cf32_be", "cf32_be"),
+    ],
+)
+def test_the_suffix_or_the_option_gives_the_type(tmp_path, kind, name):
+    STORED[kind].tofile(tmp_path / f"a.{name}")
+    STORED[kind].tofile(tmp_path / "a.dat")
+    assert is_the_capture(read(tmp_path / f"a.{name}"))
+    assert is_the_capture(read(tmp_path / "a.dat", datatype=name))
+
+
+@pytest.mark.parametrize(
+    ("stored", "suffix", "kind"),
+    [
+        *((stored, "dat", kind) for kind, stored in STORED.items() if kind != "cf32"),
+        (np.round(PARTS * 100).astype("<i2"), "dat", "ci16"),
+        (np.round(PARTS * 2000).astype("<f8"), "dat", "cf64"),
+        (normal(np.random.default_rng(0), 3072).astype(complex) * np.pi, "cf32", "cf64"),
+        (STORED["cu8"], "cs8", "cu8"),
+        (STORED["ci8"], "sc16", "ci8"),
+    ],
+)
+def test_bytes_of_another_type_are_refused_with_the_option_that_reads_them(tmp_path, stored, suffix, kind):
+    stored.tofile(tmp_path / f"a.{suffix}")
+    with pytest.raises(ValueError, match=f"--datatype {kind} "):
+        read(tmp_path / f"a.{suffix}")
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1, 1e9])
+def test_complex64_at_any_scale_with_silence_and_damage_is_not_mistaken(tmp_path, scale):
+    samples = np.vstack([0 * SAMPLES, np.nan * SAMPLES, SAMPLES * np.geomspace(1e-3, 1e3, 16).astype("f4") * scale])
+    samples.astype("<c8").tofile(tmp_path / "a")
+    np.round(SAMPLES).tofile(tmp_path / "whole")
+    assert (len(read(tmp_path / "a")), len(read(tmp_path / "whole"))) == (9, 3)
+
+
+def test_complex64_under_another_suffix_is_still_read(tmp_path):
+    SAMPLES.tofile(tmp_path / "a.sc16")
+    with pytest.warns(UserWarning, match="despite its suffix"):
+        assert np.array_equal(read(tmp_path / "a.sc16"), STACK)
+
+
+@pytest.mark.parametrize(("layout", "stored"), [("by-antenna", SAMPLES.T), ("by-frame", STACK)])
+def test_antennas_that_follow_one_another_are_named_and_can_be_read(tmp_path, layout, stored):
+    stored.tofile(tmp_path / "a")
+    with pytest.raises(ValueError, match=f"--layout {layout}"):
+        read(tmp_path / "a")
+    assert np.array_equal(read(tmp_path / "a", layout=layout), STACK)
+    with pytest.warns(UserWarning, match="cut off"):
+        assert np.array_equal(read(tmp_path / "a", layout=layout, offset=5)[1], SAMPLES[69:133].T)
+
+
+@pytest.mark.parametrize("activity", [0, 0.05, 1])
+def test_interleaved_antennas_are_never_taken_for_anything_else(tmp_path, activity):
+    frames = [frame.received for frame in frames_of(jad.Scenario(SMALL, activity), 16)]
+    for stack in (frames, frames[:1] * 16):
+        np.hstack(stack).T.tofile(tmp_path / "a")
+        assert np.array_equal(read(tmp_path / "a"), stack)
+
+
+def test_options_that_contradict_a_file_are_refused(tmp_path):
+    path = write(tmp_path / "a", SAMPLES.tobytes())
+    for options, message in [
+        ({"datatype": "sc16"}, "states cf32"),
+        ({"layout": "by-frame"}, "only for raw"),
+        ({"datatype": "int"}, "must be cf32"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            read(path, **options)
