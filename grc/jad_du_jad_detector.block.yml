@@ -85,7 +85,7 @@ documentation: |-
 
     Noise Power: in the samples' units squared: a number, a list with one for each antenna, or None to estimate it from each frame.
 
-    Model File: a JSON file from "jad train". Empty for the shipped model; paper for the one behind the paper's own start.
+    Model File: a JSON file from "jad train". Empty for the shipped model, which serves any format; paper for the one behind the paper's own start.
 
     Threshold: the probability above which a user is declared active, 0 to 1. It can change at run time.
 

@@ -51,7 +51,7 @@ struct Kernels {
 
     void (*link_energy)(Links, const float* channel, float* energy);
     void (*descend_links)(Links, float* channel, float* momentum, const float* slope, float step, float inertia,
-                          float threshold);
+                          const float* threshold);
     void (*shrink_links)(Links, float* slope, const float* point, float step, float threshold);
     Progress (*accelerate)(Size floats, float* point, const float* fresh, const float* old, float inertia);
 

@@ -40,8 +40,8 @@ void link_energy(Links s, const float* channel, float* energy) {
 }
 
 void descend_links(Links s, float* channel, float* momentum, const float* slope, float step, float inertia,
-                   float threshold) {
-    for_chunks(s, [=](Size, Size, Size count, Size at) {
+                   const float* threshold) {
+    for_chunks(s, [=](Size ap, Size, Size count, Size at) {
         for (Size m = 0, row = at; m < s.antennas; ++m, row += 2 * s.users) {
 #pragma omp simd
             for (Size i = row; i < row + 2 * count; ++i) {
@@ -49,7 +49,7 @@ void descend_links(Links s, float* channel, float* momentum, const float* slope,
                 channel[i] += momentum[i];
             }
         }
-        shrink_chunk(s, count, channel + at, threshold);
+        shrink_chunk(s, count, channel + at, threshold[ap]);
     });
 }
 

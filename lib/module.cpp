@@ -59,13 +59,14 @@ void bind_links(py::module_& m) {
     }, "channel"_a, "antennas"_a, "Each link's squared norm: (aps * antennas, users) to (aps, users).");
 
     m.def("descend_links", [](py::array channel, py::array momentum, py::array slope, float step, float inertia,
-                              float threshold, Size antennas) {
+                              py::array threshold, Size antennas) {
         const Shape shape = shape_of(channel, "channel", 2);
-        run(&Kernels::descend_links, links_of(shape, antennas), in_place(channel, "channel", shape, {momentum, slope}),
+        const Links links = links_of(shape, antennas);
+        run(&Kernels::descend_links, links, in_place(channel, "channel", shape, {momentum, slope}),
             in_place(momentum, "momentum", shape, {slope}), input<Sample>(slope, "slope", shape), step, inertia,
-            threshold);
+            input<float>(threshold, "threshold", Shape{links.aps}));
     }, "channel"_a, "momentum"_a, "slope"_a, "step"_a, "inertia"_a, "threshold"_a, "antennas"_a,
-    "In place: momentum = step * slope + inertia * momentum; add it to channel; shorten each link by threshold.");
+    "In place: momentum = step * slope + inertia * momentum; add it to channel; shorten links by threshold (aps,).");
 
     m.def("shrink_links", [](py::array slope, py::array point, float step, float threshold, Size antennas) {
         const Shape shape = shape_of(slope, "slope", 2);

@@ -57,8 +57,9 @@ def test_link_steps(rng, aps, antennas, users):
     close(k.observe_links(out := g.copy(), h, antennas), energy(g + h, aps, antennas))
     close(out, g + h)
     move = 0.3 * g + 0.5 * d
-    expected = shrunk(h + move, 0.9, aps, antennas)
-    k.descend_links(h, d, g, 0.3, 0.5, 0.9, antennas)
+    thresholds = np.linspace(0.9, 0.2, aps, dtype=np.float32)
+    expected = shrunk(h + move, thresholds.reshape(-1, 1), aps, antennas)
+    k.descend_links(h, d, g, 0.3, 0.5, thresholds, antennas)
     close(d, move)
     close(h, expected)
 

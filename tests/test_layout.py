@@ -11,7 +11,7 @@ RANKS = {
     "channel": 2,
     "detectors": 2,
     "metrics": 2,
-    "training": 3,
+    "training": 3.5,
     "recording": 3,
     "study": 3,
     "blocks": 4,

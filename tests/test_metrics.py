@@ -38,7 +38,7 @@ def test_isolated_errors_get_the_poisson_interval(events):
     rate = Tally(events, 100_000, events, events).rate(1000, 1)
     assert rate.high == pytest.approx(chi2.ppf(0.975, 2 * events + 2) / 2e5)
     assert rate.low == pytest.approx(chi2.ppf(0.025, 2 * events) / 2e5 if events else 0)
-    assert str(rate).startswith("<") == (events == 0)
+    assert str(rate).startswith("none in ") == (events == 0)
 
 
 def test_intervals_cover_the_rate_when_errors_come_in_bursts():

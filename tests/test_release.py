@@ -28,6 +28,13 @@ def test_a_seed_gives_the_same_frame(name, settings):
     np.testing.assert_allclose(frame.received, np.load(OLD / "frames.npz")[name], rtol=0, atol=2e-6)
 
 
+def test_a_model_of_that_release_gives_the_same_estimates():
+    fmt, released = jad.FrameFormat(aps=20), np.load(OLD / "du_jad.npz")
+    found = jad.make_detector("du-jad", fmt, model=FIXTURES / "model_v1.json")(jad.Scenario(fmt).frame(7).received)
+    np.testing.assert_allclose(found.soft[:, :10], released["soft"], atol=5e-3)
+    np.testing.assert_allclose(found.probability, released["probability"], atol=5e-3)
+
+
 def test_detect_prints_the_same_packets_with_the_same_keys():
     printed = json_lines(cli("detect", TOP / "examples" / "capture.sigmf", "--json").stdout)
     assert printed == json_lines((OLD / "packets.jsonl").read_text())

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 __version__ = "0.2.0.dev0"
 
-# Each name is loaded on first use: importing stays quick, and only the blocks need GNU Radio.
+# Each name is loaded on first use: importing stays quick, only the blocks need GNU Radio, and one class torch.
 _HOMES = {
     "FrameFormat": "frames.format",
     "Waveform": "frames.waveform",
@@ -13,6 +13,7 @@ _HOMES = {
     "Detection": "frames.frame",
     "Scenario": "channel.scenario",
     "make_detector": "detectors.registry",
+    "DuJadNetwork": "training.du_jad_network",
     "ErrorCounts": "metrics",
     "Recording": "recording.recording",
     "recording_source": "blocks.recording_source",
@@ -40,8 +41,9 @@ if TYPE_CHECKING:  # Editors and type checkers follow these, and see a misspelt 
     from .frames.waveform import Waveform as Waveform
     from .metrics import ErrorCounts as ErrorCounts
     from .recording.recording import Recording as Recording
+    from .training.du_jad_network import DuJadNetwork as DuJadNetwork
 else:
-    __all__ = list(_HOMES)
+    __all__ = [name for name in _HOMES if name != "DuJadNetwork"]  # `import *` must not need torch.
 
     def __getattr__(name: str) -> object:
         if name not in _HOMES:
@@ -49,4 +51,4 @@ else:
         return getattr(_import_module(f".{_HOMES[name]}", __name__), name)
 
     def __dir__() -> list[str]:
-        return [*__all__, "__version__"]
+        return [*_HOMES, "__version__"]

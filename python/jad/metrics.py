@@ -25,7 +25,12 @@ class Rate(NamedTuple):
     def __str__(self) -> str:
         if not self.trials:
             return "n/a"
-        return f"{self.value:.1e} [{self.low:.1e}, {self.high:.1e}]" if self.errors else f"< {self.high:.1e}"
+        if self.errors:
+            return f"{self.value:.1e} [{self.low:.1e}, {self.high:.1e}]"
+        count = (
+            str(self.trials) if self.trials < 10_000 else f"{self.trials:.1e}".replace("e+0", "e").replace("e+", "e")
+        )
+        return f"none in {count} [0, {self.high:.1e}]"
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,6 @@ def test_the_source_sends_the_librarys_frames():
         ("box-fbs", lambda fmt, **k: jad.baseline_detector(fmt, "box-fbs", **k)),
     ],
 )
-@pytest.mark.filterwarnings("ignore:the DU-JAD model")
 def test_a_block_gives_the_detectors_results_in_order(name, make, threads):
     graph, block = gr.top_block(), make(SMALL, threads=threads)
     graph.connect(replay(FRAMES), block)

@@ -29,7 +29,7 @@ def compiled(name, folder, source=None):
 
 
 def figures(text, rate):
-    return [float(value) for value in re.findall(rf"{rate} +<? ?(\S+)", text)]
+    return [0 if value == "none" else float(value) for value in re.findall(rf"{rate} +(\S+)", text)]
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 from gnuradio import jad
 from support import EASY_FIELD, SMALL, errors, frames_of, normal
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:the DU-JAD model")
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 DFT = jad.FrameFormat(16, 4, 4, 16, 48)
 PILOTS = {"chirps": SMALL, "DFT": DFT, "random": replace(SMALL, pilots=normal(np.random.default_rng(0), 32, 16))}
 

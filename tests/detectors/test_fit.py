@@ -7,7 +7,7 @@ from gnuradio import jad
 from gnuradio.jad.detectors.turbo.diagnosis import likely_cause
 from support import CODED, EASY, EASY_FIELD, OFDM, SMALL, frames_of, normal
 
-pytestmark = pytest.mark.filterwarnings("ignore:the DU-JAD model", "ignore:noise_power is")
+pytestmark = pytest.mark.filterwarnings("ignore:noise_power is")
 OWN = replace(SMALL, pilots=normal(np.random.default_rng(0), 32, 16))
 FAULTS = {
     "slip of 1": lambda own, following: np.hstack([own[:, 1:], following[:, :1]]),

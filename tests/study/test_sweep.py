@@ -223,3 +223,10 @@ def test_an_older_versions_results_are_extended_with_a_warning(tmp_path):
         sweep.run(client)
     assert saved_frames(tmp_path / "s.json") == 11
     assert load_results(tmp_path / "s.json").versions == ["0.1.0", jad.__version__]
+
+
+def test_an_older_versions_shipped_model_does_not_stop_an_extension(tmp_path):
+    document = json.loads((FIXTURES / "sweep_v1.json").read_text().replace('"turbo"', '"du-jad"'))
+    (tmp_path / "s.json").write_text(json.dumps(document | {"digests": {"the file of du-jad": "c1d7318a976881c0"}}))
+    with pytest.warns(UserWarning, match="a detector may have changed"):
+        assert Sweep(load_results(tmp_path / "s.json").study, tmp_path / "s.json", 11).left()

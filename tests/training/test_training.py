@@ -6,22 +6,7 @@ import torch
 from gnuradio import jad
 from gnuradio.jad.detectors.baselines.joint import slopes
 from gnuradio.jad.detectors.du_jad.model import load_model
-from gnuradio.jad.detectors.du_jad.start import STARTS
-from gnuradio.jad.training.network import Network, activity_probability
-from support import SMALL, SMALL_FLAGS, cli, errors, frames_of, normal, refused
-
-
-@pytest.mark.parametrize("name", ["default", "paper"])
-def test_the_compiled_detector_agrees_with_the_network(name):
-    fmt, model = jad.FrameFormat(aps=20), load_model(name)
-    received = jad.Scenario(fmt).frame(3).received
-    start = STARTS[model.start](fmt)(received)
-    with torch.no_grad():
-        channel, symbols = Network(model.layers, 4)(start)
-    found = jad.make_detector("du-jad", fmt, model=name)(received)
-    assert np.allclose(found.soft[start.kept], symbols, atol=5e-3)
-    assert np.allclose(found.channel[:, start.kept] / start.level, channel, atol=5e-3)
-    assert np.allclose(found.probability[start.kept], activity_probability(model.activity, channel, symbols), atol=5e-3)
+from support import FIXTURES, SMALL, SMALL_FLAGS, cli, frames_of, normal, refused
 
 
 def test_the_joint_baselines_gradients_match_autograd():
@@ -45,20 +30,22 @@ def test_the_box_baselines_smooth_penalty_matches_autograd():
     assert np.allclose(stepped.view(np.float32), (parts - parts.grad).detach(), atol=1e-6)
 
 
+def squared_error(model):
+    detector = jad.make_detector("du-jad", SMALL, model=model)
+    frames = frames_of(jad.Scenario(SMALL, area_m=300), 100)
+    return sum(np.linalg.norm(detector(frame.received).soft - frame.symbols) ** 2 for frame in frames)
+
+
 @pytest.mark.filterwarnings("error")
 def test_training_is_seeded_and_learns(tmp_path):
-    flags = [*SMALL_FLAGS, "--activity", "0.3", "--set", "area_m=150", "--frames", 120, "--json"]
+    flags = [*SMALL_FLAGS, "--activity", "0.2", "--set", "area_m=300", "--frames", 120, "--json"]
     runs = {"a": ["--steps", 150], "b": ["--steps", 150], "untrained": ["--steps", 1, "--learning-rate", 1e-9]}
     scores = {
         name: json.loads(cli("train", *flags, *more, "-o", tmp_path / name).stdout) for name, more in runs.items()
     }
     assert (tmp_path / "a").read_text() == (tmp_path / "b").read_text()
     assert scores["a"]["uder"] < 0.02
-    frames = frames_of(jad.Scenario(SMALL, 0.3, area_m=150), 200)
-    trained, untrained = (
-        errors(jad.make_detector("du-jad", SMALL, model=tmp_path / name), frames) for name in ("a", "untrained")
-    )
-    assert trained.aser.errors < 0.9 * untrained.aser.errors
+    assert squared_error(tmp_path / "a") < 0.75 * squared_error(tmp_path / "untrained")
 
 
 def test_training_on_a_bank_records_its_name_only(tmp_path):
@@ -68,3 +55,37 @@ def test_training_on_a_bank_records_its_name_only(tmp_path):
 
 def test_an_unwritable_output_fails_before_training(tmp_path):
     assert "not a writable folder" in refused("train", "-o", tmp_path / "none" / "m.json", timeout=60)
+
+
+def layers(path):
+    return [value for layer in json.loads(path.read_text())["layers"] for value in layer.values()]
+
+
+def test_training_carries_on_from_a_model_of_either_version(tmp_path):
+    for first in (FIXTURES / "model_v1.json", FIXTURES / "model_v2.json"):
+        still = ["--steps", 1, "--learning-rate", 1e-9, "--frames", 4, "--set", "area_m=100"]
+        cli("train", *SMALL_FLAGS, *still, "--model", first, "-o", tmp_path / "m.json")
+        assert layers(tmp_path / "m.json") == pytest.approx(layers(first), rel=1e-5)
+        assert load_model(tmp_path / "m.json").scaling == load_model(first).scaling
+    assert "cannot be changed" in refused("train", "--model", "default", "--layers", 3, "-o", tmp_path / "m.json")
+
+
+def test_training_learns_from_a_recording_at_any_level(tmp_path):
+    cli("record", *SMALL_FLAGS, "--set", "area_m=300", "--frames", 100, tmp_path / "r")
+    data = tmp_path / "r.sigmf-data"
+    (np.fromfile(data, np.complex64) * np.float32(1e-3)).tofile(data)
+    cli("train", "--recording", tmp_path / "r.sigmf-meta", "--steps", 150, "-o", tmp_path / "m.json")
+    jad.DuJadNetwork.untrained(SMALL).save(tmp_path / "untrained.json")
+    assert squared_error(tmp_path / "m.json") < 0.75 * squared_error(tmp_path / "untrained.json")
+    assert load_model(tmp_path / "m.json").training["recording"] == ["r.sigmf-meta"]
+
+
+def test_a_recording_without_the_truth_is_refused(tmp_path):
+    np.save(tmp_path / "r.npy", normal(np.random.default_rng(0), 3, 16, 64))
+    assert "truth of 0" in refused("train", *SMALL_FLAGS, "--recording", tmp_path / "r.npy", "-o", tmp_path / "m.json")
+
+
+def test_a_model_from_the_spread_is_for_any_size(tmp_path):
+    cli("train", "--spread", "--steps", 3, "--frames", 4, "-o", tmp_path / "m.json")
+    assert load_model(tmp_path / "m.json").sizes is None
+    assert "cannot go with users" in refused("train", "--spread", "--users", 9, "-o", tmp_path / "m.json")

@@ -1,7 +1,6 @@
 """Detectors timed on one thread, taking turns on the same frames, so that a busy machine slows all alike."""
 
 import time
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -89,9 +88,7 @@ def against_yardstick(scenario: Scenario, frames: int, advance: Advance) -> dict
 def tenfold(frames: int, advance: Advance) -> dict[str, dict[str, Any]]:
     """Our detectors at ten times each size of the paper's frame, with time and memory over the usual ones."""
     scenarios = {case: build_scenario(settings) for case, settings in TENFOLD.items()}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the DU-JAD model was not made")
-        entries = {(name, case): _ours(name, scenario) for name in OURS for case, scenario in scenarios.items()}
+    entries = {(name, case): _ours(name, scenario) for name in OURS for case, scenario in scenarios.items()}
     rows = _race(entries, frames, advance)
 
     def ratio(name: str, case: str, key: str) -> float | None:

@@ -8,15 +8,14 @@ from ..detectors.du_jad.model import load_model
 from ..detectors.du_jad.start import levelled
 from ..frames.format import FrameFormat
 from ..frames.frame import Detection, Frame
-from ..training.network import Network, activity_probability
+from ..training.network import Network
 
 
 class Yardstick:
     """FISTA on all users' pilots to 1e-3 or 200 iterations, zero forcing, then the ten layers on all users."""
 
     def __init__(self, fmt: FrameFormat) -> None:
-        self._format, self._baseline, self._model = fmt, FbsZf(fmt), load_model("paper")
-        self._network = Network(self._model.layers, fmt.antennas_per_ap)
+        self._format, self._baseline, self._network = fmt, FbsZf(fmt), Network(load_model("paper"))
 
     def __call__(self, received: np.ndarray) -> Detection:
         channel = self._fista(received)
@@ -24,9 +23,11 @@ class Yardstick:
             self._format, received, np.arange(self._format.users), channel, self._baseline.start(received, channel)
         )
         with torch.no_grad():
-            estimate, symbols = self._network(start)
-            probability = activity_probability(self._model.activity, estimate, symbols).numpy()
-        return Detection(probability, probability > 0.5, symbols.numpy(), estimate.numpy() * start.level)
+            estimate = self._network.last(start)
+            probability = self._network.log_odds(estimate).sigmoid().numpy()
+        return Detection(
+            probability, probability > 0.5, estimate.symbols.numpy(), estimate.channel.numpy() * start.level
+        )
 
     def _fista(self, received: np.ndarray) -> np.ndarray:
         fmt, step = self._format, self._baseline.step

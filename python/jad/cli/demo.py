@@ -63,7 +63,7 @@ def command(
     for title, aps in dict.fromkeys((title, aps) for title, _, aps in results):
         print_rates({name: counts for (of, name, _), counts in results.items() if of == title}, f"{title}, {aps} APs")
         click.echo()
-    click.echo("In brackets: 95% intervals. After <: an upper bound, since no error was seen.")
+    click.echo("In brackets: 95% intervals. With no error seen, the upper end allows for one whole lost packet.")
 
 
 def _run(

@@ -26,11 +26,21 @@ from ..study.results import load_results, merge
 @click.option(
     "--at", multiple=True, metavar="NAME=VALUE", help="The point of the tradeoff figure.  [default: the first]"
 )
-def command(files: tuple[str, ...], output: str | None, metrics: tuple[str, ...], at: tuple[str, ...]) -> None:
+@click.option(
+    "--detector", "detectors", multiple=True, metavar="LINE", help="Draw only this line of the study. Repeat it."
+)
+def command(
+    files: tuple[str, ...],
+    output: str | None,
+    metrics: tuple[str, ...],
+    at: tuple[str, ...],
+    detectors: tuple[str, ...],
+) -> None:
     """Draw the results of `jad sweep`. Several files of one study are merged."""
     from ..study.plots import save_figures
 
     results = merge([load_results(file) for file in files])
+    results = results.only(detectors) if detectors else results
     vary, chosen = results.study.vary, {name: parse_value(text) for name, text in assignments("--at", at).items()}
     if any(value not in vary.get(name, []) for name, value in chosen.items()):
         raise ValueError(f"--at is {', '.join(at)}; the points are {vary}")

@@ -1,15 +1,18 @@
 """jad train"""
 
+from dataclasses import fields
 from itertools import product
 from typing import Any
 
 import click
 
 from .._support.files import check_writable
-from .._support.text import parse_values
+from .._support.text import parse_value, parse_values
 from ..channel.settings import build_scenario
+from ..detectors.du_jad.model import load_model
 from ..detectors.du_jad.start import STARTS
 from ..frames.format import FrameFormat
+from ..training.examples import LOUDER_DB, Emulated, Examples, Recorded, Spread
 from ..training.plan import Plan
 from ._options import echo_json, given, json_option, scenario_options
 from ._output import track
@@ -21,38 +24,67 @@ ACTIVITY = "0.02,0.1,0.2,0.25,0.3"
 @click.command()
 @click.option("--output", "-o", required=True, metavar="FILE", help="The model file to write (JSON).")
 @click.option("--aps", metavar="LIST", help=f"Numbers of access points to train on.  [default: {APS}]")
-@click.option("--activity", metavar="LIST", default=ACTIVITY, help="Activity probabilities to train on.")
+@click.option("--activity", metavar="LIST", help=f"Activity probabilities to train on.  [default: {ACTIVITY}]")
 @scenario_options("aps", "activity")
 @click.option(
-    "--start", type=click.Choice(list(STARTS)), default=Plan.start, help="fbs-zf is the paper's; amp is quicker."
+    "--spread", is_flag=True, help="Train on a wide spread of formats, loads and sites, as the default model was."
 )
-@click.option("--layers", default=Plan.layers, help="Unfolded iterations.")
+@click.option(
+    "--recording",
+    "recordings",
+    multiple=True,
+    metavar="FILE",
+    help="Train on a recording that holds the truth. Repeat it for each of its files.",
+)
+@click.option("--model", metavar="FILE", help='Carry on from this model, or from "default" or "paper".')
+@click.option(
+    "--start", type=click.Choice(list(STARTS)), help=f"fbs-zf is the paper's; amp is quicker.  [default: {Plan.start}]"
+)
+@click.option("--layers", type=int, help=f"Unfolded iterations.  [default: {Plan.layers}]")
 @click.option("--steps", default=Plan.steps, help="Optimiser steps, one frame each.")
 @click.option("--frames", default=Plan.frames, help="Frames that the steps draw from.")
 @click.option("--learning-rate", default=Plan.learning_rate, help="Adam's first step size.")
-@click.option("--louder-db", default=Plan.louder_db, help="Half of the modelled frames are louder by up to this much.")
+@click.option("--louder-db", default=LOUDER_DB, help="Half of the modelled frames are louder by up to this much.")
 @click.option("--seed", default=Plan.seed, help="The same seed gives the same model.")
 @json_option
-def command(output: str, aps: str | None, activity: str, as_json: bool, **options: Any) -> None:
-    """Train DU-JAD for a format, on the emulator or on a channel bank."""
-    run = {
-        name: options.pop(name) for name in ("start", "layers", "steps", "frames", "learning_rate", "louder_db", "seed")
-    }
-    if aps is None and options["format"]:
-        aps = str(FrameFormat.load(options["format"]).aps)
-    if aps is None and options["channels"]:
-        raise ValueError("--channels needs --aps, the number of the bank's access points to use")
-    loads = product(parse_values(activity), parse_values(aps or APS))
-    plan = Plan(tuple(build_scenario({**given(options), "aps": p, "activity": a}) for a, p in loads), **run)
+def command(output: str, model: str | None, louder_db: float, as_json: bool, **options: Any) -> None:
+    """Train DU-JAD: on the emulator, a channel bank or a recording, from nothing or from a model."""
+    run = given({each.name: options.pop(each.name) for each in fields(Plan)})
+    first = None if model is None else load_model(model)
+    if first and (run.get("start", first.start), run.get("layers", len(first.layers))) != (
+        first.start,
+        len(first.layers),
+    ):
+        raise ValueError(
+            f"--model has {len(first.layers)} layers behind the start {first.start}; they cannot be changed"
+        )
+    plan, examples = Plan(**run), _examples(options.pop("spread"), options.pop("recordings"), louder_db, given(options))
     check_writable(output)
 
     from ..training.train import train
 
-    model = train(plan, track)
-    model.save(output)
-    score = model.training["validation"]
+    trained = train(plan, examples, first, track)
+    trained.save(output)
+    score = trained.training["validation"]
     if as_json:
         echo_json({"model": output, **score})
     else:
         aser = "n/a" if score["aser"] is None else f"{score['aser']:.2e}"
         click.echo(f"Wrote {output}. Validation on {score['frames']} frames: UDER {score['uder']:.2e}, ASER {aser}")
+
+
+def _examples(spread: bool, recordings: tuple[str, ...], louder_db: float, settings: dict[str, Any]) -> Examples:
+    if spread:
+        if recordings or settings:
+            raise ValueError(
+                f"--spread draws its own formats and sites, and cannot go with {min(settings, default='recording')}"
+            )
+        return Spread()
+    if recordings:
+        return Recorded(recordings, **settings | ({"aps": parse_value(settings["aps"])} if "aps" in settings else {}))
+    if "aps" not in settings and "format" in settings:
+        settings["aps"] = str(FrameFormat.load(settings["format"]).aps)
+    if "aps" not in settings and "channels" in settings:
+        raise ValueError("--channels needs --aps, the number of the bank's access points to use")
+    loads = product(parse_values(str(settings.get("activity", ACTIVITY))), parse_values(str(settings.get("aps", APS))))
+    return Emulated([build_scenario({**settings, "aps": aps, "activity": load}) for load, aps in loads], louder_db)

@@ -1,5 +1,6 @@
 """A line of a study: one detector with its options, written NAME[,KEY=VALUE...] or MODULE:CALLABLE[,KEY=VALUE...]."""
 
+import re
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -14,11 +15,31 @@ from ..frames.format import FrameFormat
 from .own_detector import OwnDetector
 
 Factory = Callable[[], Callable[[Any], Any]]
+_TITLES = {
+    "fbs-zf": "Baseline 1: FBS + ZF",
+    "amp-zf": "Baseline 2: AMP + ZF",
+    "joint-fbs": "Baseline 3: joint FBS",
+    "box-fbs": "Baseline 4: box FBS",
+    "du-jad": "DU-JAD",
+    "turbo": "Turbo",
+}
 
 
 def _parse(line: str) -> tuple[str, dict[str, Any]]:
     name, *options = line.split(",")
     return name.strip(), {key: parse_value(text) for key, text in assignments("a detector's option", options).items()}
+
+
+def title(line: str) -> str:
+    """The line as a reader of the paper would name it."""
+    name, *options = (part.strip() for part in line.split(","))
+    if name not in _TITLES:
+        return line
+    words = (
+        re.sub(r"^iterations=(\d+)$", r"\1 iterations", each).replace("model=paper", "as in the paper")
+        for each in options
+    )
+    return ", ".join([_TITLES[name], *words])
 
 
 def factory(line: str, fmt: FrameFormat) -> Factory:

@@ -1,17 +1,17 @@
 """Figures of a sweep's results."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter
 
 from .._support.files import replacing
 from ..metrics import RATES
+from .lines import title
 from .outcome import MEANS, Outcome
 from .results import Results
 
@@ -71,12 +71,12 @@ Series = dict[str, dict[Any, Outcome]]
 
 
 def metric_figure(results: Results, metric: str) -> Figure:
-    """`metric` against the first swept setting, with its intervals. With no error seen, the upper bound is drawn."""
+    """`metric` against the first swept setting, with its intervals. Points without an error lie below all."""
     if results.study.one_at_a_time and len(results.study.vary) > 1:
         return _panels(results, metric)
     series: Series = {}
     for (point, line), outcome in results.outcomes.items():
-        series.setdefault(", ".join([line, *_named(results, point, 1)]), {})[point[0] if point else ""] = outcome
+        series.setdefault(", ".join([title(line), *_named(results, point, 1)]), {})[point[0] if point else ""] = outcome
     swept: dict[str, list[Any]] = results.study.vary or {"": [""]}
     name, values = next(iter(swept.items()))
     numeric = all(isinstance(value, int | float) for value in values)
@@ -87,29 +87,33 @@ def metric_figure(results: Results, metric: str) -> Figure:
         axes.set_xscale("log")
     elif len(values) < 12:
         axes.set_xticks(list(place.values()), [_plain(value) for value in values])
-    bounded = _draw(axes, series, place, metric)
+    floor = _floor(results.outcomes.values(), metric)
+    _draw(axes, series, place, metric, floor)
     axes.set(xlabel=_AXES.get(name, _plain(name)), ylabel=METRICS[metric], yscale=_scale(metric))
-    _legend(axes, _bound_key() * bounded)
+    _mark_floor(axes, floor)
+    _legend(axes)
     return figure
 
 
 def _panels(results: Results, metric: str) -> Figure:
     """One panel for each setting of a study that moves one at a time. Its values are evenly spaced."""
-    study, bounded = results.study, False
+    study, floor = results.study, _floor(results.outcomes.values(), metric)
     columns = min(len(study.vary), 4)
     rows = -(-len(study.vary) // columns)
     figure = Figure(figsize=(2.3 * columns, 2 * rows + 0.4), constrained_layout=True)
     panels, base = figure.subplots(rows, columns, sharey=True, squeeze=False), study.points()[0]
     for axes, (name, values) in zip(panels.flat, study.vary.items(), strict=False):
         points = {value: tuple((base | {name: value}).values()) for value in values}
-        series = {line: {x: results.outcomes[at, line] for x, at in points.items()} for line in study.detectors}
-        bounded |= _draw(axes, series, {value: number for number, value in enumerate(values)}, metric)
+        series = {title(line): {x: results.outcomes[at, line] for x, at in points.items()} for line in study.detectors}
+        _draw(axes, series, {value: number for number, value in enumerate(values)}, metric, floor)
         axes.set_xticks(range(len(values)), [_tick(name, value) for value in values])
         axes.set(yscale=_scale(metric), xlabel=_AXES.get(name, _plain(name)))
     for axes in panels.flat[len(study.vary) :]:
         axes.remove()
+    for axes in panels.flat[: len(study.vary)]:
+        _mark_floor(axes, floor)
     figure.supylabel(METRICS[metric], size="medium")
-    handles = panels[0, 0].get_legend_handles_labels()[0] + _bound_key() * bounded
+    handles = panels[0, 0].get_legend_handles_labels()[0]
     panels[0, 0].legend(
         handles=handles, loc="lower left", bbox_to_anchor=(0, 1.02), ncol=4, frameon=False
     ).set_in_layout(False)
@@ -127,34 +131,44 @@ def _tick(name: str, value: object) -> str:
     return "off" if value is None else _plain(value)
 
 
-def _bound_key() -> list[Line2D]:
-    return [Line2D([], [], color="k", marker=r"$\downarrow$", linestyle="none", label="no error seen: upper bound")]
-
-
-def _draw(axes: Any, series: Series, place: dict[Any, float], metric: str) -> bool:
-    """Draw the lines, with each value of the setting at its `place`. Returns whether any point is only a bound."""
-    bounded = False
+def _draw(axes: Any, series: Series, place: dict[Any, float], metric: str, floor: float | None) -> None:
+    """Draw the lines, with each value of the setting at its `place`, and points without an error on the row `floor`."""
     for number, (label, outcomes) in enumerate(series.items()):
         rows = sorted((place[x], *_interval(outcome, metric)) for x, outcome in outcomes.items())
         x, value, low, high = np.array(rows, float).T
-        # A small shift sideways keeps the lines' intervals and bounds from hiding each other.
-        shift = 0.004 * (number - (len(series) - 1) / 2)
+        # A small shift sideways keeps the lines' intervals and markers from hiding each other.
+        shift = 0.006 * (number - (len(series) - 1) / 2)
         x = x * 30**shift if axes.get_xscale() == "log" else x + shift * (np.ptp(list(place.values())) or 1)
-        style, seen, unseen = _style(number), (value > 0) | (_scale(metric) == "linear"), value == 0
+        style, seen = _style(number), (value > 0) | (_scale(metric) == "linear")
         axes.plot(x, np.where(seen, value, np.nan), label=_plain(label), **style)
-        axes.vlines(x[seen], np.maximum(low, value / 100)[seen], high[seen], color=style["color"], linewidth=0.6)
-        if metric in RATES and unseen.any():
-            bounded = True
-            axes.errorbar(
-                x[unseen],
-                high[unseen],
-                yerr=0.55 * high[unseen],
-                uplims=True,
-                capsize=1.5,
-                elinewidth=0.6,
-                **style | {"linestyle": "none", "markerfacecolor": "white"},
+        lowest = np.maximum(low, value / 100 if floor is None else np.maximum(value / 100, 2 * floor))
+        axes.vlines(x[seen], lowest[seen], high[seen], color=style["color"], linewidth=0.6)
+        if floor is not None and (clean := value == 0).any():
+            axes.plot(x, np.where(clean, floor, value), color=style["color"], linewidth=0.5, linestyle=":", zorder=1)
+            axes.plot(
+                x[clean], np.full(clean.sum(), floor), **style | {"linestyle": "none", "markerfacecolor": "white"}
             )
-    return bounded
+
+
+def _floor(outcomes: Iterable[Outcome], metric: str) -> float | None:
+    """A power of ten below every rate that has errors, if some point has none."""
+    values = [_interval(outcome, metric)[0] for outcome in outcomes]
+    if metric not in RATES or 0 not in values:
+        return None
+    return 10.0 ** np.floor(np.log10(min((value for value in values if value > 0), default=1) / 4))
+
+
+def _mark_floor(axes: Any, floor: float | None) -> None:
+    """Set the row of the points without an error apart from the logarithmic scale."""
+    if floor is not None:
+        top = max(axes.get_ylim()[1], 20 * floor)
+        powers = range(round(np.log10(floor)) + 1, int(np.floor(np.log10(top))) + 1)
+        axes.axhspan(floor / 2, 2 * floor, color="0.93", zorder=0)
+        axes.set_yticks(
+            [floor, *(10.0**power for power in powers)], ["none", *(f"$10^{{{power}}}$" for power in powers)]
+        )
+        axes.set_yticks([], minor=True)
+        axes.set_ylim(floor / 2, top)
 
 
 def _interval(outcome: Outcome, metric: str) -> tuple[float, ...]:
@@ -168,10 +182,10 @@ def tradeoff_figure(results: Results, point: tuple[Any, ...]) -> Figure:
     figure, axes = _canvas()
     for number, (line, outcome) in enumerate(outcomes.items()):
         curve = [np.maximum(rates, floor) for rates, floor in zip(outcome.tradeoff(), floors, strict=True)]
-        axes.plot(*curve, label=_plain(line), markevery=4, clip_on=False, **_style(number))
+        axes.plot(*curve, label=_plain(title(line)), markevery=4, clip_on=False, **_style(number))
     axes.set(xscale="log", xlim=(floors[0], 1), ylim=(floors[1], 1), title=_plain(", ".join(_named(results, point, 0))))
     axes.set(xlabel="false alarms (on the axis: none seen)", ylabel="misses (on the axis: none seen)")
-    _legend(axes, [])
+    _legend(axes)
     return figure
 
 
@@ -182,8 +196,8 @@ def _canvas() -> tuple[Figure, Any]:
     return figure, axes
 
 
-def _legend(axes: Any, extra: list[Line2D]) -> None:
-    handles = axes.get_legend_handles_labels()[0] + extra
+def _legend(axes: Any) -> None:
+    handles = axes.get_legend_handles_labels()[0]
     axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, handlelength=3.2)
 
 

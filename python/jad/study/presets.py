@@ -25,7 +25,7 @@ _PAPER = Study(
         "du-jad",
         "turbo",
     ],
-    vary={"aps": [20, 40, 60, 80, 100]},
+    vary={"aps": [10, 20, 40, 60, 80, 100]},
 )
 _RADIOS = Study(
     detectors=["du-jad", "turbo"],

@@ -8,10 +8,13 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from .. import __version__
+from .._support.checks import one_of
 from .._support.files import PathLike, read_versioned, reading, replacing, write_json
+from ..detectors.du_jad.model import SHIPPED
 from ..metrics import as_record
 from .outcome import MEANS, Outcome, restore
-from .study import Study, differences
+from .study import Study, differences, digest
 
 FORMAT_VERSION = 2
 KIND = "sweep"
@@ -47,6 +50,13 @@ class Results:
                 "digests": self.digests,
                 "results": rows,
             },
+        )
+
+    def only(self, detectors: Sequence[str]) -> "Results":
+        """With just these lines, in this order."""
+        study = replace(self.study, detectors=[one_of("detector", line, self.study.detectors) for line in detectors])
+        return replace(
+            self, study=study, outcomes={key: self.outcomes[key] for key in _keys(study) if key in self.outcomes}
         )
 
     def records(self) -> list[dict[str, Any]]:
@@ -99,6 +109,9 @@ def open_results(study: Study, path: PathLike) -> Results:
     ours, theirs = (
         {**s.settings(), **s.layout(), "detectors": s.detectors, "seed": s.seed} for s in (study, saved.study)
     )
+    if saved.versions[-1:] != [__version__]:  # A shipped model is part of its release, as the detectors' code is.
+        shipped = {digest(model) for model in SHIPPED.values()}
+        saved.digests |= {role: each for role, each in digests.items() if each in shipped}
     if changed := differences(ours, theirs) or differences(digests, saved.digests):
         raise ValueError(f"{path} holds another sweep: {'; '.join(changed)}. Use its settings, or another --output")
     return saved

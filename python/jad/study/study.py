@@ -63,7 +63,7 @@ class Study:
         for name in ("pilots", "channels", "format"):
             paths = self.vary.get(name, [self.fixed.get(name)])
             found |= {f"{name} {path}": Path(or_example(path)).expanduser() for path in paths if path is not None}
-        return {role: hashlib.sha256(path.read_bytes()).hexdigest()[:16] for role, path in found.items()}
+        return {role: digest(path) for role, path in found.items()}
 
     def settings(self) -> dict[str, Any]:
         """Every setting by name, defaults included; a swept one is a list."""
@@ -77,3 +77,7 @@ class Study:
 def differences(ours: dict[str, Any], theirs: dict[str, Any]) -> list[str]:
     names = dict.fromkeys([*theirs, *ours])
     return [f"{n} was {theirs.get(n)!r} and is now {ours.get(n)!r}" for n in names if ours.get(n) != theirs.get(n)]
+
+
+def digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()[:16]

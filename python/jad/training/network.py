@@ -1,38 +1,71 @@
 """DU-JAD as a differentiable network: the twin of detectors/du_jad/network.py."""
 
-from dataclasses import asdict, fields
+from collections.abc import Iterator
+from dataclasses import astuple, fields, replace
+from typing import NamedTuple
 
 import numpy as np
 import torch
 
-from ..detectors.du_jad.model import SIGNED, Activity, Layer
-from ..detectors.du_jad.network import curvatures
+from ..detectors.du_jad.model import SIGNED, Activity, Layer, Model
+from ..detectors.du_jad.scaling import units
 from ..detectors.du_jad.start import Start
 from ..frames.qpsk import AMPLITUDE
 
-_NAMES = [field.name for field in fields(Layer)]
+_FIRST_LAYER = Layer(
+    step_h=1.5, step_x=2.5, inertia_h=0.3, inertia_x=0.4, penalty=1.0, scale=1.6, offset=0.2, error=0.5
+)
+_FIRST_ACTIVITY = Activity(channel_weight=5.0, symbol_weight=10.0, bias=7.0)
+
+
+def untrained(start: str, layers: int) -> Model:
+    return Model(start, (_FIRST_LAYER,) * layers, _FIRST_ACTIVITY, None, {}, "residual")
+
+
+class Estimate(NamedTuple):
+    """What one layer gives for the users that the start kept.
+
+    Attributes:
+        channel: (antennas, kept), in units of the start's level.
+        symbols: (kept, data_len).
+        channel_weight: the unit of ω_h.
+    """
+
+    channel: torch.Tensor
+    symbols: torch.Tensor
+    channel_weight: float
+
+    def features(self) -> torch.Tensor:
+        """(kept, 3) what ω_h, ω_x and T multiply."""
+        energies = _squared(self.channel).sum(dim=0) * self.channel_weight, _squared(self.symbols).mean(dim=1)
+        return torch.stack([*energies, -torch.ones(len(self.symbols))], dim=1)
 
 
 class Network(torch.nn.Module):
-    """The unfolded layers. Parameters that must be positive are held as logarithms."""
+    """The parameters of a model, and its layers on one frame.
 
-    def __init__(self, layers: tuple[Layer, ...], antennas_per_ap: int) -> None:
+    Attributes:
+        layers: (layers, 8) τ_h, τ_x, η_h, η_x, μ_h, λ, ν and N_e. Those that must be positive are held as logarithms.
+        activity: (3,) ω_h, ω_x and T, as inverse hyperbolic sines, so that a step changes a large one in proportion.
+    """
+
+    def __init__(self, model: Model) -> None:
         super().__init__()
-        self._antennas = antennas_per_ap
-        self._signed = torch.tensor([name in SIGNED for name in _NAMES])
-        rows = [
-            [value if name in SIGNED else np.log(value) for name, value in asdict(layer).items()] for layer in layers
-        ]
-        self.raw = torch.nn.Parameter(torch.tensor(rows, dtype=torch.float32))
+        self._model, self._signed = model, [field.name in SIGNED for field in fields(Layer)]
+        values = torch.tensor([astuple(layer) for layer in model.layers], dtype=torch.float32)
+        self.layers = torch.nn.Parameter(torch.where(torch.tensor(self._signed), values, values.abs().log()))
+        self.activity = torch.nn.Parameter(torch.tensor(astuple(model.activity), dtype=torch.float32).asinh())
 
-    def _values(self) -> torch.Tensor:
-        return torch.where(self._signed, self.raw, self.raw.clamp(-20, 12).exp())
+    def model(self) -> Model:
+        layers = tuple(Layer(*row) for row in self._values().tolist())
+        return replace(self._model, layers=layers, activity=Activity(*self.activity.sinh().tolist()))
 
-    def layers(self) -> tuple[Layer, ...]:
-        return tuple(Layer(*row) for row in self._values().tolist())
+    def log_odds(self, estimate: Estimate) -> torch.Tensor:
+        """(kept,) of activity."""
+        return estimate.features() @ self.activity.sinh()
 
-    def forward(self, start: Start) -> tuple[torch.Tensor, torch.Tensor]:
-        """The last layer's channel (antennas, kept) and symbols (kept, data_len)."""
+    def estimates(self, start: Start) -> Iterator[Estimate]:
+        """One for each layer. The scalings follow the frame, but no gradient flows through them."""
         samples, channel, pilots, symbols = map(
             torch.from_numpy, (start.samples, start.channel, start.pilots, start.symbols)
         )
@@ -40,21 +73,32 @@ class Network(torch.nn.Module):
         for step_h, step_x, inertia_h, inertia_x, penalty, scale, offset, error in self._values():
             sent = torch.cat([pilots, symbols], dim=1)
             residual = samples - channel @ sent
-            curvature_h, curvature_x = curvatures(channel.detach().numpy(), sent.detach().numpy())
-            move_h = step_h / curvature_h * (residual @ sent.mH) + inertia_h * move_h
-            move_x = step_x / curvature_x * (channel.mH @ residual[:, pilots.shape[1] :]) + inertia_x * move_x
-            channel = self._shrink(channel + move_h, step_h / curvature_h * penalty)
+            h, x, e = (each.detach().contiguous().numpy() for each in (channel, sent, residual))
+            unit = units(self._model.scaling, h, x, e, start.antennas_per_ap)
+            move_h = step_h * unit.step_h * (residual @ sent.mH) + inertia_h * move_h
+            matched = channel * torch.from_numpy(np.outer(unit.precision, unit.step_x))
+            move_x = step_x * (matched.mH @ residual[:, pilots.shape[1] :]) + inertia_x * move_x
+            channel = _shrink(channel + move_h, step_h * unit.step_h * penalty * torch.tensor(unit.penalty))
             symbols = _posterior_mean(symbols + move_x, scale, offset * symbols.shape[1], error)
-        return channel, symbols
+            yield Estimate(channel, symbols, unit.channel_weight)
 
-    def _shrink(self, channel: torch.Tensor, threshold: torch.Tensor) -> torch.Tensor:
-        links = channel.reshape(len(channel) // self._antennas, self._antennas, channel.shape[1])
-        norm = (_squared(links).sum(dim=1, keepdim=True) + 1e-20).sqrt()
-        return (links * (1 - threshold / norm).clamp(min=0)).reshape(channel.shape)
+    def last(self, start: Start) -> Estimate:
+        *_, estimate = self.estimates(start)
+        return estimate
+
+    def _values(self) -> torch.Tensor:
+        return torch.where(torch.tensor(self._signed), self.layers, self.layers.clamp(-20, 12).exp())
 
 
 def _squared(values: torch.Tensor) -> torch.Tensor:
     return values.real.square() + values.imag.square()
+
+
+def _shrink(channel: torch.Tensor, threshold: torch.Tensor) -> torch.Tensor:
+    """Shorten each link by its access point's `threshold`, (aps,)."""
+    links = channel.reshape(len(threshold), len(channel) // len(threshold), channel.shape[1])
+    norm = (_squared(links).sum(dim=1, keepdim=True) + 1e-20).sqrt()
+    return (links * (1 - threshold[:, None, None] / norm).clamp(min=0)).reshape(channel.shape)
 
 
 def _posterior_mean(
@@ -63,13 +107,3 @@ def _posterior_mean(
     norm = (_squared(symbols) + 1e-20).sqrt().sum(dim=1, keepdim=True)
     size = AMPLITUDE * ((scale * norm - offset).clamp(min=0) / norm).clamp(max=1)
     return torch.view_as_complex(size[..., None] * torch.tanh(2 * AMPLITUDE / error * torch.view_as_real(symbols)))
-
-
-def activity_features(channel: torch.Tensor, symbols: torch.Tensor) -> torch.Tensor:
-    """(kept, 3): what ω_h, ω_x and T multiply."""
-    return torch.stack([_squared(channel).mean(dim=0), _squared(symbols).mean(dim=1), -torch.ones(len(symbols))], dim=1)
-
-
-def activity_probability(module: Activity, channel: torch.Tensor, symbols: torch.Tensor) -> torch.Tensor:
-    """(kept,) L_n."""
-    return torch.sigmoid(activity_features(channel, symbols) @ torch.tensor(list(asdict(module).values())))

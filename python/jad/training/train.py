@@ -1,34 +1,32 @@
-"""The paper's two training stages: the layers on the symbols' error, then the activity module on cross-entropy."""
+"""Two stages of training: the layers on the symbols' error, then the activity module on cross-entropy."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
-from functools import cache
+from dataclasses import asdict, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import torch
+from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 
 from .._support.blas import one_blas_thread
-from ..detectors.du_jad.model import Activity, Layer, Model
+from ..detectors.du_jad.model import Activity, Model
 from ..detectors.du_jad.network import DuJad
 from ..detectors.du_jad.start import STARTS, Start
-from ..frames.format import FrameFormat
-from ..metrics import ErrorCounts, as_record
-from .network import Network, activity_features
+from ..metrics import ErrorCounts, as_record, count_errors
+from .examples import Examples
+from .network import Network, untrained
 from .plan import Plan
 
 Track = Callable[[Sequence[int], str], Iterable[int]]
 """Wraps a loop in a progress display with a title."""
 
-UNTRAINED = Layer(step_h=0.8, step_x=0.8, inertia_h=0.3, inertia_x=0.3, penalty=5.0, scale=1.3, offset=0.15, error=0.6)
 POOL_BYTES = 4 * 2**30
-LOSS_FLOOR = 1.0
-"""The loss is the logarithm of this plus a frame's squared error, so that hard frames don't drown easy ones."""
-RIDGE = 1e-3
-"""Keeps the activity module finite when no frame has an error."""
+ACTIVITY_SHARE = 0.5
+"""The cross-entropy's weight in the first stage. The symbols alone would leave the last channel step untrained."""
 
 
-class _Example(NamedTuple):
+class _Started(NamedTuple):
     """A start, with the truth about its kept users: activity (kept,) and symbols (kept, data_len)."""
 
     start: Start
@@ -36,84 +34,89 @@ class _Example(NamedTuple):
     symbols: torch.Tensor
 
 
-def train(plan: Plan, track: Track = lambda items, _: items) -> Model:
-    """The same plan gives the same model on one machine."""
-    starter = cache(lambda fmt: STARTS[plan.start](fmt))
+def train(plan: Plan, examples: Examples, first: Model | None = None, track: Track = lambda items, _: items) -> Model:
+    """Carries on from `first`, if given. The same arguments give the same model on one machine."""
+    origin = untrained(plan.start, plan.layers) if first is None else first
+    starter = lru_cache(64)(lambda fmt: STARTS[origin.start](fmt))
 
-    def example(index: int) -> _Example:
-        fmt, frame = plan.frame(index)
-        start = starter(fmt)(frame.received)
-        return _Example(start, torch.from_numpy(frame.active[start.kept]), torch.from_numpy(frame.symbols[start.kept]))
+    def started(indices: range, title: str) -> Iterable[_Started]:
+        for index in track(indices[: examples.most()], title):
+            fmt, received, active, symbols = examples.example(plan.seed, index)
+            if len((start := starter(fmt)(received)).kept):
+                yield _Started(
+                    start, torch.from_numpy(active[start.kept]).float(), torch.from_numpy(symbols[start.kept])
+                )
 
-    threads = torch.get_num_threads()
+    threads, network = torch.get_num_threads(), Network(origin)
     torch.set_num_threads(1)
     try:
         with one_blas_thread():
-            pool = [example(index) for index in track(range(_pool_size(plan)), "Preparing frames")]
-            network = _train_layers(plan, [each for each in pool if len(each.start.kept)], track)
-            fresh = (
-                example(plan.frames + index)
-                for index in track(range(plan.frames // 2 + 1), "Training the activity module")
+            _train_layers(network, plan, _pool(started(range(plan.frames), "Preparing frames")), track)
+            module = _train_activity(
+                network, started(range(plan.frames, 2 * plan.frames), "Training the activity module")
             )
-            module = _train_activity(network, fresh)
-            model = Model(plan.start, network.layers(), module, plan.sizes(), plan.record())
-            return replace(model, training={**model.training, "validation": _validate(plan, model, track)})
+            model = replace(network.model(), activity=module, sizes=examples.sizes())
+            record = {**asdict(plan), "start": model.start, "layers": len(model.layers), **examples.record()}
+            record["validation"] = _validate(plan, examples, model, track)
+            return replace(model, training=record | ({"from": first.training} if first else {}))
     finally:
         torch.set_num_threads(threads)
 
 
-def _pool_size(plan: Plan) -> int:
-    def bytes_of(fmt: FrameFormat) -> int:
-        return 8 * (fmt.antennas * (fmt.frame_len + fmt.users) + 2 * fmt.users * fmt.frame_len)
-
-    return min(plan.frames, POOL_BYTES // max(bytes_of(scenario.format) for scenario in plan.scenarios))
-
-
-def _train_layers(plan: Plan, pool: list[_Example], track: Track) -> Network:
+def _pool(started: Iterable[_Started]) -> list[_Started]:
+    pool, size = [], 0
+    for each in started:
+        pool.append(each)
+        size += each.start.samples.nbytes + each.start.channel.nbytes + 3 * each.start.symbols.nbytes
+        if size > POOL_BYTES:
+            break
     if not pool:
         raise ValueError("no user can be heard in any training frame; raise the activity, the power or the frames")
-    network = Network((UNTRAINED,) * plan.layers, plan.scenarios[0].format.antennas_per_ap)
+    return pool
+
+
+def _train_layers(network: Network, plan: Plan, pool: list[_Started], track: Track) -> None:
     optimiser = torch.optim.Adam(network.parameters(), plan.learning_rate)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, plan.steps)
     order = np.random.default_rng(plan.seed).integers(len(pool), size=plan.steps)
     for step in track(range(plan.steps), "Training the layers"):
         example = pool[order[step]]
-        _, symbols = network(example.start)
-        loss = torch.log(LOSS_FLOOR + torch.view_as_real(symbols - example.symbols).square().sum())
+        estimate = network.last(example.start)
+        # The logarithms keep hard frames from drowning easy ones.
+        loss = torch.view_as_real(estimate.symbols - example.symbols).square().sum().log1p()
+        loss += ACTIVITY_SHARE * cross_entropy(network.log_odds(estimate), example.active, reduction="sum").log1p()
         optimiser.zero_grad()
         loss.backward()
         if torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0).isfinite():
             optimiser.step()
         schedule.step()
-    return network
 
 
-def _train_activity(network: Network, examples: Iterable[_Example]) -> Activity:
+def _train_activity(network: Network, examples: Iterable[_Started]) -> Activity:
+    """A weak prior around the first stage's values keeps the module finite when no frame has an error."""
     with torch.no_grad():
-        pairs = [(activity_features(*network(example.start)), example.active) for example in examples]
-    features, active = (torch.cat(part).double() for part in zip(*pairs, strict=True))
-    # A start that keeps only plausible users may never show a silent one; an empty estimate is certainly one.
-    features = torch.cat([features, torch.tensor([[0.0, 0.0, -1.0]] * 100)])
-    active = torch.cat([active, torch.zeros(100)])
-    weights = torch.zeros(3, dtype=torch.float64, requires_grad=True)
-    optimiser = torch.optim.LBFGS([weights], max_iter=500, line_search_fn="strong_wolfe")
+        pairs = [(network.last(each.start).features().double(), each.active.double()) for each in examples]
+    first = network.activity.detach().double()
+    weights = first.clone().requires_grad_()
+    optimiser = torch.optim.LBFGS([weights], max_iter=200, line_search_fn="strong_wolfe")
 
     def loss() -> torch.Tensor:
         optimiser.zero_grad()
-        total = torch.nn.functional.binary_cross_entropy_with_logits(features @ weights, active, reduction="sum")
-        total = total + RIDGE * weights.square().sum()
+        total = (weights - first).square().sum()
+        for features, active in pairs:
+            total = total + cross_entropy(features @ weights.clamp(-20, 20).sinh(), active, reduction="sum")
         total.backward()
         return total
 
     optimiser.step(loss)
-    return Activity(*weights.tolist())
+    return Activity(*weights.sinh().tolist())
 
 
-def _validate(plan: Plan, model: Model, track: Track) -> dict[str, float | int | None]:
+def _validate(plan: Plan, examples: Examples, model: Model, track: Track) -> dict[str, float | int | None]:
     """The compiled detector's error rates on frames that neither stage saw."""
-    detector = cache(lambda fmt: DuJad(fmt, model=model))
-    counts = ErrorCounts()
-    for index in track(range(plan.frames // 4 + 1), "Validating"):
-        fmt, frame = plan.frame(2 * plan.frames + index, louder=False)
-        counts += ErrorCounts.of(frame, detector(fmt)(frame.received))
+    detector, counts = lru_cache(64)(lambda fmt: DuJad(fmt, model=model)), ErrorCounts()
+    for index in track(range(min(plan.frames // 4 + 1, examples.most(validation=True))), "Validating"):
+        fmt, received, active, symbols = examples.example(plan.seed, 2 * plan.frames + index, validation=True)
+        found = detector(fmt)(received)
+        counts += count_errors(active, symbols, found.active, found.soft, None)
     return {name: value for name, value in as_record(counts).items() if name in ("frames", "uder", "aser")}

@@ -6,9 +6,10 @@ from typing import Any
 from ..._support.checks import one_of, real, whole
 from ..._support.files import DATA, PathLike, read_versioned, reading, write_json
 from ...frames.format import FrameFormat, sizes
+from .scaling import SCALINGS
 from .start import STARTS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 KIND = "du-jad model"
 MAX_LAYERS = 100
 SHIPPED = {"default": DATA / "du_jad.json", "paper": DATA / "du_jad_paper.json"}
@@ -19,9 +20,9 @@ class Layer:
     """One unfolded iteration.
 
     Attributes:
-        step_h, step_x: τ_h and τ_x, times the curvature of their block.
+        step_h, step_x: τ_h and τ_x, in the units that the model's scaling gives.
         inertia_h, inertia_x: η_h and η_x.
-        penalty: μ_h, in units of the frame's level.
+        penalty: μ_h, likewise.
         scale, offset: λ, and ν per data symbol.
         error: N_e.
     """
@@ -45,7 +46,7 @@ SIGNED = ("inertia_h", "inertia_x", "offset")
 
 @dataclass(frozen=True)
 class Activity:
-    """The soft activity module: ω_h per antenna, ω_x per data symbol, and T."""
+    """The soft activity module: ω_h in the scaling's units, ω_x per data symbol, and T."""
 
     channel_weight: float
     symbol_weight: float
@@ -62,25 +63,30 @@ class Model:
 
     Attributes:
         start: the name of the start that the layers were trained behind.
-        sizes: for each size of a format, the least and the most that it was trained on.
+        sizes: for each size of a format, the least and the most that it was trained on; None for any size.
         training: how it was trained: scenarios, seed, steps and validation score.
+        scaling: one of SCALINGS.
     """
 
     start: str
     layers: tuple[Layer, ...]
     activity: Activity
-    sizes: dict[str, list[int]]
+    sizes: dict[str, list[int]] | None
     training: dict[str, Any]
+    scaling: str
 
     def __post_init__(self) -> None:
         one_of("start", self.start, STARTS)
         whole("the number of layers", len(self.layers), 1, MAX_LAYERS)
-        for name in sizes(FrameFormat):
-            low, high = self.sizes[name]
+        one_of("scaling", self.scaling, SCALINGS)
+        for name in sizes(FrameFormat) if self.sizes is not None else ():
+            low, high = (self.sizes or {})[name]
             whole(f"sizes.{name}", high, whole(f"sizes.{name}", low, 1))
 
     def misfits(self, fmt: FrameFormat) -> list[str]:
         """Each way in which `fmt` lies outside what the model was trained on."""
+        if self.sizes is None:
+            return []
         spans = {name: (value, *self.sizes[name]) for name, value in sizes(fmt).items()}
         return [
             f"{name}={value} (trained on {low if low == high else f'{low} to {high}'})"
@@ -98,6 +104,8 @@ def load_model(model: PathLike | None) -> Model:
     with reading("model", path) as file:
         document = read_versioned(file, KIND, FORMAT_VERSION)
         layers = tuple(Layer(**layer) for layer in document["layers"])
-        return Model(
-            document["start"], layers, Activity(**document["activity"]), document["sizes"], document["training"]
+        activity, scaling = (
+            Activity(**document["activity"]),
+            document["scaling"] if document["format_version"] > 1 else "level",
         )
+        return Model(document["start"], layers, activity, document["sizes"], document["training"], scaling)

@@ -5,24 +5,16 @@ import warnings
 import numpy as np
 
 from ... import _kernels
-from ..._kernels import product, row_energy
+from ..._kernels import product, row_energy, scale_rows
 from ..._support.files import PathLike
 from ...frames.format import FrameFormat, sizes
 from ...frames.frame import Detection
 from ..algorithm import ProbabilityAlgorithm
-from ..steps.linear import column_energy, spread, squared_norm
+from ..steps.linear import column_energy, spread
 from ..steps.prior import probability
 from .model import Layer, Model, load_model
+from .scaling import Units, units
 from .start import STARTS, Start
-
-
-def curvatures(channel: np.ndarray, sent: np.ndarray) -> tuple[float, float]:
-    """What τ_h and τ_x are divided by.
-
-    Trained steps sit at the edge of stability, so they must follow each frame's own spectral norms. The added
-    number of antennas keeps an empty frame's noise from being amplified.
-    """
-    return squared_norm(sent) + 1e-6, squared_norm(channel) + len(channel)
 
 
 class DuJad(ProbabilityAlgorithm):
@@ -59,8 +51,8 @@ class DuJad(ProbabilityAlgorithm):
         for layer in layers:
             self._apply(layer, start, channel, symbols, momentum)
         before = symbols.copy()
-        self._apply(last, start, channel, symbols, momentum)
-        return self._decide(start, channel, symbols, equalised=before + momentum[1])
+        unit = self._apply(last, start, channel, symbols, momentum)
+        return self._decide(start, channel, symbols, unit, equalised=before + momentum[1])
 
     def _apply(
         self,
@@ -69,34 +61,37 @@ class DuJad(ProbabilityAlgorithm):
         channel: np.ndarray,
         symbols: np.ndarray,
         momentum: tuple[np.ndarray, np.ndarray],
-    ) -> None:
+    ) -> Units:
         """One layer, in place: the forward step with momentum, then block shrinkage and the posterior mean."""
         fmt = self.format
         sent = np.hstack([start.pilots, symbols])
         error = start.samples - product(channel, sent)
         slope_h = product(error, sent, right_adjoint=True)
-        slope_x = product(channel, error[:, fmt.pilot_len :], left_adjoint=True)
-        curvature_h, curvature_x = curvatures(channel, sent)
-        step_h, step_x = layer.step_h / curvature_h, layer.step_x / curvature_x
+        unit = units(self._model.scaling, channel, sent, error, fmt.antennas_per_ap)
+        slope_x = product(scale_rows(channel, unit.precision), error[:, fmt.pilot_len :], left_adjoint=True)
+        step_h, penalty = layer.step_h * unit.step_h, layer.penalty * unit.penalty
         _kernels.descend_links(
-            channel, momentum[0], slope_h, step_h, layer.inertia_h, step_h * layer.penalty, fmt.antennas_per_ap
+            channel, momentum[0], slope_h, step_h, layer.inertia_h, np.float32(step_h) * penalty, fmt.antennas_per_ap
         )
         _kernels.descend_symbols(
             symbols,
             momentum[1],
-            slope_x,
-            step_x,
+            scale_rows(slope_x, unit.step_x),
+            layer.step_x,
             layer.inertia_x,
             layer.scale,
             layer.offset * fmt.data_len,
             layer.error,
         )
+        return unit
 
-    def _decide(self, start: Start, channel: np.ndarray, symbols: np.ndarray, equalised: np.ndarray) -> Detection:
+    def _decide(
+        self, start: Start, channel: np.ndarray, symbols: np.ndarray, unit: Units, equalised: np.ndarray
+    ) -> Detection:
         fmt, module = self.format, self._model.activity
         chance = np.zeros(fmt.users, np.float32)
         chance[start.kept] = probability(
-            module.channel_weight * column_energy(channel) / fmt.antennas
+            module.channel_weight * column_energy(channel) * unit.channel_weight
             + module.symbol_weight * row_energy(symbols) / fmt.data_len
             - module.bias
         )

@@ -35,6 +35,7 @@ class Start(NamedTuple):
     pilots: np.ndarray
     symbols: np.ndarray
     level: float
+    antennas_per_ap: int
 
 
 def levelled(
@@ -42,7 +43,7 @@ def levelled(
 ) -> Start:
     level = (1 + typical_energy(column_energy(channel)) / fmt.antennas) ** 0.5
     scale = np.float32(1 / level)
-    return Start(kept, samples * scale, channel * scale, fmt.pilots[kept], symbols, level)
+    return Start(kept, samples * scale, channel * scale, fmt.pilots[kept], symbols, level, fmt.antennas_per_ap)
 
 
 class BaselineStart:

@@ -1,0 +1,62 @@
+"""What a model's numbers are measured against. They follow each frame, so that one model serves many formats."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._kernels import product, row_energy, scale_rows
+from ..steps.linear import ap_power, column_energy, squared_norm
+
+SCALINGS = ("level", "residual")
+"""Models of format 1 have the first, and all later ones the second."""
+ALONE, OVERLAP = 2.0, 1.5
+"""The curvature that a step counts on: this many times a lone user's, and this much for each unit of overlap."""
+OF_NOISE, OF_STRONGEST = 0.1, 0.03
+"""These shares of the residual's energy and of the strongest user's keep a faint channel's step from blowing up."""
+
+
+class Units(NamedTuple):
+    """What one layer's τ_h, τ_x and μ_h are multiplied by, and after the last layer ω_h. The arrays are float32.
+
+    Attributes:
+        step_x: (kept,).
+        precision: (antennas,) each antenna's weight in the symbols' step.
+        penalty: (aps,).
+    """
+
+    step_h: float
+    step_x: np.ndarray
+    precision: np.ndarray
+    penalty: np.ndarray
+    channel_weight: float
+
+
+def units(scaling: str, channel: np.ndarray, sent: np.ndarray, residual: np.ndarray, antennas_per_ap: int) -> Units:
+    """From a layer's input: `residual` = samples − `channel` @ `sent`.
+
+    What is left at an access point counts as its noise. That weighs it, and sets its penalty, which so fades where
+    the estimate is already right. Trained steps sit at the edge of stability, so they follow the curvature. For the
+    symbols that is each user's own: a weak user moves as fast as a strong one, and nearly parallel ones move slowly.
+    """
+    (antennas, length), norm_x = residual.shape, squared_norm(sent)
+    if scaling == "level":
+        step_x, ones = 1 / (squared_norm(channel) + antennas), np.ones(antennas, np.float32)
+        return Units(
+            1 / (norm_x + 1e-6), np.full(len(sent), step_x, np.float32), ones, ones[::antennas_per_ap], 1 / antennas
+        )
+    left = ap_power(residual, antennas // antennas_per_ap)
+    typical = float(np.median(left)) + 1e-9
+    left = np.maximum(left, typical)
+    precision = (typical / left).repeat(antennas_per_ap)
+    whitened = scale_rows(channel, precision**0.5)
+    energy = column_energy(whitened)
+    weight = 1 / (energy + np.float32(OF_NOISE * antennas * typical + OF_STRONGEST * energy.max(initial=0)))
+    whitened *= weight**0.5
+    overlap = row_energy(product(whitened, whitened, left_adjoint=True)) - (energy * weight) ** 2
+    return Units(
+        1 / max(norm_x, ALONE * length),
+        weight / (ALONE + OVERLAP * overlap),
+        precision,
+        (antennas_per_ap * length * left) ** 0.5,
+        length / (100 * typical * antennas**0.5),
+    )

@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+import torch
+from gnuradio import jad
+from support import EASY, FIXTURES, SMALL, frames_of, python
+
+
+@pytest.mark.parametrize("model", [None, "paper", FIXTURES / "model_v1.json"])
+def test_the_network_agrees_with_the_compiled_detector(model):
+    fmt = jad.FrameFormat(aps=20)
+    batch = np.array([3 * frame.received for frame in frames_of(jad.Scenario(fmt), 2)])
+    with torch.no_grad():
+        output = jad.DuJadNetwork(fmt, model)(torch.from_numpy(batch), noise_power=9)
+    for index, received in enumerate(batch):
+        found = jad.make_detector("du-jad", fmt, 9, model=model)(received)
+        assert np.allclose(found.soft, output.soft[index], atol=2e-2)
+        assert np.allclose(found.channel, output.channel[index], atol=2e-2)
+        assert np.allclose(found.probability, output.probability[index], atol=2e-2)
+
+
+@pytest.mark.filterwarnings("error")
+def test_every_layer_gives_an_output_and_the_saved_model_detects_alike(tmp_path):
+    network, frames = jad.DuJadNetwork.untrained(SMALL, layers=3), frames_of(EASY, 2)
+    batch = [frames[0].received, np.zeros_like(frames[0].received), frames[1].received]
+    outputs = network(batch, every_layer=True)
+    assert [output.soft.shape for output in outputs] == [(3, 32, 48)] * 3
+    assert torch.equal(outputs[-1].soft, network(batch).soft)
+    assert not torch.equal(outputs[0].soft, outputs[1].soft)
+
+    (outputs[-1].log_odds.sum() + outputs[-1].soft.real.sum()).backward()
+    assert all(each.grad.isfinite().all() and each.grad.any() for each in network.parameters())
+    torch.optim.Adam(network.parameters(), 0.1).step()
+    network.save(tmp_path / "m.json")
+    found = jad.make_detector("du-jad", SMALL, model=tmp_path / "m.json")(batch[0])
+    assert np.allclose(found.soft, network(batch).soft[0].detach(), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("received", "message"),
+    [(np.zeros((16, 64)), "one or more frames"), ([], "one or more"), (np.full((1, 16, 64), np.nan), "NaN")],
+)
+def test_a_bad_batch_is_refused(received, message):
+    with pytest.raises(ValueError, match=message):
+        jad.DuJadNetwork(SMALL)(received)
+
+
+def test_torch_is_loaded_only_with_the_network():
+    python(
+        "import sys; from gnuradio import jad; jad.make_detector('du-jad', jad.FrameFormat())\n"
+        "assert 'torch' not in sys.modules; jad.DuJadNetwork; assert 'torch' in sys.modules"
+    )
