@@ -11,6 +11,7 @@ RANKS = {
     "channel": 2,
     "detectors": 2,
     "metrics": 2,
+    "air": 2,
     "training": 3.5,
     "recording": 3,
     "study": 3,

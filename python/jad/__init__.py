@@ -14,6 +14,8 @@ _HOMES = {
     "Scenario": "channel.scenario",
     "make_detector": "detectors.registry",
     "DuJadNetwork": "training.du_jad_network",
+    "burst": "air.burst",
+    "beacon": "air.beacon",
     "ErrorCounts": "metrics",
     "Recording": "recording.recording",
     "recording_source": "blocks.recording_source",
@@ -23,16 +25,26 @@ _HOMES = {
     "turbo_detector": "blocks.turbo_detector",
     "baseline_detector": "blocks.baseline_detector",
     "error_rate_sink": "blocks.error_rate_sink",
+    "beacon_source": "blocks.beacon_source",
+    "user_transmitter": "blocks.user_transmitter",
+    "access_point": "blocks.access_point",
+    "frame_joiner": "blocks.frame_joiner",
 }
 
 if TYPE_CHECKING:  # Editors and type checkers follow these, and see a misspelt name as one.
+    from .air.beacon import beacon as beacon
+    from .air.burst import burst as burst
+    from .blocks.access_point import access_point as access_point
     from .blocks.baseline_detector import baseline_detector as baseline_detector
+    from .blocks.beacon_source import beacon_source as beacon_source
     from .blocks.cell_free_source import cell_free_source as cell_free_source
     from .blocks.du_jad_detector import du_jad_detector as du_jad_detector
     from .blocks.error_rate_sink import error_rate_sink as error_rate_sink
+    from .blocks.frame_joiner import frame_joiner as frame_joiner
     from .blocks.network_view import network_view as network_view
     from .blocks.recording_source import recording_source as recording_source
     from .blocks.turbo_detector import turbo_detector as turbo_detector
+    from .blocks.user_transmitter import user_transmitter as user_transmitter
     from .channel.scenario import Scenario as Scenario
     from .detectors.registry import make_detector as make_detector
     from .frames.format import FrameFormat as FrameFormat

@@ -1,5 +1,6 @@
 """What all our blocks share: checked buffers, a safe lifetime, and failures that end the flowgraph."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -30,6 +31,7 @@ class Block(gr.sync_block):
         super().__init__(type(self).__name__, [port.dtype for port in inputs], out_sig)
         self._home: Any = None
         self._due = 0
+        self._warned: set[str] = set()
         for number, length in enumerate(lengths):
             self.set_min_output_buffer(number, length)
 
@@ -73,6 +75,14 @@ class Block(gr.sync_block):
         if number != self._due:
             self.add_item_tag(0, self.nitems_written(0), FRAME, pmt.from_uint64(number))
         self._due = number + 1
+
+    def _warn(self, message: str) -> None:
+        warnings.warn(f"{self.name()}: {message}", RuntimeWarning, stacklevel=1)
+
+    def _warn_once(self, kind: str, message: str) -> None:
+        if kind not in self._warned:
+            self._warned.add(kind)
+            self._warn(message)
 
     def _listened_to(self, port: Any) -> bool:
         """Whether a message port is connected. Building messages holds the GIL, so none is built in vain."""

@@ -1,6 +1,5 @@
 """What the detector blocks share: frames go through a detector on several threads, and come out in order."""
 
-import warnings
 from collections import Counter, deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
@@ -139,9 +138,6 @@ class DetectorBlock(Block):
             f"frame {self._frame} does not fit the format; probably {likely_cause(fmt, from_item(item, fmt))}.{fate}"
             " misfit_frames() counts them"
         )
-
-    def _warn(self, message: str) -> None:
-        warnings.warn(f"{self.name()}: {message}", RuntimeWarning, stacklevel=1)
 
     def _publish(self, found: Detection, time: Any) -> None:
         for packet in packets(found, self._frame, self._keep_misfits):

@@ -41,6 +41,10 @@ class Port(NamedTuple):
         return items
 
 
+SAMPLES = Port("samples", np.complex64, 1, "1")
+"""A radio's stream. Its items come as (count, 1)."""
+
+
 class Ports(NamedTuple):
     received: Port
     active: Port

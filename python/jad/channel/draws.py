@@ -16,6 +16,7 @@ class Part(IntEnum):
     OFFSETS = 5
     PATHS = 6
     PHASE_NOISE = 7
+    RECEIVERS = 8
 
 
 def stream(part: Part, seed: int, index: int) -> np.random.Generator:

@@ -135,7 +135,7 @@ class Scenario:
         """Frame `index` of the stream `seed`: a pure function of the two."""
         fmt = self.format
         key = (whole("seed", seed, 0), whole("index", index, 0))
-        traffic, fading, noise = (stream(part, *key) for part in (Part.TRAFFIC, Part.FADING, Part.NOISE))
+        traffic, fading = (stream(part, *key) for part in (Part.TRAFFIC, Part.FADING))
         place = stream(Part.DROP, *key) if self.deployment is None else stream(Part.DEPLOYMENT, self.deployment, 0)
 
         active = traffic.random(fmt.users) < self.activity
@@ -162,7 +162,7 @@ class Scenario:
                 heard, offset_hz, delay_s = on_the_air(self, fmt.waveform, key, drop, active, sent)
             else:
                 heard, offset_hz, delay_s = drop.channel @ sent, None, None
-        received = complex_normal(noise, fmt.antennas, fmt.frame_len) + heard
+        received = noise_of(fmt, *key) + heard
         if self.fronthaul_bits:
             received = radios.quantised(received, self.fronthaul_bits)
         return Frame(
@@ -176,3 +176,8 @@ def retuned(scenario: Scenario, **changes: float) -> Scenario:
     for name, value in changes.items():
         object.__setattr__(changed, one_of("setting", name, _OF_A_BANK_TOO), real(name, value, *RANGES[name]))
     return changed
+
+
+def noise_of(fmt: FrameFormat, seed: int, index: int) -> np.ndarray:
+    """(antennas, frame_len): the noise in that frame of any scenario of this format."""
+    return complex_normal(stream(Part.NOISE, seed, index), fmt.antennas, fmt.frame_len)

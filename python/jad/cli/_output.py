@@ -23,6 +23,11 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], stderr:
     Console(width=500, markup=False, highlight=False, emoji=False, stderr=stderr).print(table)
 
 
+def rounded(value: object, decimals: int) -> object:
+    """A table's cell."""
+    return "" if value is None else f"{value:.{decimals}f}" if isinstance(value, float) else value
+
+
 def print_rates(columns: dict[str, ErrorCounts], title: str, stderr: bool = False) -> None:
     rows = [["frames", *(counts.frames for counts in columns.values())]]
     rows += [

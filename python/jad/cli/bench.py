@@ -10,13 +10,13 @@ from ..channel.settings import build_scenario
 from ._options import echo_json, given, json_option, scenario_options
 from ._output import print_table, progress
 
-PARTS = ("detectors", "flowgraph", "scaling", "soak")
-FRAMES = {"detectors": 50, "flowgraph": 150, "scaling": 20, "soak": 10_000}
+PARTS = ("detectors", "flowgraph", "access-point", "scaling", "soak")
+FRAMES = {"detectors": 50, "flowgraph": 150, "access-point": 500, "scaling": 20, "soak": 10_000}
 
 
 @click.command()
 @click.option(
-    "--part", "parts", multiple=True, default=PARTS[:2], type=click.Choice(PARTS), help="What to measure. Repeat it."
+    "--part", "parts", multiple=True, default=PARTS[:3], type=click.Choice(PARTS), help="What to measure. Repeat it."
 )
 @click.option(
     "--frames",
@@ -29,17 +29,22 @@ def command(parts: tuple[str, ...], frames: int | None, as_json: bool, **options
     """Time the detectors and the flowgraph.
 
     detectors: ours against the paper's plain pipeline (needs torch). flowgraph: frames a second on one thread and
-    two. scaling: ten times each size of the paper's frame. soak: memory over a long run.
+    two. access-point: the share of a core that one of 4 antennas needs.
+    scaling: ten times each size of the paper's frame. soak: memory over a long run.
     """
     scenario = build_scenario(given(options))
     report: dict[str, Any] = {"machine": machine.describe()}
     for part in parts:
         count = FRAMES[part] if frames is None else whole("frames", frames, 1)
-        with progress(part, None if part == "flowgraph" else count) as advance:
+        with progress(part, None if part in ("flowgraph", "access-point") else count) as advance:
             if part == "detectors":
                 report[part] = latency.against_yardstick(scenario, count, advance)
             elif part == "scaling":
                 report[part] = latency.tenfold(count, advance)
+            elif part == "access-point":
+                from ..benchmark import access_point
+
+                report[part] = access_point.cost(count, advance)
             else:
                 from ..benchmark import flowgraph
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from .._support.checks import whole
 from .._support.files import EXAMPLES
 from ..blocks import _companion
 from ..channel.scenario import Scenario
@@ -16,7 +17,7 @@ from ..detectors.registry import ALGORITHMS
 from ..metrics import ErrorCounts, as_record
 from ._display import require_display
 from ._options import echo_json, given, json_option, scenario_options
-from ._output import print_rates
+from ._output import print_rates, print_table, rounded
 
 SHOWN = {"paper": {}, "Munich": {"aps": 30, "channels": str(EXAMPLES / "munich.npz")}}
 
@@ -34,17 +35,34 @@ SHOWN = {"paper": {}, "Munich": {"aps": 30, "channels": str(EXAMPLES / "munich.n
 )
 @click.option("--model", metavar="FILE", help="A DU-JAD model from `jad train`.")
 @scenario_options()
-@click.option("--gui", is_flag=True, help="Open the live example, with sliders, in a window.")
+@click.option("--link", is_flag=True, help="Send text over the whole link: users, the air, access points, receiver.")
+@click.option("--say", "texts", multiple=True, metavar="TEXT", help="With --link: what a user sends. Repeat it.")
+@click.option("--gui", is_flag=True, help="Open a window: the live example with sliders, or with --link the link.")
 @json_option
 def command(
-    frames: int, seed: int, detectors: tuple[str, ...], model: str | None, gui: bool, as_json: bool, **options: Any
+    frames: int,
+    seed: int,
+    detectors: tuple[str, ...],
+    model: str | None,
+    link: bool,
+    texts: tuple[str, ...],
+    gui: bool,
+    as_json: bool,
+    **options: Any,
 ) -> None:
     """Run a flowgraph of emulator, detectors and error-rate sinks, and print the rates.
 
     It shows the paper's scenario and Munich, or else the one scenario that the options describe.
     """
+    if texts and (gui or not link):
+        raise ValueError("--say is for --link without a window")
+    if link and (model or given(options)):
+        raise ValueError(f"--link has a network of its own, and cannot go with {min(given(options), default='model')}")
     if gui:
-        _open_window()
+        _open_window("link" if link else "live")
+        return
+    if link:
+        _show_link(texts, whole("seed", seed, 0), as_json)
         return
     if model and "du-jad" not in detectors:
         raise ValueError("--model is for du-jad, which is not among the detectors")
@@ -93,17 +111,37 @@ def _run(
     return {name: sink.counts() for name, sink in sinks.items()}, interrupted
 
 
-def _open_window() -> None:
+def _show_link(texts: tuple[str, ...], seed: int, as_json: bool) -> None:
+    from ._link_demo import TEXTS, run_link
+
+    report = run_link(texts or TEXTS, seed)
+    if as_json:
+        echo_json(report)
+        return
+    shown = {
+        "sent": ("user", "text"),
+        "access_points": ("ap", "locked", "offset_hz", "clock_ppm", "beacon_snr_db"),
+        "received": ("frame", "user", "snr_db", "text"),
+    }
+    for part, names in shown.items():
+        click.echo(part.replace("_", " ").capitalize())
+        print_table(names, ([rounded(row[name], 1) for name in names] for row in report[part]))
+        click.echo()
+
+
+def _open_window(example: str) -> None:
     require_display()
     with tempfile.TemporaryDirectory() as folder:
-        compile_it = _companion.command("grcc", "-o", folder, str(EXAMPLES / "live.grc"))
+        compile_it = _companion.command("grcc", "-o", folder, str(EXAMPLES / f"{example}.grc"))
         compiled = subprocess.run(compile_it, env=_companion.environment(), capture_output=True, text=True)
         if compiled.returncode:
-            raise RuntimeError(f"grcc could not compile live.grc: {compiled.stdout[-400:]} {compiled.stderr[-400:]}")
-        with subprocess.Popen([compile_it[0], str(Path(folder) / "live.py")]) as window:
+            raise RuntimeError(
+                f"grcc could not compile {example}.grc: {compiled.stdout[-400:]} {compiled.stderr[-400:]}"
+            )
+        with subprocess.Popen([compile_it[0], str(Path(folder) / f"{example}.py")]) as window:
             try:
                 window.wait()
             except KeyboardInterrupt:
                 window.send_signal(signal.SIGTERM)
     if window.returncode:
-        raise RuntimeError(f"the live example ended with status {window.returncode}")
+        raise RuntimeError(f"the {example} example ended with status {window.returncode}")

@@ -1,8 +1,9 @@
 """jad detect"""
 
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 import numpy as np
@@ -12,21 +13,26 @@ from .._support.threads import in_order, thread_count
 from ..detectors.detector import DamagedFrameWarning
 from ..detectors.registry import ALGORITHMS, make_detector
 from ..detectors.turbo.diagnosis import likely_cause
+from ..frames.format import FrameFormat
 from ..frames.frame import Detection
 from ..frames.packets import Packet, packets
 from ..metrics import ErrorCounts, count_errors
+from ..recording.air_captures import AirCaptures
 from ..recording.datatypes import in_words, part_type
+from ..recording.extension import Truth
 from ..recording.raw import LAYOUTS
 from ..recording.recording import Recording
 from ._options import echo_json, format_options, given, json_option
-from ._output import print_rates, progress
+from ._output import print_rates, print_table, progress, rounded
 
 _OF_THE_DETECTOR = ("threshold", "model", "rounds", "iterations", "max_offset_hz", "max_delay_s")
+_OF_A_RADIO = ("frames", "offset_hz", "clock_ppm", "beacon_snr_db", "level_dbfs", "clipping")
 
 
 @click.command()
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @format_options()
+@click.option("--air", is_flag=True, help="The files are radio samples with the beacon, one for each access point.")
 @click.option("--offset", type=int, help="The first frame's first sample.  [default: the annotations', or 0]")
 @click.option("--variable", metavar="NAME", help="The array to read from a .mat file, such as Y or rx.iq.")
 @click.option(
@@ -53,6 +59,7 @@ _OF_THE_DETECTOR = ("threshold", "model", "rounds", "iterations", "max_offset_hz
 @json_option
 def command(
     files: tuple[str, ...],
+    air: bool,
     offset: int | None,
     detector: str,
     noise_power: str | None,
@@ -67,7 +74,9 @@ def command(
     or from the options. The status is 1 if no frame is whole and fits that format.
     """
     own = given({name: options.pop(name) for name in _OF_THE_DETECTOR})
-    recording = Recording(files, None, offset, **given(options))
+    if air and offset is not None:
+        raise ValueError("--offset cannot go with --air, where the beacon shows the frames")
+    recording = AirCaptures(files, **given(options)) if air else Recording(files, None, offset, **given(options))
     part = part_type(Path(files[0]).suffix[1:])
     if options["datatype"] is None and part is not None and part != np.dtype("<f4"):
         click.echo(f"The suffix says {in_words(part)}, not complex64", err=True)
@@ -75,53 +84,69 @@ def command(
     detect = make_detector(detector, fmt, noise[0] if noise and len(noise) == 1 else noise, **own)
     warnings.simplefilter("ignore", DamagedFrameWarning)
 
-    def work(job: tuple[int, np.ndarray]) -> tuple[Detection, bool, list[Packet]]:
-        found = detect(job[1])
-        return found, found.fits, packets(found, recording.number(job[0]), keep_misfits)
+    def work(frame: _Frame) -> tuple[_Frame, Detection, bool, list[Packet]]:
+        found = detect(frame.received)
+        return frame, found, found.fits, packets(found, frame.number, keep_misfits)
 
-    counts, summary = ErrorCounts(), _Summary(recording, keep_misfits)
+    counts, summary = ErrorCounts(), _Summary(fmt, keep_misfits)
     if not as_json:
         tracked = detector == "turbo" and fmt.waveform
         click.echo(_row({name: name for name in Packet._fields if tracked or name not in ("offset_hz", "delay_s")}))
-    with progress("Frames", len(recording)) as advance:
-        for index, (found, fits, listed) in enumerate(in_order(work, enumerate(recording), thread_count(threads))):
+    with progress("Frames", len(recording) if isinstance(recording, Recording) else recording.periods) as advance:
+        for frame, found, fits, listed in in_order(work, _frames(recording), thread_count(threads)):
             for packet in listed:
                 _print(packet, as_json)
-            summary.add(index, found, fits, len(listed))
-            if truth := recording.truth(index):
-                counts += count_errors(*truth, found.active, found.soft, fmt.code)
+            summary.add(frame, found, fits, len(listed))
+            if frame.truth:
+                counts += count_errors(*frame.truth, found.active, found.soft, fmt.code)
             advance()
 
     if counts.frames:
         print_rates({detector: counts}, "against the truth", stderr=as_json)
+    if isinstance(recording, AirCaptures):
+        rows = (
+            [ap, *(rounded(getattr(state, name), 4 if name == "clipping" else 1) for name in _OF_A_RADIO)]
+            for ap, state in sorted(recording.states.items())
+        )
+        print_table(["ap", *_OF_A_RADIO], rows, stderr=True)
     summary.close()
+
+
+class _Frame(NamedTuple):
+    number: int
+    received: np.ndarray
+    truth: Truth | None
+
+
+def _frames(recording: Recording | AirCaptures) -> Iterator[_Frame]:
+    if isinstance(recording, AirCaptures):
+        return (_Frame(*heard, None) for heard in recording)
+    return (_Frame(recording.number(index), each, recording.truth(index)) for index, each in enumerate(recording))
 
 
 class _Summary:
     """What a capture held besides packets. Each kind of fault is explained where it first shows."""
 
-    def __init__(self, recording: Recording, keep_misfits: bool) -> None:
-        self._recording, self._keep_misfits = recording, keep_misfits
-        self._packets = self._damaged = self._misfits = 0
-        self._failed = np.zeros(recording.format.users, int)
+    def __init__(self, fmt: FrameFormat, keep_misfits: bool) -> None:
+        self._format, self._keep_misfits = fmt, keep_misfits
+        self._frames = self._packets = self._damaged = self._misfits = 0
+        self._failed = np.zeros(fmt.users, int)
 
-    def add(self, index: int, found: Detection, fits: bool, listed: int) -> None:
-        recording = self._recording
+    def add(self, frame: _Frame, found: Detection, fits: bool, listed: int) -> None:
+        self._frames += 1
         self._packets += listed
         self._failed += found.failed
         if found.damaged and not self._damaged:
-            warnings.warn(f"frame {recording.number(index)} holds NaN or infinity, and has no users", stacklevel=1)
+            warnings.warn(f"frame {frame.number} holds NaN or infinity, and has no users", stacklevel=1)
         elif not (fits or found.damaged or self._misfits):
             fate = "" if self._keep_misfits or found.code else ". Such frames list no users, unless with --keep-misfits"
-            cause = likely_cause(recording.format, recording[index])
-            warnings.warn(
-                f"frame {recording.number(index)} does not fit the format; probably {cause}{fate}", stacklevel=1
-            )
+            cause = likely_cause(self._format, frame.received)
+            warnings.warn(f"frame {frame.number} does not fit the format; probably {cause}{fate}", stacklevel=1)
         self._damaged += found.damaged
         self._misfits += not (fits or found.damaged)
 
     def close(self) -> None:
-        frames, failed = len(self._recording), self._failed
+        frames, failed = self._frames, self._failed
         click.echo(f"{self._packets} packets in {frames} frames", err=True)
         if failed.any():
             worst = [f"user {user} ({failed[user]})" for user in np.argsort(-failed, kind="stable")[:8] if failed[user]]

@@ -21,14 +21,25 @@ from ._output import track
     type=float,
     help=f"Symbols a second, for the metadata.  [default: the waveform's, or {SAMPLE_RATE:g}]",
 )
+@click.option("--air", is_flag=True, help="Record each access point's radio samples, for `jad detect --air`.")
 @scenario_options()
-def command(output: str, frames: int, seed: int, sample_rate: float | None, **options: Any) -> None:
+def command(output: str, frames: int, seed: int, sample_rate: float | None, air: bool, **options: Any) -> None:
     """Record the emulator's frames as SigMF, with the format, the pilots and the truth.
 
     OUTPUT ending in .sigmf is an archive; any other name gives a .sigmf-meta and a .sigmf-data file.
+    With --air it is a folder, which gets ap0.cf32, ap1.cf32 and so on, network.json and sent.jsonl.
     """
     scenario = build_scenario(given(options))
+    numbers = track(range(whole("frames", frames, 1)), "Frames")
+    if air:
+        from ..recording.air_writer import write_air
+
+        if sample_rate is not None:
+            raise ValueError("--sample-rate cannot go with --air, where the waveform sets it")
+        for path in write_air(output, scenario, whole("seed", seed, 0), numbers):
+            click.echo(click.format_filename(path))
+        return
     shown = {name: Path(value).name if name == "channels" else value for name, value in settings(scenario).items()}
-    made = (scenario.frame(seed, index) for index in track(range(whole("frames", frames, 1)), "Frames"))
+    made = (scenario.frame(seed, index) for index in numbers)
     description = f"Emulated grant-free access in unit noise: seed {seed}, {shown}"
     click.echo(click.format_filename(write_recording(output, scenario.format, made, frames, description, sample_rate)))

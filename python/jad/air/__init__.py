@@ -1,0 +1,1 @@
+"""Samples to frames and back: OFDM, the beacon, synchronisation, and joining access points."""

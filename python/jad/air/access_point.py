@@ -1,0 +1,140 @@
+"""An access point: from its antennas' samples to numbered frames."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support.checks import one_of
+from .history import History
+from .layout import GUARD_SYMBOLS, Layout
+from .ofdm import demodulate
+from .timing import TIMINGS, BeaconTiming, ClockTiming, Period, RadioTime
+
+FULL_SCALE = 0.98
+"""A real or imaginary part of this size counts as clipped, since GNU Radio's radios scale their converters to ±1."""
+
+
+class Heard(NamedTuple):
+    """One frame at one access point: `symbols` is (antennas_per_ap, frame_len) complex64, in the samples' units."""
+
+    number: int
+    symbols: np.ndarray
+
+
+class State(NamedTuple):
+    """How an access point fares. What is not known is None.
+
+    Attributes:
+        trouble: why it is not locked.
+        frames: sent on so far.
+        frame: the latest one's number.
+        offset_hz: how high the beacon's carrier appears.
+        clock_ppm: how fast the sample clock runs, against the beacon's.
+        beacon_snr_db: at one antenna, over the noise of the whole band; None if the latest beacon was not heard.
+        frame_snr_db: all users' power on a subcarrier of the latest frame, over the noise.
+        level_dbfs, clipping: of the latest period: its mean power, and the share of its parts at full scale.
+    """
+
+    locked: bool
+    trouble: str | None
+    frames: int
+    frame: int | None
+    offset_hz: float | None
+    clock_ppm: float | None
+    beacon_snr_db: float | None
+    frame_snr_db: float | None
+    level_dbfs: float | None
+    clipping: float
+
+
+class AccessPoint:
+    """Feed it one radio's samples, in pieces of any length. It goes by the "beacon" or by a shared "clock"."""
+
+    def __init__(self, layout: Layout, timing: str = "beacon") -> None:
+        self._layout, self._history = layout, History(layout, layout.format.antennas_per_ap)
+        kind = BeaconTiming if one_of("timing", timing, TIMINGS) == "beacon" else ClockTiming
+        self._timing, self._time = kind(layout, self._history), RadioTime(layout)
+        self._due: deque[Period] = deque()
+        self._frames = 0
+        self._latest: int | None = None
+        self._frame_snr_db: float | None = None
+
+    def set_time(self, seconds: Fraction) -> None:
+        """That of the next sample. If it shows that samples were lost, the frame under way is given up."""
+        if self._time.stamp(self._history.end, seconds):
+            self._due.clear()
+        elif self._timing.latest:
+            return
+        if isinstance(self._timing, ClockTiming):
+            self._timing.set_time(seconds)
+
+    def hear(self, samples: Sequence[np.ndarray] | np.ndarray) -> Iterator[Heard]:
+        """The frames that `samples`, equally many for each antenna, make whole."""
+        history = self._history
+        for at in range(0, len(samples[0]), history.piece_len):
+            history.add([each[at : at + history.piece_len] for each in samples])
+            self._due += self._timing.periods()
+            yield from self._whole(history.end)
+
+    def finish(self) -> Iterator[Heard]:
+        """At the end of a capture: a whole frame whose beacon the search had not yet reached."""
+        end, layout = self._history.end, self._layout
+        if not self.locked:
+            self._history.add(np.zeros((layout.format.antennas_per_ap, self._history.piece_len), np.complex64))
+            self._due += self._timing.periods()
+            yield from self._whole(end)
+
+    @property
+    def locked(self) -> bool:
+        return self._timing.latest is not None
+
+    def state(self) -> State:
+        period, end = self._timing.latest, self._history.end
+        parts = abs(self._history.between(max(end - self._layout.period_len, 0), end).view(np.float32))
+        with np.errstate(all="ignore"):
+            power = 2 * np.square(parts, dtype=float).sum() / max(parts.size, 1)
+        trouble = "the samples are all zero" if end and not power else self._timing.trouble
+        return State(
+            locked=self.locked,
+            trouble=None if period else trouble,
+            frames=self._frames,
+            frame=self._latest,
+            offset_hz=period and period.offset_hz,
+            clock_ppm=period and period.clock * 1e6,
+            beacon_snr_db=period and period.snr_db,
+            frame_snr_db=period and self._frame_snr_db,
+            level_dbfs=_decibels(power),
+            clipping=int(np.count_nonzero(parts >= FULL_SCALE)) / max(parts.size, 1),
+        )
+
+    def _whole(self, end: int) -> Iterator[Heard]:
+        while self._due and self._end(self._due[0]) <= end:
+            if (period := self._due.popleft()).number != self._latest:
+                self._frames, self._latest = self._frames + 1, period.number
+                cells = self._symbols(period)
+                yield Heard(period.number, cells.reshape(len(cells), -1)[:, : self._layout.format.frame_len])
+
+    def _end(self, period: Period) -> int:
+        """Past the last sample that the period's frame needs."""
+        return round(period.start + self._layout.frame_end * (1 + period.clock)) - self._layout.advance + 1
+
+    def _symbols(self, period: Period) -> np.ndarray:
+        """(antennas_per_ap, frame_symbols, subcarriers). DC goes first, or the carrier's correction would spread it."""
+        layout, quiet = self._layout, np.arange(1 - GUARD_SYMBOLS, -1)
+        symbols = np.concatenate([quiet, np.arange(layout.frame_symbols)])
+        starts = period.start + (layout.frame_start + symbols * layout.symbol_len) * (1 + period.clock)
+        first = int(starts[0])
+        samples = self._history.between(first, self._end(period))
+        with np.errstate(all="ignore"):
+            samples = samples - samples[:, : len(quiet) * layout.symbol_len].mean(axis=1, keepdims=True)
+            cells = demodulate(layout, samples, starts - first, layout.tile, period.offset_hz)
+            noise, heard = ((abs(part).astype(float) ** 2).mean() for part in np.split(cells, [len(quiet)], axis=1))
+            self._frame_snr_db = _decibels(heard / noise - 1)
+        return cells[:, len(quiet) :]
+
+
+def _decibels(ratio: float) -> float | None:
+    return float(10 * np.log10(ratio)) if 0 < ratio < np.inf else None

@@ -1,0 +1,62 @@
+"""The beacon: known OFDM symbols, in turn with ones that carry the period's number and the network's."""
+
+import numpy as np
+
+from .._support.checks import whole
+from ..coding.interleaver import scrambler
+from ..frames import qpsk
+from ..frames.format import FrameFormat
+from ..frames.payloads import packet_code, to_symbols
+from .layout import NUMBERS, PEAK, Layout
+from .ofdm import modulate
+
+RMS = 0.25
+"""About one sample in 30,000 then passes PEAK, and is cut back to it."""
+SENDER, CODE, CODE_LEN = np.array([1_000_000]), "1/2", 86
+"""The message is the 6-byte packet of a user whom no format has."""
+
+
+def beacon(fmt: FrameFormat, number: int) -> np.ndarray:
+    """One period that opens with the beacon of that `number`, which is sent modulo 2³², and is silent after it.
+
+    It is complex64 at the waveform's sample rate, and no sample's magnitude exceeds 0.8.
+    """
+    return Beacon(Layout(fmt)).period(whole("number", number, 0))
+
+
+class Beacon:
+    """The beacons of one format.
+
+    Attributes:
+        sequence: (beacon_symbols, band) QPSK. Even rows are sent as they are, odd ones times the repeated message.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout, shape = layout, (layout.beacon_symbols, len(layout.band))
+        self.sequence = qpsk.from_bits(scrambler(int(SENDER[0]), 2 * shape[0] * shape[1])[None]).reshape(shape)
+
+    def period(self, number: int) -> np.ndarray:
+        """(period_len,) complex64."""
+        layout, cells = self.layout, self.sequence.copy()
+        payload = (number % NUMBERS << 16 | layout.network).to_bytes(6, "big")
+        message = to_symbols(CODE, CODE_LEN, SENDER, np.frombuffer(payload, np.uint8)[None])
+        cells[1::2] *= np.resize(message, cells[1::2].shape)
+        samples = modulate(layout, cells, layout.band) * np.float32(RMS * (layout.fft_len / len(layout.band)) ** 0.5)
+        period = np.zeros(layout.period_len, np.complex64)
+        period[: len(samples)] = samples / np.maximum(abs(samples) / np.float32(PEAK - 1e-6), 1)
+        return period
+
+    def known(self) -> np.ndarray:
+        """(beacon_len,) complex64: the samples of the even symbols alone."""
+        cells = self.sequence.copy()
+        cells[1::2] = 0
+        return modulate(self.layout, cells, self.layout.band)[: self.layout.beacon_len]
+
+
+def read_message(cells: np.ndarray) -> tuple[int, int] | None:
+    """The period's number and the network's, if the CRC holds, from the odd symbols' cells less the sequence."""
+    repeats = np.concatenate([cells.ravel(), np.zeros(-cells.size % CODE_LEN, cells.dtype)]).reshape(-1, CODE_LEN)
+    packet, soft = packet_code(CODE, CODE_LEN), qpsk.bit_order(repeats.sum(axis=0, keepdims=True))
+    for payload in packet.check(SENDER, packet.decode(SENDER, soft).message).values():
+        return divmod(int.from_bytes(payload, "big"), 2**16)
+    return None

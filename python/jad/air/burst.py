@@ -1,0 +1,33 @@
+"""A user's frame as samples."""
+
+import numpy as np
+
+from ..frames.format import FrameFormat
+from ..frames.waveform import phasors
+from .layout import Layout
+from .ofdm import modulate
+
+
+def burst(fmt: FrameFormat, user: int, payload: bytes) -> np.ndarray:
+    """One period in which `user` sends exactly `fmt.payload_len` bytes, silent outside the frame.
+
+    It is complex64 at the waveform's sample rate, and no sample's magnitude exceeds 0.8.
+    """
+    layout = Layout(fmt)
+    period, samples = np.zeros(layout.period_len, np.complex64), sent(layout, user, fmt.encode(user, payload))
+    period[layout.frame_start :][: len(samples)] = samples
+    return period
+
+
+def sent(layout: Layout, user: int, data: np.ndarray, late: float = 0.0, offset_hz: float = 0.0) -> np.ndarray:
+    """The frame alone, with the symbols `data` (data_len,): `late` by a fraction of a sample, and `offset_hz` high."""
+    symbols = np.concatenate([layout.format.pilots[user], data]) * np.float32(layout.gain)
+    samples = on_the_tile(layout, symbols, late)
+    return samples * phasors(2 * np.pi * (offset_hz / layout.sample_rate * np.arange(len(samples)) % 1))
+
+
+def on_the_tile(layout: Layout, symbols: np.ndarray, late: float = 0.0) -> np.ndarray:
+    """Samples of `symbols` (frame_len,). Cells of the last OFDM symbol that are left over stay empty."""
+    cells = np.zeros((layout.frame_symbols, len(layout.tile)), np.complex64)
+    cells.flat[: len(symbols)] = symbols
+    return modulate(layout, cells * phasors(-2 * np.pi * late / layout.fft_len * layout.tile), layout.tile)

@@ -1,0 +1,140 @@
+"""Joining the access points' frames by number: live, with a bounded wait, or from captures."""
+
+import heapq
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+
+import numpy as np
+
+from .._support.checks import real
+from ..frames.format import FrameFormat
+from .access_point import Heard
+from .layout import Layout, ahead
+
+MOST_FRAMES, MOST_BYTES = 512, 256 * 2**20
+"""Held at once."""
+FAR = 2 * MOST_FRAMES
+"""A number this far from the others belongs to another count."""
+SLACK = 32
+"""A count begins this far before its first message, since other access points may have locked earlier."""
+
+
+def joined(fmt: FrameFormat, parts: dict[int, np.ndarray]) -> np.ndarray:
+    """(antennas, frame_len) from each access point's symbols. A missing one has zeros, as dead antennas do."""
+    received = np.zeros((fmt.aps, fmt.antennas_per_ap, fmt.frame_len), np.complex64)
+    for ap, symbols in parts.items():
+        received[ap] = symbols
+    return received.reshape(fmt.antennas, fmt.frame_len)
+
+
+@dataclass
+class _Waiting:
+    number: int
+    parts: dict[int, np.ndarray] = field(default_factory=dict)
+    deadline: float | None = None
+
+
+class Joiner:
+    """A frame leaves when all live access points have reached it, or `wait_s` after half of them have.
+
+    The majority decides, so that one which runs ahead, lags or counts otherwise costs only its own antennas. Frames
+    are kept by their place in one rising count, which outlasts a beacon that starts again from 0.
+
+    Attributes:
+        counts: of frames, and of those dropped in an overrun; of late, stray and repeated messages; of restarts.
+        missing: (aps,) the frames that left without each.
+    """
+
+    def __init__(self, layout: Layout, wait_s: float) -> None:
+        fmt = self._format = layout.format
+        self._wait_s = real("wait_s", wait_s, 0, 3600)
+        self._patience_s = self._wait_s + 3 * layout.period_len / layout.sample_rate
+        self._most = min(max(MOST_BYTES // (8 * fmt.antennas * fmt.frame_len), 4), MOST_FRAMES)
+        self._waiting: dict[int, _Waiting] = {}
+        self._next = 0
+        self._shift: int | None = None
+        self._numbers: dict[int, int] = {}
+        self._reached, self._astray = np.full(fmt.aps, -1), np.zeros(fmt.aps, bool)
+        self._heard_at = np.full(fmt.aps, -np.inf)
+        self.counts, self.missing = Counter[str](), np.zeros(fmt.aps, int)
+
+    def expect(self, now: float) -> None:
+        """Take every access point to be live at this time, in seconds."""
+        self._heard_at[:] = now
+
+    def live(self, now: float) -> np.ndarray:
+        """(aps,) bool."""
+        return now - self._heard_at < self._patience_s
+
+    def add(self, ap: int, heard: Heard, now: float) -> None:
+        if not self.live(now).any() or self._shift is None:
+            self.expect(now)
+        self._heard_at[ap] = now
+        if (place := self._place(ap, heard.number, now)) is None:
+            self.counts["stray"] += 1
+            return
+        self._reached[ap] = place
+        if place < self._next:
+            self.counts["late"] += 1
+        elif ap in (parts := self._waiting.setdefault(place, _Waiting(heard.number)).parts):
+            self.counts["repeated"] += 1
+        else:
+            parts[ap] = heard.symbols
+        if len(self._waiting) > self._most:
+            self._take(min(self._waiting))
+            self.counts["overrun"] += 1
+
+    def pop(self, now: float) -> Heard | None:
+        """The next frame, (antennas, frame_len), if its time has come."""
+        if not self._waiting:
+            return None
+        reached, first = np.sort(self._reached[self.live(now) & ~self._astray]), min(self._waiting)
+        if len(reached) and reached[0] < first:
+            for place, frame in self._waiting.items():
+                if frame.deadline is None and place <= reached[len(reached) // 2]:
+                    frame.deadline = now + self._wait_s
+            if (deadline := self._waiting[first].deadline) is None or now < deadline:
+                return None
+        frame = self._take(first)
+        self.counts["frames"] += 1
+        self.missing += [ap not in frame.parts for ap in range(self._format.aps)]
+        return Heard(frame.number, joined(self._format, frame.parts))
+
+    def _take(self, place: int) -> _Waiting:
+        self._next = place + 1
+        return self._waiting.pop(place)
+
+    def _place(self, ap: int, number: int, now: float) -> int | None:
+        """None for a number of another count, until most live access points follow that one."""
+        went_back, self._numbers[ap] = ahead(number, self._numbers.get(ap, number)) < 0, number
+        if self._shift is not None:
+            lead = ahead(number + self._shift, self._next)
+            self._astray[ap] = abs(lead) > FAR or (lead < 0 and (went_back or self._astray[ap]))
+            if not self._astray[ap]:
+                return self._next + lead
+            if 2 * self._astray[live := self.live(now)].sum() <= live.sum():
+                return None
+            self.counts["restarts"] += 1
+        place = max(self._waiting, default=self._next) + SLACK
+        self._shift, self._astray[:] = place - number, False
+        return place
+
+
+def merged(fmt: FrameFormat, streams: Sequence[Iterable[Heard]]) -> Iterator[Heard]:
+    """Every frame that any access point has, in order. Each stream is read only as far as is needed."""
+    placed = (_placed(ap, stream) for ap, stream in enumerate(streams))
+    for (_, number), parts in groupby(heapq.merge(*placed, key=lambda each: each[0]), key=lambda each: each[0]):
+        yield Heard(number, joined(fmt, {ap: symbols for _, ap, symbols in parts}))
+
+
+def _placed(ap: int, stream: Iterable[Heard]) -> Iterator[tuple[tuple[int, int], int, np.ndarray]]:
+    restarts, before = 0, -1
+    for number, symbols in stream:
+        if number < before:
+            restarts += 1
+            warnings.warn(f"the beacon's number goes back from {before} to {number}, as after a restart", stacklevel=1)
+        before = number
+        yield (restarts, number), ap, symbols

@@ -1,0 +1,88 @@
+"""Where the beacon and the frame lie in a period, and on which subcarriers."""
+
+import zlib
+from dataclasses import astuple
+
+import numpy as np
+
+from .._support.checks import instance
+from ..frames.format import FrameFormat
+
+PEAK = 0.8
+"""No sample of a burst or a beacon has a larger magnitude."""
+BEACON_SYMBOLS = range(17, 58, 2)
+"""The longest that fits is taken. 4 ms of it give the carrier to 2 Hz at 0 dB; the shortest still holds its number."""
+GUARD_SYMBOLS = 10
+"""Silence between beacon and frame, in which an access point measures its DC offset and its noise."""
+CLEAR_OF_DC = 4
+"""The tile's first subcarrier, where there is room: a radio that is 20 kHz off has its DC more than one away."""
+LEAST_FFT_LEN, MAX_PERIOD_LEN = 16, 2**24
+NUMBERS = 2**32
+"""Periods are numbered modulo this."""
+
+
+class Layout:
+    """A format on the air. Lengths are in samples.
+
+    Attributes:
+        symbol_len: an OFDM symbol with its prefix.
+        edge_len: of the raised cosine with which each symbol rises, within its prefix, and falls into the next.
+        advance: how far inside the prefix the FFT window opens.
+        beacon_symbols, frame_symbols: OFDM symbols.
+        frame_start, frame_end: counted from the period's start, without the last falling edge.
+        band, tile: the subcarriers of the beacon and of the frame, counted from DC.
+        gain: on a frame's symbols, the same for all users, that holds any burst to PEAK.
+        network: 16 bits that follow from all that transmitters and receiver must agree on.
+    """
+
+    def __init__(self, fmt: FrameFormat) -> None:
+        instance("fmt", fmt, FrameFormat)
+        if (wave := fmt.waveform) is None:
+            raise ValueError(
+                "the air needs a format with a waveform: FrameFormat(waveform=Waveform()), --waveform or --format"
+            )
+        if wave.fft_len < (least := max(LEAST_FFT_LEN, 2 * wave.subcarriers + 1)):
+            raise ValueError(
+                f"fft_len is {wave.fft_len}; for {wave.subcarriers} subcarriers beside DC it must be at least {least}"
+            )
+        self.format, self.sample_rate, self.spacing_hz = fmt, wave.sample_rate, wave.spacing_hz
+        self.fft_len, self.prefix_len, self.symbol_len = wave.fft_len, wave.prefix_len, wave.fft_len + wave.prefix_len
+        self.edge_len = wave.prefix_len // 4
+        self.advance = (wave.prefix_len - self.edge_len) // 2
+
+        self.period_len = round(wave.period_s * wave.sample_rate)
+        self.frame_symbols = -(-fmt.frame_len // wave.subcarriers)
+        taken = GUARD_SYMBOLS + self.frame_symbols + 1
+        fitting = [count for count in BEACON_SYMBOLS if (count + taken) * self.symbol_len <= self.period_len]
+        if not fitting or self.period_len > MAX_PERIOD_LEN:
+            least_s = (BEACON_SYMBOLS[0] + taken) * self.symbol_len / wave.sample_rate
+            raise ValueError(
+                f"period_s is {wave.period_s:g}; it must be at least {least_s:.6g}, to hold the beacon and the frame,"
+                f" and at most {MAX_PERIOD_LEN / wave.sample_rate:.6g}"
+            )
+        self.beacon_symbols = fitting[-1]
+        self.beacon_len = self.beacon_symbols * self.symbol_len
+        self.frame_start = self.beacon_len + GUARD_SYMBOLS * self.symbol_len
+        self.frame_end = self.frame_start + self.frame_symbols * self.symbol_len
+
+        edge = 3 * wave.fft_len // 8
+        self.band = np.r_[-edge:0, 1 : edge + 1]
+        self.tile = max(min(CLEAR_OF_DC, edge - wave.subcarriers + 1), 1) + np.arange(wave.subcarriers)
+        largest = max(float(abs(fmt.pilots).max()), 1)
+        self.gain = PEAK * wave.fft_len**0.5 / (wave.subcarriers * largest) * (1 - 1e-6)  # Less rounding.
+        self.network = _network(fmt)
+
+
+def _network(fmt: FrameFormat) -> int:
+    """It leaves out the access points, and takes only a sign from each pilot, so that rounding cannot change it."""
+    assert fmt.waveform is not None
+    signs = (fmt.pilots * np.exp(1j * (np.arange(fmt.pilot_len) ** 2 + 1))).sum(axis=1).real > 0
+    subcarriers, _, fft_len, prefix_len, period_s = astuple(fmt.waveform)
+    period_len = round(period_s * fmt.waveform.sample_rate)
+    words = [fmt.users, fmt.pilot_len, fmt.data_len, fmt.payload_len, subcarriers, fft_len, prefix_len, period_len]
+    return zlib.crc32(np.array(words, ">u4").tobytes() + signs.tobytes()) & 0xFFFF
+
+
+def ahead(number: int, other: int) -> int:
+    """By how many periods `number` comes after `other`; negative if before."""
+    return (number - other + NUMBERS // 2) % NUMBERS - NUMBERS // 2

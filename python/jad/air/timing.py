@@ -1,0 +1,186 @@
+"""Where each period begins in a radio's samples, by the beacon or by a shared clock."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from .beacon import Beacon
+from .history import History
+from .layout import NUMBERS, Layout
+from .reading import Reading, read
+from .search import Search
+
+TIMINGS = ("beacon", "clock")
+COAST = 5
+"""Periods without a beacon that a lock outlasts."""
+MEMORY = 50
+"""Beacons to which the sample clock is fitted."""
+MAX_CLOCK = 5e-4
+MIRROR_EVERY = 25
+"""One in this many fruitless searches is tried again with I and Q swapped."""
+
+
+class Period(NamedTuple):
+    """One period in a radio's samples.
+
+    Attributes:
+        start: counted from the stream's first sample.
+        offset_hz: how high the network's carrier appears.
+        clock: the radio takes 1 + `clock` samples for each one sent.
+        snr_db: of its beacon; None if that was not heard.
+    """
+
+    number: int
+    start: float
+    offset_hz: float = 0.0
+    clock: float = 0.0
+    snr_db: float | None = None
+
+
+def following(layout: Layout, period: Period, count: int = 1) -> Period:
+    """The period expected `count` later."""
+    start = period.start + count * layout.period_len * (1 + period.clock)
+    return Period((period.number + count) % NUMBERS, start, period.offset_hz, period.clock)
+
+
+class BeaconTiming:
+    """Finds the beacon, and follows its time, sample clock and carrier. Only a beacon whose CRC holds counts.
+
+    Attributes:
+        latest: None while there is no lock.
+        fitted: the beacons that the sample clock rests on.
+        trouble: why there is no lock.
+    """
+
+    def __init__(self, layout: Layout, history: History) -> None:
+        self._layout, self._history, self._beacon = layout, history, Beacon(layout)
+        self._search, self._margin = Search(self._beacon), 2 * layout.symbol_len
+        self._jump = max(2, layout.prefix_len / 4)  # In samples: more than noise or a drifting clock explains.
+        self._cursor, self._missed, self._searches = -layout.symbol_len, 0, 0
+        self.latest: Period | None = None
+        self.fitted, self.trouble = 0, "no beacon is heard"
+
+    def periods(self) -> Iterator[Period]:
+        """Those whose beacons have arrived since the last call."""
+        while self._history.end >= self._needed():
+            with np.errstate(all="ignore"):
+                self.latest = self._followed(self.latest) if self.latest else self._acquired()
+            if self.latest:
+                yield self.latest
+
+    def _needed(self) -> int:
+        layout = self._layout
+        if self.latest:
+            return round(following(layout, self.latest).start) + layout.beacon_len + 2 * self._margin
+        return self._cursor + layout.period_len // 2 + layout.beacon_len + self._margin
+
+    def _acquired(self) -> Period | None:
+        first, stop = self._cursor, self._needed()
+        self._cursor = stop - self._margin - self._layout.beacon_len
+        self._searches += 1
+        if reading := self._found(first, stop):
+            return self._adopted(reading, 0.0)
+        if self._searches % MIRROR_EVERY == 0 and self._found(
+            stop - self._layout.period_len - self._layout.frame_start, stop, True
+        ):
+            self.trouble = "the beacon is heard with I and Q swapped"
+        return None
+
+    def _followed(self, last: Period) -> Period | None:
+        """The next period. Lost samples bring its beacon early, so all that came since the last one is searched."""
+        due = following(self._layout, last)
+        reading = self._read(due.start, due.offset_hz, due.clock)
+        if (
+            reading
+            and reading.number == due.number
+            and (self.fitted == 1 or abs(reading.start - due.start) < self._jump)
+        ):
+            return self._smoothed(due, reading)
+        if reading := reading or self._found(round(last.start) + self._margin, self._needed()):
+            return self._adopted(reading, due.clock)
+        self._missed += 1
+        if self._missed <= COAST:
+            return due
+        self._cursor = round(due.start)
+        return None
+
+    def _adopted(self, reading: Reading, clock: float) -> Period:
+        self.fitted, self._missed, self.trouble = 1, 0, "the beacon was lost"
+        return Period(reading.number, reading.start, reading.offset_hz, clock, reading.snr_db)
+
+    def _smoothed(self, due: Period, reading: Reading) -> Period:
+        """A least-squares line through the starts, as a recursion; the carrier is averaged unless it has moved."""
+        count = self.fitted = min(self.fitted + 1, MEMORY)
+        late, higher = reading.start - due.start, reading.offset_hz - due.offset_hz
+        clock = due.clock + 6 / (count * (count + 1)) * late / (self._layout.period_len * (self._missed + 1))
+        self._missed = 0
+        return Period(
+            due.number,
+            due.start + 2 * (2 * count - 1) / (count * (count + 1)) * late,
+            due.offset_hz + higher * (0.5 if abs(higher) < 6 * reading.deviation_hz else 1),
+            min(max(clock, -MAX_CLOCK), MAX_CLOCK),
+            reading.snr_db,
+        )
+
+    def _found(self, first: int, stop: int, mirrored: bool = False) -> Reading | None:
+        samples = self._history.between(first, stop - self._margin)
+        place = self._search(samples.conj() if mirrored else samples)
+        return self._read(first + place[0], place[1], 0.0, mirrored) if place else None
+
+    def _read(self, start: float, offset_hz: float, clock: float, mirrored: bool = False) -> Reading | None:
+        """A beacon that is some samples away is read again where it seems to be, since its phase ramp is ambiguous."""
+        for _ in range(2):
+            first = round(start) - self._margin // 2
+            samples = self._history.between(
+                first, first + self._layout.beacon_len + self._margin - self._layout.fft_len // 2
+            )
+            reading = read(self._beacon, samples.conj() if mirrored else samples, start - first, offset_hz, clock)
+            if reading is None:
+                return None
+            if reading.network != self._layout.network:
+                self.trouble = "the beacon is of another format"
+                return None
+            late, start, offset_hz = first + reading.start - start, first + reading.start, reading.offset_hz
+            if abs(late) < self._jump:
+                return reading._replace(start=start)
+        return None
+
+
+class ClockTiming:
+    """For radios that share their time and carrier: period n begins n periods after the time 0."""
+
+    def __init__(self, layout: Layout, history: History) -> None:
+        self._layout, self._history = layout, history
+        self._due: Period | None = None
+        self.latest: Period | None = None
+        self.trouble = "no rx_time tag has come"
+
+    def set_time(self, seconds: Fraction) -> None:
+        """That of the next sample."""
+        layout = self._layout
+        position = seconds * Fraction(layout.sample_rate)
+        number = -((layout.beacon_len - position) // layout.period_len)
+        self._due = Period(number % NUMBERS, self._history.end + float(number * layout.period_len - position))
+
+    def periods(self) -> Iterator[Period]:
+        while self._due and self._history.end >= self._due.start + self._layout.beacon_len:
+            self.latest, self._due = self._due, following(self._layout, self._due)
+            yield self.latest
+
+
+class RadioTime:
+    """The times of a stream's samples, from its `rx_time` tags."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._rate = Fraction(layout.sample_rate)
+        self._origin: Fraction | None = None
+
+    def stamp(self, sample: int, seconds: Fraction) -> bool:
+        """Whether the tag contradicts those before it, as after an overflow."""
+        before, self._origin = self._origin, seconds - sample / self._rate
+        return before is not None and abs(self._origin - before) * self._rate > 0.5
+
+    def of(self, sample: int) -> Fraction | None:
+        return None if self._origin is None else self._origin + sample / self._rate

@@ -1,0 +1,99 @@
+"""A user's transmitter: queued payloads become bursts, at most one a period, at the network's time and carrier."""
+
+from collections import deque
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support.checks import real, whole
+from .burst import sent
+from .history import History
+from .layout import Layout, ahead
+from .timing import BeaconTiming, RadioTime, following
+
+TAKEN = 8
+"""So many periods up to the last one used count as taken. An earlier number comes from a beacon that started again."""
+
+
+class Burst(NamedTuple):
+    """`samples` (count,) complex64, of which the first is due at the radio's sample `start`."""
+
+    start: int
+    samples: np.ndarray
+
+
+class Transmitter:
+    """The queue, and its timing by a shared clock.
+
+    Args:
+        lead_s: a burst is handed over at least this long before it is due.
+        advance_s: it is due this much earlier, to make up for the radio's own delays.
+    """
+
+    def __init__(self, layout: Layout, user: int, queue_len: int, lead_s: float, advance_s: float) -> None:
+        self._layout, self._user = layout, whole("user", user, 0, layout.format.users - 1)
+        self._queue_len, self._lead = (
+            whole("queue_len", queue_len, 1, 100_000),
+            real("lead_s", lead_s, 0, 10) * layout.sample_rate,
+        )
+        self._advance = real("advance_s", advance_s, -1, 1) * layout.sample_rate
+        self._used = -1
+        self.queue: deque[np.ndarray] = deque()
+
+    def add(self, payload: bytes) -> bool:
+        """Zeros pad a short payload, and a long one is a ValueError. False if the queue is full."""
+        fmt = self._layout.format
+        data = fmt.encode(self._user, payload.ljust(fmt.payload_len, b"\0"))
+        if room := len(self.queue) < self._queue_len:
+            self.queue.append(data)
+        return room
+
+    def by_the_clock(self, now: int) -> Burst | None:
+        """The next burst, in the first period that is free. Sample 0 is the time 0."""
+        if not self.queue:
+            return None
+        layout = self._layout
+        first = layout.frame_start - round(self._advance)
+        self._used = max(-((first - now - round(self._lead)) // layout.period_len), self._used + 1)
+        samples = sent(layout, self._user, self.queue.popleft(), round(self._advance) - self._advance)
+        return Burst(self._used * layout.period_len + first, samples)
+
+
+class Listener(Transmitter):
+    """A transmitter that hears the beacon. Its radio sends and receives by one oscillator, so the offsets carry over.
+
+    Attributes:
+        timing: its lock on the beacon.
+        time: of its samples.
+    """
+
+    def __init__(self, layout: Layout, user: int, queue_len: int, lead_s: float, advance_s: float) -> None:
+        super().__init__(layout, user, queue_len, lead_s, advance_s)
+        self.history, self.time, self._gap_at = History(layout, 1), RadioTime(layout), -np.inf
+        self.timing = BeaconTiming(layout, self.history)
+
+    def set_time(self, seconds: Fraction) -> None:
+        """That of the next sample."""
+        if self.time.stamp(self.history.end, seconds):
+            self._gap_at = self.history.end
+
+    def hear(self, samples: np.ndarray) -> None:
+        """At most `history.piece_len` samples."""
+        self.history.add([samples])
+        deque(self.timing.periods(), maxlen=0)
+
+    def by_the_beacon(self) -> Burst | None:
+        """The next burst. A mistimed one would harm others, so none follows a missed beacon or lost samples."""
+        layout, heard = self._layout, self.timing.latest
+        if not self.queue or not heard or heard.snr_db is None or self.timing.fitted < 2 or heard.start < self._gap_at:
+            return None
+        first = layout.frame_start * (1 + heard.clock) - self._advance
+        count = (self.history.end + self._lead - heard.start - first) / (layout.period_len * (1 + heard.clock))
+        period = following(layout, heard, int(np.ceil(count)))
+        if -TAKEN < ahead(period.number, self._used) <= 0:
+            return None
+        self._used, start = period.number, period.start + first
+        return Burst(
+            round(start), sent(layout, self._user, self.queue.popleft(), start - round(start), period.offset_hz)
+        )

@@ -1,0 +1,63 @@
+"""An access point as a block."""
+
+from typing import Any
+
+import pmt
+
+from .._support.checks import whole
+from ..air.access_point import AccessPoint
+from ..air.layout import Layout
+from ..frames.format import FrameFormat
+from ._block import Block, Items
+from ._fronthaul import to_message
+from ._ports import SAMPLES
+from ._radio_tags import stamped
+
+FRAMES, STATE = pmt.intern("frames"), pmt.intern("state")
+REPORT_S = 1.0
+
+
+class access_point(Block):
+    """Inputs: one sample stream for each antenna. Message outputs: frames, for a `frame_joiner`, and state.
+
+    Args:
+        ap: its place among the format's access points, from 0.
+        timing: "beacon", or "clock" to go by `rx_time` tags, where all radios share their time and carrier.
+    """
+
+    def __init__(self, fmt: FrameFormat, ap: int = 0, timing: str = "beacon") -> None:
+        self._layout = Layout(fmt)
+        super().__init__([SAMPLES] * fmt.antennas_per_ap, [])
+        self._ap, self._point = whole("ap", ap, 0, fmt.aps - 1), AccessPoint(self._layout, timing)
+        self._state, self._unreported = self._point.state(), 0
+        self.message_port_register_out(FRAMES)
+        self.message_port_register_out(STATE)
+
+    def state(self) -> dict[str, Any]:
+        """The latest report. There is one for each second of samples, each change of lock, and the end."""
+        return {"ap": self._ap, **self._state._asdict()}
+
+    def stop(self) -> bool:
+        self._state = self._point.state()
+        return super().stop()
+
+    def _work(self, inputs: Items, outputs: Items) -> int:
+        for piece, seconds in stamped(self, len(inputs[0]), self._layout.sample_rate):
+            if seconds is not None:
+                self._point.set_time(seconds)
+            for heard in self._point.hear([antenna[piece, 0] for antenna in inputs]):
+                self.message_port_pub(FRAMES, to_message(self._layout, self._ap, heard))
+        self._unreported += len(inputs[0])
+        if self._point.locked != self._state.locked or self._unreported >= REPORT_S * self._layout.sample_rate:
+            self._report()
+        return len(inputs[0])
+
+    def _report(self) -> None:
+        self._state, self._unreported = self._point.state(), 0
+        if trouble := self._state.trouble:
+            self._warn_once(trouble, f"access point {self._ap} is not locked: {trouble}")
+        else:
+            self._warned &= {"rate"}
+        self.message_port_pub(
+            STATE, pmt.to_pmt({key: value for key, value in self.state().items() if value is not None})
+        )

@@ -1,0 +1,74 @@
+"""The central receiver's front: access points' messages to frames."""
+
+import math
+import time
+from typing import Any
+
+import pmt
+
+from ..air.joiner import Joiner
+from ..air.layout import Layout
+from ..frames.format import FrameFormat
+from ._block import DONE, Block, Items
+from ._fronthaul import ForeignError, from_message
+from ._ports import ports, to_item
+
+FRAMES, SYSTEM = pmt.intern("frames"), pmt.intern("system")
+_TROUBLES = {
+    "late": "a frame of access point {} came after it had left; mend the fronthaul, or raise wait_s",
+    "stray": "access point {} numbers its frames unlike the others; it may hear another beacon, or have another time",
+    "repeated": "a frame of access point {} came twice; give each access point a number of its own",
+    "overrun": "frames are not taken as fast as they come, so the oldest are dropped",
+}
+_COUNTS = ("frames", *_TROUBLES, "restarts", "foreign", "malformed")
+
+
+class frame_joiner(Block):
+    """Message input: frames, from all access points. Output: received, in order, with zeros for those that are missing.
+
+    Args:
+        wait_s: how long a frame that half of the live access points have reached waits for the rest.
+    """
+
+    def __init__(self, fmt: FrameFormat, wait_s: float = 0.2) -> None:
+        self._layout = Layout(fmt)
+        super().__init__([], [ports(fmt).received])
+        self._joiner, self._ended = Joiner(self._layout, wait_s), 0
+        self.message_port_register_in(FRAMES)
+        self.set_msg_handler(FRAMES, self._take)
+        # GNU Radio's own handler would end this block with the first access point whose samples end.
+        self.set_msg_handler(SYSTEM, self._note_end)
+
+    def counts(self) -> dict[str, Any]:
+        """Frames sent on and dropped, messages dropped by their cause, and each access point's `missing` frames."""
+        return {name: self._joiner.counts[name] for name in _COUNTS} | {"missing": self._joiner.missing.tolist()}
+
+    def start(self) -> bool:
+        self._ended = 0
+        self._joiner.expect(time.monotonic())
+        return super().start()
+
+    def _take(self, message: Any) -> None:
+        counts = self._joiner.counts
+        try:
+            ap, heard = from_message(self._layout, message)
+        except ValueError as error:
+            kind = "foreign" if isinstance(error, ForeignError) else "malformed"
+            counts[kind] += 1
+            self._warn_once(kind, f"dropped a message: {error}. counts() has further ones")
+            return
+        self._joiner.add(ap, heard, time.monotonic())
+        for kind, trouble in _TROUBLES.items():
+            if counts[kind]:
+                self._warn_once(kind, f"{trouble.format(ap)}. counts() has further ones")
+
+    def _note_end(self, message: Any) -> None:
+        self._ended += 1
+
+    def _work(self, inputs: Items, outputs: Items) -> int:
+        now = math.inf if self._ended >= self._layout.format.aps else time.monotonic()
+        if (frame := self._joiner.pop(now)) is None:
+            return DONE if self._ended and not self._joiner.live(now).any() else 0
+        to_item(frame.symbols, outputs[0][0])
+        self._number(frame.number)
+        return 1

@@ -1,0 +1,73 @@
+"""Writing the emulator's frames as the access points' radios would capture them."""
+
+import json
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+from scipy.signal import resample
+
+from .._support.files import PathLike, replacing
+from ..air.beacon import RMS, Beacon
+from ..air.burst import on_the_tile
+from ..air.layout import Layout
+from ..channel.draws import Part, complex_normal, stream
+from ..channel.scenario import Scenario, noise_of
+from ..frames.waveform import phasors
+
+OFFSET_HZ, CLOCK = 20e3, 20e-6
+"""How far a radio's carrier and sample clock may be off."""
+BEACON_SNR_DB, DC_DB = 15.0, 10.0
+NOISE_RMS = 1e-3
+OVERSAMPLING = 8
+"""Straight lines between that many more samples err by −40 dB at the beacon's edge, and −64 dB on the default tile."""
+
+
+class _Radio:
+    """One access point's receiver. It starts up to two periods before the beacon does."""
+
+    def __init__(self, layout: Layout, rng: np.random.Generator) -> None:
+        self._layout, self._rng, antennas = layout, rng, layout.format.antennas_per_ap
+        self._turns, self._step = rng.uniform(-1, 1, 2) * [OFFSET_HZ / layout.sample_rate, CLOCK] + [0, 1]
+        self._start, self._taken = -rng.uniform(0, 2) * layout.period_len, 0
+        self._beacon_gain, self._dc = (
+            10 ** (level_db / 20) * phasors(rng.uniform(0, 2 * np.pi, (antennas, 1)))
+            for level_db in (BEACON_SNR_DB, DC_DB)
+        )
+
+    def capture(self, number: int, beacon: np.ndarray, heard: np.ndarray) -> np.ndarray:
+        """(count, antennas) up to the end of that period, whose frame is `heard` (antennas, frame_len)."""
+        layout = self._layout
+        air = self._beacon_gain / RMS * beacon
+        for row, samples in zip(air, (on_the_tile(layout, symbols) for symbols in heard), strict=True):
+            row[layout.frame_start :][: len(samples)] += samples
+        index = np.arange(self._taken, np.ceil(((number + 1) * layout.period_len - self._start) / self._step))
+        self._taken += len(index)
+        places = OVERSAMPLING * (self._start + index * self._step - number * layout.period_len)
+        fine = resample(air, OVERSAMPLING * layout.period_len, axis=1)
+        taken = np.array([np.interp(places, np.arange(len(row)), row, left=0) for row in fine])
+        taken = taken * phasors(2 * np.pi * (self._turns * index % 1)) + complex_normal(self._rng, *taken.shape)
+        return (NOISE_RMS * (taken + self._dc)).T
+
+
+def write_air(folder: PathLike, scenario: Scenario, seed: int, numbers: Iterable[int]) -> list[Path]:
+    """A .cf32 file for each access point, the format file, and what was sent. `numbers` counts from 0."""
+    fmt, folder = scenario.format, Path(folder)
+    beacon = Beacon(layout := Layout(fmt))
+    if scenario.fronthaul_bits:
+        raise ValueError("fronthaul_bits has no meaning in a radio's own capture")
+    radios = [_Radio(layout, stream(Part.RECEIVERS, seed, ap)) for ap in range(fmt.aps)]
+    paths = [folder / f"ap{ap:0{len(str(fmt.aps - 1))}}.cf32" for ap in range(fmt.aps)] + [folder / "sent.jsonl"]
+    folder.mkdir(exist_ok=True)
+    with ExitStack() as stack:
+        *captures, sent = (stack.enter_context(replacing(path)) for path in paths)
+        for number in numbers:
+            frame, period = scenario.frame(seed, number), beacon.period(number)
+            heard = np.split(frame.received - noise_of(fmt, seed, number), fmt.aps)
+            for file, radio, symbols in zip(captures, radios, heard, strict=True):
+                file.write(radio.capture(number, period, symbols).astype("<c8").tobytes())
+            for user, payload in frame.payloads.items():
+                sent.write(json.dumps({"frame": number, "user": user, "payload": payload.hex()}).encode() + b"\n")
+        fmt.save(folder / "network.json")
+    return [*paths, folder / "network.json"]

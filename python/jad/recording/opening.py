@@ -1,0 +1,93 @@
+"""From the paths and options that a user gives to open files, and the format that they agree on."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._support.checks import one_of, whole
+from .._support.files import PathLike, or_example, reading
+from ..frames.format import FrameFormat
+from ..frames.mat_files import read_mat
+from ..frames.npy_file import NpyFile
+from ..frames.settings import check_agreement, format_keywords
+from .datatypes import checked_type, type_name
+from .file_meta import header_file, open_file_meta
+from .raw import LAYOUTS, open_raw
+from .sigmf_files import recordings, sigmf_file
+from .sigmf_reader import SigmfRecording
+from .streams import Array, Stream
+from .timeline import Source
+
+
+class Opener:
+    """Opens files as `Recording`'s options say. Raw files have the `assumed` layout, if any, without a check."""
+
+    def __init__(
+        self, variable: str | None, datatype: str | None, layout: str | None, assumed: str | None = None
+    ) -> None:
+        self._variable, self._part = variable, None if datatype is None else checked_type(datatype)
+        self._layout, self._assumed = None if layout is None else one_of("layout", layout, LAYOUTS), assumed
+
+    def __call__(self, file: Path | SigmfRecording, channels: int, frame_len: int) -> Source:
+        """A file that does not state its `channels` is taken to have them."""
+        with reading("recording", path := file if isinstance(file, Path) else file.path):
+            if self._variable and path.suffix.lower() != ".mat":
+                warnings.warn(f"recording {path} is no .mat file, so variable is ignored", stacklevel=4)
+            if isinstance(file, Path):
+                return Source(path, self._plain(path, channels, frame_len), None)
+            self._agree(file.part, "interleaved")
+            return Source(path, file.stream, file)
+
+    def _plain(self, file: Path, channels: int, frame_len: int) -> Stream:
+        suffix = file.suffix.lower()
+        if suffix in (".npy", ".mat"):
+            array = NpyFile(file) if suffix == ".npy" else read_mat(file, self._variable, "received")
+            stream = Array(array, channels, frame_len)
+            self._agree(np.zeros(0, array.dtype).real.dtype, None)
+            return stream
+        if headers := header_file(file):
+            self._agree(self._part, "interleaved")
+            return open_file_meta(file, headers, channels, self._part)
+        return open_raw(file, channels, frame_len, self._part, self._layout or self._assumed)
+
+    def _agree(self, part: np.dtype | None, layout: str | None) -> None:
+        """Refuse options that contradict a file which describes itself."""
+        if self._part is not None and part is not None and self._part != part:
+            raise ValueError(f"datatype is {type_name(self._part)}, but the file states {type_name(part)}")
+        if self._layout not in (None, layout):
+            raise ValueError(f"layout is {self._layout!r}, but it is only for raw files")
+
+
+def named_files(paths: PathLike | Sequence[PathLike], verify: bool) -> list[Path | SigmfRecording]:
+    """Each SigMF recording, with collections unfolded, and each other file."""
+    named = [
+        Path(or_example(path)).expanduser() for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)
+    ]
+    if not named or len({(sigmf_file(path) or path).resolve() for path in named}) < len(named):
+        raise ValueError("paths must name one or more recordings, each once; a SigMF pair needs only its .sigmf-meta")
+    files: list[Path | SigmfRecording] = []
+    for path in named:
+        with reading("recording", (described := sigmf_file(path)) or path) as file:
+            if verify and not described:
+                raise ValueError("it is not SigMF, so there is no core:sha512 to verify")
+            files += [SigmfRecording(each, verify) for each in recordings(file)] if described else [file]
+    return files
+
+
+def agreed_format(settings: dict[str, Any], files: list[Path | SigmfRecording]) -> FrameFormat:
+    """Settings may add to what the recordings state, but not contradict it."""
+    given, described = format_keywords(settings), [each for each in files if not isinstance(each, Path)]
+    stated: dict[str, Any] = {}
+    for one in described:
+        stated = one.stated | stated
+    merged = stated | given
+    if "aps" not in merged and described and "antennas_per_ap" in merged:
+        channels = sum(one.stream.channels for one in described)
+        merged["aps"] = max(channels // whole("antennas_per_ap", merged["antennas_per_ap"], 1), 1)
+    for one in described:
+        check_agreement(merged, one.stated, f"recording {one.path}")
+    return FrameFormat(**merged)
