@@ -52,7 +52,7 @@ FAULTS: dict[str, Fault] = {
 
 
 def main(frames: int, seed: int, name: str) -> None:
-    print("scenario,fault,frames flagged,packets withheld,wrong of those,packets let through,wrong of those")
+    print("scenario,fault,frames,flagged,packets withheld,wrong of those,packets let through,wrong of those")
     for title, scenario in SCENARIOS.items():
         made = [scenario.frame(seed, index) for index in range(frames + 1)]
         for fault in FAULTS if title in SPOILT else ["none"]:
@@ -60,12 +60,13 @@ def main(frames: int, seed: int, name: str) -> None:
             if fault == "other pilots":
                 fmt = replace(fmt, pilots=np.exp(2j * np.pi * np.random.default_rng(0).random(fmt.pilots.shape)))
             detector = jad.make_detector(name, fmt, noise_power=None)
-            for frame, following in pairwise(made):
+            count = frames if fault == "none" or fmt.users < 100 else frames // 10  # Large misfits are slow.
+            for frame, following in pairwise(made[: count + 1]):
                 found = detector(FAULTS[fault](frame.received, following.received))
                 counts[found.fits] += jad.ErrorCounts.of(frame, found)
                 flagged += not found.fits
             cells = [part for each in counts for part in (each.wrong_packets.trials, each.wrong_packets.errors)]
-            print(title, fault, flagged, *cells, sep=",", flush=True)
+            print(title, fault, count, flagged, *cells, sep=",", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,10 @@
-"""Feeding and reading blocks."""
+"""Feeding and reading blocks, and compiling flowgraphs."""
 
 import numpy as np
 import pmt
 from gnuradio import blocks, gr
+from gnuradio.jad.blocks import _companion
+from support import TOP, run
 
 
 def replay(frames, tags=()):
@@ -21,3 +23,11 @@ def stamp(offset, seconds):
 def stored(store):
     """Each PDU's metadata and payload."""
     return [pmt.to_python(store.get_message(index)) for index in range(store.num_messages())]
+
+
+def compiled(name, folder, source=None):
+    run(
+        *_companion.command("grcc", "-o", str(folder), str(source or TOP / "examples" / f"{name}.grc")),
+        env=_companion.environment(),
+    )
+    return folder / f"{name}.py"

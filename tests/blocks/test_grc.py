@@ -13,19 +13,13 @@ import yaml
 from gnuradio import gr, jad
 from gnuradio.grc.core.platform import Platform
 from gnuradio.jad.blocks import _companion
+from streams import compiled
 from support import FIXTURES, TOP, run, until
 
 DEFINITIONS = {path.name[4:-10]: yaml.safe_load(path.read_text()) for path in (TOP / "grc").glob("*.yml")}
 each_block = pytest.mark.parametrize("name", sorted(DEFINITIONS))
 GRC_ONLY = {"reset", "gui_hint", "format_file"}
-
-
-def compiled(name, folder, source=None):
-    run(
-        *_companion.command("grcc", "-o", str(folder), str(source or TOP / "examples" / f"{name}.grc")),
-        env=_companion.environment(),
-    )
-    return folder / f"{name}.py"
+ON_THE_AIR = {"beacon_source", "user_transmitter", "access_point", "frame_joiner"}
 
 
 def figures(text, rate):
@@ -114,7 +108,7 @@ def placed(name, format_fields=(), **values):
     graph.options_block.params["generate_options"].set_value("qt_gui")
     block = fmt = graph.new_block("jad_frame_format")
     fmt.params["id"].set_value("fmt")
-    for key, value in dict(format_fields).items():
+    for key, value in dict(format_fields or {"waveform": str(name in ON_THE_AIR)}).items():
         fmt.params[key].set_value(value)
     if name != "frame_format":
         block = graph.new_block(f"jad_{name}")
@@ -194,6 +188,11 @@ def test_a_block_turns_red_exactly_when_its_constructor_would_refuse(name, forma
                 )
             else:
                 assert complaints(block) == [], (each["id"], value)
+
+
+@pytest.mark.parametrize("name", sorted(ON_THE_AIR))
+def test_a_block_for_the_air_turns_red_without_a_waveform(name):
+    assert "with a waveform" in "".join(complaints(placed(name, {"waveform": "False"})))
 
 
 def test_a_format_file_replaces_the_fields_and_a_bad_one_turns_the_block_red(tmp_path):

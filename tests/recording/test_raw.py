@@ -97,3 +97,12 @@ def test_options_that_contradict_a_file_are_refused(tmp_path):
     ]:
         with pytest.raises(ValueError, match=message):
             read(path, **options)
+
+
+@pytest.mark.parametrize("dc", [100, 300, -300, 9000])
+def test_quiet_shorts_around_a_dc_offset_are_not_taken_for_floats(tmp_path, dc):
+    np.round(PARTS * 120 + dc).astype("<i2").tofile(tmp_path / "a.sc16")
+    assert is_the_capture(read(tmp_path / "a.sc16") - dc * (1 + 1j) / 2**15)
+    if abs(dc) < 1000:
+        with pytest.raises(ValueError, match="--datatype ci16 "):
+            read((tmp_path / "a.sc16").rename(tmp_path / "a.dat"))

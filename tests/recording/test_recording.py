@@ -46,7 +46,7 @@ def test_odd_names(tmp_path, name, suffix):
 
 @pytest.mark.parametrize("suffix", [".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip"])
 def test_the_librarys_archives(tmp_path, suffix):
-    sigmf.fromfile(write(tmp_path / "a", SAMPLES.tobytes())).tofile(tmp_path / f"b{suffix}")
+    sigmf.sigmffile.fromfile(write(tmp_path / "a", SAMPLES.tobytes())).tofile(tmp_path / f"b{suffix}")
     assert np.array_equal(read(tmp_path / f"b{suffix}"), STACK)
 
 
@@ -99,7 +99,7 @@ def test_ours_pass_the_validator_and_the_library_reads_them(tmp_path, name):
     path = cli(
         "record", tmp_path / name, *SMALL_FLAGS, "--activity", 0.15, "--set", "area_m=60", "--seed", 7, "--frames", 3
     ).stdout.strip()
-    theirs = sigmf.fromfile(path)
+    theirs = sigmf.sigmffile.fromfile(path)
     theirs.validate()
     assert np.array_equal(theirs.read_samples(), SAMPLES)
     ours = jad.Recording(path)
@@ -135,7 +135,7 @@ def test_a_frame_whose_label_differs_is_not_skipped_in_silence(tmp_path):
 def test_a_coded_recording_keeps_its_code_and_its_payloads(tmp_path):
     cli("record", tmp_path / "r", *SMALL_FLAGS, "--code", "3/4", "--seed", 7, "--frames", 1)
     recording = jad.Recording(tmp_path / "r")
-    frame, theirs = jad.Scenario(recording.format).frame(7), sigmf.fromfile(tmp_path / "r")
+    frame, theirs = jad.Scenario(recording.format).frame(7), sigmf.sigmffile.fromfile(tmp_path / "r")
     assert (recording.format.code, theirs.get_global_field("jad:format_version")) == ("3/4", 2)
     assert np.array_equal(recording.truth(0).symbols, frame.symbols)
     assert base64.b64decode(theirs.get_annotations()[0]["jad:payloads"]) == b"".join(frame.payloads.values())

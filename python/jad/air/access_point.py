@@ -61,6 +61,7 @@ class AccessPoint:
         self._frames = 0
         self._latest: int | None = None
         self._frame_snr_db: float | None = None
+        self._level: tuple[float, float] | None = None  # Kept at the end of a capture.
 
     def set_time(self, seconds: Fraction) -> None:
         """That of the next sample. If it shows that samples were lost, the frame under way is given up."""
@@ -83,6 +84,7 @@ class AccessPoint:
         """At the end of a capture: a whole frame whose beacon the search had not yet reached."""
         end, layout = self._history.end, self._layout
         if not self.locked:
+            self._level = self._measured()
             self._history.add(np.zeros((layout.format.antennas_per_ap, self._history.piece_len), np.complex64))
             self._due += self._timing.periods()
             yield from self._whole(end)
@@ -92,11 +94,8 @@ class AccessPoint:
         return self._timing.latest is not None
 
     def state(self) -> State:
-        period, end = self._timing.latest, self._history.end
-        parts = abs(self._history.between(max(end - self._layout.period_len, 0), end).view(np.float32))
-        with np.errstate(all="ignore"):
-            power = 2 * np.square(parts, dtype=float).sum() / max(parts.size, 1)
-        trouble = "the samples are all zero" if end and not power else self._timing.trouble
+        period, (power, clipping) = self._timing.latest, self._level or self._measured()
+        trouble = "the samples are all zero" if self._history.end and not power else self._timing.trouble
         return State(
             locked=self.locked,
             trouble=None if period else trouble,
@@ -107,8 +106,16 @@ class AccessPoint:
             beacon_snr_db=period and period.snr_db,
             frame_snr_db=period and self._frame_snr_db,
             level_dbfs=_decibels(power),
-            clipping=int(np.count_nonzero(parts >= FULL_SCALE)) / max(parts.size, 1),
+            clipping=clipping,
         )
+
+    def _measured(self) -> tuple[float, float]:
+        """The mean power of the latest period's samples, and the share of their parts at full scale."""
+        end = self._history.end
+        parts = abs(self._history.between(max(end - self._layout.period_len, 0), end).view(np.float32))
+        with np.errstate(all="ignore"):
+            energy, count = float(np.einsum("ij,ij->", parts, parts, dtype=float)), max(parts.size, 1)
+        return 2 * energy / count, int(np.count_nonzero(parts >= FULL_SCALE)) / count
 
     def _whole(self, end: int) -> Iterator[Heard]:
         while self._due and self._end(self._due[0]) <= end:

@@ -16,10 +16,10 @@ from .layout import Layout, ahead
 
 MOST_FRAMES, MOST_BYTES = 512, 256 * 2**20
 """Held at once."""
-FAR = 2 * MOST_FRAMES
-"""A number this far from the others belongs to another count."""
-SLACK = 32
-"""A count begins this far before its first message, since other access points may have locked earlier."""
+SLACK = MOST_FRAMES
+"""A count begins this far before its first message, since the other access points may be behind that one."""
+FAR = 4 * MOST_FRAMES
+"""A number this far from the others belongs to another count, as does one from before the count began."""
 
 
 def joined(fmt: FrameFormat, parts: dict[int, np.ndarray]) -> np.ndarray:
@@ -54,7 +54,7 @@ class Joiner:
         self._patience_s = self._wait_s + 3 * layout.period_len / layout.sample_rate
         self._most = min(max(MOST_BYTES // (8 * fmt.antennas * fmt.frame_len), 4), MOST_FRAMES)
         self._waiting: dict[int, _Waiting] = {}
-        self._next = 0
+        self._next = self._began = 0
         self._shift: int | None = None
         self._numbers: dict[int, int] = {}
         self._reached, self._astray = np.full(fmt.aps, -1), np.zeros(fmt.aps, bool)
@@ -112,15 +112,16 @@ class Joiner:
         went_back, self._numbers[ap] = ahead(number, self._numbers.get(ap, number)) < 0, number
         if self._shift is not None:
             lead = ahead(number + self._shift, self._next)
-            self._astray[ap] = abs(lead) > FAR or (lead < 0 and (went_back or self._astray[ap]))
+            far = abs(lead) > FAR or self._next + lead < self._began
+            self._astray[ap] = far or (lead < 0 and (went_back or self._astray[ap]))
             if not self._astray[ap]:
                 return self._next + lead
             if 2 * self._astray[live := self.live(now)].sum() <= live.sum():
                 return None
             self.counts["restarts"] += 1
-        place = max(self._waiting, default=self._next) + SLACK
-        self._shift, self._astray[:] = place - number, False
-        return place
+        self._began = max(self._waiting, default=self._next) + 1
+        self._shift, self._astray[:] = self._began + SLACK - number, False
+        return self._began + SLACK
 
 
 def merged(fmt: FrameFormat, streams: Sequence[Iterable[Heard]]) -> Iterator[Heard]:

@@ -68,8 +68,9 @@ class Layout:
         edge = 3 * wave.fft_len // 8
         self.band = np.r_[-edge:0, 1 : edge + 1]
         self.tile = max(min(CLEAR_OF_DC, edge - wave.subcarriers + 1), 1) + np.arange(wave.subcarriers)
-        largest = max(float(abs(fmt.pilots).max()), 1)
-        self.gain = PEAK * wave.fft_len**0.5 / (wave.subcarriers * largest) * (1 - 1e-6)  # Less rounding.
+        sizes = np.pad(abs(fmt.pilots), ((0, 0), (0, -fmt.pilot_len % wave.subcarriers)), constant_values=1)
+        largest = max(float(sizes.reshape(-1, wave.subcarriers).sum(axis=1).max()), wave.subcarriers)
+        self.gain = PEAK * wave.fft_len**0.5 / largest * (1 - 1e-6)  # Less rounding.
         self.network = _network(fmt)
 
 

@@ -75,7 +75,9 @@ class History:
                 )
 
     def add_equalised(self, points: np.ndarray) -> None:
-        self._equalised = _thinned(points)
+        """A frame without users leaves the last ones on show, or a rare packet would never be seen."""
+        if len(points):
+            self._equalised = _thinned(points)
 
     def picture(self) -> Picture:
         with self._lock:

@@ -28,6 +28,8 @@ class Wiring:
 
     def _following(self, name: str, change: int) -> Callable[..., None]:
         def call(*ends: Any) -> None:
+            if len(ends) == 4 and "msg" not in name and (sink := self._members.get(ends[2].unique_id())) is not None:
+                ends = (*ends[:3], getattr(sink, "_input_aliases", {}).get(ends[3], ends[3]))
             getattr(self._impl(), name)(*ends)
             port = ends[1] if len(ends) == 4 and "msg" not in name else None
             for block, output in zip(ends[::2], (port, None), strict=False):

@@ -43,6 +43,7 @@ class network_view(Block):
             real("update_s", update_s, 0.01, 60),
         )
         self._widget: Any = None
+        self._input_aliases = {} if truth else {2: 0, 3: 1}  # GRC counts the ports that it hides.
         self.set_equalised(equalised)
         self.message_port_register_in(EQUALISED)
         self.set_msg_handler(EQUALISED, self._take_equalised)

@@ -76,9 +76,9 @@ class AirCaptures:
             if frames and (state := point.state()).beacon_snr_db is not None:
                 best = state
             yield from _whole(frames, source)
-        last = point.state()
         yield from _whole(list(point.finish()), source)
-        self.states[ap] = (best or last)._replace(frames=point.state().frames)
+        last = point.state()
+        self.states[ap] = (best or last)._replace(frames=last.frames)
 
 
 def _whole(frames: list[Heard], source: Source) -> Iterator[Heard]:

@@ -66,7 +66,8 @@ def _like_floats(raw: bytes, part: np.dtype) -> bool | None:
     if not telling[:, 0].any():  # Whole numbers as doubles.
         return False
     quartiles = [np.percentile(exponent[telling[:, at], at], [20, 80]) for at in (0, 1) if telling[:, at].any()]
-    return all(low > 0 and high - low < 56 for low, high in quartiles)
+    # Small integers around a DC offset keep to a few exponents too, but at the very end of the range.
+    return all(abs((low + high - exponents) / 2) < 110 and high - low < 56 for low, high in quartiles)
 
 
 def _like_integers(raw: bytes, part: np.dtype) -> bool | None:

@@ -69,8 +69,10 @@ def _checked_part(file: Path, raw: bytes, given: np.dtype | None) -> np.dtype:
         if part.kind != "f" or plausible(raw, part) is not False:
             return part
         trouble = f"its bytes are not {in_words(part)}; name their type with --datatype (datatype=...)"
-    elif guess == part or part not in GUESSED or plausible(raw, part) is None:
+    elif guess == part or part not in GUESSED or (fitting := plausible(raw, part)) is None:
         return part
+    elif fitting and part.kind != "f" and guess.kind == "f":
+        return part  # Floats never pass for integers, but integers can pass for floats.
     else:
         name = type_name(guess)
         trouble = (

@@ -1,0 +1,33 @@
+"""Types into the compiled link example, which is in the current folder. test_link_examples.py runs it under Xvfb."""
+
+import sys
+
+from PyQt5 import Qt, QtTest
+from waiting import wait_for
+
+sys.path.insert(0, ".")
+import link
+
+
+class driven(link.link):
+    def show(self):
+        super().show()
+        Qt.QTimer.singleShot(0, self.drive)
+
+    def line(self, name):
+        return getattr(self, f"_{name}_win").findChild(Qt.QLineEdit)
+
+    def drive(self):
+        texts = {5: "Hello", 23: "21.5 °C in the lab", 42: "twenty bytes of text"}
+        for user, text in texts.items():
+            self.line(f"text_{user}").setText(text)
+            QtTest.QTest.keyClick(self.line(f"text_{user}"), Qt.Qt.Key_Return)
+        wait_for(lambda: {user: self.line(f"shown_{user}").text() for user in texts} == texts)
+        if sys.argv[1:]:
+            QtTest.QTest.qWait(300)
+            self.grab().save(sys.argv[1])
+        self.close()
+        print("closed")
+
+
+link.main(driven)

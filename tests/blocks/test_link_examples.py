@@ -1,0 +1,80 @@
+"""The link's examples, compiled by GRC."""
+
+import ast
+import re
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import psutil
+import pytest
+from streams import compiled
+from support import TOP, run, until
+
+
+def test_text_typed_in_the_link_example_arrives(tmp_path):
+    compiled("link", tmp_path)
+    done = run("xvfb-run", "-a", sys.executable, TOP / "tests" / "blocks" / "drive_link.py", cwd=tmp_path)
+    assert "closed" in done.stdout
+
+
+@pytest.mark.parametrize("name", ["uhd_beacon", "uhd_user", "uhd_access_point", "soapy_access_point"])
+def test_an_example_for_a_radio_compiles_and_loads(tmp_path, name):
+    assert "--format-file" in run(sys.executable, compiled(name, tmp_path), "--help").stdout
+
+
+def free_ports(count):
+    """The first of so many in a row, below those that the system hands out."""
+    for first in range(21000, 30000, count):
+        with ExitStack() as stack:
+            try:
+                for port in range(first, first + count):
+                    stack.enter_context(socket.socket()).bind(("127.0.0.1", port))
+            except OSError:
+                continue
+            return first
+    raise OSError
+
+
+def test_an_access_point_that_is_killed_costs_no_packets_and_rejoins(tmp_path):
+    port, log = free_ports(5), tmp_path / "central.log"
+    address = f"tcp://127.0.0.1:{port + 4}"
+    scripts = {name: compiled(name, tmp_path) for name in ("air", "access_point", "central")}
+
+    def more_packets(count=15):
+        def frames():
+            return [int(number) for number in re.findall(r"\(frame \. (\d+)\)", log.read_text())]
+
+        before = len(frames())
+        until(lambda: len(frames()) >= before + count)
+        assert frames() == sorted(frames())
+
+    with ExitStack() as stack:
+
+        def start(name, *arguments, output=subprocess.DEVNULL):
+            process = subprocess.Popen([sys.executable, scripts[name], *map(str, arguments)], stdout=output)
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+            return process
+
+        central = start("central", "--listen", address, output=stack.enter_context(log.open("w")))
+        air = start("air", "--port", port)
+        points = [start("access_point", "--ap", ap, "--port", port, "--central", address) for ap in (0, 1)]
+        more_packets()
+        listening = [
+            each.laddr.ip for p in (central, air) for each in psutil.Process(p.pid).connections() if not each.raddr
+        ]
+        assert set(listening) == {"127.0.0.1"}
+        memory = psutil.Process(central.pid).memory_info().rss
+        points[0].kill()
+        more_packets()
+        start("access_point", "--ap", 0, "--port", port, "--central", address)
+        more_packets()
+        points[1].kill()
+        more_packets(45)  # These can only have come through the one that was started again.
+        assert psutil.Process(central.pid).memory_info().rss < memory + 30 * 2**20
+        central.terminate()
+        assert central.wait(60) == 0
+    counts = ast.literal_eval(re.search(r"\{'frames.*", log.read_text())[0])
+    assert 0 < counts["missing"][0] < counts["frames"] == counts["missing"][2]
