@@ -66,6 +66,18 @@ inline Rows rows_of(const py::array& array, const char* name) {
     return {static_cast<const float*>(array.data()), shape[0], shape[1], stride / item};
 }
 
+// A copy of indices, each checked to lie below `stop`. The caller's array could change while the GIL is released.
+inline std::vector<int> indices(const py::object& given, const char* name, const Shape& shape, Size stop) {
+    if (!py::isinstance<py::array_t<int, py::array::c_style>>(given) || shape_of(py::array(given)) != shape)
+        throw py::value_error(std::string(name) + " must be a C-contiguous array of int32 of shape " + describe(shape));
+    const py::array array(given);
+    std::vector<int> copy(static_cast<std::size_t>(array.size()));
+    std::copy_n(static_cast<const char*>(array.data()), array.nbytes(), reinterpret_cast<char*>(copy.data()));
+    if (std::any_of(copy.begin(), copy.end(), [=](int index) { return index < 0 || index >= stop; }))
+        throw py::value_error(std::string(name) + " must lie from 0 to " + std::to_string(stop - 1));
+    return copy;
+}
+
 template <class T> struct Output {
     explicit Output(const Shape& shape) : array(shape), data(reinterpret_cast<float*>(array.mutable_data())) {}
     py::array_t<T> array;

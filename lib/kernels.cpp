@@ -7,6 +7,7 @@
 #include "mixture.h"
 #include "rows.h"
 #include "solve.h"
+#include "sparse.h"
 #include "symbols.h"
 
 #define JAD_QUOTE_(name) #name
@@ -20,6 +21,7 @@ extern const Kernels JAD_ISA = {
     link_energy, descend_links, shrink_links, accelerate,
     mixture_posterior, observe_links, denoise_links, amp_residual,
     descend_symbols, soft_symbols, blend_rows, prox_entries, prox_rows,
+    sparse_product, correlate_heard,
     solve_workspace, solve_shifted, invert_shifted,
     bcjr_workspace, bcjr,
 };

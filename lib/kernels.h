@@ -71,9 +71,14 @@ struct Kernels {
     void (*prox_rows)(Size users, Size length, float* slope, const float* point, float step, float threshold,
                       float push);
 
+    void (*sparse_product)(Size rows, Size inner, Size length, const float* left, const float* right, float* result,
+                           float* workspace);
+    void (*correlate_heard)(Links, Size length, const float* samples, const float* sent, const int* heard,
+                            float* matched, float* workspace);
+
     Size (*solve_workspace)(Size size);
-    void (*solve_shifted)(Size batch, Size sides, Size size, const float* gram, const float* shift, const float* rhs,
-                          float* solution, float* diagonal, void* workspace);
+    void (*solve_shifted)(Size batch, Size sides, Size size, const float* gram, Size width, const int* chosen,
+                          const float* shift, const float* rhs, float* solution, float* diagonal, void* workspace);
     void (*invert_shifted)(Size size, const float* gram, const float* shift, float* inverse, double* workspace);
 
     Size (*bcjr_workspace)(Code);

@@ -191,22 +191,48 @@ void bind_symbols(py::module_& m) {
 }
 
 void bind_solvers(py::module_& m) {
-    m.def("solve_shifted", [](py::array gram, py::array shift, py::array rhs) {
+    m.def("sparse_product", [](py::array left, py::array right) {
+        const Shape shape = shape_of(left, "left", 2);
+        const Size length = shape_of(right, "right", 2)[1];
+        Output<Sample> result({shape[0], length});
+        run(&Kernels::sparse_product, shape[0], shape[1], length, input<Sample>(left, "left", shape),
+            input<Sample>(right, "right", {shape[1], length}), result.data,
+            static_cast<float*>(workspace(length * sizeof(Sample))));
+        return result.array;
+    }, "left"_a, "right"_a, "left @ right, at a cost in proportion to the entries of left that are not zero.");
+
+    m.def("correlate_heard", [](py::array samples, py::array sent, py::array heard, Size antennas) {
+        const Shape shape = shape_of(samples, "samples", 2);
+        const Links links = links_of({shape[0], shape_of(heard, "heard", 2)[1]}, antennas);
+        const Size users = shape_of(sent, "sent", 2)[0];
+        const std::vector<int> lists = indices(heard, "heard", {links.aps, links.users}, users);
+        Output<Sample> matched({links.aps, antennas, links.users});
+        run(&Kernels::correlate_heard, links, shape[1], input<Sample>(samples, "samples", shape),
+            input<Sample>(sent, "sent", {users, shape[1]}), lists.data(), matched.data,
+            static_cast<float*>(workspace(shape[1] * sizeof(Sample))));
+        return matched.array;
+    }, "samples"_a, "sent"_a, "heard"_a, "antennas"_a,
+    "Each access point's samples times the adjoint of its rows `heard` (aps, n) of sent: (aps, antennas, n).");
+
+    m.def("solve_shifted", [](py::array gram, py::array shift, py::array rhs, py::object chosen) {
         const Shape shape = shape_of(rhs, "rhs", 3);
         const Size batch = shape[0], size = shape[2];
-        const float* matrix = input<Sample>(gram, "gram", {size, size});
+        const Size width = chosen.is_none() ? size : shape_of(gram, "gram", 2)[0];
+        const float* matrix = input<Sample>(gram, "gram", {width, width});
+        const auto lists = chosen.is_none() ? std::vector<int>() : indices(chosen, "chosen", {batch, size}, width);
         const Kernels& set = kernels();
         Output<Sample> solution(shape);
         Output<float> diagonal({batch, size});
         const float *shifts = input<float>(shift, "shift", {batch, size}), *sides = input<Sample>(rhs, "rhs", shape);
         {
             const Unlocked unlocked;
-            set.solve_shifted(batch, shape[1], size, matrix, shifts, sides, solution.data, diagonal.data,
-                              workspace(set.solve_workspace(size)));
+            set.solve_shifted(batch, shape[1], size, matrix, width, lists.empty() ? nullptr : lists.data(), shifts, sides,
+                              solution.data, diagonal.data, workspace(set.solve_workspace(size)));
         }
         return py::make_tuple(solution.array, diagonal.array);
-    }, "gram"_a, "shift"_a, "rhs"_a,
-    "With C[b] the inverse of gram + diag(shift[b]): rhs[b] @ C[b], (batch, sides, n), and C[b]'s diagonal, (batch, n).");
+    }, "gram"_a, "shift"_a, "rhs"_a, "chosen"_a = py::none(),
+    "With C[b] the inverse of gram + diag(shift[b]): rhs[b] @ C[b], (batch, sides, n), and C[b]'s diagonal, (batch, n).\n"
+    "With chosen (batch, n), system b has only those rows and columns of gram.");
 
     m.def("invert_shifted", [](py::array gram, py::array shift) {
         const Size size = shape_of(shift, "shift", 1)[0];

@@ -122,8 +122,9 @@ Size solve_workspace(Size size) {
     return (triangle(padded(size)) + group * padded(size)) * static_cast<Size>(sizeof(Complex));
 }
 
-void solve_shifted(Size batch, Size sides, Size size, const float* gram, const float* shift, const float* rhs,
-                   float* solution, float* diagonal, void* workspace) {
+// `gram` is width by width. With `chosen`, each system takes `size` of its rows and columns.
+void solve_shifted(Size batch, Size sides, Size size, const float* gram, Size width, const int* chosen,
+                   const float* shift, const float* rhs, float* solution, float* diagonal, void* workspace) {
     const Size full = padded(size), stride = 2 * sides * size;
     Complex* factor = static_cast<Complex*>(workspace);
     Complex* rows[group];
@@ -133,8 +134,13 @@ void solve_shifted(Size batch, Size sides, Size size, const float* gram, const f
         const Size used = least(lanes, batch - first);
         for (Size i = 0; i < size; ++i) {
             Complex* row = factor + triangle(i);
-            const float* from = gram + 2 * i * size;
-            for (Size j = 0; j <= i; ++j) row[j] = {Lanes{} + from[2 * j], Lanes{} + from[2 * j + 1]};
+            for (Size lane = 0; chosen && lane < lanes; ++lane) {
+                const int* own = chosen + (first + least(lane, used - 1)) * size;
+                const float* from = gram + 2 * width * own[i];
+                for (Size j = 0; j <= i; ++j) row[j].re[lane] = from[2 * own[j]], row[j].im[lane] = from[2 * own[j] + 1];
+            }
+            const float* from = gram + (chosen ? 0 : 2 * i * width);
+            for (Size j = 0; !chosen && j <= i; ++j) row[j] = {Lanes{} + from[2 * j], Lanes{} + from[2 * j + 1]};
             row[i].re *= 1 + loading;
             for (Size lane = 0; lane < lanes; ++lane) row[i].re[lane] += shift[(first + least(lane, used - 1)) * size + i];
         }

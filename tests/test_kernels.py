@@ -167,6 +167,26 @@ def test_solvers(rng, batch, sides, size):
         assert_allclose(k.invert_shifted(gram, each), expected, atol=1e-3)
 
 
+@pytest.mark.parametrize(("aps", "antennas", "users", "heard"), [(1, 1, 1, 1), (19, 3, 40, 13), (2, 4, 5, 0)])
+def test_kernels_on_each_access_points_own_users(rng, aps, antennas, users, heard):
+    samples, sent = normal(rng, aps * antennas, 43), normal(rng, users, 43)
+    lists = np.array([rng.permutation(users)[:heard] for _ in range(aps)], np.int32)
+    matched = k.correlate_heard(samples, sent, lists, antennas)
+    assert_allclose(matched, samples.reshape(aps, antennas, -1) @ sent[lists].conj().swapaxes(1, 2), atol=1e-4)
+    gram, shift = sent @ sent.conj().T, uniform(rng, aps, heard)
+    inverse = np.linalg.inv(gram[lists[:, :, None], lists[:, None]] + shift[:, :, None] * np.eye(heard))
+    solution, diagonal = k.solve_shifted(gram, shift, matched, lists)
+    assert_allclose(solution, matched @ inverse, atol=1e-3)
+    assert_allclose(diagonal, np.einsum("bnn->bn", inverse).real, rtol=1e-3)
+    channel = normal(rng, aps, users) * (rng.random((aps, users)) < 0.4)
+    assert_allclose(k.sparse_product(channel, sent), channel @ sent, atol=1e-4)
+    for wrong in (lists + users, lists - users, lists.astype(int), lists[:, ::-1]) if heard > 1 else ():
+        with pytest.raises(ValueError, match="heard must"):
+            k.correlate_heard(samples, sent, wrong, antennas)
+        with pytest.raises(ValueError, match="chosen must"):
+            k.solve_shifted(gram, shift, matched, wrong)
+
+
 def test_singular_systems_give_finite_values(rng):
     root = 1e3 * normal(rng, 60, 5)
     gram, shift = root @ root.conj().T, np.zeros((2, 60), np.float32)

@@ -7,7 +7,7 @@ import pytest
 from gnuradio import jad
 from gnuradio.jad.benchmark.memory import peak_mb
 from gnuradio.jad.benchmark.yardstick import Yardstick
-from support import cli
+from support import cli, refused
 
 
 def test_the_yardstick_is_the_papers_detector():
@@ -23,10 +23,21 @@ def test_peak_memory_sees_an_allocation():
 
 
 def test_every_part_reports():
-    parts = [flag for part in ("detectors", "flowgraph", "scaling", "soak") for flag in ("--part", part)]
+    parts = [
+        flag for part in ("detectors", "flowgraph", "access-point", "scaling", "soak") for flag in ("--part", part)
+    ]
     report = json.loads(cli("bench", "--aps", 30, "--frames", 5, "--json", *parts).stdout)
     assert list(report["detectors"]) == ["yardstick", "du-jad", "turbo", "floor"]
     assert report["detectors"]["turbo"]["aser"] < 1e-3
     assert [row["identical"] for row in report["flowgraph"].values()] == [True, True]
     assert (len(report["scaling"]), len(report["soak"])) == (8, 5)
+    assert [row["frames"] for row in report["access-point"].values()] == [5, 0, 5, 0]
     assert "openblas" in report["machine"]["blas"]
+
+
+def test_the_area_grows_at_one_density():
+    report = json.loads(cli("bench", "--part", "area", "--area", 1, "--area", 3, "--frames", 1, "--json").stdout)
+    assert list(report["area"]) == ["1x", "3x"]
+    assert report["area"]["1x"]["time_ratio"] == 1
+    assert report["area"]["3x"]["packet_loss"] < 0.02
+    assert "cannot go with aps" in refused("bench", "--part", "area", "--aps", 3)

@@ -3,20 +3,17 @@ import csv
 import json
 import os
 import shutil
-import signal
 import socket
-import subprocess
-import sys
 
 import psutil
 import pytest
-from distributed import Client
+from clusters import real_cluster, running
 from gnuradio import jad
 from gnuradio.jad.study import remote
 from gnuradio.jad.study.cluster import connect
 from gnuradio.jad.study.results import load_results
 from gnuradio.jad.study.sweep import Sweep
-from support import FIXTURES, JAD, SMALL, SMALL_FLAGS, TOP, cli, errors, frames_of, refused, start_tree, until
+from support import FIXTURES, JAD, SMALL, SMALL_FLAGS, TOP, cli, errors, frames_of, refused, until
 
 STUDY = [
     "--users",
@@ -74,16 +71,6 @@ def saved_frames(path):
     return next(iter(counts(path).values()))[0].frames if path.exists() else 0
 
 
-@contextlib.contextmanager
-def running(*command, **options):
-    with start_tree(*command, stdout=subprocess.DEVNULL, **options) as process:
-        try:
-            yield process
-        finally:
-            with contextlib.suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
-
-
 def test_counts_are_the_same_for_any_workers_and_when_extended(tmp_path):
     cli("sweep", *STUDY, "--frames", 23, "--workers", 1, "-o", tmp_path / "a.json")
     cli("sweep", *STUDY, "--frames", 7, "--workers", 3, "--only", "turbo", "-o", tmp_path / "b.json")
@@ -126,20 +113,8 @@ def test_a_sweep_listens_on_loopback_only_and_resumes_after_being_killed(tmp_pat
 def test_killing_a_worker_of_a_real_cluster_changes_no_count(tmp_path):
     (mine := tmp_path / "mine").mkdir()
     (mine / "slow.py").write_text(SLOW)
-    dask, where = (
-        [sys.executable, "-m", "dask"],
-        ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"],
-    )
-    where += ["--scheduler-file", tmp_path / "cluster.json"]
     with contextlib.ExitStack() as stack:
-        stack.enter_context(running(*dask, "scheduler", "--port", 0, *where, cwd=tmp_path))
-        workers = [
-            stack.enter_context(running(*dask, "worker", "--no-nanny", "--nthreads", 1, *where, cwd=tmp_path))
-            for _ in range(2)
-        ]
-        with Client(scheduler_file=tmp_path / "cluster.json", timeout=120) as client:
-            client.wait_for_workers(2, timeout=120)
-            address = client.scheduler.address
+        address, workers = stack.enter_context(real_cluster(tmp_path))
         sweep = stack.enter_context(running(JAD, "sweep", *SLOW_STUDY, "--scheduler", address, cwd=mine))
         until(lambda: saved_frames(mine / "s.json"))
         workers[0].kill()

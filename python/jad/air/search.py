@@ -5,12 +5,13 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
+from .._kernels import row_energy, scale_rows
 from .beacon import Beacon
 
 LAG = 4
 """Samples. It is near the first null of the beacon's autocorrelation."""
-SPUR = 3.0
-"""Spectral lines are cut back to this many times the median, which takes out DC and tones."""
+NARROW, SPUR = 0.1, 3.0
+"""Products with a larger mean phasor show a narrow signal. Its lines are then cut back to SPUR times the median."""
 THRESHOLD = 3.6
 """In standard deviations. Noise passes it in one period of twenty, and then fails the beacon's CRC."""
 
@@ -32,12 +33,11 @@ class Search:
     def __call__(self, samples: np.ndarray) -> tuple[int, float] | None:
         """The start and the carrier offset in hertz of the likeliest whole beacon in `samples` (antennas, count)."""
         starts = samples.shape[1] - len(self._known) + 1
-        if starts < 1 or (clean := _without_spurs(samples)) is None:
+        if starts < 1 or (clean := _levelled(samples)) is None:
             return None
-        products = (clean[:, LAG:] * clean[:, :-LAG].conj()).sum(axis=0)
-        # Phases alone, so that the threshold holds at any level, and a loud burst counts no more than noise.
-        products /= np.maximum(abs(products), np.float32(1e-30))
-        size = clean.shape[1]
+        if abs((products := _phases(clean)).mean()) > NARROW:
+            products = _phases(clean := _without_spurs(clean))
+        size = fft.next_fast_len(samples.shape[1])
         match = abs(fft.ifft(fft.fft(products, size) * self._filter(size))[:starts])
         if match[start := int(match.argmax())] < THRESHOLD:
             return None
@@ -47,13 +47,24 @@ class Search:
         return start, float(fft.fftfreq(size)[line] * self._layout.sample_rate)
 
 
-def _without_spurs(samples: np.ndarray) -> np.ndarray | None:
-    """Each antenna at the same level, and padded to a quick length. None if there is nothing to search."""
-    if not np.isfinite(samples.sum()):
+def _levelled(samples: np.ndarray) -> np.ndarray | None:
+    """The live antennas, without DC and at one level. None if there are none."""
+    if not np.isfinite(mean := samples.mean(axis=1, keepdims=True)).all():
         samples = np.where(np.isfinite(samples), samples, 0)
-    spectrum = fft.fft(samples - samples.mean(axis=1, keepdims=True), fft.next_fast_len(samples.shape[1]))
+        mean = samples.mean(axis=1, keepdims=True)
+    energy = row_energy(samples := samples - mean)
+    live = (energy > 0) & (energy < np.inf)
+    return scale_rows(samples[live], (samples.shape[1] / energy[live]) ** 0.5) if live.any() else None
+
+
+def _phases(samples: np.ndarray) -> np.ndarray:
+    """Of the products. The threshold then holds at any level, and a loud burst counts no more than noise."""
+    products = (samples[:, LAG:] * samples[:, :-LAG].conj()).sum(axis=0)
+    return products * (np.square(products.real) + np.square(products.imag) + np.float32(1e-36)) ** -0.5
+
+
+def _without_spurs(samples: np.ndarray) -> np.ndarray:
+    spectrum = fft.fft(samples, fft.next_fast_len(samples.shape[1]))
     size = abs(spectrum)
-    ceiling = SPUR * np.median(size[:, :: size.shape[1] // 512 + 1], axis=1, keepdims=True)
-    if not (live := (ceiling[:, 0] > 0) & np.isfinite(size.sum(axis=1))).any():
-        return None
-    return fft.ifft(spectrum[live] / np.maximum(size[live], ceiling[live]), norm="ortho")
+    ceiling = SPUR * np.median(size[:, :: size.shape[1] // 512 + 1], axis=1, keepdims=True) + np.float32(1e-18)
+    return fft.ifft(spectrum / np.maximum(size, ceiling), norm="ortho")[:, : samples.shape[1]]

@@ -1,6 +1,7 @@
 """What an access point costs in real time, under GNU Radio's scheduler."""
 
 import time
+import warnings
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,9 @@ def _run(fmt: FrameFormat, samples: np.ndarray, count: int) -> tuple[float, int]
         graph.connect(blocks.vector_source_c(row, True), blocks.head(gr.sizeof_gr_complex, count), (point, antenna))
     graph.handle_sigint, started = False, time.process_time()
     try:
-        graph.run()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".* is not locked")
+            graph.run()
     finally:
         graph.stop()
     return time.process_time() - started, point.state()["frames"]

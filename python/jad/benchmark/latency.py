@@ -1,7 +1,7 @@
 """Detectors timed on one thread, taking turns on the same frames, so that a busy machine slows all alike."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -24,6 +24,9 @@ TENFOLD: dict[str, dict[str, Any]] = {
     "600 APs": {"aps": 600},
     "2000 symbols": {"data_len": 2000},
 }
+
+AREAS = (1, 4, 10)
+"""In units of the paper's 0.25 km², each with 400 users and 40 access points."""
 
 Entry = tuple[Scenario, Callable[[np.ndarray], Any]]
 Advance = Callable[[], None]
@@ -62,7 +65,7 @@ def _race(entries: dict[Any, Entry], frames: int, advance: Advance) -> dict[Any,
             "peak_mb": peaks[name],
             **{
                 rate: counts[name].rate(rate).value if counts[name].rate(rate).trials else None
-                for rate in ("uder", "aser")
+                for rate in ("uder", "aser", "packet_loss")
             },
         }
         for name, each in times.items()
@@ -90,15 +93,18 @@ def tenfold(frames: int, advance: Advance) -> dict[str, dict[str, Any]]:
     scenarios = {case: build_scenario(settings) for case, settings in TENFOLD.items()}
     entries = {(name, case): _ours(name, scenario) for name in OURS for case, scenario in scenarios.items()}
     rows = _race(entries, frames, advance)
+    return {f"{name}, {case}": _over(row, rows[name, "usual"]) for (name, case), row in rows.items()}
 
-    def ratio(name: str, case: str, key: str) -> float | None:
-        return rows[name, case][key] / rows[name, "usual"][key] if rows[name, "usual"][key] else None
 
-    return {
-        f"{name}, {case}": {
-            "time_ratio": ratio(name, case, "median_ms"),
-            "memory_ratio": ratio(name, case, "peak_mb"),
-            **row,
-        }
-        for (name, case), row in rows.items()
-    }
+def by_area(settings: dict[str, Any], areas: Sequence[int], frames: int, advance: Advance) -> dict[str, dict[str, Any]]:
+    """Turbo at one density on ever more ground, with time and memory over those of the first area."""
+    sizes = {area: {"users": 400 * area, "aps": 40 * area, "area_m": 500 * area**0.5} for area in areas}
+    if fixed := settings.keys() & {"format", "channels", "pilots", *sizes[areas[0]]}:
+        raise ValueError(f"--part area sets its own sizes, and cannot go with {min(fixed)}")
+    rows = _race({area: _ours("turbo", build_scenario(settings | sizes[area])) for area in areas}, frames, advance)
+    return {f"{area}x": _over(row, rows[areas[0]]) for area, row in rows.items()}
+
+
+def _over(row: dict[str, Any], usual: dict[str, Any]) -> dict[str, Any]:
+    ratios = {"time_ratio": "median_ms", "memory_ratio": "peak_mb"}
+    return {name: row[key] / usual[key] if usual[key] else None for name, key in ratios.items()} | row

@@ -10,8 +10,8 @@ from ..channel.settings import build_scenario
 from ._options import echo_json, given, json_option, scenario_options
 from ._output import print_table, progress
 
-PARTS = ("detectors", "flowgraph", "access-point", "scaling", "soak")
-FRAMES = {"detectors": 50, "flowgraph": 150, "access-point": 500, "scaling": 20, "soak": 10_000}
+PARTS = ("detectors", "flowgraph", "access-point", "scaling", "area", "soak")
+FRAMES = {"detectors": 50, "flowgraph": 150, "access-point": 500, "scaling": 20, "area": 30, "soak": 10_000}
 
 
 @click.command()
@@ -23,14 +23,18 @@ FRAMES = {"detectors": 50, "flowgraph": 150, "access-point": 500, "scaling": 20,
     type=int,
     help="Frames of each part.  [default: " + ", ".join(f"{k} {v}" for k, v in FRAMES.items()) + "]",
 )
+@click.option(
+    "--area", "areas", multiple=True, type=int, default=latency.AREAS, help="For that part, in 0.25 km². Repeat it."
+)
 @scenario_options()
 @json_option
-def command(parts: tuple[str, ...], frames: int | None, as_json: bool, **options: Any) -> None:
+def command(parts: tuple[str, ...], frames: int | None, areas: tuple[int, ...], as_json: bool, **options: Any) -> None:
     """Time the detectors and the flowgraph.
 
     detectors: ours against the paper's plain pipeline (needs torch). flowgraph: frames a second on one thread and
     two. access-point: the share of a core that one of 4 antennas needs.
-    scaling: ten times each size of the paper's frame. soak: memory over a long run.
+    scaling: ten times each size of the paper's frame. area: turbo on a larger network of the same density.
+    soak: memory over a long run.
     """
     scenario = build_scenario(given(options))
     report: dict[str, Any] = {"machine": machine.describe()}
@@ -41,6 +45,8 @@ def command(parts: tuple[str, ...], frames: int | None, as_json: bool, **options
                 report[part] = latency.against_yardstick(scenario, count, advance)
             elif part == "scaling":
                 report[part] = latency.tenfold(count, advance)
+            elif part == "area":
+                report[part] = latency.by_area(given(options), [whole("area", a, 1) for a in areas], count, advance)
             elif part == "access-point":
                 from ..benchmark import access_point
 

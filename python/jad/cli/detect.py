@@ -2,26 +2,28 @@
 
 import warnings
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import click
 import numpy as np
 
 from .._support.text import parse_values
 from .._support.threads import in_order, thread_count
-from ..detectors.detector import DamagedFrameWarning
-from ..detectors.registry import ALGORITHMS, make_detector
+from ..detectors.detector import DamagedFrameWarning, Detector, OverloadWarning
+from ..detectors.du_jad.model import load_model
+from ..detectors.registry import ALGORITHMS
+from ..detectors.steps.capacity import most_users
 from ..detectors.turbo.diagnosis import likely_cause
 from ..frames.format import FrameFormat
-from ..frames.frame import Detection
-from ..frames.packets import Packet, packets
-from ..metrics import ErrorCounts, count_errors
+from ..frames.packets import Packet
+from ..metrics import ErrorCounts
 from ..recording.air_captures import AirCaptures
 from ..recording.datatypes import in_words, part_type
-from ..recording.extension import Truth
 from ..recording.raw import LAYOUTS
 from ..recording.recording import Recording
+from ..study.reports import Captured, Receiver, Report, on_cluster
 from ._options import echo_json, format_options, given, json_option
 from ._output import print_rates, print_table, progress, rounded
 
@@ -56,6 +58,8 @@ _OF_A_RADIO = ("frames", "offset_hz", "clock_ppm", "beacon_snr_db", "level_dbfs"
 @click.option("--iterations", type=int, help="For the baselines: the most iterations.")
 @click.option("--keep-misfits", is_flag=True, help="List users even in frames that do not fit the format.")
 @click.option("--threads", default=0, help="Frames worked on at once; 0 is one for each core.")
+@click.option("--scheduler", metavar="ADDRESS", help="Spread the frames over this Dask cluster.")
+@click.option("--workers", type=int, help="Spread them over this many local processes; 0 is one for each core.")
 @json_option
 def command(
     files: tuple[str, ...],
@@ -65,6 +69,8 @@ def command(
     noise_power: str | None,
     keep_misfits: bool,
     threads: int,
+    scheduler: str | None,
+    workers: int | None,
     as_json: bool,
     **options: Any,
 ) -> None:
@@ -74,6 +80,8 @@ def command(
     or from the options. The status is 1 if no frame is whole and fits that format.
     """
     own = given({name: options.pop(name) for name in _OF_THE_DETECTOR})
+    if bool(threads) + (scheduler is not None) + (workers is not None) > 1:
+        raise ValueError("give only one of --threads, --workers and --scheduler")
     if air and offset is not None:
         raise ValueError("--offset cannot go with --air, where the beacon shows the frames")
     recording = AirCaptures(files, **given(options)) if air else Recording(files, None, offset, **given(options))
@@ -81,24 +89,23 @@ def command(
     if options["datatype"] is None and part is not None and part != np.dtype("<f4"):
         click.echo(f"The suffix says {in_words(part)}, not complex64", err=True)
     fmt, noise = recording.format, None if noise_power is None else parse_values(noise_power)
-    detect = make_detector(detector, fmt, noise[0] if noise and len(noise) == 1 else noise, **own)
+    if detector == "du-jad":
+        own["model"] = load_model(own.get("model"))
+    receiver = Receiver(detector, fmt, noise[0] if noise and len(noise) == 1 else noise, own, keep_misfits)
     warnings.simplefilter("ignore", DamagedFrameWarning)
-
-    def work(frame: _Frame) -> tuple[_Frame, Detection, bool, list[Packet]]:
-        found = detect(frame.received)
-        return frame, found, found.fits, packets(found, frame.number, keep_misfits)
+    warnings.simplefilter("ignore", OverloadWarning)
+    reports = _reports(receiver, receiver.detector(), _frames(recording), thread_count(threads), scheduler, workers)
 
     counts, summary = ErrorCounts(), _Summary(fmt, keep_misfits)
     if not as_json:
         tracked = detector == "turbo" and fmt.waveform
         click.echo(_row({name: name for name in Packet._fields if tracked or name not in ("offset_hz", "delay_s")}))
     with progress("Frames", len(recording) if isinstance(recording, Recording) else recording.periods) as advance:
-        for frame, found, fits, listed in in_order(work, _frames(recording), thread_count(threads)):
-            for packet in listed:
+        for frame, report in reports:
+            for packet in report.packets:
                 _print(packet, as_json)
-            summary.add(frame, found, fits, len(listed))
-            if frame.truth:
-                counts += count_errors(*frame.truth, found.active, found.soft, fmt.code)
+            summary.add(frame, report)
+            counts += report.counts
             advance()
 
     if counts.frames:
@@ -112,16 +119,29 @@ def command(
     summary.close()
 
 
-class _Frame(NamedTuple):
-    number: int
-    received: np.ndarray
-    truth: Truth | None
-
-
-def _frames(recording: Recording | AirCaptures) -> Iterator[_Frame]:
+def _frames(recording: Recording | AirCaptures) -> Iterator[Captured]:
     if isinstance(recording, AirCaptures):
-        return (_Frame(*heard, None) for heard in recording)
-    return (_Frame(recording.number(index), each, recording.truth(index)) for index, each in enumerate(recording))
+        return (Captured(*heard, None) for heard in recording)
+    return (Captured(recording.number(index), each, recording.truth(index)) for index, each in enumerate(recording))
+
+
+def _reports(
+    receiver: Receiver,
+    detector: Detector,
+    frames: Iterator[Captured],
+    threads: int,
+    scheduler: str | None,
+    workers: int | None,
+) -> Iterator[tuple[Captured, Report]]:
+    if scheduler is None and workers is None:
+        yield from in_order(lambda frame: (frame, receiver.report(detector, frame)), frames, threads)
+        return
+    from ..study.cluster import connect
+
+    with connect(scheduler, workers or 0) as client:
+        # The first frame stays here, where the detector's check of the noise power can be heard.
+        yield from ((frame, receiver.report(detector, frame)) for frame in islice(frames, 1))
+        yield from on_cluster(client, receiver, frames)
 
 
 class _Summary:
@@ -129,21 +149,23 @@ class _Summary:
 
     def __init__(self, fmt: FrameFormat, keep_misfits: bool) -> None:
         self._format, self._keep_misfits = fmt, keep_misfits
-        self._frames = self._packets = self._damaged = self._misfits = 0
+        self._frames = self._packets = self._damaged = self._misfits = self._overloaded = 0
         self._failed = np.zeros(fmt.users, int)
 
-    def add(self, frame: _Frame, found: Detection, fits: bool, listed: int) -> None:
+    def add(self, frame: Captured, report: Report) -> None:
         self._frames += 1
-        self._packets += listed
-        self._failed += found.failed
-        if found.damaged and not self._damaged:
+        self._packets += len(report.packets)
+        self._failed[report.failed] += 1
+        if report.damaged and not self._damaged:
             warnings.warn(f"frame {frame.number} holds NaN or infinity, and has no users", stacklevel=1)
-        elif not (fits or found.damaged or self._misfits):
-            fate = "" if self._keep_misfits or found.code else ". Such frames list no users, unless with --keep-misfits"
+        elif not (report.fits or report.damaged or self._misfits):
+            kept = self._keep_misfits or self._format.code
+            fate = "" if kept else ". Such frames list no users, unless with --keep-misfits"
             cause = likely_cause(self._format, frame.received)
             warnings.warn(f"frame {frame.number} does not fit the format; probably {cause}{fate}", stacklevel=1)
-        self._damaged += found.damaged
-        self._misfits += not (fits or found.damaged)
+        self._damaged += report.damaged
+        self._overloaded += report.overloaded
+        self._misfits += not (report.fits or report.damaged)
 
     def close(self) -> None:
         frames, failed = self._frames, self._failed
@@ -151,7 +173,11 @@ class _Summary:
         if failed.any():
             worst = [f"user {user} ({failed[user]})" for user in np.argsort(-failed, kind="stable")[:8] if failed[user]]
             click.echo(f"{failed.sum()} more were heard but failed the CRC, most often {', '.join(worst)}", err=True)
-        for count, fault in ((self._damaged, "held NaN or infinity"), (self._misfits, "do not fit the format")):
+        for count, fault in (
+            (self._damaged, "held NaN or infinity"),
+            (self._misfits, "do not fit the format"),
+            (self._overloaded, f"seem to hold more users than the {most_users(self._format)} that can be worked on"),
+        ):
             if count:
                 warnings.warn(f"{count} of {frames} frames {fault}", stacklevel=1)
         if self._damaged + self._misfits == frames and not self._packets:

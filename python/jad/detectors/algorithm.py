@@ -57,8 +57,8 @@ class Algorithm(ABC):
         """Detect, and account for the samples by the users found."""
         found = self(samples)
         users = np.flatnonzero(found.active)
-        channel = found.channel.take(users, axis=1)
-        sent = np.hstack([self.format.pilots[users], qpsk.POINTS[qpsk.values(found.soft[users])]])
+        channel, soft = found.channel.take(users, axis=1), found.soft[users]
+        sent = np.hstack([self.format.pilots[users], qpsk.POINTS[qpsk.values(soft)] * (soft != 0)])
         residual = product(channel, sent)
         np.subtract(samples, residual, out=residual)
         return Explanation(found, channel, sent, residual, np.ones(len(samples)), found.active[users])

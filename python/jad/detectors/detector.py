@@ -15,6 +15,7 @@ from ..frames.frame import Detection
 from .algorithm import MAX_SNR, Algorithm, Explanation, NoiseEstimator
 from .dc_offset import estimate_dc, hidden_dc, plain_dc
 from .fit import Verdict, fits
+from .steps.capacity import most_users
 
 FIRST_GUESS = 1 / 64
 """With the noise unknown, it is first taken to be this share of an access point's power."""
@@ -29,6 +30,10 @@ class DamagedFrameWarning(RuntimeWarning):
     """A frame held NaN or infinity, and came out with no users."""
 
 
+class OverloadWarning(UserWarning):
+    """A frame had more users than the detector has room for."""
+
+
 class Detector:
     """A detector for one format, as `make_detector` returns it. Call it on a frame; threads may share it."""
 
@@ -39,7 +44,7 @@ class Detector:
         self.format = algorithm.format
         self._algorithm, self._estimator, self._referee = algorithm, estimator, referee
         self._noise_power = None if noise_power is None else _checked_noise(noise_power, self.format.antennas)
-        self._noise_checked = False
+        self._noise_checked = self._overload_told = False
 
     def set_threshold(self, threshold: float | None) -> None:
         """Use another threshold from the next frame on."""
@@ -69,6 +74,14 @@ class Detector:
             if self._noise_power is not None and not self._noise_checked:
                 self._noise_checked = True
                 self._check_noise(samples, power, self._noise_power)
+        if explained.found.overloaded and not self._overload_told:
+            self._overload_told = True
+            warnings.warn(
+                f"a frame seems to hold more users than the {most_users(self.format)} that the detector can work on,"
+                " or is no frame of this format; `overloaded` marks such frames",
+                OverloadWarning,
+                stacklevel=2,
+            )
         # The samples may be the caller's own array, which it is free to reuse.
         kept = None if self._referee is self._algorithm and self._noise_power is None else samples.copy()
         return replace(explained.found, verdict=Verdict(partial(self._fits, explained, kept)))
@@ -168,6 +181,6 @@ def _checked_noise(noise_power: ArrayLike, antennas: int) -> np.ndarray:
 
 
 def trusting(detector: Detector) -> Detector:
-    """The detector, without the check of the noise power on its first frame, which would distort a timing."""
-    detector._noise_checked = True
+    """The detector, without its warnings. The check of the noise power on its first frame would distort a timing."""
+    detector._noise_checked = detector._overload_told = True
     return detector

@@ -17,8 +17,8 @@ from .waveform import Waveform
 
 SIZE_LIMITS = {"users": 100_000, "aps": 4096, "antennas_per_ap": 256, "pilot_len": 4096, "data_len": 100_000}
 FORMAT_KEYWORDS = (*SIZE_LIMITS, "pilots", "waveform", "code")
-MAX_ENTRIES = 2**25
-"""The most entries in any one matrix of a frame: 256 MiB of complex64."""
+MAX_ENTRIES = 2**26
+"""The most entries in any one matrix of a frame: 512 MiB of complex64."""
 
 
 @dataclass(frozen=True, init=False, eq=False)

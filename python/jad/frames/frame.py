@@ -56,6 +56,7 @@ class Detection:
         equalised: (users, data_len) complex64, the symbols before the denoiser, from detectors that have one.
         offset_hz, delay_s: (users,) each user's carrier offset and late arrival, from turbo given a waveform.
         code: the format's.
+        overloaded: whether the detector had no room for all the users that it seemed to hear.
         verdict: what `fits` reads.
     """
 
@@ -71,11 +72,12 @@ class Detection:
     delay_s: np.ndarray | None = None
     code: str | None = None
     verdict: object = field(default=True, repr=False)
+    overloaded: bool = False
 
     @property
     def fits(self) -> bool:
         """False if the samples are not explained as a frame of this format; uncoded payloads are then worthless."""
-        return bool(self.verdict)
+        return not self.overloaded and bool(self.verdict)
 
     @cached_property
     def payloads(self) -> dict[int, bytes]:

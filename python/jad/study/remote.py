@@ -1,12 +1,19 @@
 """Running our functions on workers that may lack gr-jad, or have another version of it."""
 
 import pickle
-from collections.abc import Callable
-from typing import Any
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
-from distributed import Client, Future
+from distributed import Client, Future, KilledWorker
 
 from .. import __version__
+
+TASKS_A_THREAD = 3
+_Item = TypeVar("_Item")
 
 
 def _guard() -> Callable[..., bytes]:
@@ -48,3 +55,37 @@ def submit(client: Client, function: Callable[..., Any], shared: Future, *argume
 
 def result(future: Future) -> Any:
     return pickle.loads(future.result())
+
+
+def room(client: Client) -> int:
+    """How many tasks keep the cluster busy."""
+    if not (threads := sum(client.nthreads().values())):
+        warnings.warn("the cluster has no workers; waiting for some", stacklevel=1)
+    return TASKS_A_THREAD * max(threads, 1)
+
+
+@contextmanager
+def explained(advice: str) -> Iterator[None]:
+    """Dask's failures as errors that name their cause."""
+    try:
+        yield
+    except KilledWorker as error:
+        raise RuntimeError("one task has killed several workers; a detector crashes, or memory runs out") from error
+    except (CancelledError, OSError) as error:
+        raise RuntimeError(f"the work was cut off ({str(error)[:100]}); {advice}") from error
+
+
+def in_order(
+    client: Client, function: Callable[[bytes, _Item], Any], pickled: bytes, items: Iterable[_Item]
+) -> Iterator[tuple[_Item, Any]]:
+    """Each item with `function(pickled, item)`. Only a few are under way, so memory stays flat."""
+    pending: deque[tuple[_Item, Future]] = deque()
+    with explained("check the scheduler"):
+        check_workers(client)
+        shared = share(client, pickled)
+        for item in items:
+            pending.append((item, submit(client, function, shared, item)))
+            for _ in range(len(pending) - room(client) + 1):
+                yield pending[0][0], result(pending.popleft()[1])
+        while pending:
+            yield pending[0][0], result(pending.popleft()[1])

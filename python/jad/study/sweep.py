@@ -4,11 +4,10 @@ import pickle
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
 from itertools import islice
 from typing import Any
 
-from distributed import Client, KilledWorker, wait
+from distributed import Client, wait
 
 from .. import __version__
 from .._support.checks import one_of, whole
@@ -21,7 +20,6 @@ from .study import Study
 from .trials import Point, run_trials
 
 FRAMES_A_TASK = 5
-TASKS_A_THREAD = 3
 SAVE_SECONDS = 2.0
 
 
@@ -67,11 +65,8 @@ class Sweep:
     def run(self, client: Client, advance: Callable[[int], None] = lambda _: None) -> None:
         """The file is saved as the work goes, and when it ends in any way."""
         try:
-            self._run(client, advance)
-        except KilledWorker as error:
-            raise RuntimeError("one task has killed several workers; a detector crashes, or memory runs out") from error
-        except (CancelledError, OSError) as error:
-            raise RuntimeError(f"the sweep was cut off ({str(error)[:100]}); run the same command to resume") from error
+            with remote.explained("run the same command to resume"):
+                self._run(client, advance)
         finally:
             self.results.save(self._path)
 
@@ -80,10 +75,7 @@ class Sweep:
         sent = {where: remote.share(client, pickle.dumps(point)) for where, point in self._points.items()}
         tasks, running, saved = self._tasks(), dict[Any, tuple[Any, ...]](), time.monotonic()
         while self.left():
-            threads = sum(client.nthreads().values())
-            if not threads:
-                warnings.warn("the cluster has no workers; waiting for some", stacklevel=1)
-            for where, wanted in islice(tasks, max(TASKS_A_THREAD * max(threads, 1) - len(running), 0)):
+            for where, wanted in islice(tasks, max(remote.room(client) - len(running), 0)):
                 running[remote.submit(client, run_trials, sent[where], wanted)] = where
             with client.as_current():
                 wait(list(running), return_when="FIRST_COMPLETED")

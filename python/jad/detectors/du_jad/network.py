@@ -10,6 +10,7 @@ from ..._support.files import PathLike
 from ...frames.format import FrameFormat, sizes
 from ...frames.frame import Detection
 from ..algorithm import ProbabilityAlgorithm
+from ..steps.capacity import is_full
 from ..steps.linear import column_energy, spread
 from ..steps.prior import probability
 from .model import Layer, Model, load_model
@@ -101,4 +102,5 @@ class DuJad(ProbabilityAlgorithm):
             soft=spread(symbols, start.kept, fmt.users, axis=0),
             channel=spread(channel * np.float32(start.level), start.kept, fmt.users, axis=1),
             equalised=spread(equalised, start.kept, fmt.users, axis=0),
+            overloaded=is_full(fmt, len(start.kept)),
         )

@@ -8,7 +8,8 @@ import numpy as np
 from ... import _kernels
 from ..._kernels import product, row_energy, scale_rows
 from ...frames.format import FrameFormat
-from .linear import spread
+from .capacity import is_city, most_users
+from .linear import spread, strongest
 from .prior import Prior, probability
 
 DAMPING = 0.9
@@ -19,6 +20,9 @@ MAX_ITERATIONS = 30
 WIDE_ITERATIONS = 3
 """After this many iterations, users below the log-odds HOPELESS are set aside. Four in five usually are."""
 HOPELESS = -15.0
+CITY_TOLERANCE = 0.12
+CITY_SPARE = 0.2
+"""The share of the users not found in a city's first iteration who get a second. Later, few are kept in reserve."""
 STALLED = 0.05
 PLAUSIBLE = -4.0
 """The log-odds above which a user is worth handing on."""
@@ -58,9 +62,10 @@ class Amp:
         self._samples = np.ascontiguousarray(samples[:, : fmt.pilot_len])
         self._residual, self._onsager = self._samples.copy(), np.zeros_like(self._samples)
         heard = row_energy(self._samples) / fmt.pilot_len
-        self.prior = Prior.broad(fmt.antennas_per_ap, fmt.pilot_len, float(heard.max()))
+        self.prior = Prior.broad(fmt, float(heard.max()))
         # Expecting more active users than the pilots can resolve would make the first iterations diverge.
-        self.prior = self.prior._replace(rate=min(self.prior.rate, 0.8 * fmt.pilot_len / fmt.users))
+        if not is_city(fmt):
+            self.prior = self.prior._replace(rate=min(self.prior.rate, 0.8 * fmt.pilot_len / fmt.users))
         self.odds = np.zeros(fmt.users, np.float32)
         self.channel = np.zeros((fmt.antennas, fmt.users), np.complex64)
         self.power = np.zeros((fmt.aps, fmt.users), np.float32)
@@ -90,6 +95,9 @@ class Amp:
 
     def settle(self, tolerance: float) -> None:
         """Iterate, on ever fewer users, until `step` returns less than `tolerance` and no user is in doubt."""
+        if is_city(self._format):
+            self._settle_city(min(tolerance, CITY_TOLERANCE))
+            return
         for iteration in range(1, MAX_ITERATIONS + 1):
             change = self.step()
             decided = not (abs(self.odds[self.users]) < -HOPELESS).any()
@@ -101,6 +109,16 @@ class Amp:
                     self._keep(np.flatnonzero(hopeful))
                 if not hopeful.any():
                     break
+
+    def _settle_city(self, tolerance: float) -> None:
+        """A step on all users costs the square of a city's size, so only the first is."""
+        for iteration in range(1, MAX_ITERATIONS + 1):
+            change, odds = self.step(), self.odds[self.users]
+            found = np.count_nonzero(odds > 0)
+            spare = max(int(CITY_SPARE * (len(odds) - found)) if iteration == 1 else 0, found // 20 + 1)
+            self._keep(strongest(odds, found + spare))
+            if iteration >= WIDE_ITERATIONS and change < tolerance:
+                break
 
     def reconsider(self) -> None:
         """One more iteration on every user. A weak one may show only now that the strong ones are cancelled."""
@@ -142,8 +160,3 @@ def _stable_correlator(fmt: FrameFormat) -> np.ndarray:
         return correlator(pilots)
     levelled = pilots @ (directions / np.where(usual, 1, strength)) @ directions.conj().T
     return scale_rows(levelled.astype(np.complex64), 1 / np.einsum("nr,nr->n", pilots, levelled.conj()).real)
-
-
-def most_users(fmt: FrameFormat) -> int:
-    """Far more users than symbols or antennas cannot be told apart; the cap bounds the time of an overloaded frame."""
-    return min(fmt.frame_len, 8 * fmt.pilot_len, max(4 * fmt.antennas, 2 * fmt.pilot_len), 1024)

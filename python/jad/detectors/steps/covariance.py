@@ -9,7 +9,8 @@ import numpy as np
 from ... import _kernels
 from ..._kernels import scale_rows
 from ...frames.format import FrameFormat
-from .amp import PilotEstimate, most_users
+from .amp import PilotEstimate
+from .capacity import most_users
 from .channel_fit import fit_channel
 from .level import typical_energy
 from .linear import adjoint, ap_power

@@ -30,6 +30,12 @@ def spread(part: np.ndarray, kept: np.ndarray, users: int, axis: int) -> np.ndar
     return whole
 
 
+def strongest(score: np.ndarray, count: int) -> np.ndarray:
+    """The places of the `count` largest along the last axis, in rising order."""
+    count = min(count, score.shape[-1])
+    return np.sort(np.argpartition(-score, count - 1)[..., :count]) if count else np.zeros((*score.shape[:-1], 0), int)
+
+
 def squared_norm(matrix: np.ndarray) -> float:
     """The squared spectral norm, from below, by a few power iterations from the strongest row."""
     if not matrix.size:

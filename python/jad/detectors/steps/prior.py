@@ -7,6 +7,8 @@ import numpy as np
 from scipy.special import expit
 
 from ... import _kernels
+from ...frames.format import FrameFormat
+from .capacity import NEIGHBOURHOOD, is_city
 
 LEVELS = 10
 FAINTEST = 0.1
@@ -41,25 +43,33 @@ class Prior(NamedTuple):
 
     Attributes:
         level: (levels,) powers of one coefficient, over the noise's.
-        weight: (levels,) their probabilities.
+        weight, first_weight: (levels,) their probabilities, now and before any user was seen.
     """
 
     antennas: int
     level: np.ndarray
     weight: np.ndarray
     rate: float
+    first_weight: np.ndarray
 
     @classmethod
-    def broad(cls, antennas: int, pilot_len: int, strongest: float) -> "Prior":
-        """A prior that knows only that no link is much above the power `strongest`."""
-        top = max(strongest, 30 / pilot_len)
-        bottom = max(FAINTEST / pilot_len, 1e-7 * top)
-        level = bottom * (top / bottom) ** (np.arange(LEVELS) / (LEVELS - 1))
-        return cls(antennas, level.astype(np.float32), _BROAD, 0.1)
+    def broad(cls, fmt: FrameFormat, strongest: float) -> "Prior":
+        """A prior that knows only that no link is much above the power `strongest`.
+
+        In a city most links are at the level 0, and so say nothing. Hundreds of faint ones would add up the smallest
+        error in the noise's power to a verdict.
+        """
+        top = max(strongest, 30 / fmt.pilot_len)
+        bottom = max(FAINTEST / fmt.pilot_len, 1e-7 * top)
+        level, weight = bottom * (top / bottom) ** (np.arange(LEVELS) / (LEVELS - 1)), _BROAD
+        if is_city(fmt):
+            weight = _BROAD * np.float32(NEIGHBOURHOOD / fmt.aps)
+            level[0], weight[0] = 0, 1 - weight[1:].sum()
+        return cls(fmt.antennas_per_ap, level.astype(np.float32), weight, 0.1, weight)
 
     def above(self, noise: float) -> "Prior":
         """This prior with no level lost in `noise`: a user made of such links could not be told from a silent one."""
-        return Prior(self.antennas, np.maximum(self.level, LOST_IN_NOISE * noise), self.weight, self.rate)
+        return self._replace(level=np.maximum(self.level, np.float32(LOST_IN_NOISE * noise)) * (self.level > 0))
 
     def weigh(self, energy: np.ndarray, noise: np.ndarray) -> Links:
         """Links seen with `energy` (aps, users) in Gaussian noise of variance `noise` (aps, users) or (aps,)."""
@@ -71,9 +81,9 @@ class Prior(NamedTuple):
 
     def learn(self, links: Links, active: np.ndarray, users: int) -> "Prior":
         """One step of expectation maximisation, given the probabilities `active` of the users in `links`."""
-        counts = links.share @ active + _BROAD * len(links.gain)
+        counts = links.share @ active + self.first_weight * len(links.gain)
         rate = min((float(active.sum()) + PSEUDO_USERS) / (users + 2 * PSEUDO_USERS), 0.9)
-        return Prior(self.antennas, self.level, counts / counts.sum(), rate)
+        return self._replace(weight=counts / counts.sum(), rate=rate)
 
 
 def probability(odds: np.ndarray) -> np.ndarray:

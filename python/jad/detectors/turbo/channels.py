@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..._kernels import product, scale_rows
-from ..steps.channel_fit import MAX_LEVERAGE, ChannelFit, fit_channel
+from ..._kernels import link_energy, product, row_energy, scale_rows
+from ..steps.channel_fit import MAX_LEVERAGE, ChannelFit, Fitter, fit_channel, fit_heard
 from ..steps.linear import ap_power
 from .state import State
 from .tracking import Tracker
@@ -13,17 +13,30 @@ from .variation import remove_variation
 def estimate_channels(state: State) -> tuple[ChannelFit, np.ndarray]:
     """Returns the fit and its residual (antennas, frame_len), in units of the noise that the residual shows."""
     sent, samples = state.sent(), state.samples()
-    fit = fit_channel(samples, sent, state.symbols.covariance, state.power)
-    residual = samples - product(fit.channel, sent)
+    fit = _fitter(state)(samples, sent, state.symbols.covariance, state.power)
+    residual = samples - state.fitted(fit.channel, sent)
     if state.tracker:
         fit, residual = _follow_radios(state, state.tracker, sent, fit, residual)
 
+    if state.locality:
+        fit = _with_far_links(fit, residual, state.sent())
     excess = state.noise.learn(residual, fit, None if state.decoder else state.symbols.covariance)
     state.channel = scale_rows(fit.channel, excess**-0.5)
     if state.variation is not None:
         state.variation = scale_rows(state.variation, excess**-0.5)
     energy = fit.energy / excess.reshape(state.format.aps, -1).mean(axis=1, keepdims=True)
     return fit._replace(channel=state.channel, energy=energy), scale_rows(residual, excess**-0.5)
+
+
+def _fitter(state: State) -> Fitter:
+    return fit_heard if state.locality else fit_channel
+
+
+def _with_far_links(fit: ChannelFit, residual: np.ndarray, sent: np.ndarray) -> ChannelFit:
+    """Observe the links that were not fitted by a matched filter, so that an access point can come to hear a user."""
+    far, variance = np.isinf(fit.variance), 1 / np.outer(1 - fit.leverage, row_energy(sent))
+    energy = link_energy(product(residual, sent, right_adjoint=True), len(residual) // len(far)) * variance**2
+    return fit._replace(energy=np.where(far, energy, fit.energy), variance=np.where(far, variance, fit.variance))
 
 
 def _follow_radios(
@@ -35,9 +48,11 @@ def _follow_radios(
         residual = residual + state.variation
     tracker.track_users(state.kept, fit.channel, sent, residual, fit.leverage)
     sent = state.sent()
-    fitted = product(fit.channel, sent)
+    fitted = state.fitted(fit.channel, sent)
     state.noise.samples = tracker.track_aps(state.noise.samples, fitted, fit.leverage)
     residual = state.noise.samples - fitted
-    left, leverage = remove_variation(state.format, residual, sent, state.symbols.covariance, state.power, noise)
+    left, leverage = remove_variation(
+        _fitter(state), state.format, residual, sent, state.symbols.covariance, state.power, noise
+    )
     state.variation = residual - left if leverage.any() else None
     return fit._replace(leverage=np.minimum(fit.leverage + (1 - fit.leverage) * leverage, MAX_LEVERAGE)), left

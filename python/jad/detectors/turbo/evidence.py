@@ -59,11 +59,14 @@ def read_pilots(samples: np.ndarray, variance: np.ndarray, correlator: np.ndarra
 def weigh_users(
     fmt: FrameFormat, kept: np.ndarray, fit: ChannelFit, symbols: Symbols, pilots: Unexplained
 ) -> tuple[np.ndarray, np.ndarray, Prior]:
-    """The `kept` users' log-odds (kept,), their links' powers (aps, kept), and the prior that they teach."""
+    """The users' log-odds (kept,), their links' powers (aps, kept), and the prior that they teach.
+
+    `kept` gives their columns in `pilots`.
+    """
     antennas = fmt.antennas_per_ap
     # Symbols that were fitted to the samples explain noise too; a user pays for the information in them.
     cost = np.float32(fmt.data_len * np.log(4)) - symbols.entropy
-    prior = Prior.broad(antennas, fmt.pilot_len, float(fit.energy.max(initial=0)) / antennas)
+    prior = Prior.broad(fmt, float(fit.energy.max(initial=0)) / antennas)
     links = prior.weigh(fit.energy, fit.variance)
     active = probability(prior.odds(links.evidence - cost))
     prior = prior.learn(links, active, fmt.users)

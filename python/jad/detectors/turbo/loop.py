@@ -11,18 +11,20 @@ from ...frames.format import FrameFormat
 from ...frames.frame import Detection
 from ..algorithm import Explanation, ProbabilityAlgorithm
 from ..steps.amp import Amp, PilotEstimate, correlator
+from ..steps.capacity import NEIGHBOURHOOD, is_city
 from ..steps.covariance import covariance_estimate
 from ..steps.linear import squared_norm
 from .acquisition import RampSearch
 from .channels import estimate_channels
 from .decoding import Decoder
 from .equaliser import Symbols
+from .local import Locality
 from .noise import NoiseTracker, doubt_energy
 from .ramps import RampModel
 from .report import report
 from .retry import retry_failed
 from .state import State
-from .symbols import detect_extrinsic, detect_symbols
+from .symbols import detect_extrinsic, symbol_detector
 from .tracking import Tracker
 from .tracking_amp import TrackingAmp
 from .users import revise_users
@@ -34,7 +36,7 @@ AMP_TOLERANCE = 0.3
 FIRST_ITERATIONS = 6
 """EP iterations on the pilots' rough channel; more would only polish that channel's errors."""
 SETTLED_FLIPS = 4
-"""The rounds end once no more bit decisions than this change."""
+"""The rounds end once no more bit decisions than this change in a neighbourhood."""
 DECODED = 0.1
 """A user whose symbols' mean variance is below this counts as decoded."""
 ONLY_NOISE = 1.2
@@ -99,20 +101,25 @@ class Turbo(ProbabilityAlgorithm):
         return report(state, self.threshold)
 
     def _iterate(self, state: State, rounds: int) -> bool:
-        """Run rounds until the decisions settle. Returns whether the users decode and only noise is left."""
+        """Run rounds until the decisions settle. Returns whether a second start has nothing to add.
+
+        That is so if the users decode and only noise is left, and in a large network, which is no open site.
+        """
         for _ in range(rounds):
             fit, residual = estimate_channels(state)
             changed = revise_users(state, fit, residual, self._correlator)
-            steady, before, passed = not changed and state.noise.settled, state.symbols, state.passed()
+            # Far users are noise that keeps falling, long after it has ceased to cause errors.
+            steady = not changed and (state.noise.settled or bool(state.locality))
+            before, passed = state.symbols, state.passed()
             if steady and state.decoder and passed.all():
                 break
             state.symbols = detect_extrinsic(state, residual, fit.leverage)
             if state.decoder and (state.passed().sum() > passed.sum() or retry_failed(state, state.decoder)):
                 continue
-            if steady and _settled(before, state.symbols):
+            if steady and _settled(before, state.symbols, self.format.aps / NEIGHBOURHOOD if state.locality else 1):
                 break
         white = (len(residual) ** 0.5 + self.format.frame_len**0.5) ** 2
-        return bool(_decoded(state) and squared_norm(residual) < ONLY_NOISE * white)
+        return bool(state.locality) or bool(_decoded(state) and squared_norm(residual) < ONLY_NOISE * white)
 
     def _tracker(self) -> Tracker | None:
         return Tracker(*self._ramps) if self._ramps else None
@@ -128,14 +135,20 @@ class Turbo(ProbabilityAlgorithm):
         fmt, (kept, channel, power, _) = self.format, estimate
         rough, noise = estimate.noise.repeat(fmt.antennas_per_ap), NoiseTracker(samples, fmt.aps, blind)
         decoder = Decoder(fmt, fmt.code) if fmt.code else None
-        symbols = detect_symbols(
-            samples[:, fmt.pilot_len :], kept, channel, 1 / rough, tracker, decoder, FIRST_ITERATIONS
-        )
+        locality = Locality(fmt, tracker, decoder) if _is_large(fmt, len(kept)) else None
+        if locality:
+            channel = locality.heard(channel, power)
+        detect = symbol_detector(tracker, decoder, locality, FIRST_ITERATIONS)
+        symbols = detect(samples[:, fmt.pilot_len :], kept, channel, 1 / rough)
         if blind:
             power = power / noise.scale(rough)[:: fmt.antennas_per_ap, None]
-        return State(
-            fmt, noise, tracker, decoder, np.zeros(fmt.users), np.zeros(fmt.users, int), kept, channel, power, symbols
-        )
+        odds, tries = np.zeros(fmt.users, np.float32), np.zeros(fmt.users, int)
+        return State(fmt, noise, tracker, decoder, odds, tries, kept, channel, power, symbols, locality)
+
+
+def _is_large(fmt: FrameFormat, users: int) -> bool:
+    """Whether so many users are better worked on locally. One access point cannot fit more than there are symbols."""
+    return fmt.aps > NEIGHBOURHOOD and users > fmt.frame_len / (2 if is_city(fmt) else 1)
 
 
 def _decoded(state: State) -> bool:
@@ -156,7 +169,9 @@ def _description_length(state: State) -> float:
     )
 
 
-def _settled(before: Symbols, after: Symbols) -> bool:
+def _settled(before: Symbols, after: Symbols, neighbourhoods: float) -> bool:
     """Few decisions changed, or those that did are now beyond doubt."""
     flips = np.count_nonzero((before.mean.view(np.float32) > 0) != (after.mean.view(np.float32) > 0))
-    return flips <= SETTLED_FLIPS or (flips < 0.01 * after.mean.size and after.covariance.trace().real < 0.1)
+    return flips <= SETTLED_FLIPS * neighbourhoods or (
+        flips < 0.01 * after.mean.size and after.covariance.trace().real < 0.1
+    )

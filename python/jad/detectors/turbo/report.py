@@ -8,6 +8,7 @@ from ..._kernels import product, scale_rows
 from ...frames import qpsk
 from ...frames.frame import Detection
 from ..algorithm import Explanation
+from ..steps.capacity import is_full
 from ..steps.linear import column_energy, spread
 from .evidence import activity_probability
 from .state import State
@@ -21,7 +22,7 @@ def report(state: State, threshold: float) -> Explanation:
     kept, users, tracker = state.kept, state.format.users, state.tracker
     state.odds[kept[state.passed()]] = np.inf
     sent = state.sent()
-    residual = product(state.channel, sent)
+    residual = state.fitted(state.channel, sent)
     np.subtract(state.samples(), residual, out=residual)
     pull, equalised = _observed(state, residual) if state.decoder else (state.symbols.pull, state.symbols.equalised)
     chance = activity_probability(state.odds, kept, state.symbols)
@@ -35,6 +36,7 @@ def report(state: State, threshold: float) -> Explanation:
         noise_power=state.noise.power,
         llr=spread(llr, kept, users, axis=0),
         equalised=spread(equalised, kept, users, axis=0),
+        overloaded=is_full(state.format, len(kept)),
     )
     if tracker:
         offset_hz, delay_s = spread(tracker.offsets(kept, state.power), kept, users, axis=0).T

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._kernels import product, sparse_product
 from ...frames.format import FrameFormat
 from .decoding import Decoder
 from .equaliser import Symbols
+from .local import Locality
 from .noise import NoiseTracker
 from .tracking import Tracker
 
@@ -23,6 +25,7 @@ class State:
         kept: (kept,) the users being worked on.
         channel: (antennas, kept) the links' constant part.
         power: (aps, kept) of each link.
+        locality: None where every access point works on every user.
         variation: (antennas, frame_len) what the links' change within the frame adds to the samples, if it was fitted.
     """
 
@@ -36,6 +39,7 @@ class State:
     channel: np.ndarray
     power: np.ndarray
     symbols: Symbols
+    locality: Locality | None
     variation: np.ndarray | None = None
 
     def passed(self) -> np.ndarray:
@@ -46,6 +50,10 @@ class State:
         """(kept, frame_len) the pilots and soft symbols, as they leave the users' radios."""
         sent = np.hstack([self.format.pilots[self.kept], self.symbols.mean])
         return sent * self.tracker.turn(self.kept) if self.tracker else sent
+
+    def fitted(self, channel: np.ndarray, sent: np.ndarray) -> np.ndarray:
+        """(antennas, frame_len) `channel` @ `sent`."""
+        return (sparse_product if self.locality else product)(channel, sent)
 
     def samples(self) -> np.ndarray:
         """(antennas, frame_len) as ideal access points would hear constant links, in unit noise."""

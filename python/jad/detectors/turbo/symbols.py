@@ -8,6 +8,7 @@ from ..._kernels import product, scale_rows
 from ..steps.linear import spread
 from .decoding import Decoder
 from .equaliser import MAX_ITERATIONS, Symbols, equalise
+from .local import Detect, Locality
 from .state import State
 from .tracking import Tracker
 
@@ -20,17 +21,25 @@ def detect_extrinsic(state: State, residual: np.ndarray, leverage: np.ndarray) -
     """
     data, leverage = np.s_[:, state.format.pilot_len :], leverage.repeat(state.format.antennas_per_ap)
     restored = state.samples()[data] + scale_rows(residual[data], leverage / (1 - leverage))
-    return detect_symbols(restored, state.kept, state.channel, 1 - leverage, state.tracker, state.decoder)
+    detect = symbol_detector(state.tracker, state.decoder, state.locality)
+    return detect(restored, state.kept, state.channel, 1 - leverage)
 
 
-def detect_symbols(
+def symbol_detector(
+    tracker: Tracker | None, decoder: Decoder | None, locality: Locality | None, iterations: int = MAX_ITERATIONS
+) -> Detect:
+    detect = partial(_detect_symbols, tracker=tracker, decoder=decoder, iterations=iterations)
+    return partial(locality.detect, detect) if locality else detect
+
+
+def _detect_symbols(
     data: np.ndarray,
     users: np.ndarray,
     channel: np.ndarray,
     weight: np.ndarray,
     tracker: Tracker | None,
     decoder: Decoder | None,
-    iterations: int = MAX_ITERATIONS,
+    iterations: int,
 ) -> Symbols:
     """From `data` (antennas, data_len), the `channel` of `users`, and each antenna's inverse noise power."""
     if decoder is None:

@@ -11,7 +11,7 @@ import numpy as np
 from ..._kernels import link_energy, product, row_energy
 from ...frames.format import FrameFormat
 from ...frames.waveform import ramp_axes
-from ..steps.channel_fit import fit_channel
+from ..steps.channel_fit import Fitter
 from ..steps.linear import ap_power
 
 MAX_DEGREE = 3
@@ -32,7 +32,13 @@ def _polynomials(fmt: FrameFormat) -> list[np.ndarray]:
 
 
 def remove_variation(
-    fmt: FrameFormat, residual: np.ndarray, sent: np.ndarray, doubt: np.ndarray, power: np.ndarray, noise: np.ndarray
+    fit_channel: Fitter,
+    fmt: FrameFormat,
+    residual: np.ndarray,
+    sent: np.ndarray,
+    doubt: np.ndarray,
+    power: np.ndarray,
+    noise: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The `residual` of constant links less what their variation explains, and the leverage (aps,) of that fit.
 

@@ -1,0 +1,82 @@
+"""Networks with more users at once than a frame has symbols."""
+
+import numpy as np
+import pytest
+from gnuradio import jad
+from gnuradio.jad.detectors.steps.channel_fit import fit_channel, fit_heard
+from support import FIELD, SMALL, cli, errors, frames_of, normal
+
+
+def city(area, activity=0.2, faults=None, **options):
+    fmt = jad.FrameFormat(400 * area, 40 * area, **options)
+    return jad.Scenario(fmt, activity, area_m=500 * area**0.5, **faults or {})
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("scenario", "frames", "lost"),
+    [
+        (lambda: city(4), 4, 5e-3),
+        (lambda: city(10), 1, 1.5e-2),
+        (lambda: city(10, code="1/2"), 1, 2e-3),
+        (lambda: city(4, faults=FIELD, code="1/2", waveform=jad.Waveform()), 2, 2e-3),
+        (lambda: city(4, 0.02), 2, 0),
+        (lambda: jad.Scenario(jad.FrameFormat(aps=100), 0.7), 1, 1e-2),
+    ],
+)
+def test_turbo_serves_a_large_network_in_unknown_noise(scenario, frames, lost):
+    scenario = scenario()
+    counts = errors(jad.make_detector("turbo", scenario.format, None), frames_of(scenario, frames))
+    assert counts.rate("packet_loss").value <= lost
+    assert counts.false_alarms.errors == 0
+
+
+def test_the_order_of_the_access_points_does_not_matter_and_a_slip_is_seen():
+    scenario = city(4, code="1/2")
+    frame, detector = scenario.frame(7), jad.make_detector("turbo", scenario.format)
+    shuffled = np.random.default_rng(7).permutation(frame.received.reshape(160, -1)).reshape(640, 250)
+    found = detector(shuffled)
+    assert found.fits
+    assert found.payloads == frame.payloads
+    slipped = detector(np.roll(shuffled, 1, axis=1))
+    assert (slipped.fits, slipped.payloads) == (False, {})
+
+
+def test_an_empty_city_has_no_users():
+    scenario = city(4, 0)
+    assert not jad.make_detector("turbo", scenario.format)(scenario.frame(7).received).active.any()
+
+
+def test_du_jad_finds_more_users_than_there_are_symbols():
+    scenario = city(4)
+    counts = errors(jad.make_detector("du-jad", scenario.format), frames_of(scenario, 1))
+    assert counts.misses.trials > 290
+    assert counts.rate("misses").value < 0.03
+    assert counts.rate("symbol_loss").value < 0.05
+
+
+def test_a_local_fit_is_the_full_one_where_the_other_links_are_silent():
+    rng = np.random.default_rng(7)
+    power = np.array([rng.permutation(np.arange(30) < 10) for _ in range(3)], np.float32)
+    samples, sent, doubt = normal(rng, 6, 20), normal(rng, 30, 20), np.zeros((30, 30), np.complex64)
+    local, full = (fit(samples, sent, doubt, power) for fit in (fit_heard, fit_channel))
+    np.testing.assert_allclose(local.channel, full.channel, atol=0.02)
+    assert np.array_equal(local.channel != 0, power.repeat(2, axis=0) > 0)
+
+
+@pytest.mark.parametrize("name", ["turbo", "du-jad"])
+def test_a_frame_with_more_users_than_there_is_room_for_says_so(name):
+    fmt = jad.FrameFormat(aps=20)
+    detector = jad.make_detector(name, fmt)
+    with pytest.warns(UserWarning, match="more users than the 250"):
+        found = detector(jad.Scenario(fmt, 0.9).frame(7).received)
+    assert (found.overloaded, found.fits) == (True, False)
+    assert not detector(jad.Scenario(fmt).frame(7).received).overloaded
+    everyone = jad.Scenario(SMALL, 1, area_m=60).frame(7).received
+    assert not jad.make_detector(name, SMALL)(everyone).overloaded
+
+
+def test_detect_counts_overloaded_frames(tmp_path):
+    cli("record", tmp_path / "r", "--aps", 20, "--activity", 0.9, "--frames", 1)
+    warned = cli("detect", tmp_path / "r.sigmf-meta", "--rounds", 3, status=1).stderr
+    assert "1 of 1 frames seem to hold more users than the 250" in warned
