@@ -20,6 +20,8 @@ from .steps.capacity import most_users
 FIRST_GUESS = 1 / 64
 """With the noise unknown, it is first taken to be this share of an access point's power."""
 WRONG_NOISE_DB = 6.0
+DROWNED = 10.0
+"""A frame in which nobody is found, at this many times the noise's stated power, is not empty."""
 DEAD = 1e-30
 """An antenna with less than this share of the strongest one's power is dead."""
 
@@ -74,17 +76,32 @@ class Detector:
             if self._noise_power is not None and not self._noise_checked:
                 self._noise_checked = True
                 self._check_noise(samples, power, self._noise_power)
-        if explained.found.overloaded and not self._overload_told:
+        # The samples may be the caller's own array, which it is free to reuse.
+        kept = None if self._referee is self._algorithm and self._noise_power is None else samples.copy()
+        found = replace(explained.found, verdict=Verdict(partial(self._fits, explained, kept)))
+        return self._judge_load(found, power)
+
+    def _judge_load(self, found: Detection, power: np.ndarray) -> Detection:
+        """An algorithm that ran out of room may only have had too many false candidates.
+
+        Far too many users sum to white noise, which shows only against a known noise power.
+        """
+        count, noise = found.active.sum(), self._noise_power
+        if found.overloaded and (count >= most_users(self.format) or not found.verdict):
+            found, other_cause = replace(found, verdict=False), "it is no frame of this format"
+        elif not count and noise is not None and np.median(power / noise) > DROWNED:
+            found, other_cause = replace(found, overloaded=True), "noise_power is too low"
+        else:
+            return replace(found, overloaded=False) if found.overloaded else found
+        if not self._overload_told:
             self._overload_told = True
             warnings.warn(
                 f"a frame seems to hold more users than the {most_users(self.format)} that the detector can work on,"
-                " or is no frame of this format; `overloaded` marks such frames",
+                f" or {other_cause}; `overloaded` marks such frames",
                 OverloadWarning,
-                stacklevel=2,
+                stacklevel=3,
             )
-        # The samples may be the caller's own array, which it is free to reuse.
-        kept = None if self._referee is self._algorithm and self._noise_power is None else samples.copy()
-        return replace(explained.found, verdict=Verdict(partial(self._fits, explained, kept)))
+        return found
 
     def _explain(self, samples: np.ndarray, power: np.ndarray) -> Explanation:
         if self._noise_power is not None:

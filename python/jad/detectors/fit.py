@@ -19,6 +19,8 @@ STRUCTURED = 0.03
 """The share of the residual that may lie in directions stronger than noise has. A few missed users stay below it."""
 UNSURE = 0.05
 """The users' mean symbol variance from which a frame with more users than antennas is overloaded, or no frame."""
+MOST_AN_ANTENNA = 3
+"""So many users can be made to fit any samples, and are twice what can be told apart without a code."""
 UNEVEN = 1.3
 """A fit takes more noise out of some symbols than of others, by up to this factor."""
 CLEAR = 0.03
@@ -46,6 +48,8 @@ def fits(explained: Explanation, pilot_len: int) -> bool:
     found = explained.found
     if found.code and 2 * len(found.payloads) > found.active.sum():
         return True
+    if explained.active.sum() > MOST_AN_ANTENNA * len(explained.residual) + 2:
+        return False
     channel, residual = _whitened(explained)
     sent, active = explained.sent, explained.active
     strength, error = column_energy(channel).astype(float), product(channel, residual, left_adjoint=True)

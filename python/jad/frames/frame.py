@@ -77,7 +77,7 @@ class Detection:
     @property
     def fits(self) -> bool:
         """False if the samples are not explained as a frame of this format; uncoded payloads are then worthless."""
-        return not self.overloaded and bool(self.verdict)
+        return bool(self.verdict)
 
     @cached_property
     def payloads(self) -> dict[int, bytes]:

@@ -78,5 +78,14 @@ def test_a_frame_with_more_users_than_there_is_room_for_says_so(name):
 
 def test_detect_counts_overloaded_frames(tmp_path):
     cli("record", tmp_path / "r", "--aps", 20, "--activity", 0.9, "--frames", 1)
-    warned = cli("detect", tmp_path / "r.sigmf-meta", "--rounds", 3, status=1).stderr
+    warned = cli("detect", tmp_path / "r.sigmf-meta", status=1).stderr
     assert "1 of 1 frames seem to hold more users than the 250" in warned
+
+
+@pytest.mark.filterwarnings("ignore:noise_power is")
+def test_users_who_sum_to_white_noise_show_against_a_known_noise_power():
+    scenario = jad.Scenario(jad.FrameFormat(64, 4, 2, 20, 100), 0.9, area_m=100)
+    detector = jad.make_detector("turbo", scenario.format)
+    with pytest.warns(UserWarning, match="more users than the 40"):
+        found = [detector(frame.received) for frame in frames_of(scenario, 3, seed=100)]
+    assert all(each.overloaded and not (each.fits and each.payloads) for each in found)

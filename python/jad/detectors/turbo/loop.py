@@ -97,6 +97,7 @@ class Turbo(ProbabilityAlgorithm):
         if not self._iterate(state, self._rounds):
             second = self._start(samples, covariance_estimate(fmt, samples), self._tracker(), blind)
             self._iterate(second, self._rounds)
+            state.was_full = second.was_full = state.was_full or second.was_full
             state = min(state, second, key=lambda each: (-each.passed().sum(), _description_length(each)))
         return report(state, self.threshold)
 

@@ -36,7 +36,7 @@ def report(state: State, threshold: float) -> Explanation:
         noise_power=state.noise.power,
         llr=spread(llr, kept, users, axis=0),
         equalised=spread(equalised, kept, users, axis=0),
-        overloaded=is_full(state.format, len(kept)),
+        overloaded=state.was_full or is_full(state.format, len(kept)),
     )
     if tracker:
         offset_hz, delay_s = spread(tracker.offsets(kept, state.power), kept, users, axis=0).T

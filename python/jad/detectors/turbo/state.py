@@ -27,6 +27,7 @@ class State:
         power: (aps, kept) of each link.
         locality: None where every access point works on every user.
         variation: (antennas, frame_len) what the links' change within the frame adds to the samples, if it was fitted.
+        was_full: whether some round had no room for more users.
     """
 
     format: FrameFormat
@@ -41,6 +42,7 @@ class State:
     symbols: Symbols
     locality: Locality | None
     variation: np.ndarray | None = None
+    was_full: bool = False
 
     def passed(self) -> np.ndarray:
         """(kept,) whose CRC has held; nobody's without a code."""

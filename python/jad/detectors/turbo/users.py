@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..steps.amp import PLAUSIBLE
-from ..steps.capacity import most_users
+from ..steps.capacity import is_full, most_users
 from ..steps.channel_fit import ChannelFit
 from ..steps.linear import strongest
 from ..steps.prior import Prior
@@ -23,6 +23,7 @@ def revise_users(state: State, fit: ChannelFit, residual: np.ndarray, correlator
 
     Returns whether any user changed.
     """
+    state.was_full |= is_full(state.format, len(state.kept))
     users = np.union1d(state.locality.candidates, state.kept) if state.locality else np.arange(state.format.users)
     pilots = _unexplained(state, fit, residual, users, correlator[users] if state.locality else correlator)
     places = np.searchsorted(users, state.kept)
