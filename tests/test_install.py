@@ -10,10 +10,13 @@ WITHOUT_GNU_RADIO = [
     *(f"tests/test_{name}.py" for name in ("kernels", "metrics", "layout")),
     *(
         f"tests/{name}"
-        for name in ("_support", "coding", "frames", "channel", "detectors", "recording", "cli/test_detect.py")
+        for name in ("_support", "coding", "frames", "channel", "air", "detectors", "recording", "cli/test_detect.py")
     ),
     *(f"tests/study/test_{name}.py" for name in ("results", "plots")),
-    "tests/study/test_sweep.py::test_counts_are_the_same_for_any_workers_and_when_extended",
+    "tests/study/test_sweep.py::test_a_point_stops_at_the_very_frame_that_brings_enough_errors",
+    # These count errors over many frames, on code that the others run too.
+    "-k not error_rates and not calibrated and not 90_percent and not munich and not retrying and not cannot_be_decoded"
+    " and not two_gigabytes and not dropped_samples and not open_site",
 ]
 
 
@@ -41,6 +44,8 @@ def check_demo(programs):
     rows = json.loads(run(programs / "jad", "demo", "--frames", 3, "--json", cwd="/").stdout)
     assert [row["frames"] for row in rows] == [3] * 4
     assert max(row["aser"] for row in rows) < 0.05
+    link = json.loads(run(programs / "jad", "demo", "--link", "--say", "Hello", "--json", cwd="/").stdout)
+    assert [each["text"] for each in link["received"]] == ["Hello"]
 
 
 def test_a_wheel_works_beside_gnu_radio_and_alone_under_numpy_2(tmp_path, source):

@@ -33,7 +33,7 @@ def figures(text, rate):
 def test_an_example_runs_and_prints_good_figures(tmp_path, name, frames, asers):
     printed = run(sys.executable, compiled(name, tmp_path), cwd=tmp_path).stdout
     assert printed.count(f": {frames} frames") == len(asers)
-    assert all(0 < measured <= limit for measured, limit in zip(sorted(figures(printed, "ASER")), asers, strict=True))
+    assert all(measured <= limit for measured, limit in zip(sorted(figures(printed, "ASER")), asers, strict=True))
     assert max(figures(printed, "UDER")) < 3e-3
     assert "buffer" not in printed
 

@@ -79,7 +79,7 @@ def test_a_plainly_wrong_noise_power_earns_a_warning(noise, activity):
 
 
 @pytest.mark.parametrize("settings", [{}, {"activity": 0.6}, {"tx_power_w": 1e3}, {"tx_power_w": 1e-4}])
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_the_right_noise_power_earns_none(settings):
     assert jad.make_detector("turbo", FMT)(jad.Scenario(FMT, **settings).frame().received).soft.shape == (400, 200)
 

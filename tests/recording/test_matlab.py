@@ -107,7 +107,7 @@ def test_a_received_that_is_no_array_does_not_let_another_be_read(saved):
         ("a.dat", b"# Created by Octave 9"),
         ("a.mat", b"Octave-1-L\0"),
         ("a.mat", b"\x89HDF\r\n\x1a\n"),
-        ("a.mat", gzip.compress(b"# name: y")),
+        ("a.mat", gzip.compress(b"# name: y", mtime=0)),
     ],
 )
 def test_octaves_own_formats_get_the_cure(tmp_path, name, start):

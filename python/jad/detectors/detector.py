@@ -112,11 +112,12 @@ class Detector:
         return self._run(self._algorithm.explain, samples, power, np.asarray(explained.found.noise_power))
 
     def _fits(self, explained: Explanation, samples: np.ndarray | None) -> bool:
-        """A weak detector's errors are no fault of the frame, so the referee has the last word."""
+        """A weak detector's errors are no fault of the frame, so the referee has the last word, if it finds anyone."""
         pilot_len = self.format.pilot_len
-        return fits(explained, pilot_len) or (
-            samples is not None and fits(self._blind(self._referee.blind, samples), pilot_len)
-        )
+        if (own := fits(explained, pilot_len)) or samples is None:
+            return own
+        judged = self._blind(self._referee.blind, samples)
+        return fits(judged, pilot_len) and bool(judged.active.any() or not explained.active.any())
 
     def _checked(self, received: ArrayLike) -> np.ndarray:
         samples, shape = np.asarray(received), (self.format.antennas, self.format.frame_len)

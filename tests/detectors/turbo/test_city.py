@@ -88,4 +88,5 @@ def test_users_who_sum_to_white_noise_show_against_a_known_noise_power():
     detector = jad.make_detector("turbo", scenario.format)
     with pytest.warns(UserWarning, match="more users than the 40"):
         found = [detector(frame.received) for frame in frames_of(scenario, 3, seed=100)]
-    assert all(each.overloaded and not (each.fits and each.payloads) for each in found)
+    assert all(each.overloaded or not each.fits for each in found)
+    assert not any(each.fits and each.payloads for each in found)

@@ -13,12 +13,15 @@ def is_city(fmt: FrameFormat) -> bool:
     return fmt.aps > CITY_APS and fmt.users > 2 * fmt.frame_len
 
 
+def most_nearby(fmt: FrameFormat) -> int:
+    """Far more users than symbols or antennas cannot be told apart where all are heard everywhere."""
+    return min(fmt.frame_len, 8 * fmt.pilot_len, max(4 * fmt.antennas, 2 * fmt.pilot_len), 1024)
+
+
 def most_users(fmt: FrameFormat) -> int:
-    """Far more than symbols or antennas cannot be told apart in one neighbourhood. The cap bounds a frame's time."""
-    nearby = min(fmt.frame_len, 8 * fmt.pilot_len, 1024)
-    return min(
-        nearby * max(fmt.aps, NEIGHBOURHOOD) // NEIGHBOURHOOD, max(4 * fmt.antennas, 2 * fmt.pilot_len), MOST_USERS
-    )
+    """As many for each whole neighbourhood. The cap bounds the time of an overloaded frame."""
+    nearby = most_nearby(fmt)
+    return max(min(nearby * (fmt.aps // NEIGHBOURHOOD), 4 * fmt.antennas, MOST_USERS), nearby)
 
 
 def is_full(fmt: FrameFormat, users: int) -> bool:

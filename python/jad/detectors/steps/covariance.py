@@ -10,7 +10,7 @@ from ... import _kernels
 from ..._kernels import scale_rows
 from ...frames.format import FrameFormat
 from .amp import PilotEstimate
-from .capacity import most_users
+from .capacity import most_nearby
 from .channel_fit import fit_channel
 from .level import typical_energy
 from .linear import adjoint, ap_power
@@ -37,7 +37,7 @@ def covariance_estimate(fmt: FrameFormat, samples: np.ndarray) -> PilotEstimate:
     levelled = scale_rows(np.ascontiguousarray(rows[:count, : fmt.pilot_len]), values[:count] * weight**0.5)
     power = _user_powers(levelled, fmt.pilots, noise * float(weight.mean()))
 
-    best = np.argsort(-power, kind="stable")[: most_users(fmt)]
+    best = np.argsort(-power, kind="stable")[: most_nearby(fmt)]
     kept = np.sort(best[power[best] > FAINT * typical_energy(power)])
     per_ap = ap_power(heard, fmt.aps)
     links = np.outer(per_ap, power[kept] / (power[kept].sum() + 1e-30)).astype(np.float32)

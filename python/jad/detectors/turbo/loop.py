@@ -95,7 +95,7 @@ class Turbo(ProbabilityAlgorithm):
     def _detect(self, samples: np.ndarray, blind: bool) -> Explanation:
         fmt, state = self.format, self._first_start(samples, blind)
         if not self._iterate(state, self._rounds):
-            second = self._start(samples, covariance_estimate(fmt, samples), self._tracker(), blind)
+            second = self._start(samples, covariance_estimate(fmt, samples), self._tracker(), blind, local=False)
             self._iterate(second, self._rounds)
             state.was_full = second.was_full = state.was_full or second.was_full
             state = min(state, second, key=lambda each: (-each.passed().sum(), _description_length(each)))
@@ -104,7 +104,8 @@ class Turbo(ProbabilityAlgorithm):
     def _iterate(self, state: State, rounds: int) -> bool:
         """Run rounds until the decisions settle. Returns whether a second start has nothing to add.
 
-        That is so if the users decode and only noise is left, and in a large network, which is no open site.
+        That is so if the users decode and only noise is left. In a large network, far users are always left, and a few
+        weak ones in doubt.
         """
         for _ in range(rounds):
             fit, residual = estimate_channels(state)
@@ -119,8 +120,10 @@ class Turbo(ProbabilityAlgorithm):
                 continue
             if steady and _settled(before, state.symbols, self.format.aps / NEIGHBOURHOOD if state.locality else 1):
                 break
+        if state.locality:
+            return _mostly_decoded(state)
         white = (len(residual) ** 0.5 + self.format.frame_len**0.5) ** 2
-        return bool(state.locality) or bool(_decoded(state) and squared_norm(residual) < ONLY_NOISE * white)
+        return bool(_decoded(state) and squared_norm(residual) < ONLY_NOISE * white)
 
     def _tracker(self) -> Tracker | None:
         return Tracker(*self._ramps) if self._ramps else None
@@ -129,14 +132,17 @@ class Turbo(ProbabilityAlgorithm):
         tracker = self._tracker()
         amp = TrackingAmp(self.format, samples, tracker) if tracker else Amp(self.format, samples)
         amp.settle(AMP_TOLERANCE)
-        return self._start(samples, amp.plausible(), tracker, blind)
+        estimate = amp.plausible()
+        return self._start(samples, estimate, tracker, blind, _is_large(self.format, len(estimate.users)))
 
-    def _start(self, samples: np.ndarray, estimate: PilotEstimate, tracker: Tracker | None, blind: bool) -> State:
+    def _start(
+        self, samples: np.ndarray, estimate: PilotEstimate, tracker: Tracker | None, blind: bool, local: bool
+    ) -> State:
         """The first symbols, through the pilots' rough channel."""
         fmt, (kept, channel, power, _) = self.format, estimate
         rough, noise = estimate.noise.repeat(fmt.antennas_per_ap), NoiseTracker(samples, fmt.aps, blind)
         decoder = Decoder(fmt, fmt.code) if fmt.code else None
-        locality = Locality(fmt, tracker, decoder) if _is_large(fmt, len(kept)) else None
+        locality = Locality(fmt, tracker, decoder) if local else None
         if locality:
             channel = locality.heard(channel, power)
         detect = symbol_detector(tracker, decoder, locality, FIRST_ITERATIONS)
@@ -149,14 +155,22 @@ class Turbo(ProbabilityAlgorithm):
 
 def _is_large(fmt: FrameFormat, users: int) -> bool:
     """Whether so many users are better worked on locally. One access point cannot fit more than there are symbols."""
-    return fmt.aps > NEIGHBOURHOOD and users > fmt.frame_len / (2 if is_city(fmt) else 1)
+    return users > fmt.frame_len / (2 if is_city(fmt) else 1)
 
 
 def _decoded(state: State) -> bool:
     """All users are sure. With a CRC, most pass: the rest are weak, and another start would not help them."""
+    return _mostly_decoded(state) if state.decoder else bool(_sure(state).all())
+
+
+def _mostly_decoded(state: State) -> bool:
+    return bool(2 * _sure(state).sum() >= len(state.kept))
+
+
+def _sure(state: State) -> np.ndarray:
     if state.decoder:
-        return bool(2 * state.passed().sum() >= len(state.kept))
-    return state.symbols.covariance.diagonal().real.max(initial=0) < DECODED * state.format.data_len
+        return state.passed()
+    return state.symbols.covariance.diagonal().real < DECODED * state.format.data_len
 
 
 def _description_length(state: State) -> float:
