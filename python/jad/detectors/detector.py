@@ -140,10 +140,12 @@ class Detector:
             phase = np.random.default_rng(0).random((dead.sum(), scaled.shape[1]))
             scaled[dead] = np.exp(2j * np.pi * phase)
         explained, scale = run(scaled), np.where(dead, 0, noise**0.5)
-        found, channel = explained.found, scale_rows(explained.found.channel, scale)
+        found = explained.found
+        channel = found.channel.view(np.float32)  # In place: in a large network it is the largest array of all.
+        channel *= scale.astype(np.float32)[:, None]
         if blind:
             noise = noise * found.noise_power
-        found = replace(found, channel=channel, noise_power=np.where(dead, 0, noise), code=self.format.code)
+        found = replace(found, noise_power=np.where(dead, 0, noise), code=self.format.code)
         return explained._replace(found=found, scale=scale * explained.scale)
 
     def _blind(self, run: Run, samples: np.ndarray) -> Explanation:

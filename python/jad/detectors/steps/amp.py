@@ -21,8 +21,8 @@ WIDE_ITERATIONS = 3
 """After this many iterations, users below the log-odds HOPELESS are set aside. Four in five usually are."""
 HOPELESS = -15.0
 CITY_TOLERANCE = 0.12
-CITY_SPARE = 0.2
-"""The share of the users not found in a city's first iteration who get a second. Later, few are kept in reserve."""
+CITY_SPARE, CITY_RESERVE = 0.15, 0.05
+"""Kept beside the users found in a city: at first this share of the others, and then this share of their own number."""
 STALLED = 0.05
 PLAUSIBLE = -4.0
 """The log-odds above which a user is worth handing on."""
@@ -111,12 +111,16 @@ class Amp:
                     break
 
     def _settle_city(self, tolerance: float) -> None:
-        """A step on all users costs the square of a city's size, so only the first is."""
+        """A step on all users would cost the square of a city's size, so one correlation first picks the likeliest."""
+        fmt, variance = self._format, self.noise / self._format.pilot_len
+        energy = _kernels.link_energy(product(self._samples, self._correlator, right_adjoint=True), fmt.antennas_per_ap)
+        self.odds[:] = self.prior.odds(self.prior.above(float(variance.min())).weigh(energy, variance).evidence)
+        found = np.count_nonzero(self.odds > 0)
+        self._keep(strongest(self.odds, found + int(CITY_SPARE * (fmt.users - found)) + 1))
         for iteration in range(1, MAX_ITERATIONS + 1):
             change, odds = self.step(), self.odds[self.users]
-            found = np.count_nonzero(odds > 0)
-            spare = max(int(CITY_SPARE * (len(odds) - found)) if iteration == 1 else 0, found // 20 + 1)
-            self._keep(strongest(odds, found + spare))
+            if iteration > 1:
+                self._keep(strongest(odds, int((1 + CITY_RESERVE) * np.count_nonzero(odds > 0)) + 1))
             if iteration >= WIDE_ITERATIONS and change < tolerance:
                 break
 

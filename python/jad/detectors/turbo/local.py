@@ -73,7 +73,8 @@ class Locality:
 
             found = self._detected(detect, left[rows] + product(near, before), who[joint], near, 1 / noise, len(own))
             covariance[np.ix_(doubtful[own], doubtful[own])] = found.covariance[: len(own), : len(own)]
-            left -= sparse_product(by_user[own].T.copy(), self._sent(who[own]) - before[: len(own)])
+            rows = np.flatnonzero(power[:, own].any(axis=1).repeat(antennas))
+            left[rows] -= product(by_user[own].T[rows], self._sent(who[own]) - before[: len(own)])
         return Symbols(self._mean[users], self._pull[users], self._entropy[users], covariance, self._equalised[users])
 
     def _detected(
