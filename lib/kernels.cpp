@@ -5,6 +5,7 @@
 #include "bcjr.h"
 #include "links.h"
 #include "mixture.h"
+#include "product.h"
 #include "rows.h"
 #include "solve.h"
 #include "sparse.h"
@@ -17,7 +18,8 @@ namespace jad {
 
 extern const Kernels JAD_ISA = {
     JAD_QUOTE(JAD_ISA),
-    scale_rows, row_energy,
+    product_workspace, product,
+    phasors, scale_rows, row_energy,
     link_energy, descend_links, shrink_links, accelerate,
     mixture_posterior, observe_links, denoise_links, amp_residual,
     descend_symbols, soft_symbols, blend_rows, prox_entries, prox_rows,

@@ -21,6 +21,13 @@ struct Rows {
     Size rows, length, stride;
 };
 
+// A factor of a product: such a matrix, or its conjugate transpose.
+struct Factor {
+    const float* data;
+    Size stride;
+    bool adjoint;
+};
+
 // What an accelerated step did: |new - old|^2, |new|^2, and how far the momentum overshot.
 struct Progress {
     double change, norm, overshoot;
@@ -46,6 +53,10 @@ struct Code {
 struct Kernels {
     const char* name;
 
+    Size (*product_workspace)();
+    void (*product)(Size rows, Size inner, Size columns, Factor left, Factor right, float* result, void* workspace);
+
+    void (*phasors)(Size count, const double* phase, float* result);
     void (*scale_rows)(Rows, const float* factor, float* scaled);
     void (*row_energy)(Rows, float* energy);
 

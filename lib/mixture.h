@@ -88,7 +88,7 @@ void denoise_links(Links s, float* channel, const float* seen, const float* ener
 #pragma omp simd
             for (Size i = 0; i < 2 * count; ++i) {
                 const float value = (1 - damping) * channel[at + i] + pair[i] * seen[at + i];
-                channel[at + i] = __builtin_fabsf(value) < 1e-15f ? 0.0f : value;  // No denormals for BLAS.
+                channel[at + i] = __builtin_fabsf(value) < 1e-15f ? 0.0f : value;  // Denormals are slow.
             }
         }
     });

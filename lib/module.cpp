@@ -4,7 +4,6 @@
 
 #include "arrays.h"
 #include "dispatch.h"
-#include "product.h"
 #include "unlocked.h"
 
 namespace jad {
@@ -29,10 +28,32 @@ void* workspace(Size bytes) {
 }
 
 void bind_rows(py::module_& m) {
-    m.def("product", [gemm = find_gemm()](py::array left, py::array right, bool left_adjoint, bool right_adjoint) {
-        return product(gemm, left, right, left_adjoint, right_adjoint);
+    m.def("product", [](py::array left, py::array right, bool left_adjoint, bool right_adjoint) {
+        const Rows a = rows_of(left, "left"), b = rows_of(right, "right");
+        const Size rows = left_adjoint ? a.length : a.rows, inner = left_adjoint ? a.rows : a.length;
+        const Size columns = right_adjoint ? b.rows : b.length;
+        if (inner != (right_adjoint ? b.length : b.rows))
+            throw py::value_error("left and right have shapes " + describe(shape_of(left)) + " and " +
+                                  describe(shape_of(right)) + ", whose inner sizes differ");
+        Output<Sample> result({rows, columns});
+        const Kernels& set = kernels();
+        if (inner) {
+            const Unlocked unlocked;
+            set.product(rows, inner, columns, {a.data, a.stride, left_adjoint}, {b.data, b.stride, right_adjoint},
+                        result.data, workspace(set.product_workspace()));
+        } else {
+            std::fill_n(result.data, 2 * rows * columns, 0.0f);
+        }
+        return result.array;
     }, "left"_a, "right"_a, "left_adjoint"_a = false, "right_adjoint"_a = false,
     "left @ right, either of them conjugated and transposed first.");
+
+    m.def("phasors", [](py::array_t<double, py::array::c_style | py::array::forcecast> phase) {
+        if (reinterpret_cast<std::uintptr_t>(phase.data()) % alignof(double)) throw py::value_error("phase must be aligned");
+        Output<Sample> result(shape_of(phase));
+        run(&Kernels::phasors, static_cast<Size>(phase.size()), phase.data(), result.data);
+        return result.array;
+    }, "phase"_a, "exp(j phase) as complex64, for phases of any shape, in radians.");
 
     m.def("scale_rows", [](py::array matrix, py::array_t<float, py::array::c_style | py::array::forcecast> factor) {
         const Rows rows = rows_of(matrix, "matrix");

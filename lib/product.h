@@ -1,46 +1,114 @@
-// Matrix products by SciPy's BLAS. Unlike NumPy's matmul, this needs no copy for an adjoint, and takes the GIL back
-// as the kernels do.
+// Complex matrix products from three real ones (the 3M method), where BLAS spends four.
+// With A = a + jb and B = c + jd: AB = (ac - bd) + j((a + b)(c + d) - ac - bd).
 #pragma once
 
-#include <climits>
-
-#include "arrays.h"
-#include "unlocked.h"
+#include "fastmath.h"
 
 namespace jad {
+namespace {
 
-using Gemm = void (*)(const char*, const char*, const int*, const int*, const int*, const float*, const float*,
-                      const int*, const float*, const int*, const float*, float*, const int*);
+// A tile's twelve sums and its operands fill the sixteen registers of AVX2.
+constexpr Size tile_rows = 6, tile_columns = 2 * lanes;
 
-inline Gemm find_gemm() {
-    const py::capsule capsule = py::module_::import("scipy.linalg.cython_blas").attr("__pyx_capi__")["cgemm"];
-    const std::string signature = capsule.name();
-    if (signature.rfind("void (char *, char *, int *", 0) != 0)
-        throw py::import_error("SciPy's BLAS must take 32-bit sizes, but its cgemm is " + signature);
-    return reinterpret_cast<Gemm>(PyCapsule_GetPointer(capsule.ptr(), capsule.name()));
+// The left factor's panel stays in the first cache, and the right factor's block in the second.
+constexpr Size most_depth = 256, block_entries = 96 * most_depth;
+
+// Writes the real part, the imaginary part and their sum, `plane` floats apart.
+JAD_INLINE void split(const float* from, float sign, float* to, Size plane) {
+    const float re = from[0], im = sign * from[1];
+    to[0] = re, to[plane] = im, to[2 * plane] = re + im;
 }
 
-inline py::array product(Gemm gemm, const py::array& left, const py::array& right, bool left_adjoint, bool right_adjoint) {
-    const Rows a = rows_of(left, "left"), b = rows_of(right, "right");
-    const Size inner = left_adjoint ? a.rows : a.length;
-    if (inner != (right_adjoint ? b.length : b.rows))
-        throw py::value_error("left and right have shapes " + describe(shape_of(left)) + " and " +
-                              describe(shape_of(right)) + ", whose inner sizes differ");
-    if (std::max({a.rows, b.rows, a.stride, b.stride}) > INT_MAX) throw py::value_error("left or right is too large");
-    const int m = left_adjoint ? a.length : a.rows, n = right_adjoint ? b.rows : b.length, k = inner;
-    const int lda = a.stride, ldb = b.stride;
-    Output<Sample> result({m, n});
-    if (m && n) {
-        const Unlocked unlocked;
-        const float one[] = {1, 0}, zero[] = {0, 0};
-        // BLAS is column-major, so it computes the transposed product.
-        if (k)
-            gemm(right_adjoint ? "C" : "N", left_adjoint ? "C" : "N", &n, &m, &k, one, b.data, &ldb, a.data, &lda,
-                 zero, result.data, &n);
-        else
-            std::fill_n(result.data, Size{2} * m * n, 0.0f);
+// Rows from `top` and inner indices from `start`, as three planes of tile_rows by most_depth.
+void pack_left(Factor a, Size top, Size rows, Size start, Size depth, float* __restrict panel) {
+    constexpr Size plane = tile_rows * most_depth;
+    for (Size k = 0; a.adjoint && k < depth; ++k)
+        for (Size r = 0; r < rows; ++r)
+            split(a.data + 2 * ((start + k) * a.stride + top + r), -1, panel + r * most_depth + k, plane);
+    for (Size r = 0; !a.adjoint && r < rows; ++r) {
+#pragma omp simd
+        for (Size k = 0; k < depth; ++k)
+            split(a.data + 2 * ((top + r) * a.stride + start + k), 1, panel + r * most_depth + k, plane);
     }
-    return result.array;
+    for (Size r = rows; r < tile_rows; ++r)
+        for (Size part = 0; part < 3; ++part)
+            for (Size k = 0; k < depth; ++k) panel[part * plane + r * most_depth + k] = 0;
 }
 
+// Columns from `left`, as three planes of depth by tile_columns.
+void pack_right(Factor b, Size left, Size columns, Size start, Size depth, float* __restrict panel) {
+    const Size plane = depth * tile_columns;
+    for (Size i = 0; columns < tile_columns && i < 3 * plane; ++i) panel[i] = 0;
+    for (Size k = 0; k < depth; ++k) {
+        float* row = panel + k * tile_columns;
+        if (b.adjoint) {
+            for (Size c = 0; c < columns; ++c) split(b.data + 2 * ((left + c) * b.stride + start + k), -1, row + c, plane);
+        } else {
+#pragma omp simd
+            for (Size c = 0; c < columns; ++c) split(b.data + 2 * ((start + k) * b.stride + left + c), 1, row + c, plane);
+        }
+    }
+}
+
+// One tile of the result, Width vectors wide. `stride` floats separate its rows.
+template <Size Width>
+void multiply_tile(const float* a, const Lanes* b, Size depth, Size rows, Size columns, bool add, float* result,
+                   Size stride) {
+    alignas(Lanes) float parts[3][tile_rows][Width * lanes];
+    for (Size part = 0; part < 3; ++part, a += tile_rows * most_depth) {
+        Lanes sum[tile_rows][Width] = {};
+#pragma GCC unroll 2
+        for (Size k = 0; k < depth; ++k, b += tile_columns / lanes)
+            for (Size r = 0; r < tile_rows; ++r)
+                for (Size w = 0; w < Width; ++w) sum[r][w] += a[r * most_depth + k] * b[w];
+        for (Size r = 0; r < tile_rows; ++r)
+            for (Size w = 0; w < Width; ++w) *reinterpret_cast<Lanes*>(parts[part][r] + w * lanes) = sum[r][w];
+    }
+    const auto store = [&](Size count, bool onto) {
+        for (Size r = 0; r < rows; ++r) {
+            float* to = result + r * stride;
+#pragma omp simd
+            for (Size c = 0; c < count; ++c) {
+                const float re = parts[0][r][c] - parts[1][r][c], im = parts[2][r][c] - parts[0][r][c] - parts[1][r][c];
+                to[2 * c] = onto ? to[2 * c] + re : re, to[2 * c + 1] = onto ? to[2 * c + 1] + im : im;
+            }
+        }
+    };
+    // Constant arguments give the usual case straight-line code.
+    add ? store(columns, true) : columns == Width * lanes ? store(Width * lanes, false) : store(columns, false);
+}
+
+Size product_workspace() { return 3 * (tile_rows * most_depth + block_entries) * sizeof(float); }
+
+// `inner` is at least 1. A Gram matrix gets only its lower triangle computed, and is then mirrored.
+void product(Size rows, Size inner, Size columns, Factor a, Factor b, float* result, void* workspace) {
+    float *left = static_cast<float*>(workspace), *right = left + 3 * tile_rows * most_depth;
+    const bool gram = a.data == b.data && a.stride == b.stride && a.adjoint != b.adjoint && rows == columns;
+    const Size layers = (inner + most_depth - 1) / most_depth, step = (inner + layers - 1) / layers;
+    const Size width = block_entries / step / tile_columns * tile_columns;
+    for (Size first = 0; first < columns; first += width)
+        for (Size start = 0; start < inner; start += step) {
+            const Size depth = least(step, inner - start), last = least(first + width, columns);
+            const auto panel = [&](Size column) { return right + 3 * depth * (column - first); };
+            for (Size c = first; c < last; c += tile_columns)
+                pack_right(b, c, least(tile_columns, last - c), start, depth, panel(c));
+            for (Size top = gram ? first : 0; top < rows; top += tile_rows) {
+                const Size height = least(tile_rows, rows - top), end = gram ? least(last, top + height) : last;
+                pack_left(a, top, height, start, depth, left);
+                for (Size c = first; c < end; c += tile_columns)
+                    (end - c > lanes ? multiply_tile<2> : multiply_tile<1>)(
+                        left, reinterpret_cast<const Lanes*>(panel(c)), depth, height,
+                        least(end - c > lanes ? tile_columns : lanes, last - c), start > 0,
+                        result + 2 * (top * columns + c), 2 * columns);
+            }
+        }
+    for (Size r = 0; gram && r < rows; ++r) {
+        float* row = result + 2 * r * rows;
+        row[2 * r + 1] = 0;
+        for (Size c = r + 1; c < rows; ++c)
+            row[2 * c] = result[2 * (c * rows + r)], row[2 * c + 1] = -result[2 * (c * rows + r) + 1];
+    }
+}
+
+}  // namespace
 }  // namespace jad

@@ -1,10 +1,25 @@
-// Kernels on the rows of any complex matrix.
+// Kernels on the entries and the rows of any complex matrix.
 #pragma once
 
 #include "kernels.h"
 
 namespace jad {
 namespace {
+
+// Whole turns are taken off in double precision. Taylor's series then give half of the angle, which is doubled.
+void phasors(Size count, const double* phase, float* result) {
+    constexpr double rounder = 0x1.8p52;
+#pragma omp simd
+    for (Size i = 0; i < count; ++i) {
+        const double turns = phase[i] * 0.15915494309189535;
+        const float x = 3.14159265f * static_cast<float>(turns - ((turns + rounder) - rounder)), q = -x * x;
+        const float sine =
+            x + x * q * (1 / 6.f + q * (1 / 120.f + q * (1 / 5040.f + q * (1 / 362880.f + q * (1 / 39916800.f)))));
+        const float cosine = 1 + q * (1 / 2.f + q * (1 / 24.f + q * (1 / 720.f +
+                             q * (1 / 40320.f + q * (1 / 3628800.f + q * (1 / 479001600.f))))));
+        result[2 * i] = (cosine - sine) * (cosine + sine), result[2 * i + 1] = 2 * sine * cosine;
+    }
+}
 
 void scale_rows(Rows in, const float* factor, float* scaled) {
     for (Size r = 0; r < in.rows; ++r) {

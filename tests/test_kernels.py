@@ -47,6 +47,28 @@ def test_products_and_row_kernels_take_column_ranges(rng, aps, antennas, users):
     close(k.scale_rows(a, np.arange(aps)), a * np.arange(aps)[:, None])
 
 
+@pytest.mark.parametrize(
+    "shape", [(5, 0, 3), (13, 50, 41), (7, 600, 9), (131, 256, 131), (1, 3, 9000), (200, 300, 230)]
+)
+def test_products_span_tiles_and_blocks(rng, shape):
+    rows, inner, columns = shape
+    a, b = normal(rng, rows, inner), normal(rng, inner, columns)
+    adjoints = [np.ascontiguousarray(each.conj().T) for each in (a, b)]
+    for left, right in np.ndindex(2, 2):
+        found = k.product(adjoints[0] if left else a, adjoints[1] if right else b, bool(left), bool(right))
+        assert_allclose(found, a.astype(complex) @ b, atol=2e-6 * (inner + 1))
+    for gram in (k.product(a, a, right_adjoint=True), k.product(adjoints[0], adjoints[0], left_adjoint=True)):
+        assert_allclose(gram, a.astype(complex) @ adjoints[0], atol=4e-6 * (inner + 1))
+        assert np.array_equal(gram, gram.conj().T)
+
+
+def test_phasors_keep_their_precision_over_many_turns(rng):
+    phase = np.concatenate([np.linspace(-7, 7, 1001), rng.uniform(-1e8, 1e8, 101)]).reshape(2, -1)
+    assert_allclose(k.phasors(phase.T), np.exp(1j * phase.T), atol=1e-6)
+    assert k.phasors(np.zeros((0, 3))).shape == (0, 3)
+    assert np.isnan(k.phasors(np.array([np.nan, np.inf]))).all()
+
+
 @SIZES
 def test_link_steps(rng, aps, antennas, users):
     h, d, g = (normal(rng, aps * antennas, users) for _ in range(3))

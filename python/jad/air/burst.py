@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._kernels import phasors
 from ..frames.format import FrameFormat
-from ..frames.waveform import phasors
 from .layout import Layout
 from .ofdm import modulate
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from ..frames.waveform import phasors
+from .._kernels import phasors
 from .layout import Layout
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ..frames.waveform import phasors
+from .._kernels import phasors
 from .beacon import Beacon, read_message
 from .ofdm import demodulate
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..frames.waveform import phasors
+from .._kernels import phasors
 from .draws import complex_normal
 
 LIGHT_M_S = 299_792_458.0

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..frames.waveform import Waveform, phasors, ramp_axes
+from .._kernels import phasors
+from ..frames.waveform import Waveform, ramp_axes
 from . import radios
 from .draws import Part, stream
 from .drops import Drop

@@ -61,11 +61,3 @@ def ramp_axes(wave: Waveform, pilot_len: int, frame_len: int) -> np.ndarray:
     time, subcarrier = np.divmod(np.arange(frame_len), wave.subcarriers)
     axes = 2 * np.pi * np.array([time * symbol_s(wave), -subcarrier * wave.spacing_hz])
     return axes - axes[:, :pilot_len].mean(axis=1, keepdims=True)
-
-
-def phasors(phase: np.ndarray) -> np.ndarray:
-    """exp(j `phase`) as complex64, many times quicker than NumPy's complex exponential."""
-    phase = np.asarray(phase, np.float32)
-    result = np.empty(phase.shape, np.complex64)
-    result.real, result.imag = np.cos(phase), np.sin(phase)
-    return result

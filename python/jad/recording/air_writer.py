@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import resample
 
+from .._kernels import phasors
 from .._support.files import PathLike, replacing
 from ..air.beacon import RMS, Beacon
 from ..air.burst import on_the_tile
 from ..air.layout import Layout
 from ..channel.draws import Part, complex_normal, stream
 from ..channel.scenario import Scenario, noise_of
-from ..frames.waveform import phasors
 
 OFFSET_HZ, CLOCK = 20e3, 20e-6
 """How far a radio's carrier and sample clock may be off."""

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ...frames.waveform import phasors, symbol_s
+from ..._kernels import phasors
+from ...frames.waveform import symbol_s
 from .ramps import RampModel, grid
 
 OVERSAMPLING = 4

@@ -5,8 +5,7 @@ Each radio has a phase ramp in time and frequency: Y = (the access points' ramps
 
 import numpy as np
 
-from ..._kernels import link_energy, product, row_energy, scale_rows
-from ...frames.waveform import phasors
+from ..._kernels import link_energy, phasors, product, row_energy, scale_rows
 from ..steps.amp import SURE, correlator
 from ..steps.linear import ap_power
 from ..steps.prior import Prior
