@@ -8,7 +8,7 @@ namespace jad {
 
 using Size = std::ptrdiff_t;
 
-constexpr Size max_levels = 16, max_outputs = 3;
+constexpr Size max_levels = 16, max_outputs = 3, max_lanes = 16;
 
 // The shape of a channel matrix: (aps * antennas, users).
 struct Links {
@@ -58,6 +58,8 @@ struct Kernels {
 
     void (*phasors)(Size count, const double* phase, float* result);
     void (*scale_rows)(Rows, const float* factor, float* scaled);
+    void (*take_columns)(Rows, Size count, const int* chosen, float* taken);
+    void (*row_sums)(Rows, float* sums);
     void (*row_energy)(Rows, float* energy);
 
     void (*link_energy)(Links, const float* channel, float* energy);
@@ -66,7 +68,8 @@ struct Kernels {
     void (*shrink_links)(Links, float* slope, const float* point, float step, float threshold);
     Progress (*accelerate)(Size floats, float* point, const float* fresh, const float* old, float inertia);
 
-    void (*mixture_posterior)(Links, Mixture, const float* energy, const float* noise, bool noise_per_link, Posterior);
+    void (*mixture_posterior)(Links, Mixture, const float* energy, const float* noise, bool noise_per_link, Posterior,
+                              void* workspace);
     void (*observe_links)(Links, float* seen, const float* channel, float* energy);
     void (*denoise_links)(Links, float* channel, const float* seen, const float* energy, const float* gain,
                           const float* power, const float* active, float damping, float* variance);
@@ -90,6 +93,7 @@ struct Kernels {
     Size (*solve_workspace)(Size size);
     void (*solve_shifted)(Size batch, Size sides, Size size, const float* gram, Size width, const int* chosen,
                           const float* shift, const float* rhs, float* solution, float* diagonal, void* workspace);
+    Size (*invert_workspace)(Size size);
     void (*invert_shifted)(Size size, const float* gram, const float* shift, float* inverse, double* workspace);
 
     Size (*bcjr_workspace)(Code);

@@ -6,58 +6,66 @@
 namespace jad {
 namespace {
 
+// A vector of `count` floats, and ones beyond them.
+JAD_INLINE Lanes load(const float* from, Size count) {
+    Lanes vector = Lanes{} + 1;
+    if (count == lanes) __builtin_memcpy(&vector, from, sizeof vector);
+    else for (Size n = 0; n < count; ++n) vector[n] = from[n];
+    return vector;
+}
+
+JAD_INLINE void store(Lanes vector, float* to, Size count) {
+    if (count == lanes) __builtin_memcpy(to, &vector, sizeof vector);
+    else for (Size n = 0; n < count; ++n) to[n] = vector[n];
+}
+
+// What depends on the noise alone, for each level.
+struct Levels {
+    Lanes variance, precision, inverse[max_levels], wiener[max_levels], bias[max_levels];
+
+    JAD_INLINE void set(Mixture prior, float antennas, Lanes noise) {
+        variance = noise, precision = 1 / noise;
+        for (Size l = 0; l < prior.levels; ++l) {
+            inverse[l] = 1 / (prior.level[l] + noise);
+            wiener[l] = prior.level[l] * inverse[l];
+            bias[l] = prior.log_weight[l] + antennas * log_positive(noise * inverse[l]);
+        }
+    }
+};
+
+// Each SIMD lane holds one user. `workspace` has room for levels + 1 vectors for each vector of users.
 void mixture_posterior(Links s, Mixture prior, const float* energy, const float* noise, bool noise_per_link,
-                       Posterior out) {
-    for (Size i = 0; i < prior.levels * s.users; ++i) out.share[i] = 0;
-    for (Size n = 0; n < s.users; ++n) out.evidence[n] = 0;
+                       Posterior out, void* workspace) {
     const float antennas = static_cast<float>(s.antennas);
-    for_chunks(s, [=](Size ap, Size first, Size count, Size) {
-        const Size at = ap * s.users + first;
-        float score[max_levels][chunk], wiener[max_levels][chunk];
-        float variance[chunk], peak[chunk], total[chunk], g1[chunk], g2[chunk];
-        for (Size n = 0; n < count; ++n) variance[n] = noise[noise_per_link ? at + n : ap];
-        for (Size n = 0; n < count; ++n) peak[n] = -3e38f, total[n] = g1[n] = g2[n] = 0;
-        for (Size l = 0; l < prior.levels; ++l) {
-            const float level = prior.level[l], log_weight = prior.log_weight[l];
-            const auto weigh = [&](Size n, float inverse, float bias) {
-                wiener[l][n] = level * inverse;
-                score[l][n] = bias - energy[at + n] * inverse;
-                peak[n] = most(peak[n], score[l][n]);
-            };
-            if (noise_per_link) {
-#pragma omp simd
-                for (Size n = 0; n < count; ++n) {
-                    const float inverse = 1 / (level + variance[n]);
-                    weigh(n, inverse, log_weight + antennas * log_positive(variance[n] * inverse));
-                }
-            } else {
-                const float inverse = 1 / (level + noise[ap]);
-                const float bias = log_weight + antennas * log_positive(noise[ap] * inverse);
-#pragma omp simd
-                for (Size n = 0; n < count; ++n) weigh(n, inverse, bias);
+    const Size vectors = (s.users + lanes - 1) / lanes, each = prior.levels + 1;
+    Lanes* const sums = static_cast<Lanes*>(workspace);
+    for (Size i = 0; i < vectors * each; ++i) sums[i] = Lanes{};
+    Levels levels = {};
+    for (Size ap = 0; ap < s.aps; ++ap) {
+        if (!noise_per_link) levels.set(prior, antennas, Lanes{} + noise[ap]);
+        for (Size v = 0; v < vectors; ++v) {
+            const Size at = ap * s.users + v * lanes, count = least(lanes, s.users - v * lanes);
+            if (noise_per_link) levels.set(prior, antennas, load(noise + at, count));
+            const Lanes seen = load(energy + at, count);
+            Lanes score[max_levels], peak = Lanes{} - 3e38f, total = {}, g1 = {}, g2 = {};
+            for (Size l = 0; l < prior.levels; ++l)
+                score[l] = levels.bias[l] - seen * levels.inverse[l], peak = most(peak, score[l]);
+            for (Size l = 0; l < prior.levels; ++l) {
+                score[l] = exp_negative(score[l] - peak);
+                const Lanes gain = score[l] * levels.wiener[l];
+                total += score[l], g1 += gain, g2 += gain * levels.wiener[l];
             }
+            const Lanes share = 1 / total;
+            store(g1 * share, out.gain + at, count);
+            store((g1 * levels.variance + g2 * seen * (1 / antennas)) * share, out.power + at, count);
+            sums[v * each] += peak + log_positive(total) + seen * levels.precision;
+            for (Size l = 0; l < prior.levels; ++l) sums[v * each + l + 1] += score[l] * share;
         }
-        for (Size l = 0; l < prior.levels; ++l) {
-#pragma omp simd
-            for (Size n = 0; n < count; ++n) {
-                score[l][n] = exp_negative(score[l][n] - peak[n]);
-                total[n] += score[l][n];
-                g1[n] += score[l][n] * wiener[l][n];
-                g2[n] += score[l][n] * wiener[l][n] * wiener[l][n];
-            }
-        }
-#pragma omp simd
-        for (Size n = 0; n < count; ++n) {
-            out.evidence[first + n] += peak[n] + log_positive(total[n]) + energy[at + n] / variance[n];
-            total[n] = 1 / total[n];
-            out.gain[at + n] = g1[n] * total[n];
-            out.power[at + n] = (g1[n] * variance[n] + g2[n] * energy[at + n] / antennas) * total[n];
-        }
-        for (Size l = 0; l < prior.levels; ++l) {
-#pragma omp simd
-            for (Size n = 0; n < count; ++n) out.share[l * s.users + first + n] += score[l][n] * total[n];
-        }
-    });
+    }
+    for (Size v = 0; v < vectors; ++v)
+        for (Size l = 0; l < each; ++l)
+            store(sums[v * each + l], (l ? out.share + (l - 1) * s.users : out.evidence) + v * lanes,
+                  least(lanes, s.users - v * lanes));
 }
 
 void observe_links(Links s, float* seen, const float* channel, float* energy) {

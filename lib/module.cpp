@@ -62,6 +62,22 @@ void bind_rows(py::module_& m) {
         return scaled.array;
     }, "matrix"_a, "factor"_a, "A copy of the matrix, each row times its real factor.");
 
+    m.def("take_columns", [](py::array matrix, py::array_t<int, py::array::c_style | py::array::forcecast> chosen) {
+        const Rows rows = rows_of(matrix, "matrix");
+        const Size count = shape_of(chosen, "chosen", 1)[0];
+        const std::vector<int> list = indices(chosen, "chosen", {count}, rows.length);
+        Output<Sample> taken({rows.rows, count});
+        run(&Kernels::take_columns, rows, count, list.data(), taken.data);
+        return taken.array;
+    }, "matrix"_a, "chosen"_a, "matrix[:, chosen], C-contiguous.");
+
+    m.def("row_sums", [](py::array matrix) {
+        const Rows rows = rows_of(matrix, "matrix");
+        Output<Sample> sums({rows.rows});
+        run(&Kernels::row_sums, rows, sums.data);
+        return sums.array;
+    }, "matrix"_a, "Each row's sum.");
+
     m.def("row_energy", [](py::array matrix) {
         const Rows rows = rows_of(matrix, "matrix");
         Output<float> energy({rows.rows});
@@ -119,7 +135,8 @@ void bind_mixture(py::module_& m) {
         run(&Kernels::mixture_posterior, Links{shape[0], antennas, shape[1]},
             Mixture{levels[0], input<float>(level, "level", levels), input<float>(log_weight, "log_weight", levels)},
             input<float>(energy, "energy", shape), input<float>(noise, "noise", per_link ? shape : Shape{shape[0]}),
-            per_link, Posterior{evidence.data, gain.data, power.data, share.data});
+            per_link, Posterior{evidence.data, gain.data, power.data, share.data},
+            workspace((levels[0] + 1) * (shape[1] + max_lanes) * sizeof(float)));
         return py::make_tuple(evidence.array, gain.array, power.array, share.array);
     }, "energy"_a, "noise"_a, "level"_a, "log_weight"_a, "antennas"_a,
     "Gaussian links of a power drawn from `level`, seen with `energy` (aps, users) in `noise`, of that shape or (aps,).\n"
@@ -260,7 +277,7 @@ void bind_solvers(py::module_& m) {
         const float* matrix = input<Sample>(gram, "gram", {size, size});
         Output<Sample> inverse({size, size});
         run(&Kernels::invert_shifted, size, matrix, input<float>(shift, "shift", {size}), inverse.data,
-            static_cast<double*>(workspace(2 * (size + 1) * (size + 8) * sizeof(double))));
+            static_cast<double*>(workspace(kernels().invert_workspace(size))));
         return inverse.array;
     }, "gram"_a, "shift"_a, "The inverse of the Hermitian matrix gram + diag(shift).");
 }

@@ -19,20 +19,26 @@ JAD_INLINE void split(const float* from, float sign, float* to, Size plane) {
     to[0] = re, to[plane] = im, to[2 * plane] = re + im;
 }
 
-// Rows from `top` and inner indices from `start`, as three planes of tile_rows by most_depth.
-void pack_left(Factor a, Size top, Size rows, Size start, Size depth, float* __restrict panel) {
-    constexpr Size plane = tile_rows * most_depth;
-    for (Size k = 0; a.adjoint && k < depth; ++k)
-        for (Size r = 0; r < rows; ++r)
-            split(a.data + 2 * ((start + k) * a.stride + top + r), -1, panel + r * most_depth + k, plane);
-    for (Size r = 0; !a.adjoint && r < rows; ++r) {
+// The left panel is three planes, laid out as its factor is, so that packing it needs no transposition.
+constexpr Size left_plane = 8 * most_depth;
+template <bool Adjoint> constexpr Size place(Size row, Size k) { return Adjoint ? 8 * k + row : row * most_depth + k; }
+
+// Rows from `top`, of which `remaining` exist, and inner indices from `start`.
+void pack_left(Factor a, Size top, Size remaining, Size start, Size depth, float* __restrict panel) {
+    for (Size i = 0; remaining < tile_rows && i < 3 * left_plane; ++i) panel[i] = 0;
+    const auto columns = [&](Size count) {
+        for (Size k = 0; k < depth; ++k) {
+#pragma omp simd
+            for (Size r = 0; r < count; ++r)
+                split(a.data + 2 * ((start + k) * a.stride + top + r), -1, panel + place<true>(r, k), left_plane);
+        }
+    };
+    if (a.adjoint) return remaining >= 8 ? columns(8) : columns(remaining);
+    for (Size r = 0; r < least(remaining, tile_rows); ++r) {
 #pragma omp simd
         for (Size k = 0; k < depth; ++k)
-            split(a.data + 2 * ((top + r) * a.stride + start + k), 1, panel + r * most_depth + k, plane);
+            split(a.data + 2 * ((top + r) * a.stride + start + k), 1, panel + place<false>(r, k), left_plane);
     }
-    for (Size r = rows; r < tile_rows; ++r)
-        for (Size part = 0; part < 3; ++part)
-            for (Size k = 0; k < depth; ++k) panel[part * plane + r * most_depth + k] = 0;
 }
 
 // Columns from `left`, as three planes of depth by tile_columns.
@@ -51,16 +57,16 @@ void pack_right(Factor b, Size left, Size columns, Size start, Size depth, float
 }
 
 // One tile of the result, Width vectors wide. `stride` floats separate its rows.
-template <Size Width>
+template <Size Width, bool Adjoint>
 void multiply_tile(const float* a, const Lanes* b, Size depth, Size rows, Size columns, bool add, float* result,
                    Size stride) {
     alignas(Lanes) float parts[3][tile_rows][Width * lanes];
-    for (Size part = 0; part < 3; ++part, a += tile_rows * most_depth) {
+    for (Size part = 0; part < 3; ++part, a += left_plane) {
         Lanes sum[tile_rows][Width] = {};
 #pragma GCC unroll 2
         for (Size k = 0; k < depth; ++k, b += tile_columns / lanes)
             for (Size r = 0; r < tile_rows; ++r)
-                for (Size w = 0; w < Width; ++w) sum[r][w] += a[r * most_depth + k] * b[w];
+                for (Size w = 0; w < Width; ++w) sum[r][w] += a[place<Adjoint>(r, k)] * b[w];
         for (Size r = 0; r < tile_rows; ++r)
             for (Size w = 0; w < Width; ++w) *reinterpret_cast<Lanes*>(parts[part][r] + w * lanes) = sum[r][w];
     }
@@ -78,11 +84,13 @@ void multiply_tile(const float* a, const Lanes* b, Size depth, Size rows, Size c
     add ? store(columns, true) : columns == Width * lanes ? store(Width * lanes, false) : store(columns, false);
 }
 
-Size product_workspace() { return 3 * (tile_rows * most_depth + block_entries) * sizeof(float); }
+Size product_workspace() { return 3 * (left_plane + block_entries) * sizeof(float); }
 
 // `inner` is at least 1. A Gram matrix gets only its lower triangle computed, and is then mirrored.
 void product(Size rows, Size inner, Size columns, Factor a, Factor b, float* result, void* workspace) {
-    float *left = static_cast<float*>(workspace), *right = left + 3 * tile_rows * most_depth;
+    float *left = static_cast<float*>(workspace), *right = left + 3 * left_plane;
+    const auto wide = a.adjoint ? multiply_tile<2, true> : multiply_tile<2, false>;
+    const auto narrow = a.adjoint ? multiply_tile<1, true> : multiply_tile<1, false>;
     const bool gram = a.data == b.data && a.stride == b.stride && a.adjoint != b.adjoint && rows == columns;
     const Size layers = (inner + most_depth - 1) / most_depth, step = (inner + layers - 1) / layers;
     const Size width = block_entries / step / tile_columns * tile_columns;
@@ -94,9 +102,9 @@ void product(Size rows, Size inner, Size columns, Factor a, Factor b, float* res
                 pack_right(b, c, least(tile_columns, last - c), start, depth, panel(c));
             for (Size top = gram ? first : 0; top < rows; top += tile_rows) {
                 const Size height = least(tile_rows, rows - top), end = gram ? least(last, top + height) : last;
-                pack_left(a, top, height, start, depth, left);
+                pack_left(a, top, rows - top, start, depth, left);
                 for (Size c = first; c < end; c += tile_columns)
-                    (end - c > lanes ? multiply_tile<2> : multiply_tile<1>)(
+                    (end - c > lanes ? wide : narrow)(
                         left, reinterpret_cast<const Lanes*>(panel(c)), depth, height,
                         least(end - c > lanes ? tile_columns : lanes, last - c), start > 0,
                         result + 2 * (top * columns + c), 2 * columns);

@@ -28,6 +28,24 @@ void scale_rows(Rows in, const float* factor, float* scaled) {
     }
 }
 
+void take_columns(Rows in, Size count, const int* chosen, float* taken) {
+    for (Size r = 0; r < in.rows; ++r) {
+#pragma GCC unroll 4
+        for (Size c = 0; c < count; ++c)
+            __builtin_memcpy(taken + 2 * (r * count + c), in.data + 2 * (r * in.stride + chosen[c]), 2 * sizeof(float));
+    }
+}
+
+void row_sums(Rows in, float* sums) {
+    for (Size r = 0; r < in.rows; ++r) {
+        const float* row = in.data + 2 * r * in.stride;
+        float re = 0, im = 0;
+#pragma omp simd reduction(+ : re, im)
+        for (Size i = 0; i < in.length; ++i) re += row[2 * i], im += row[2 * i + 1];
+        sums[2 * r] = re, sums[2 * r + 1] = im;
+    }
+}
+
 void row_energy(Rows in, float* energy) {
     for (Size r = 0; r < in.rows; ++r) {
         float sum = 0;

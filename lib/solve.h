@@ -156,43 +156,67 @@ void solve_shifted(Size batch, Size sides, Size size, const float* gram, Size wi
     }
 }
 
-// One system's whole inverse, by Gauss-Jordan sweeps in double precision. Real and imaginary parts are kept apart,
-// in rows padded to a multiple of 8 doubles.
+// Sweeps are applied this many at a time, which takes a quarter of the loads and stores.
+constexpr Size delayed = 4;
+
+// Real and imaginary parts are kept apart, in rows padded to a multiple of 8 doubles.
+JAD_INLINE Size split_width(Size size) { return (size + 7) / 8 * 8; }
+
+Size invert_workspace(Size size) { return 2 * (size + delayed + 1) * split_width(size) * sizeof(double); }
+
+// One system's whole inverse, by Gauss-Jordan sweeps of the lower triangle in double precision. With a unit diagonal,
+// the sweep on a pivot d = A[k][k] can be written A -= v^H v / d + 2 e_k^T e_k, where v is row k of A less e_k.
 void invert_shifted(Size size, const float* gram, const float* shift, float* inverse, double* workspace) {
-    const Size width = (size + 7) / 8 * 8;
+    const Size width = split_width(size);
     const auto real = [=](Size i) { return workspace + 2 * i * width; };
+    double *pending = real(size), *norm = real(size + delayed);
+    const auto diagonal = [=](Size i) { return (1.0 + loading) * gram[2 * i * (size + 1)] + shift[i]; };
+    for (Size i = 0; i < size; ++i) norm[i] = 1 / __builtin_sqrt(most(diagonal(i), 1e-30));
     for (Size i = 0; i < size; ++i) {
-        for (Size j = 0; j < width; ++j) {
-            real(i)[j] = j < size ? gram[2 * (i * size + j)] : 0;
-            real(i)[width + j] = j < size ? gram[2 * (i * size + j) + 1] : 0;
-        }
-        real(i)[i] += loading * real(i)[i] + shift[i];
+        double *re = real(i), *im = re + width;
+        for (Size j = 0; j < i; ++j)
+            re[j] = gram[2 * (i * size + j)] * norm[i] * norm[j], im[j] = gram[2 * (i * size + j) + 1] * norm[i] * norm[j];
+        for (Size j = i; j < split_width(i + 1); ++j) re[j] = j == i, im[j] = 0;
     }
-    // Only the lower triangle is swept; the spare last row holds the pivot's column, conjugated.
-    double *cr = real(size), *ci = cr + width;
-    for (Size j = 0; j < 2 * width; ++j) cr[j] = 0;
-    for (Size k = 0; k < size; ++k) {
-        for (Size j = 0; j < k; ++j) cr[j] = real(k)[j], ci[j] = real(k)[width + j];
-        for (Size j = k; j < size; ++j) cr[j] = real(j)[k], ci[j] = -real(j)[width + k];
-        const double scale = 1 / most(cr[k], loading * (gram[2 * (k * size + k)] + shift[k]) + 1e-30);
+    for (Size first = 0; first < size; first += delayed) {
+        double scale[delayed] = {};
+        for (Size j = 0; j < 2 * delayed * width; ++j) pending[j] = 0;
+        for (Size p = 0, k = first; p < delayed && k < size; ++p, ++k) {
+            double *re = real(size + p), *im = re + width;
+            for (Size j = 0; j <= k; ++j) re[j] = real(k)[j], im[j] = real(k)[width + j];
+            for (Size j = k + 1; j < size; ++j) re[j] = real(j)[k], im[j] = -real(j)[width + k];
+            for (Size q = 0; q < p; ++q) {
+                const double *vr = real(size + q), *vi = vr + width, fr = vr[k] * scale[q], fi = -vi[k] * scale[q];
+#pragma omp simd
+                for (Size j = 0; j < width; ++j) re[j] -= fr * vr[j] - fi * vi[j], im[j] -= fr * vi[j] + fi * vr[j];
+            }
+            const double pivot = most<double>(re[k], loading);
+            real(k)[k] += pivot - re[k] - 2;
+            scale[p] = 1 / pivot, re[k] = pivot - 1, im[k] = 0;
+        }
         for (Size i = 0; i < size; ++i) {
-            double *re = real(i), *im = re + width;
-            const double fr = cr[i] * scale, fi = -ci[i] * scale;
-            const Size end = (i + 8) / 8 * 8;
+            double *re = real(i), *im = re + width, fr[delayed], fi[delayed];
+            for (Size p = 0; p < delayed; ++p)
+                fr[p] = real(size + p)[i] * scale[p], fi[p] = -real(size + p)[width + i] * scale[p];
+            const Size end = split_width(i + 1);
 #pragma omp simd
             for (Size j = 0; j < end; ++j) {
-                re[j] -= fr * cr[j] - fi * ci[j];
-                im[j] -= fr * ci[j] + fi * cr[j];
+                double a = re[j], b = im[j];
+#pragma GCC unroll 4
+                for (Size p = 0; p < delayed; ++p) {
+                    const double vr = pending[2 * p * width + j], vi = pending[(2 * p + 1) * width + j];
+                    a = a - fr[p] * vr + fi[p] * vi, b = b - fr[p] * vi - fi[p] * vr;
+                }
+                re[j] = a, im[j] = b;
             }
-            if (i > k) re[k] = fr, im[k] = fi;
         }
-        for (Size j = 0; j < k; ++j) real(k)[j] = cr[j] * scale, real(k)[width + j] = ci[j] * scale;
-        real(k)[k] = -scale, real(k)[width + k] = 0;
     }
     // A full set of sweeps leaves minus the inverse.
     for (Size i = 0; i < size; ++i)
         for (Size j = 0; j <= i; ++j) {
-            const float re = static_cast<float>(-real(i)[j]), im = j < i ? static_cast<float>(-real(i)[width + j]) : 0;
+            const double factor = -norm[i] * norm[j];
+            const float re = static_cast<float>(factor * real(i)[j]);
+            const float im = j < i ? static_cast<float>(factor * real(i)[width + j]) : 0;
             inverse[2 * (j * size + i)] = inverse[2 * (i * size + j)] = re;
             inverse[2 * (j * size + i) + 1] = -im;
             inverse[2 * (i * size + j) + 1] = im;

@@ -43,6 +43,10 @@ def test_products_and_row_kernels_take_column_ranges(rng, aps, antennas, users):
     close(k.product(a, b), a @ b)
     close(k.product(a, a, left_adjoint=True), a.conj().T @ a)
     close(k.product(a, a, right_adjoint=True), a @ a.conj().T)
+    close(k.row_sums(a), a.sum(axis=1))
+    assert np.array_equal(k.take_columns(a, np.arange(users)[::-2]), a[:, ::-2])
+    with pytest.raises(ValueError, match="chosen must lie"):
+        k.take_columns(a, np.array([users]))
     close(k.row_energy(a), np.linalg.norm(a, axis=1) ** 2)
     close(k.scale_rows(a, np.arange(aps)), a * np.arange(aps)[:, None])
 

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._kernels import product
+from .._kernels import product, take_columns
 from .._support.checks import real
 from ..frames import qpsk
 from ..frames.format import FrameFormat
@@ -41,6 +41,9 @@ class Algorithm(ABC):
     detector's own keywords.
     """
 
+    time_limit_s: float | None = None
+    """For all that `Detector` does with a frame."""
+
     def __init__(self, fmt: FrameFormat, threshold: float | None) -> None:
         self.format = fmt
         self.set_threshold(threshold)
@@ -57,7 +60,7 @@ class Algorithm(ABC):
         """Detect, and account for the samples by the users found."""
         found = self(samples)
         users = np.flatnonzero(found.active)
-        channel, soft = found.channel.take(users, axis=1), found.soft[users]
+        channel, soft = take_columns(found.channel, users), found.soft[users]
         sent = np.hstack([self.format.pilots[users], qpsk.POINTS[qpsk.values(soft)] * (soft != 0)])
         residual = product(channel, sent)
         np.subtract(samples, residual, out=residual)

@@ -7,8 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._kernels import product, row_energy, scale_rows
+from .._kernels import product, row_energy, row_sums, scale_rows
 from .algorithm import Explanation
+from .deadline import time_is_up
 from .fit import fits
 from .steps.linear import column_energy
 
@@ -48,9 +49,9 @@ def _decorrelated(samples: np.ndarray) -> np.ndarray:
 
 def _left_over(residual: np.ndarray) -> bool:
     """Whether the residual holds a constant that no other tone rivals."""
-    antennas, length = residual.shape
+    antennas = len(residual)
     weight = (row_energy(residual) + 1e-20) ** -0.5
-    energy = abs(weight * (residual @ np.ones(length, np.complex64))) ** 2
+    energy = abs(weight * row_sums(residual)) ** 2
     if energy.sum() < antennas + 4 * antennas**0.5 + 4 and energy.max() < 12 + np.log(antennas):
         return False
     # What a poor fit leaves over is alike at many antennas, and so passes those bounds at other frequencies too.
@@ -72,6 +73,8 @@ def estimate_dc(samples: np.ndarray, pilot_len: int, explain: Callable[[np.ndarr
             offset = offset + (explained.scale * step)[:, None].astype(np.complex64)
             if abs(step) ** 2 @ (1 / (row_energy(explained.residual) + 1e-20)) * samples.shape[1] ** 2 < len(samples):
                 break  # The step is within its own standard error.
+            if time_is_up():
+                return offset
         steady = (abs(_means(explained.sent, pilot_len)[0][explained.active]) ** 2 > ALIKE).any()
         if not tried and not steady and _sure(explained) and fits(explained, pilot_len):
             return offset
@@ -104,8 +107,7 @@ def _impostors(explained: Explanation, pilot_len: int) -> np.ndarray:
 
 def _means(samples: np.ndarray, pilot_len: int) -> np.ndarray:
     """(2, rows): of the pilots, and of the data."""
-    in_pilots = np.arange(samples.shape[1]) < pilot_len
-    return (np.array([in_pilots / pilot_len, ~in_pilots / (samples.shape[1] - pilot_len)], np.complex64)) @ samples.T
+    return np.array([row_sums(part) / part.shape[1] for part in (samples[:, :pilot_len], samples[:, pilot_len:])])
 
 
 def _sure(explained: Explanation) -> bool:

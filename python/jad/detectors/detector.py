@@ -14,6 +14,7 @@ from .._support.heap import keep_heap
 from ..frames.frame import Detection
 from .algorithm import MAX_SNR, Algorithm, Explanation, NoiseEstimator
 from .dc_offset import estimate_dc, hidden_dc, plain_dc
+from .deadline import seconds_left, time_is_up, time_limit
 from .fit import Verdict, fits
 from .steps.capacity import most_users
 
@@ -65,21 +66,31 @@ class Detector:
         if not power.any():
             return self._nobody()
 
-        with one_blas_thread():
-            pilot_len = self.format.pilot_len
-            explained = None if plain_dc(samples, pilot_len) else self._explain(samples, power)
-            if explained is None or hidden_dc(samples, explained, pilot_len):
-                samples = samples - estimate_dc(samples, pilot_len, partial(self._blind, self._estimator.rough))
-                if not (power := _power(samples)).any():
-                    return self._nobody()
-                explained = self._explain(samples, power)
-            if self._noise_power is not None and not self._noise_checked:
-                self._noise_checked = True
-                self._check_noise(samples, power, self._noise_power)
+        with one_blas_thread(), time_limit(self._algorithm.time_limit_s) as deadline:
+            samples, explained = self._without_dc(samples, power)
+            if explained is None:
+                return self._nobody()
+            if self._noise_power is not None and not self._noise_checked and deadline.has_half_left():
+                self._check_noise(samples, self._noise_power)
+            verdict = self._verdict(explained, samples, deadline.reached)
+        return self._judge_load(replace(explained.found, verdict=verdict, timed_out=deadline.reached), power)
+
+    def _without_dc(self, samples: np.ndarray, power: np.ndarray) -> tuple[np.ndarray, Explanation | None]:
+        """The samples less any DC offset, and their explanation; None if they held nothing else."""
+        pilot_len = self.format.pilot_len
+        if not plain_dc(samples, pilot_len):
+            explained = self._explain(samples, power)
+            if not hidden_dc(samples, explained, pilot_len) or time_is_up(share=0.5):
+                return samples, explained
+        with time_limit(seconds_left() / 2):
+            samples = samples - estimate_dc(samples, pilot_len, partial(self._blind, self._estimator.rough))
+        return samples, self._explain(samples, power) if (power := _power(samples)).any() else None
+
+    def _verdict(self, explained: Explanation, samples: np.ndarray, timed_out: bool) -> Verdict:
+        """A second opinion needs the time for it. Turbo can give one on its own work only by doubting the noise."""
+        own = self._referee is self._algorithm and (self._noise_power is None or explained.active.sum() > len(samples))
         # The samples may be the caller's own array, which it is free to reuse.
-        kept = None if self._referee is self._algorithm and self._noise_power is None else samples.copy()
-        found = replace(explained.found, verdict=Verdict(partial(self._fits, explained, kept)))
-        return self._judge_load(found, power)
+        return Verdict(partial(self._fits, explained, None if own or timed_out else samples.copy(), seconds_left()))
 
     def _judge_load(self, found: Detection, power: np.ndarray) -> Detection:
         """An algorithm that ran out of room may only have had too many false candidates.
@@ -111,12 +122,13 @@ class Detector:
             return explained
         return self._run(self._algorithm.explain, samples, power, np.asarray(explained.found.noise_power))
 
-    def _fits(self, explained: Explanation, samples: np.ndarray | None) -> bool:
+    def _fits(self, explained: Explanation, samples: np.ndarray | None, seconds: float) -> bool:
         """A weak detector's errors are no fault of the frame, so the referee has the last word, if it finds anyone."""
         pilot_len = self.format.pilot_len
         if (own := fits(explained, pilot_len)) or samples is None:
             return own
-        judged = self._blind(self._referee.blind, samples)
+        with time_limit(seconds):
+            judged = self._blind(self._referee.blind, samples)
         return fits(judged, pilot_len) and bool(judged.active.any() or not explained.active.any())
 
     def _checked(self, received: ArrayLike) -> np.ndarray:
@@ -155,8 +167,14 @@ class Detector:
         typical = per_ap.sum(axis=1) / np.maximum((~_dead(power)).reshape(per_ap.shape).sum(axis=1), 1)
         return self._run(run, samples, power, FIRST_GUESS * typical.repeat(per_ap.shape[1]), blind=True)
 
-    def _check_noise(self, samples: np.ndarray, power: np.ndarray, given: np.ndarray) -> None:
-        found, live = self._blind(self._estimator.blind, samples).found, ~_dead(power)
+    def _check_noise(self, samples: np.ndarray, given: np.ndarray) -> None:
+        """Once, on the first frame that leaves time for it. Running out of that does not mark the frame."""
+        self._noise_checked, power = True, _power(samples)
+        with time_limit(seconds_left(), apart=True) as deadline:
+            found, live = self._blind(self._estimator.blind, samples).found, ~_dead(power)
+        if deadline.reached:
+            self._noise_checked = False
+            return
         estimate = np.asarray(found.noise_power)
         error_db = float(np.median(10 * np.log10(np.maximum(given, power / MAX_SNR)[live] / estimate[live])))
         # What a poor fit leaves over, as in overload, is more than noise: it can show only that the figure is too high.

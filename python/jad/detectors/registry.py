@@ -28,7 +28,7 @@ def make_detector(name: str, fmt: FrameFormat, noise_power: ArrayLike | None = 1
         name: "du-jad", "turbo", "fbs-zf", "amp-zf", "joint-fbs" or "box-fbs".
         noise_power: in the samples' units squared: a number, one for each antenna, or None to estimate it.
         options: the detector's own keywords: `threshold`; du-jad's `model`; the baselines' `iterations`; turbo's
-            `rounds`, `max_offset_hz` and `max_delay_s`.
+            `rounds`, `max_offset_hz`, `max_delay_s` and `time_limit_s`.
     """
     algorithm: Any = ALGORITHMS[one_of("name", name, ALGORITHMS)]
     instance("fmt", fmt, FrameFormat)

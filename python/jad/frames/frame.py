@@ -57,6 +57,7 @@ class Detection:
         offset_hz, delay_s: (users,) each user's carrier offset and late arrival, from turbo given a waveform.
         code: the format's.
         overloaded: whether the detector had no room for all the users that it seemed to hear.
+        timed_out: whether turbo's `time_limit_s` cut its work short.
         verdict: what `fits` reads.
     """
 
@@ -73,6 +74,7 @@ class Detection:
     code: str | None = None
     verdict: object = field(default=True, repr=False)
     overloaded: bool = False
+    timed_out: bool = False
 
     @property
     def fits(self) -> bool:

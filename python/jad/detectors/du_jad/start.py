@@ -69,7 +69,7 @@ class AmpStart:
         amp.settle(AMP_TOLERANCE)
         amp.reconsider()
         stalled = np.median((amp.noise - UNEXPLAINED_NOISE) / heard) > UNEXPLAINED_SHARE
-        kept, channel, _, noise = covariance_estimate(fmt, samples) if stalled else amp.plausible()
+        kept, channel, _, noise, _ = covariance_estimate(fmt, samples) if stalled else amp.plausible()
         weight = noise.repeat(fmt.antennas_per_ap) ** -0.5
         symbols = equalise(scale_rows(samples[:, fmt.pilot_len :], weight), scale_rows(channel, weight), ridge=1.0)
         return levelled(fmt, samples, kept, channel, clip_to_box(symbols))

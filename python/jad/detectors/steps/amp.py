@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _kernels
-from ..._kernels import product, row_energy, scale_rows
+from ..._kernels import product, row_energy, scale_rows, take_columns
 from ...frames.format import FrameFormat
+from ..deadline import time_is_up
 from .capacity import is_city, most_users
 from .linear import spread, strongest
 from .prior import Prior, probability
@@ -17,9 +18,13 @@ DAMPING = 0.9
 
 MAX_SLOPE = 0.98
 MAX_ITERATIONS = 30
-WIDE_ITERATIONS = 3
-"""After this many iterations, users below the log-odds HOPELESS are set aside. Four in five usually are."""
-HOPELESS = -15.0
+LEAST_ITERATIONS = 3
+NEGLIGIBLE = 0.05
+"""From its second iteration on, AMP sets aside the least likely users, up to this sum of their probabilities."""
+DECIDED = 0.005
+"""The expected number of wrong decisions among the rest below which nobody is in doubt."""
+UNLIKELY = 0.01
+"""Cancelling a user below this probability would change next to nothing, and four in five are."""
 CITY_TOLERANCE = 0.12
 CITY_SPARE, CITY_RESERVE = 0.15, 0.05
 """Kept beside the users found in a city: at first this share of the others, and then this share of their own number."""
@@ -38,12 +43,14 @@ class PilotEstimate(NamedTuple):
         channel: (antennas, kept).
         power: (aps, kept) of each link.
         noise: (aps,) the power of the noise and of the channel's errors, on one sample.
+        odds: (users,) log-odds of activity, of all the format's users.
     """
 
     users: np.ndarray
     channel: np.ndarray
     power: np.ndarray
     noise: np.ndarray
+    odds: np.ndarray
 
 
 class Amp:
@@ -72,8 +79,11 @@ class Amp:
         self.noise = np.maximum(heard.reshape(fmt.aps, -1).mean(axis=1), 1)
         self._work_on(np.arange(fmt.users))
 
-    def step(self) -> float:
-        """One iteration. Returns the share by which the access points' residual power changed, on average."""
+    def step(self, least: float = 0.0) -> float:
+        """One iteration. Returns the share by which the access points' residual power changed, on average.
+
+        Users with a probability below `least` are not cancelled from the residual.
+        """
         fmt, antennas, damping = self._format, self._format.antennas_per_ap, self._damping
         variance = self.noise / fmt.pilot_len
         seen = product(self._residual, self._correlator, right_adjoint=True)
@@ -87,7 +97,8 @@ class Amp:
         # The denoiser's slope is the posterior variance over the observation's. The Onsager term that it sets is
         # damped like the estimate whose bias it cancels.
         slope = np.minimum(error / self.noise, MAX_SLOPE)
-        fitted = product(self.channel, self._pilots)
+        likely = np.flatnonzero(active >= least)
+        fitted = product(take_columns(self.channel, likely), self._pilots[likely])
         measured = _kernels.amp_residual(self._residual, self._onsager, self._samples, fitted, slope, damping, antennas)
         # On a finite frame the residual can shrink by overfitting, which then feeds itself. State evolution cannot.
         before, self.noise = self.noise, np.maximum(measured, 1 + slope * self.noise)
@@ -99,16 +110,13 @@ class Amp:
             self._settle_city(min(tolerance, CITY_TOLERANCE))
             return
         for iteration in range(1, MAX_ITERATIONS + 1):
-            change = self.step()
-            decided = not (abs(self.odds[self.users]) < -HOPELESS).any()
-            if iteration >= WIDE_ITERATIONS and change < (tolerance if decided else STALLED):
+            change, active = self.step(UNLIKELY), probability(self.odds[self.users])
+            if iteration > 1:
+                self._keep(strongest(active, np.count_nonzero(np.sort(active).cumsum() > NEGLIGIBLE)))
+                active = probability(self.odds[self.users])
+            decided = np.minimum(active, 1 - active).sum() < DECIDED
+            if not len(active) or _done(iteration, change, tolerance if decided else STALLED):
                 break
-            if iteration >= WIDE_ITERATIONS:
-                hopeful = self.odds[self.users] > HOPELESS
-                if hopeful.mean() < 0.9:
-                    self._keep(np.flatnonzero(hopeful))
-                if not hopeful.any():
-                    break
 
     def _settle_city(self, tolerance: float) -> None:
         """A step on all users would cost the square of a city's size, so one correlation first picks the likeliest."""
@@ -118,32 +126,37 @@ class Amp:
         found = np.count_nonzero(self.odds > 0)
         self._keep(strongest(self.odds, found + int(CITY_SPARE * (fmt.users - found)) + 1))
         for iteration in range(1, MAX_ITERATIONS + 1):
-            change, odds = self.step(), self.odds[self.users]
+            change, odds = self.step(UNLIKELY), self.odds[self.users]
             if iteration > 1:
                 self._keep(strongest(odds, int((1 + CITY_RESERVE) * np.count_nonzero(odds > 0)) + 1))
-            if iteration >= WIDE_ITERATIONS and change < tolerance:
+            if _done(iteration, change, tolerance):
                 break
 
     def reconsider(self) -> None:
         """One more iteration on every user. A weak one may show only now that the strong ones are cancelled."""
         self.channel = spread(self.channel, self.users, self._format.users, axis=1)
         self._work_on(np.arange(self._format.users))
-        self.step()
+        self.step(UNLIKELY)
 
     def plausible(self) -> PilotEstimate:
         """The plausible users, or the best `most_users` of them; none unless one is sure."""
         odds = self.odds[self.users]
         best = np.argsort(-odds, kind="stable")[: most_users(self._format)]
         self._keep(np.sort(best[(odds[best] > PLAUSIBLE) & (self.odds.max() > SURE)]))
-        return PilotEstimate(self.users, self.channel, self.power, self.noise)
+        return PilotEstimate(self.users, self.channel, self.power, self.noise, self.odds)
 
     def _keep(self, chosen: np.ndarray) -> None:
-        self.channel, self.power = self.channel.take(chosen, axis=1), self.power.take(chosen, axis=1)
-        self._work_on(self.users[chosen])
+        if len(chosen) < len(self.users):
+            self.channel, self.power = take_columns(self.channel, chosen), self.power.take(chosen, axis=1)
+            self._work_on(self.users[chosen])
 
     def _work_on(self, users: np.ndarray) -> None:
         self.users, self._pilots = users, self._format.pilots[users]
         self._correlator = _stable_correlator(self._format)[users]
+
+
+def _done(iteration: int, change: float, tolerance: float) -> bool:
+    return iteration >= LEAST_ITERATIONS and (change < tolerance or time_is_up())
 
 
 def correlator(pilots: np.ndarray) -> np.ndarray:

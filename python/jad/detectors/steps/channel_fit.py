@@ -1,6 +1,5 @@
 """Each access point's channels, estimated by linear MMSE from the pilots and the soft symbols."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -30,9 +29,6 @@ class ChannelFit(NamedTuple):
     leverage: np.ndarray
 
 
-Fitter = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], ChannelFit]
-
-
 def fit_channel(samples: np.ndarray, sent: np.ndarray, doubt: np.ndarray, power: np.ndarray) -> ChannelFit:
     """Fit `samples` (antennas, frame_len) to the symbols `sent` (kept, frame_len).
 
@@ -45,12 +41,14 @@ def fit_channel(samples: np.ndarray, sent: np.ndarray, doubt: np.ndarray, power:
     return _solved(sent, doubt, matched, power, None)
 
 
-def fit_heard(samples: np.ndarray, sent: np.ndarray, doubt: np.ndarray, power: np.ndarray) -> ChannelFit:
-    """The same, where each access point fits only the users that it hears best. The rest are part of its noise.
+def fit_heard(
+    samples: np.ndarray, sent: np.ndarray, doubt: np.ndarray, power: np.ndarray, most: int = MOST_HEARD
+) -> ChannelFit:
+    """The same, where each access point fits only the `most` users that it hears best. The rest are part of its noise.
 
     Their links are zero, and count as not observed.
     """
-    (aps, kept), heard = power.shape, heard_users(power, samples.shape[1])
+    (aps, kept), heard = power.shape, heard_users(power, samples.shape[1], most)
     antennas, links = len(samples) // aps, (np.arange(aps)[:, None], heard)
     fit = _solved(sent, doubt, _kernels.correlate_heard(samples, sent, heard, antennas), power[links], heard)
     channel = np.zeros((len(samples), kept), np.complex64)
@@ -60,9 +58,9 @@ def fit_heard(samples: np.ndarray, sent: np.ndarray, doubt: np.ndarray, power: n
     return ChannelFit(channel, energy, variance, fit.leverage)
 
 
-def heard_users(power: np.ndarray, frame_len: int) -> np.ndarray:
+def heard_users(power: np.ndarray, frame_len: int, most: int = MOST_HEARD) -> np.ndarray:
     """(aps, heard) int32: each access point's strongest columns of `power` (aps, kept)."""
-    return np.ascontiguousarray(strongest(power, min(MOST_HEARD, frame_len // 2)), np.int32)
+    return np.ascontiguousarray(strongest(power, min(most, frame_len // 2)), np.int32)
 
 
 def _solved(

@@ -9,7 +9,8 @@ import numpy as np
 from ... import _kernels
 from ..._kernels import scale_rows
 from ...frames.format import FrameFormat
-from .amp import PilotEstimate
+from ..deadline import time_is_up
+from .amp import SURE, PilotEstimate
 from .capacity import most_nearby
 from .channel_fit import fit_channel
 from .level import typical_energy
@@ -42,7 +43,11 @@ def covariance_estimate(fmt: FrameFormat, samples: np.ndarray) -> PilotEstimate:
     per_ap = ap_power(heard, fmt.aps)
     links = np.outer(per_ap, power[kept] / (power[kept].sum() + 1e-30)).astype(np.float32)
     fit = fit_channel(heard, fmt.pilots[kept], np.zeros((len(kept),) * 2, np.complex64), links)
-    return PilotEstimate(kept, fit.channel, links, 1 + (links * fit.variance / (links + fit.variance)).sum(axis=1))
+    odds = np.full(fmt.users, -SURE, np.float32)
+    odds[kept] = SURE
+    return PilotEstimate(
+        kept, fit.channel, links, 1 + (links * fit.variance / (links + fit.variance)).sum(axis=1), odds
+    )
 
 
 def _user_powers(heard: np.ndarray, pilots: np.ndarray, noise: float) -> np.ndarray:
@@ -52,6 +57,8 @@ def _user_powers(heard: np.ndarray, pilots: np.ndarray, noise: float) -> np.ndar
     power = np.full(users, seen.trace().real / (users * pilot_len), np.float32)
     matched, shift = adjoint(pilots), np.full(pilot_len, noise, np.float32)
     for _ in range(ITERATIONS):
+        if time_is_up():
+            break
         filters = pilots @ _kernels.invert_shifted(matched @ scale_rows(pilots, power), shift)
         expected = np.einsum("nr,rn->n", filters, matched).real
         found = np.einsum("nr,nr->n", filters @ seen, filters.conj()).real

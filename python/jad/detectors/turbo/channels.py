@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._kernels import link_energy, product, row_energy, scale_rows
-from ..steps.channel_fit import MAX_LEVERAGE, ChannelFit, Fitter, fit_channel, fit_heard
+from ..steps.channel_fit import MAX_LEVERAGE, ChannelFit, fit_channel, fit_heard
 from ..steps.linear import ap_power
 from .state import State
 from .tracking import Tracker
@@ -13,7 +13,7 @@ from .variation import remove_variation
 def estimate_channels(state: State) -> tuple[ChannelFit, np.ndarray]:
     """Returns the fit and its residual (antennas, frame_len), in units of the noise that the residual shows."""
     sent, samples = state.sent(), state.samples()
-    fit = _fitter(state)(samples, sent, state.symbols.covariance, state.power)
+    fit = (fit_heard if state.locality else fit_channel)(samples, sent, state.symbols.covariance, state.power)
     residual = samples - state.fitted(fit.channel, sent)
     if state.tracker:
         fit, residual = _follow_radios(state, state.tracker, sent, fit, residual)
@@ -26,10 +26,6 @@ def estimate_channels(state: State) -> tuple[ChannelFit, np.ndarray]:
         state.variation = scale_rows(state.variation, excess**-0.5)
     energy = fit.energy / excess.reshape(state.format.aps, -1).mean(axis=1, keepdims=True)
     return fit._replace(channel=state.channel, energy=energy), scale_rows(residual, excess**-0.5)
-
-
-def _fitter(state: State) -> Fitter:
-    return fit_heard if state.locality else fit_channel
 
 
 def _with_far_links(fit: ChannelFit, residual: np.ndarray, sent: np.ndarray) -> ChannelFit:
@@ -51,8 +47,6 @@ def _follow_radios(
     fitted = state.fitted(fit.channel, sent)
     state.noise.samples = tracker.track_aps(state.noise.samples, fitted, fit.leverage)
     residual = state.noise.samples - fitted
-    left, leverage = remove_variation(
-        _fitter(state), state.format, residual, sent, state.symbols.covariance, state.power, noise
-    )
+    left, leverage = remove_variation(state.format, residual, sent, state.symbols.covariance, state.power, noise)
     state.variation = residual - left if leverage.any() else None
     return fit._replace(leverage=np.minimum(fit.leverage + (1 - fit.leverage) * leverage, MAX_LEVERAGE)), left

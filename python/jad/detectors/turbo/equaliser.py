@@ -7,11 +7,11 @@ import numpy as np
 
 from ... import _kernels
 from ..._kernels import product, scale_rows
+from ..deadline import time_is_up
 from .groups import coupled_groups, detect_group
 
 # These were chosen on Rayleigh and ray-traced channels together. Users whose channels are nearly parallel
 # need the small step: a large one locks in their first, wrong decisions.
-MAX_ITERATIONS = 16
 STEP_UNSURE = 0.1
 STEP_CODED = 0.3
 """A code's posterior rests on many symbols, and can be trusted further."""
@@ -31,6 +31,17 @@ ACQUIRE_AT = (0, 3)
 """The iterations that search for phase ramps: the linear pass, and one in which the easy users are cancelled."""
 
 
+class Effort(NamedTuple):
+    """EP ends after so many `iterations`, or once the symbols' mean `variance` is this low."""
+
+    iterations: int
+    variance: float
+
+
+FULL, ROUGH = Effort(16, 0.0), Effort(6, 4e-3)
+"""The second is for the pilots' rough channel, where more would only polish that channel's errors."""
+
+
 class Symbols(NamedTuple):
     """The posterior of the data symbols.
 
@@ -48,12 +59,16 @@ class Symbols(NamedTuple):
     covariance: np.ndarray
     equalised: np.ndarray
 
+    def mean_variance(self) -> float:
+        """Of one symbol: 0 if all are sure, and 1 if nothing is known."""
+        return float(self.covariance.trace().real) / max(self.mean.size, 1)
+
 
 def equalise(
     data: np.ndarray,
     channel: np.ndarray,
     weight: np.ndarray,
-    iterations: int,
+    effort: Effort,
     acquire: Callable[[np.ndarray], np.ndarray] | None = None,
     decode: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> Symbols:
@@ -62,16 +77,18 @@ def equalise(
     `acquire` gives the users' phase ramps over the data from their pull. The linear stage then works on the turned
     symbols, and the denoiser turns them back. `decode` adds to their pull what a code says.
     """
-    weighted = scale_rows(channel, weight)
-    gram, matched = product(weighted, channel, left_adjoint=True), product(weighted, data, left_adjoint=True)
+    whitened = scale_rows(channel, weight**0.5)
+    gram = product(whitened, whitened, left_adjoint=True)
+    matched = product(scale_rows(channel, weight), data, left_adjoint=True)
     # The Gaussian that stands in for each user's constellation: its precision, and its mean times that.
     precision, shift = np.ones(len(gram), np.float32), np.zeros_like(matched)
     before, turn, unsure_step = np.inf, None, np.float32(STEP_CODED if decode else STEP_UNSURE)
-    for iteration in range(iterations):
+    for iteration in range(effort.iterations):
         covariance = _kernels.invert_shifted(gram, precision)
         joint = 1 / covariance.diagonal().real
         observed = np.maximum(joint - precision, 1e-6)
-        cavity = product(scale_rows(covariance, joint), matched + shift)
+        combined = matched + shift
+        cavity = product(scale_rows(covariance, joint), combined)
         cavity -= shift
         if acquire and iteration in ACQUIRE_AT:
             turn = acquire(cavity)
@@ -80,7 +97,11 @@ def equalise(
         if iteration == 0:
             first = covariance, variance
         total = float(variance.sum())
-        if total < CERTAIN or iteration == iterations - 1 or (iteration > 1 and abs(total - before) < SETTLED * before):
+        if total < max(CERTAIN, effort.variance * mean.size) or (
+            iteration > 1 and abs(total - before) < SETTLED * before
+        ):
+            break
+        if iteration == effort.iterations - 1 or time_is_up():
             break
         before = total
 
@@ -93,9 +114,11 @@ def equalise(
     equalised = scale_rows(pull, 1 / observed)
     groups = [*coupled_groups(*first, PARALLEL), *coupled_groups(covariance, variance, COUPLED)]
     for group in groups:
+        if time_is_up():
+            break
         # The group's Gaussian likelihood, with its own stand-ins taken out.
         inverse = np.linalg.inv(covariance[np.ix_(group, group)].astype(complex))
-        joint_pull = inverse @ (covariance[group] @ (matched + shift)) - shift[group]
+        joint_pull = inverse @ (product(covariance[group], combined)) - shift[group]
         pull[group] = detect_group(
             inverse - np.diag(precision[group]), joint_pull, None if turn is None else turn[group]
         )

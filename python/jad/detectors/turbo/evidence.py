@@ -75,7 +75,7 @@ def weigh_users(
 
     # The whole frame's evidence is poor while the symbols are in doubt; the user's pilot, with everyone else
     # cancelled, then speaks for it. If the pilot does not show the same channel, the data are someone else's.
-    alone = _kernels.observe_links(pilots.channel.take(kept, axis=1), fit.channel, antennas)
+    alone = _kernels.observe_links(_kernels.take_columns(pilots.channel, kept), fit.channel, antennas)
     agrees = (1 / pilots.variance) @ (alone - pilots.energy[:, kept]) > 0
     by_pilot = prior.weigh(alone, pilots.variance).evidence - _suspicion(fit.channel, pilots)
     evidence = np.where(agrees, np.maximum(by_pilot, by_frame), by_pilot)
@@ -103,8 +103,7 @@ def _suspicion(channel: np.ndarray, pilots: Unexplained) -> np.ndarray:
 
 def activity_probability(odds: np.ndarray, kept: np.ndarray, symbols: Symbols) -> np.ndarray:
     """(users,) probabilities from log-odds, allowing for the users too faint to have taught the prior."""
-    doubt = symbols.covariance.trace().real / max(symbols.mean.size, 1)
-    odds = odds + NATS_PER_DOUBT * doubt
+    odds = odds + NATS_PER_DOUBT * symbols.mean_variance()
     # A user who was not worked on is not declared active: there would be no data to go with it.
     capped = np.minimum(odds, 0)
     capped[kept] = odds[kept]

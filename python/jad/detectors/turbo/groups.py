@@ -51,15 +51,17 @@ def detect_group(precision: np.ndarray, pull: np.ndarray, turn: np.ndarray | Non
     """
     points = _combinations(len(precision))
     pull = pull if turn is None else pull * turn.conj()
-    score = 2 * np.hstack([points.real, points.imag]) @ np.vstack([pull.real, pull.imag])
+    score = np.hstack([points.real, points.imag]) @ np.vstack([2 * pull.real, 2 * pull.imag])
     if turn is None:
         score -= ((points.conj() @ precision) * points).real.sum(axis=1, keepdims=True)
     else:
         first, second = np.triu_indices(len(precision), 1)
         pairs = points[:, first] * points[:, second].conj()
-        coupling = precision[first, second, None] * turn[first].conj() * turn[second]
-        score -= 2 * np.hstack([pairs.real, pairs.imag]) @ np.vstack([coupling.real, coupling.imag])
+        coupling = 2 * precision[first, second, None] * turn[first].conj() * turn[second]
+        score -= np.hstack([pairs.real, pairs.imag]) @ np.vstack([coupling.real, coupling.imag])
     score -= score.max(axis=0)
-    weight = np.exp(np.maximum(score, -60).astype(np.float32))
-    real, imag = (np.log(((part > 0).T @ weight) / ((part < 0).T @ weight)) for part in (points.real, points.imag))
-    return (real + 1j * imag) / (4 * qpsk.AMPLITUDE)
+    weight = np.exp(np.maximum(score.astype(np.float32), -60))
+    sides = np.vstack([points.real.T > 0, points.imag.T > 0, points.real.T < 0, points.imag.T < 0]).astype(np.float32)
+    ones, zeros = np.log(sides @ weight).reshape(2, 2, *pull.shape)
+    real, imag = (ones - zeros) / (4 * qpsk.AMPLITUDE)
+    return real + 1j * imag

@@ -4,26 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._kernels import row_energy
-from ..._support.checks import whole
+from ..._support.checks import real, whole
 from ...frames import qpsk
 from ...frames.format import FrameFormat
 from ...frames.frame import Detection
 from ..algorithm import Explanation, ProbabilityAlgorithm
+from ..deadline import time_is_up, time_limit
 from ..steps.amp import Amp, PilotEstimate, correlator
-from ..steps.capacity import NEIGHBOURHOOD, is_city
+from ..steps.capacity import is_city
 from ..steps.covariance import covariance_estimate
-from ..steps.linear import squared_norm
 from .acquisition import RampSearch
 from .channels import estimate_channels
 from .decoding import Decoder
-from .equaliser import Symbols
+from .equaliser import ROUGH
 from .local import Locality
-from .noise import NoiseTracker, doubt_energy
+from .noise import NoiseTracker
 from .ramps import RampModel
 from .report import report
 from .retry import retry_failed
 from .state import State
+from .stopping import better, settled, stalled, worth_a_second_start
 from .symbols import detect_extrinsic, symbol_detector
 from .tracking import Tracker
 from .tracking_amp import TrackingAmp
@@ -33,14 +33,6 @@ ROUNDS = 12
 ROUGH_ROUNDS = 3
 AMP_TOLERANCE = 0.3
 """Loose, since the data soon give a far better channel than more iterations on the pilots would."""
-FIRST_ITERATIONS = 6
-"""EP iterations on the pilots' rough channel; more would only polish that channel's errors."""
-SETTLED_FLIPS = 4
-"""The rounds end once no more bit decisions than this change in a neighbourhood."""
-DECODED = 0.1
-"""A user whose symbols' mean variance is below this counts as decoded."""
-ONLY_NOISE = 1.2
-"""The residual's strongest direction, over that of white noise, up to which nobody is missing."""
 
 
 class Turbo(ProbabilityAlgorithm):
@@ -51,6 +43,7 @@ class Turbo(ProbabilityAlgorithm):
         rounds: the most rounds that a hard frame gets.
         max_offset_hz: how far a carrier may be off, either way; by default 2% of the waveform's spacing.
         max_delay_s: how late or early a radio may be; by default half the prefix.
+        time_limit_s: after this long, a frame comes out as it stands, marked `timed_out`.
     """
 
     def __init__(
@@ -61,9 +54,12 @@ class Turbo(ProbabilityAlgorithm):
         rounds: int = ROUNDS,
         max_offset_hz: float | None = None,
         max_delay_s: float | None = None,
+        time_limit_s: float | None = None,
     ) -> None:
         super().__init__(fmt, threshold)
         self._rounds = whole("rounds", rounds, 1, 1000)
+        if time_limit_s is not None:
+            self.time_limit_s = real("time_limit_s", time_limit_s, 0, above=True)
         self._correlator = correlator(fmt.pilots)
         self._ramps: tuple[RampModel, RampSearch] | None = None
         if fmt.waveform:
@@ -83,9 +79,7 @@ class Turbo(ProbabilityAlgorithm):
         return self._detect(samples, blind=True)
 
     def rough(self, samples: np.ndarray) -> Explanation:
-        state = self._first_start(samples, blind=True)
-        self._iterate(state, ROUGH_ROUNDS)
-        return report(state, self.THRESHOLD)
+        return report(self._iterate(self._first_start(samples, blind=True), ROUGH_ROUNDS), self.THRESHOLD)
 
     def nobody(self) -> Detection:
         found, users = super().nobody(), self.format.users
@@ -93,37 +87,42 @@ class Turbo(ProbabilityAlgorithm):
         return replace(found, offset_hz=np.zeros(users), delay_s=np.zeros(users)) if self._ramps else found
 
     def _detect(self, samples: np.ndarray, blind: bool) -> Explanation:
-        fmt, state = self.format, self._first_start(samples, blind)
-        if not self._iterate(state, self._rounds):
-            second = self._start(samples, covariance_estimate(fmt, samples), self._tracker(), blind, local=False)
-            self._iterate(second, self._rounds)
-            state.was_full = second.was_full = state.was_full or second.was_full
-            state = min(state, second, key=lambda each: (-each.passed().sum(), _description_length(each)))
-        return report(state, self.threshold)
+        first = self._iterate(self._first_start(samples, blind), self._rounds)
+        explained = report(first, self.threshold)
+        # A second start takes at least as long as the first.
+        if not worth_a_second_start(first, explained.residual) or time_is_up(share=0.5):
+            return explained
+        second = self._start(samples, covariance_estimate(self.format, samples), self._tracker(), blind, local=False)
+        second = self._iterate(second, self._rounds)
+        first.was_full = second.was_full = first.was_full or second.was_full
+        return report(better(first, second), self.threshold)
 
-    def _iterate(self, state: State, rounds: int) -> bool:
-        """Run rounds until the decisions settle. Returns whether a second start has nothing to add.
-
-        That is so if the users decode and only noise is left. In a large network, far users are always left, and a few
-        weak ones in doubt.
-        """
-        for _ in range(rounds):
+    def _iterate(self, state: State, rounds: int) -> State:
+        """Run rounds until the decisions settle, they stall, or time is up."""
+        variances = []
+        for left in reversed(range(rounds)):
+            if time_is_up():
+                break
             fit, residual = estimate_channels(state)
+            if time_is_up():
+                break
+            before = replace(state, odds=state.odds.copy())
             changed = revise_users(state, fit, residual, self._correlator)
             # Far users are noise that keeps falling, long after it has ceased to cause errors.
-            steady = not changed and (state.noise.settled or bool(state.locality))
-            before, passed = state.symbols, state.passed()
+            steady, passed = not changed and (state.noise.settled or bool(state.locality)), state.passed()
             if steady and state.decoder and passed.all():
                 break
-            state.symbols = detect_extrinsic(state, residual, fit.leverage)
+            with time_limit(None) as equaliser:
+                state.symbols = detect_extrinsic(state, residual, fit.leverage)
+            if equaliser.reached:
+                # Half an equalisation is worse than the last whole one, but a packet that has passed stays right.
+                return state if state.decoder else before
             if state.decoder and (state.passed().sum() > passed.sum() or retry_failed(state, state.decoder)):
                 continue
-            if steady and _settled(before, state.symbols, self.format.aps / NEIGHBOURHOOD if state.locality else 1):
+            variances.append(state.symbols.mean_variance())
+            if (steady and settled(state, before.symbols)) or stalled(state, variances, left):
                 break
-        if state.locality:
-            return _mostly_decoded(state)
-        white = (len(residual) ** 0.5 + self.format.frame_len**0.5) ** 2
-        return bool(_decoded(state) and squared_norm(residual) < ONLY_NOISE * white)
+        return state
 
     def _tracker(self) -> Tracker | None:
         return Tracker(*self._ramps) if self._ramps else None
@@ -139,54 +138,20 @@ class Turbo(ProbabilityAlgorithm):
         self, samples: np.ndarray, estimate: PilotEstimate, tracker: Tracker | None, blind: bool, local: bool
     ) -> State:
         """The first symbols, through the pilots' rough channel."""
-        fmt, (kept, channel, power, _) = self.format, estimate
+        fmt, (kept, channel, power, _, odds) = self.format, estimate
         rough, noise = estimate.noise.repeat(fmt.antennas_per_ap), NoiseTracker(samples, fmt.aps, blind)
         decoder = Decoder(fmt, fmt.code) if fmt.code else None
         locality = Locality(fmt, tracker, decoder) if local else None
         if locality:
             channel = locality.heard(channel, power)
-        detect = symbol_detector(tracker, decoder, locality, FIRST_ITERATIONS)
+        detect = symbol_detector(tracker, decoder, locality, ROUGH)
         symbols = detect(samples[:, fmt.pilot_len :], kept, channel, 1 / rough)
         if blind:
             power = power / noise.scale(rough)[:: fmt.antennas_per_ap, None]
-        odds, tries = np.zeros(fmt.users, np.float32), np.zeros(fmt.users, int)
+        tries = np.zeros(fmt.users, int)
         return State(fmt, noise, tracker, decoder, odds, tries, kept, channel, power, symbols, locality)
 
 
 def _is_large(fmt: FrameFormat, users: int) -> bool:
     """Whether so many users are better worked on locally. One access point cannot fit more than there are symbols."""
     return users > fmt.frame_len / (2 if is_city(fmt) else 1)
-
-
-def _decoded(state: State) -> bool:
-    """All users are sure. With a CRC, most pass: the rest are weak, and another start would not help them."""
-    return _mostly_decoded(state) if state.decoder else bool(_sure(state).all())
-
-
-def _mostly_decoded(state: State) -> bool:
-    return bool(2 * _sure(state).sum() >= len(state.kept))
-
-
-def _sure(state: State) -> np.ndarray:
-    if state.decoder:
-        return state.passed()
-    return state.symbols.covariance.diagonal().real < DECODED * state.format.data_len
-
-
-def _description_length(state: State) -> float:
-    """Nats to describe the frame by these users: their symbols, their channels, and what they leave over."""
-    fmt, symbols = state.format, state.symbols
-    left = row_energy(state.samples() - state.channel @ state.sent()) + doubt_energy(state.channel, symbols.covariance)
-    return float(
-        (fmt.data_len * np.log(4) - symbols.entropy).sum()
-        + fmt.antennas_per_ap * np.log1p(state.power * fmt.frame_len).sum()
-        + fmt.frame_len * np.log(np.maximum(left, 1e-9) * state.noise.power).sum()
-    )
-
-
-def _settled(before: Symbols, after: Symbols, neighbourhoods: float) -> bool:
-    """Few decisions changed, or those that did are now beyond doubt."""
-    flips = np.count_nonzero((before.mean.view(np.float32) > 0) != (after.mean.view(np.float32) > 0))
-    return flips <= SETTLED_FLIPS * neighbourhoods or (
-        flips < 0.01 * after.mean.size and after.covariance.trace().real < 0.1
-    )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..deadline import time_is_up
 from .decoding import Decoder
 from .state import State
 
@@ -22,6 +23,8 @@ def retry_failed(state: State, decoder: Decoder) -> bool:
     failed, tracker = np.flatnonzero(~state.passed() & (decoder.searches[state.kept] < MOST_SEARCHES)), state.tracker
     rows = failed[np.argsort(state.symbols.entropy[failed], kind="stable")[:MOST_RETRIED]]
     for row, user in zip(rows, state.kept[rows].tolist(), strict=True):
+        if time_is_up():
+            break
         pull = state.symbols.pull[row]
         if tracker is None:
             decoder.search(user, pull[None])

@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from ..._kernels import product, scale_rows
+from ..._kernels import product, scale_rows, take_columns
 from ..steps.linear import spread
 from .decoding import Decoder
-from .equaliser import MAX_ITERATIONS, Symbols, equalise
+from .equaliser import FULL, Effort, Symbols, equalise
 from .local import Detect, Locality
 from .state import State
 from .tracking import Tracker
@@ -19,16 +19,17 @@ def detect_extrinsic(state: State, residual: np.ndarray, leverage: np.ndarray) -
     The fit has absorbed the share `leverage` of every sample's error, wrong symbols included. Left there, it would
     confirm them.
     """
-    data, leverage = np.s_[:, state.format.pilot_len :], leverage.repeat(state.format.antennas_per_ap)
-    restored = state.samples()[data] + scale_rows(residual[data], leverage / (1 - leverage))
+    leverage = leverage.repeat(state.format.antennas_per_ap)
+    restored = scale_rows(residual, leverage / (1 - leverage))
+    restored += state.samples()
     detect = symbol_detector(state.tracker, state.decoder, state.locality)
-    return detect(restored, state.kept, state.channel, 1 - leverage)
+    return detect(restored[:, state.format.pilot_len :], state.kept, state.channel, 1 - leverage)
 
 
 def symbol_detector(
-    tracker: Tracker | None, decoder: Decoder | None, locality: Locality | None, iterations: int = MAX_ITERATIONS
+    tracker: Tracker | None, decoder: Decoder | None, locality: Locality | None, effort: Effort = FULL
 ) -> Detect:
-    detect = partial(_detect_symbols, tracker=tracker, decoder=decoder, iterations=iterations)
+    detect = partial(_detect_symbols, tracker=tracker, decoder=decoder, effort=effort)
     return partial(locality.detect, detect) if locality else detect
 
 
@@ -39,20 +40,20 @@ def _detect_symbols(
     weight: np.ndarray,
     tracker: Tracker | None,
     decoder: Decoder | None,
-    iterations: int,
+    effort: Effort,
 ) -> Symbols:
     """From `data` (antennas, data_len), the `channel` of `users`, and each antenna's inverse noise power."""
     if decoder is None:
-        return equalise(data, channel, weight, iterations, partial(tracker.acquire, users) if tracker else None)
+        return equalise(data, channel, weight, effort, partial(tracker.acquire, users) if tracker else None)
 
     known, rows = decoder.passed[users], np.flatnonzero(~decoder.passed[users])
     mean = decoder.symbols[users]
     sent = mean[known] * tracker.data_turn(users[known]) if tracker else mean[known]
     rest = equalise(
-        data - product(channel.compress(known, axis=1), sent),
-        channel.take(rows, axis=1),
+        data - product(take_columns(channel, np.flatnonzero(known)), sent),
+        take_columns(channel, rows),
         weight,
-        iterations,
+        effort,
         partial(tracker.acquire, users[rows]) if tracker else None,
         partial(decoder.decode, users[rows]),
     )

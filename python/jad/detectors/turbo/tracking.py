@@ -74,7 +74,7 @@ class Tracker:
         error = product(weighted, residual, left_adjoint=True) * expected.conj()
         strength = np.einsum("an,an->n", weighted.conj(), channel).real.astype(float)[:, None] + 1e-9
         excess = np.maximum(row_energy(error)[:, None] / (strength * error.shape[1]), 1)
-        curvature = strength * (abs(expected) ** 2 @ axes.T**2)
+        curvature = strength * (_squared(expected) @ axes.T**2)
         self._by_pilots.mean[users] = self.users[users, :2] + _ratio(error.imag @ axes.T, curvature)
         self._by_pilots.precision[users] = 2 * curvature / excess
 
@@ -109,7 +109,7 @@ class Tracker:
         slope = (product(channel, residual, left_adjoint=True) * sent.conj()).imag @ axes.T
         strength = (1 - leverage) @ link_energy(channel, self._format.antennas_per_ap)
         # The added term damps the step of a user that is lost in the noise.
-        curvature = strength[:, None] * (abs(sent) ** 2 @ axes.T**2) + axes.var(axis=1)
+        curvature = strength[:, None] * (_squared(sent) @ axes.T**2) + axes.var(axis=1)
         ramps = self.users[users]
         self.users[users] = self._model.tilted(ramps, ramps[:, :2] + _ratio(slope, curvature))
 
@@ -122,7 +122,7 @@ class Tracker:
         by_ap = (fmt.aps, fmt.antennas_per_ap, fmt.frame_len)
         weight = 2 / (ap_power(residual, fmt.aps)[:, None] + 1e-9)
         slope = weight * ((residual * fitted.conj()).imag.reshape(by_ap).sum(axis=1) @ axes.T)
-        precision = weight * (1 - leverage[:, None]) * ((abs(fitted) ** 2).reshape(by_ap).sum(axis=1) @ axes.T**2)
+        precision = weight * (1 - leverage[:, None]) * (_squared(fitted).reshape(by_ap).sum(axis=1) @ axes.T**2)
         seen = self.aps[:, :2] + _ratio(slope, precision)
         gain = precision * np.maximum(_ratio((precision * seen**2 - 1).sum(axis=0), precision.sum(axis=0)), 0)
         before, self.aps = self.aps, self._model.tilted(self.aps, seen * gain / (gain + 1))
@@ -146,6 +146,11 @@ class Tracker:
     def at_pilots(self, users: np.ndarray, channel: np.ndarray) -> np.ndarray:
         """`channel` (antennas, users) with the phases that the radios have at the centre of the pilots."""
         return channel * phasors(self.aps[:, 2:].repeat(self._format.antennas_per_ap, axis=0) + self.users[users, 2])
+
+
+def _squared(values: np.ndarray) -> np.ndarray:
+    """|values|², without the root that `abs` would take."""
+    return link_energy(values, 1)
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:

@@ -14,14 +14,14 @@ class TrackingAmp(Amp):
         self._tracker = tracker
         super().__init__(fmt, samples)
 
-    def step(self) -> float:
+    def step(self, least: float = 0.0) -> float:
         fmt, tracker, found = self._format, self._tracker, self.odds[self.users] > 0
         weight, variance = (1 / self.noise).repeat(fmt.antennas_per_ap), self.noise / fmt.pilot_len
         tracker.read_pilots(self.users[found], self.channel.compress(found, axis=1), self._residual, weight)
         tracker.follow_pilots(self.users[found])
         tracker.search_pilots(self.users[~found], self._residual, variance, self.prior.above(float(variance.min())))
         self._work_on(self.users)
-        return super().step()
+        return super().step(least)
 
     def _work_on(self, users: np.ndarray) -> None:
         super()._work_on(users)

@@ -11,12 +11,15 @@ import numpy as np
 from ..._kernels import link_energy, product, row_energy
 from ...frames.format import FrameFormat
 from ...frames.waveform import ramp_axes
-from ..steps.channel_fit import Fitter
+from ..deadline import time_is_up
+from ..steps.channel_fit import MOST_HEARD, fit_heard
 from ..steps.linear import ap_power
 
 MAX_DEGREE = 3
 WORTH_FITTING = 0.02
 """A polynomial is fitted if that would remove at least this share of the noise power, about 0.1 dB."""
+LEFT_OUT = 0.002
+"""It is fitted on an access point's strongest links only, leaving out at most this share of the noise power."""
 FIRST_SHARE = 0.01
 """Where the estimate of a share starts. It only sets the links' weights in the first of two passes."""
 
@@ -32,7 +35,6 @@ def _polynomials(fmt: FrameFormat) -> list[np.ndarray]:
 
 
 def remove_variation(
-    fit_channel: Fitter,
     fmt: FrameFormat,
     residual: np.ndarray,
     sent: np.ndarray,
@@ -53,12 +55,18 @@ def remove_variation(
             shaped = sent * polynomial
             snr = _share(residual, shaped, power) * power / noise[:, None]
             removed = snr * snr / (snr + 1 / fmt.frame_len)
-            if removed.sum() < WORTH_FITTING * fmt.aps:
+            if removed.sum() < WORTH_FITTING * fmt.aps or time_is_up():
                 break
-            fit = fit_channel(residual, shaped, doubt, snr)
+            fit = fit_heard(residual, shaped, doubt, snr, _links_needed(removed))
             residual = residual - product(fit.channel, shaped)
             leverage += (1 - leverage) * fit.leverage
     return residual, leverage
+
+
+def _links_needed(removed: np.ndarray) -> int:
+    """How many of its strongest links each access point fits, given the noise that each (aps, kept) would remove."""
+    left_out = np.sort(removed, axis=1).mean(axis=0).cumsum()
+    return min(int(np.count_nonzero(left_out > LEFT_OUT)), MOST_HEARD)
 
 
 def _share(residual: np.ndarray, shaped: np.ndarray, power: np.ndarray) -> float:

@@ -1,0 +1,92 @@
+"""When turbo's rounds end, whether a second start is worth its time, and which start wins."""
+
+import numpy as np
+
+from ..._kernels import row_energy
+from ..steps.capacity import NEIGHBOURHOOD
+from ..steps.linear import squared_norm
+from .equaliser import Symbols
+from .noise import doubt_energy
+from .state import State
+
+SETTLED_FLIPS = 4
+"""The rounds end once no more bit decisions than this change in a neighbourhood."""
+MENDED = 1e-3
+"""Or once this share has changed, and no doubt is left."""
+DECODED = 0.1
+"""A user whose symbols' mean variance is below this counts as decoded."""
+HOPELESS = 0.3
+"""The mean variance of all symbols above which no uncoded packet comes through."""
+ONLY_NOISE = 1.2
+"""The residual's strongest direction, over that of white noise, up to which nobody is missing."""
+WIDE = 0.25
+"""On a wide site, fewer than this share of the access points hear a user. Open sites gave 0.3 to 1."""
+
+
+def settled(state: State, before: Symbols) -> bool:
+    """Few decisions changed, or those that did are now beyond doubt."""
+    after, neighbourhoods = state.symbols, state.format.aps / NEIGHBOURHOOD if state.locality else 1
+    flips = np.count_nonzero((before.mean.view(np.float32) > 0) != (after.mean.view(np.float32) > 0))
+    return flips <= SETTLED_FLIPS * neighbourhoods or (
+        flips < MENDED * after.mean.size and after.covariance.trace().real < 0.1
+    )
+
+
+def stalled(state: State, variances: list[float], rounds_left: int) -> bool:
+    """Whether an overloaded frame would stay hopeless at the pace of its last two rounds' mean `variances`.
+
+    A code can turn such a frame round late and at once, so a coded one is never given up.
+    """
+    if state.decoder or len(variances) < 3 or not _crowded(state):
+        return False
+    return variances[-1] + min(variances[-1] - variances[-3], 0) / 2 * rounds_left > HOPELESS
+
+
+def worth_a_second_start(state: State, residual: np.ndarray) -> bool:
+    """Unless the users decode and only noise is left in `residual` (antennas, frame_len).
+
+    In a large network, far users are always left, and a few weak ones in doubt. The second start takes every user
+    to be heard everywhere, so it cannot help a wide site that has decoded or has too many.
+    """
+    sure = _sure(state)
+    most = 2 * sure.sum() >= len(sure)
+    if state.locality:
+        return not most
+    # With a CRC, it is enough that most pass: the rest are weak, and another start would not help them.
+    white = sum(size**0.5 for size in residual.shape) ** 2
+    if (most if state.decoder else sure.all()) and squared_norm(residual) < ONLY_NOISE * white:
+        return False
+    return not (len(sure) and (sure.all() or _crowded(state)) and _share_that_hears(state.power) < WIDE)
+
+
+def better(first: State, second: State) -> State:
+    """More packets win, and then the shorter description of the frame."""
+    return min(first, second, key=lambda each: (-each.passed().sum(), _description_length(each)))
+
+
+def _crowded(state: State) -> bool:
+    return len(state.kept) > state.format.antennas
+
+
+def _share_that_hears(power: np.ndarray) -> float:
+    """The median user's participation ratio over the access points, from the links' `power` (aps, kept)."""
+    share = power.astype(float) + 1e-9
+    share /= share.mean(axis=1, keepdims=True)
+    return float(np.median(share.mean(axis=0) ** 2 / (share**2).mean(axis=0)))
+
+
+def _sure(state: State) -> np.ndarray:
+    if state.decoder:
+        return state.passed()
+    return state.symbols.covariance.diagonal().real < DECODED * state.format.data_len
+
+
+def _description_length(state: State) -> float:
+    """Nats to describe the frame by these users: their symbols, their channels, and what they leave over."""
+    fmt, symbols = state.format, state.symbols
+    left = row_energy(state.samples() - state.channel @ state.sent()) + doubt_energy(state.channel, symbols.covariance)
+    return float(
+        (fmt.data_len * np.log(4) - symbols.entropy).sum()
+        + fmt.antennas_per_ap * np.log1p(state.power * fmt.frame_len).sum()
+        + fmt.frame_len * np.log(np.maximum(left, 1e-9) * state.noise.power).sum()
+    )
