@@ -36,6 +36,11 @@ parameters:
     dtype: bool
     default: 'False'
     hide: part
+-   id: max_backlog
+    label: Max Backlog
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if max_backlog else 'part' }
 
 inputs:
 -   label: received
@@ -71,13 +76,14 @@ asserts:
 - ${ 1 <= iterations <= 100000 }
 - ${ threshold is None or threshold >= 0 }
 - ${ 0 <= threads <= 256 }
+- ${ 0 <= max_backlog <= 10000 }
 
 templates:
     imports: from gnuradio import jad
     make: |-
         jad.baseline_detector(
             ${fmt}, ${name}, noise_power=${noise_power}, iterations=${iterations}, threshold=${threshold}, threads=${threads},
-            keep_misfits=${keep_misfits})
+            keep_misfits=${keep_misfits}, max_backlog=${max_backlog})
     callbacks:
     - set_threshold(${threshold})
 
@@ -99,5 +105,7 @@ documentation: |-
     Threads: how many frames are worked on at once; 0 is one for each core, up to 8.
 
     Keep Misfits: publish uncoded packets even from frames that do not fit the format, as after a slip. They are mostly wrong.
+
+    Max Backlog: for a live radio. When more frames than this wait, the oldest is dropped whole and counted, so the radio never has to wait. 0 drops none, as files and the emulator need.
 
 file_format: 1

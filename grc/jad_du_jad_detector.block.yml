@@ -31,6 +31,11 @@ parameters:
     dtype: bool
     default: 'False'
     hide: part
+-   id: max_backlog
+    label: Max Backlog
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if max_backlog else 'part' }
 
 inputs:
 -   label: received
@@ -66,13 +71,14 @@ asserts:
 - ${ 0 <= threshold <= 1 }
 - ${ not model or 'Model File must be a model from jad train' and jad.make_detector('du-jad', fmt, model=model) }
 - ${ 0 <= threads <= 256 }
+- ${ 0 <= max_backlog <= 10000 }
 
 templates:
     imports: from gnuradio import jad
     make: |-
         jad.du_jad_detector(
             ${fmt}, noise_power=${noise_power}, model=${model} or None, threshold=${threshold}, threads=${threads},
-            keep_misfits=${keep_misfits})
+            keep_misfits=${keep_misfits}, max_backlog=${max_backlog})
     callbacks:
     - set_threshold(${threshold})
 
@@ -92,5 +98,7 @@ documentation: |-
     Threads: how many frames are worked on at once; 0 is one for each core, up to 8.
 
     Keep Misfits: publish uncoded packets even from frames that do not fit the format, as after a slip. They are mostly wrong.
+
+    Max Backlog: for a live radio. When more frames than this wait, the oldest is dropped whole and counted, so the radio never has to wait. 0 drops none, as files and the emulator need.
 
 file_format: 1

@@ -41,6 +41,16 @@ parameters:
     dtype: bool
     default: 'False'
     hide: part
+-   id: time_limit_s
+    label: Time Limit (s)
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if time_limit_s is None else 'none' }
+-   id: max_backlog
+    label: Max Backlog
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if max_backlog else 'part' }
 
 inputs:
 -   label: received
@@ -78,6 +88,8 @@ asserts:
 - ${ max_offset_hz is None or 'it needs a Waveform, and 0 to a quarter of its spacing' and jad.make_detector('turbo', fmt, max_offset_hz=max_offset_hz) }
 - ${ max_delay_s is None or 'it needs a Waveform, and 0 to half its FFT window' and jad.make_detector('turbo', fmt, max_delay_s=max_delay_s) }
 - ${ 0 <= threads <= 256 }
+- ${ time_limit_s is None or time_limit_s > 0 }
+- ${ 0 <= max_backlog <= 10000 }
 
 templates:
     imports: from gnuradio import jad
@@ -85,7 +97,7 @@ templates:
         jad.turbo_detector(
             ${fmt}, noise_power=${noise_power}, threshold=${threshold}, rounds=${rounds},
             max_offset_hz=${max_offset_hz}, max_delay_s=${max_delay_s}, threads=${threads},
-            keep_misfits=${keep_misfits})
+            keep_misfits=${keep_misfits}, time_limit_s=${time_limit_s}, max_backlog=${max_backlog})
     callbacks:
     - set_threshold(${threshold})
 
@@ -109,5 +121,9 @@ documentation: |-
     Threads: how many frames are worked on at once; 0 is one for each core, up to 8.
 
     Keep Misfits: publish uncoded packets even from frames that do not fit the format, as after a slip. They are mostly wrong.
+
+    Time Limit (s): after this many seconds a frame comes out as it stands, and uncoded packets carry timed_out. None lets every frame finish, which keeps results repeatable.
+
+    Max Backlog: for a live radio. When more frames than this wait, the oldest is dropped whole and counted, so the radio never has to wait. 0 drops none, as files and the emulator need.
 
 file_format: 1

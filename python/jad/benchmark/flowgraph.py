@@ -1,6 +1,8 @@
 """Whole flowgraphs, timed under GNU Radio's scheduler."""
 
 import time
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from ..blocks.cell_free_source import cell_free_source
 from ..blocks.error_rate_sink import error_rate_sink, wire
 from ..blocks.turbo_detector import turbo_detector
 from ..channel.scenario import Scenario
+from ..frames.format import FrameFormat
 from .latency import SEED, Advance
 from .memory import resident_mb
 
@@ -19,8 +22,12 @@ REAL_TIME = 60
 STORED_FRAMES = 32
 REPEATS = 7
 
+Run = Callable[[int], tuple[float, Any]]
+"""From a number of threads to the seconds of a run and its output."""
 
-def _timed(graph: Any) -> float:
+
+def timed(graph: Any) -> float:
+    """Seconds for a run."""
     graph.handle_sigint = False
     started = time.perf_counter()
     try:
@@ -30,24 +37,63 @@ def _timed(graph: Any) -> float:
     return time.perf_counter() - started
 
 
+def stored_frames(scenario: Scenario, frames: int) -> np.ndarray:
+    """The first frames, as a stream's samples."""
+    return np.concatenate([scenario.frame(SEED, at).received.T.ravel() for at in range(min(frames, STORED_FRAMES))])
+
+
+def stored_source(fmt: FrameFormat, stored: np.ndarray, frames: int) -> tuple[Any, Any]:
+    """Two blocks in a row that repeat `stored` for so many frames."""
+    port = ports(fmt).received
+    chain = blocks.vector_source_c(stored, True, port.length), blocks.head(port.dtype.itemsize, frames)
+    for block in chain:
+        block.set_min_output_buffer(0, port.buffer_items())
+    return chain
+
+
+def by_threads(run: Run, frames: int, real_time: float, advance: Advance) -> dict[str, Any]:
+    """Frames a second on one thread and on two: the median of runs that take turns."""
+    runs = []
+    for _ in range(REPEATS):
+        runs += [run(1), run(2)]
+        advance()
+    one, two = frames / np.median(np.reshape([seconds for seconds, _ in runs], (REPEATS, 2)), axis=0)
+    return {
+        "fps_1_thread": float(one),
+        "fps_2_threads": float(two),
+        "gain": float(two / one),
+        "of_real_time": float(two / real_time),
+        "identical": all(output == runs[0][1] for _, output in runs),
+    }
+
+
+def resident_over(graph: Any, done: Callable[[], int], frames: int, advance: Advance) -> dict[str, dict[str, Any]]:
+    """The resident memory after each fifth of `frames`, of which `done` tells how many have passed."""
+    rows, counted = {}, 0
+    graph.start()
+    try:
+        for fifth in range(1, 6):
+            while counted < frames * fifth // 5:
+                time.sleep(0.1)
+                for _ in range(done() - counted):
+                    counted += 1
+                    advance()
+            rows[f"{frames * fifth // 5} frames"] = {"resident_mb": resident_mb()}
+    finally:
+        graph.stop()
+        graph.wait()
+    return rows
+
+
 def _replay(scenario: Scenario, stored: np.ndarray, frames: int, threads: int) -> tuple[float, list[Any]]:
     """Seconds for frames from memory, and the activity and probabilities found."""
-    fmt, graph, port = scenario.format, gr.top_block(), ports(scenario.format)
-    source, head = (
-        blocks.vector_source_c(stored, True, port.received.length),
-        blocks.head(port.received.dtype.itemsize, frames),
-    )
-    for block in (source, head):
-        block.set_min_output_buffer(0, port.received.buffer_items())
-    detector, active, chance = (
-        turbo_detector(fmt, threads=threads),
-        blocks.vector_sink_b(fmt.users),
-        blocks.vector_sink_f(fmt.users),
-    )
-    graph.connect(source, head, detector, active)
-    graph.connect((detector, 1), blocks.null_sink(port.symbols.dtype.itemsize))
+    fmt, graph = scenario.format, gr.top_block()
+    detector = turbo_detector(fmt, threads=threads)
+    active, chance = blocks.vector_sink_b(fmt.users), blocks.vector_sink_f(fmt.users)
+    graph.connect(*stored_source(fmt, stored, frames), detector, active)
+    graph.connect((detector, 1), blocks.null_sink(ports(fmt).symbols.dtype.itemsize))
     graph.connect((detector, 2), chance)
-    return _timed(graph), [active.data(), chance.data()]
+    return timed(graph), [active.data(), chance.data()]
 
 
 def _emulated(scenario: Scenario, frames: int, threads: int) -> tuple[Any, error_rate_sink]:
@@ -57,49 +103,20 @@ def _emulated(scenario: Scenario, frames: int, threads: int) -> tuple[Any, error
 
 
 def throughput(scenario: Scenario, frames: int, advance: Advance) -> dict[str, dict[str, Any]]:
-    """Frames a second through turbo_detector on one thread and on two: the median of runs that take turns."""
-    stored = np.concatenate(
-        [scenario.frame(SEED, index).received.T.ravel() for index in range(min(frames, STORED_FRAMES))]
-    )
+    """Through turbo_detector, from memory and from the emulator."""
 
     def emulated(threads: int) -> tuple[float, Any]:
         graph, sink = _emulated(scenario, frames, threads)
-        return _timed(graph), sink.counts()
+        return timed(graph), sink.counts()
 
-    rows = {}
-    for name, run in {
-        "replay": lambda threads: _replay(scenario, stored, frames, threads),
+    runs: dict[str, Run] = {
+        "replay": partial(_replay, scenario, stored_frames(scenario, frames), frames),
         "emulator": emulated,
-    }.items():
-        runs = []
-        for _ in range(REPEATS):
-            runs += [run(1), run(2)]
-            advance()
-        one, two = frames / np.median(np.reshape([seconds for seconds, _ in runs], (REPEATS, 2)), axis=0)
-        rows[name] = {
-            "fps_1_thread": float(one),
-            "fps_2_threads": float(two),
-            "gain": float(two / one),
-            "of_real_time": float(two / REAL_TIME),
-            "identical": all(output == runs[0][1] for _, output in runs),
-        }
-    return rows
+    }
+    return {name: by_threads(run, frames, REAL_TIME, advance) for name, run in runs.items()}
 
 
 def soak(scenario: Scenario, frames: int, advance: Advance) -> dict[str, dict[str, Any]]:
-    """The resident memory after each fifth of a long run."""
+    """The resident memory over a long run from the emulator."""
     graph, sink = _emulated(scenario, 0, 0)
-    rows, counted = {}, 0
-    graph.start()
-    try:
-        for fifth in range(1, 6):
-            while counted < frames * fifth // 5:
-                time.sleep(0.1)
-                for _ in range(sink.frames() - counted):
-                    counted += 1
-                    advance()
-            rows[f"{frames * fifth // 5} frames"] = {"resident_mb": resident_mb()}
-    finally:
-        graph.stop()
-        graph.wait()
-    return rows
+    return resident_over(graph, sink.frames, frames, advance)

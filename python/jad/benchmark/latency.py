@@ -13,6 +13,7 @@ from ..channel.settings import build_scenario
 from ..detectors.detector import trusting
 from ..detectors.registry import make_detector
 from ..frames.frame import Frame
+from ..frames.waveform import Waveform
 from ..metrics import ErrorCounts
 from .memory import peak_mb
 
@@ -28,12 +29,25 @@ TENFOLD: dict[str, dict[str, Any]] = {
 AREAS = (1, 4, 10)
 """In units of the paper's 0.25 km², each with 400 users and 40 access points."""
 
+FIELD: dict[str, Any] = {
+    "aps": 40,
+    "code": "1/2",
+    "waveform": Waveform(),
+    "offset_hz": 190,
+    "timing_s": 2e-6,
+    "delay_spread_s": 3e-7,
+    "speed_m_s": 0.83,
+}
+"""The paper's network with coded packets and real radios."""
+OVERLOADED: dict[str, Any] = {"aps": 20, "activity": 0.4}
+TIME_LIMITS_S = (0.02, 0.05)
+
 Entry = tuple[Scenario, Callable[[np.ndarray], Any]]
 Advance = Callable[[], None]
 
 
-def _ours(name: str, scenario: Scenario) -> Entry:
-    return scenario, trusting(make_detector(name, scenario.format))
+def _ours(name: str, scenario: Scenario, **options: Any) -> Entry:
+    return scenario, trusting(make_detector(name, scenario.format, **options))
 
 
 def _race(entries: dict[Any, Entry], frames: int, advance: Advance) -> dict[Any, dict[str, Any]]:
@@ -72,20 +86,53 @@ def _race(entries: dict[Any, Entry], frames: int, advance: Advance) -> dict[Any,
     }
 
 
-def against_yardstick(scenario: Scenario, frames: int, advance: Advance) -> dict[str, dict[str, Any]]:
-    """The yardstick, our detectors and the floor; `speedup` is the yardstick's median over each one's."""
+def _yardstick(scenario: Scenario) -> Entry:
     import torch
 
-    from .yardstick import Floor, Yardstick
+    from .yardstick import Yardstick
 
     torch.set_num_threads(1)
+    return scenario, Yardstick(scenario.format)
+
+
+def _with_speedup(rows: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    """`speedup` is the yardstick's median over each one's."""
+    return {name: {"speedup": rows["yardstick"]["median_ms"] / row["median_ms"], **row} for name, row in rows.items()}
+
+
+def against_yardstick(scenario: Scenario, frames: int, advance: Advance) -> dict[str, dict[str, Any]]:
+    """The yardstick, our detectors and the floor."""
+    from .yardstick import Floor
+
     entries: dict[str, Entry] = {
-        "yardstick": (scenario, Yardstick(scenario.format)),
+        "yardstick": _yardstick(scenario),
         **{name: _ours(name, scenario) for name in OURS},
         "floor": (scenario, Floor(scenario.format, scenario.frame(SEED, 0))),
     }
+    return _with_speedup(_race(entries, frames, advance))
+
+
+def coded_field(frames: int, advance: Advance) -> dict[str, dict[str, Any]]:
+    """Turbo on the coded field frame. The yardstick can neither track nor decode, so it gets the paper's frame."""
+    field = build_scenario(FIELD)
+    entries = {
+        "yardstick": _yardstick(build_scenario({"aps": FIELD["aps"]})),
+        "turbo": _ours("turbo", field),
+        "turbo, noise unknown": _ours("turbo", field, noise_power=None),
+    }
+    return _with_speedup(_race(entries, frames, advance))
+
+
+def hard(frames: int, advance: Advance) -> dict[str, dict[str, Any]]:
+    """Turbo on overloaded frames, without and with a time limit, beside the paper's frame."""
+    overloaded = build_scenario(OVERLOADED)
+    entries = {
+        "easy": _ours("turbo", build_scenario({})),
+        "overloaded": _ours("turbo", overloaded),
+        **{f"within {1e3 * limit:g} ms": _ours("turbo", overloaded, time_limit_s=limit) for limit in TIME_LIMITS_S},
+    }
     rows = _race(entries, frames, advance)
-    return {name: {"speedup": rows["yardstick"]["median_ms"] / row["median_ms"], **row} for name, row in rows.items()}
+    return {name: {"time_ratio": row["median_ms"] / rows["easy"]["median_ms"], **row} for name, row in rows.items()}
 
 
 def tenfold(frames: int, advance: Advance) -> dict[str, dict[str, Any]]:

@@ -67,6 +67,13 @@ class Block(gr.sync_block):
             _owner.fail(self._home, failure)
             return DONE
 
+    def general_work(self, input_items: Items, output_items: Items) -> int:
+        return self.work(input_items, output_items)
+
+    def _take_input_freely(self) -> None:
+        """Become a general block: `_work` then sees all the input, whatever the room for output, and consumes it."""
+        self._block_type = gr.GW_BLOCK_GENERAL
+
     def _work(self, inputs: Items, outputs: Items) -> int:
         raise NotImplementedError
 

@@ -13,6 +13,7 @@ class baseline_detector(DetectorBlock):
     """One of the four baselines. The arguments are those of `make_detector`; `threads` 0 is one for each core.
 
     `keep_misfits` publishes uncoded packets even from frames that do not fit the format.
+    Behind a radio, `max_backlog` is how many frames may wait before the oldest is dropped; 0 never drops one.
     """
 
     def __init__(
@@ -25,6 +26,7 @@ class baseline_detector(DetectorBlock):
         threshold: float | None = None,
         threads: int = 0,
         keep_misfits: bool = False,
+        max_backlog: int = 0,
     ) -> None:
         super().__init__(
             one_of("name", name, BASELINES),
@@ -32,6 +34,7 @@ class baseline_detector(DetectorBlock):
             noise_power,
             threads,
             keep_misfits,
+            max_backlog,
             iterations=iterations,
             threshold=threshold,
         )

@@ -12,6 +12,7 @@ class du_jad_detector(DetectorBlock):
     """The paper's detector. The arguments are those of `make_detector`; `threads` 0 is one for each core.
 
     `keep_misfits` publishes uncoded packets even from frames that do not fit the format.
+    Behind a radio, `max_backlog` is how many frames may wait before the oldest is dropped; 0 never drops one.
     """
 
     def __init__(
@@ -23,5 +24,8 @@ class du_jad_detector(DetectorBlock):
         threshold: float = DuJad.THRESHOLD,
         threads: int = 0,
         keep_misfits: bool = False,
+        max_backlog: int = 0,
     ) -> None:
-        super().__init__("du-jad", fmt, noise_power, threads, keep_misfits, model=model, threshold=threshold)
+        super().__init__(
+            "du-jad", fmt, noise_power, threads, keep_misfits, max_backlog, model=model, threshold=threshold
+        )

@@ -11,6 +11,7 @@ class turbo_detector(DetectorBlock):
     """Our detector. The arguments are those of `make_detector`; `threads` 0 is one for each core.
 
     `keep_misfits` publishes uncoded packets even from frames that do not fit the format.
+    Behind a radio, `max_backlog` is how many frames may wait before the oldest is dropped; 0 never drops one.
     """
 
     def __init__(
@@ -24,6 +25,19 @@ class turbo_detector(DetectorBlock):
         max_delay_s: float | None = None,
         threads: int = 0,
         keep_misfits: bool = False,
+        time_limit_s: float | None = None,
+        max_backlog: int = 0,
     ) -> None:
-        bounds = {"max_offset_hz": max_offset_hz, "max_delay_s": max_delay_s}
-        super().__init__("turbo", fmt, noise_power, threads, keep_misfits, threshold=threshold, rounds=rounds, **bounds)
+        super().__init__(
+            "turbo",
+            fmt,
+            noise_power,
+            threads,
+            keep_misfits,
+            max_backlog,
+            threshold=threshold,
+            rounds=rounds,
+            max_offset_hz=max_offset_hz,
+            max_delay_s=max_delay_s,
+            time_limit_s=time_limit_s,
+        )

@@ -1,5 +1,7 @@
 """jad bench"""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import click
@@ -10,13 +12,28 @@ from ..channel.settings import build_scenario
 from ._options import echo_json, given, json_option, scenario_options
 from ._output import print_table, progress
 
-PARTS = ("detectors", "flowgraph", "access-point", "scaling", "area", "soak")
-FRAMES = {"detectors": 50, "flowgraph": 150, "access-point": 500, "scaling": 20, "area": 30, "soak": 10_000}
+FRAMES = {
+    "detectors": 50,
+    "field": 50,
+    "hard": 50,
+    "flowgraph": 150,
+    "receiver": 64,
+    "access-point": 500,
+    "scaling": 20,
+    "area": 30,
+    "soak": 10_000,
+    "receiver-soak": 10_000,
+}
+"""Each part, with its frames by default. The first six run unless others are named."""
+PARTS = tuple(FRAMES)
+REPEATED = ("flowgraph", "receiver", "access-point")
+
+Measurement = Callable[[int, latency.Advance], dict[str, dict[str, Any]]]
 
 
 @click.command()
 @click.option(
-    "--part", "parts", multiple=True, default=PARTS[:3], type=click.Choice(PARTS), help="What to measure. Repeat it."
+    "--part", "parts", multiple=True, default=PARTS[:6], type=click.Choice(PARTS), help="What to measure. Repeat it."
 )
 @click.option(
     "--frames",
@@ -31,30 +48,25 @@ FRAMES = {"detectors": 50, "flowgraph": 150, "access-point": 500, "scaling": 20,
 def command(parts: tuple[str, ...], frames: int | None, areas: tuple[int, ...], as_json: bool, **options: Any) -> None:
     """Time the detectors and the flowgraph.
 
-    detectors: ours against the paper's plain pipeline (needs torch). flowgraph: frames a second on one thread and
-    two. access-point: the share of a core that one of 4 antennas needs.
-    scaling: ten times each size of the paper's frame. area: turbo on a larger network of the same density.
-    soak: memory over a long run.
+    \b
+    detectors: ours against the paper's plain pipeline (needs torch).
+    field: turbo on coded packets from real radios, against the same.
+    hard: turbo on overloaded frames, without and with a time limit.
+    flowgraph: frames a second on one thread and on two.
+    receiver: the same from joined frames to coded packets.
+    access-point: the share of a core that one of 4 antennas needs.
+    scaling: ten times each size of the paper's frame.
+    area: turbo on a larger network of the same density.
+    soak, receiver-soak: memory over a long run of either flowgraph.
+
+    The scenario's options apply to detectors, flowgraph, area and soak.
     """
-    scenario = build_scenario(given(options))
+    settings = given(options)
     report: dict[str, Any] = {"machine": machine.describe()}
     for part in parts:
         count = FRAMES[part] if frames is None else whole("frames", frames, 1)
-        with progress(part, None if part in ("flowgraph", "access-point") else count) as advance:
-            if part == "detectors":
-                report[part] = latency.against_yardstick(scenario, count, advance)
-            elif part == "scaling":
-                report[part] = latency.tenfold(count, advance)
-            elif part == "area":
-                report[part] = latency.by_area(given(options), [whole("area", a, 1) for a in areas], count, advance)
-            elif part == "access-point":
-                from ..benchmark import access_point
-
-                report[part] = access_point.cost(count, advance)
-            else:
-                from ..benchmark import flowgraph
-
-                report[part] = (flowgraph.soak if part == "soak" else flowgraph.throughput)(scenario, count, advance)
+        with progress(part, None if part in REPEATED else count) as advance:
+            report[part] = _measurement(part, settings, areas)(count, advance)
     if as_json:
         echo_json(report)
         return
@@ -64,6 +76,30 @@ def command(parts: tuple[str, ...], frames: int | None, areas: tuple[int, ...], 
         print_table(
             [part, *next(iter(rows.values()))], [[name, *map(_cell, row.values())] for name, row in rows.items()]
         )
+
+
+def _measurement(part: str, settings: dict[str, Any], areas: tuple[int, ...]) -> Measurement:
+    """Only the parts with a flowgraph import GNU Radio."""
+    scenario = build_scenario(settings)
+    alone: dict[str, Measurement] = {
+        "detectors": partial(latency.against_yardstick, scenario),
+        "field": latency.coded_field,
+        "hard": latency.hard,
+        "scaling": latency.tenfold,
+        "area": partial(latency.by_area, settings, [whole("area", area, 1) for area in areas]),
+    }
+    if part in alone:
+        return alone[part]
+    from ..benchmark import access_point, flowgraph, receiver
+
+    scheduled: dict[str, Measurement] = {
+        "flowgraph": partial(flowgraph.throughput, scenario),
+        "receiver": receiver.throughput,
+        "access-point": access_point.cost,
+        "soak": partial(flowgraph.soak, scenario),
+        "receiver-soak": receiver.soak,
+    }
+    return scheduled[part]
 
 
 def _cell(value: object) -> object:

@@ -1,6 +1,6 @@
 """A detection as packets: one for each payload found."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ class Packet(NamedTuple):
         snr_db: the user's channel energy over the noise power, summed over all antennas.
         offset_hz, delay_s: None unless the detector estimates them.
         fits: false for an uncoded packet from a frame that does not fit the format.
+        timed_out: true for an uncoded packet from a frame that a time limit cut short.
     """
 
     frame: int
@@ -23,12 +24,13 @@ class Packet(NamedTuple):
     offset_hz: float | None
     delay_s: float | None
     fits: bool
+    timed_out: bool
     payload: bytes
 
-    def metadata(self) -> dict[str, float]:
-        """All that is known of it besides the payload."""
-        known = {name: value for name, value in self._asdict().items() if name != "payload" and value is not None}
-        return {name: value for name, value in known.items() if name != "fits" or not value}
+    def metadata(self) -> dict[str, Any]:
+        """All that is known of it besides the payload. The two flags appear only as warnings."""
+        usual = {"fits": True, "timed_out": False, "payload": self.payload}
+        return {name: value for name, value in zip(self._fields, self, strict=True) if value is not usual.get(name)}
 
 
 def packets(found: Detection, frame: int, keep_misfits: bool = False) -> list[Packet]:
@@ -37,7 +39,7 @@ def packets(found: Detection, frame: int, keep_misfits: bool = False) -> list[Pa
     payloads = found.payloads if trusted or keep_misfits else {}
     noise = np.ones(len(found.channel)) if found.noise_power is None else found.noise_power
     live = noise > 0
-    snr = (abs(found.channel[live][:, list(payloads)]).astype(float) ** 2 / noise[live, None]).sum(axis=0)
+    snr = (abs(found.channel[:, list(payloads)][live]).astype(float) ** 2 / noise[live, None]).sum(axis=0)
     return [
         Packet(
             frame,
@@ -47,6 +49,7 @@ def packets(found: Detection, frame: int, keep_misfits: bool = False) -> list[Pa
             None if found.offset_hz is None else float(found.offset_hz[user]),
             None if found.delay_s is None else float(found.delay_s[user]),
             trusted,
+            found.timed_out and not found.code,
             payload,
         )
         for (user, payload), snr_db in zip(payloads.items(), 10 * np.log10(np.maximum(snr, 1e-10)), strict=True)

@@ -17,8 +17,10 @@ MOST_OPERATIONS = 2e10
 """The search for pilots at every shift is skipped on formats where it would take longer than a few seconds."""
 
 
-def likely_cause(fmt: FrameFormat, received: np.ndarray) -> str:
+def likely_cause(fmt: FrameFormat, received: np.ndarray, timed_out: bool = False) -> str:
     """A clause about `received` (antennas, frame_len), for a warning."""
+    if timed_out and _explains(_detect(fmt, received)):
+        return "the time limit is too short for it"
     if fmt.waveform and _explains(_detect(fmt, received)):
         return "the radios have offsets, which only turbo tracks"
     if _explains(_detect(fmt, received.conj())):
