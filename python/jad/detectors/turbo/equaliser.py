@@ -27,6 +27,8 @@ PARALLEL = 0.45
 with one variance a user, it cannot see the rare symbols on which they collide."""
 COUPLED = 0.15
 """The same for users who are still in doubt at the end."""
+MOSTLY_UNSURE = 0.2
+"""With more users than antennas and a mean variance above this, all disturb all, and no small group stands out."""
 ACQUIRE_AT = (0, 3)
 """The iterations that search for phase ramps: the linear pass, and one in which the easy users are cancelled."""
 
@@ -113,6 +115,8 @@ def equalise(
 
     equalised = scale_rows(pull, 1 / observed)
     groups = [*coupled_groups(*first, PARALLEL), *coupled_groups(covariance, variance, COUPLED)]
+    if len(gram) > len(data) and total > MOSTLY_UNSURE * mean.size:
+        groups = []
     for group in groups:
         if time_is_up():
             break

@@ -23,7 +23,7 @@ from .ramps import RampModel
 from .report import report
 from .retry import retry_failed
 from .state import State
-from .stopping import better, settled, stalled, worth_a_second_start
+from .stopping import better, heard_everyone, settled, stalled, worth_a_second_start
 from .symbols import detect_extrinsic, symbol_detector
 from .tracking import Tracker
 from .tracking_amp import TrackingAmp
@@ -108,10 +108,11 @@ class Turbo(ProbabilityAlgorithm):
                 break
             before = replace(state, odds=state.odds.copy())
             changed = revise_users(state, fit, residual, self._correlator)
-            # Far users are noise that keeps falling, long after it has ceased to cause errors.
-            steady, passed = not changed and (state.noise.settled or bool(state.locality)), state.passed()
-            if steady and state.decoder and passed.all():
-                break
+            passed = state.passed()
+            if state.decoder and not changed and passed.all():
+                if heard_everyone(state, first_round=left == rounds - 1):
+                    break
+                continue
             with time_limit(None) as equaliser:
                 state.symbols = detect_extrinsic(state, residual, fit.leverage)
             if equaliser.reached:
@@ -120,7 +121,7 @@ class Turbo(ProbabilityAlgorithm):
             if state.decoder and (state.passed().sum() > passed.sum() or retry_failed(state, state.decoder)):
                 continue
             variances.append(state.symbols.mean_variance())
-            if (steady and settled(state, before.symbols)) or stalled(state, variances, left):
+            if (not changed and settled(state, before.symbols)) or stalled(state, variances, left):
                 break
         return state
 

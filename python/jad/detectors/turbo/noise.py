@@ -10,6 +10,7 @@ PRIOR_SAMPLES = 30
 """An antenna's estimate leans on its access point's as much as on this many samples of its own."""
 
 SETTLED = 0.25
+"""An estimate that moves by less than this, about 1 dB, has confirmed the one before."""
 
 
 class NoiseTracker:
@@ -20,11 +21,11 @@ class NoiseTracker:
     Attributes:
         samples: (antennas, frame_len) scaled to unit noise.
         power: (antennas,) the noise power, in the units of the samples first given.
-        settled: whether the last estimate confirmed the one before.
+        change: by how much the last estimate differed from the one before, as the mean size of their log ratio.
     """
 
     def __init__(self, samples: np.ndarray, aps: int, blind: bool) -> None:
-        self.samples, self.power, self.settled = samples, np.ones(len(samples), np.float32), False
+        self.samples, self.power, self.change = samples, np.ones(len(samples), np.float32), np.inf
         self._aps, self._blind = aps, blind
         self._floor = row_energy(samples) / np.float32(samples.shape[1] * MAX_SNR) + 1e-12 if blind else self.power
 
@@ -49,7 +50,7 @@ class NoiseTracker:
         shared = own.mean(axis=1, keepdims=True)
         trust = freedom / (freedom + PRIOR_SAMPLES) if self._blind else 0
         excess = self.scale((shared + trust * (own - shared)).ravel())
-        self.settled = bool(abs(np.log(excess)).mean() < SETTLED)
+        self.change = float(abs(np.log(excess)).mean())
         return excess
 
 

@@ -6,7 +6,7 @@ from ..._kernels import row_energy
 from ..steps.capacity import NEIGHBOURHOOD
 from ..steps.linear import squared_norm
 from .equaliser import Symbols
-from .noise import doubt_energy
+from .noise import SETTLED, doubt_energy
 from .state import State
 
 SETTLED_FLIPS = 4
@@ -15,7 +15,7 @@ MENDED = 1e-3
 """Or once this share has changed, and no doubt is left."""
 DECODED = 0.1
 """A user whose symbols' mean variance is below this counts as decoded."""
-HOPELESS = 0.3
+HOPELESS = 0.2
 """The mean variance of all symbols above which no uncoded packet comes through."""
 ONLY_NOISE = 1.2
 """The residual's strongest direction, over that of white noise, up to which nobody is missing."""
@@ -23,13 +23,20 @@ WIDE = 0.25
 """On a wide site, fewer than this share of the access points hear a user. Open sites gave 0.3 to 1."""
 
 
+def heard_everyone(state: State, first_round: bool) -> bool:
+    """Whether the noise is so near its final value that a missed user would have shown, once every CRC holds.
+
+    From the second round on, each takes about three quarters off what is still to come.
+    """
+    return _steady(state, SETTLED if first_round else 4 * SETTLED)
+
+
 def settled(state: State, before: Symbols) -> bool:
-    """Few decisions changed, or those that did are now beyond doubt."""
+    """The noise is steady, and few decisions changed, or those that did are now beyond doubt."""
     after, neighbourhoods = state.symbols, state.format.aps / NEIGHBOURHOOD if state.locality else 1
     flips = np.count_nonzero((before.mean.view(np.float32) > 0) != (after.mean.view(np.float32) > 0))
-    return flips <= SETTLED_FLIPS * neighbourhoods or (
-        flips < MENDED * after.mean.size and after.covariance.trace().real < 0.1
-    )
+    mended = flips < MENDED * after.mean.size and after.covariance.trace().real < 0.1
+    return _steady(state, SETTLED) and (flips <= SETTLED_FLIPS * neighbourhoods or mended)
 
 
 def stalled(state: State, variances: list[float], rounds_left: int) -> bool:
@@ -62,6 +69,11 @@ def worth_a_second_start(state: State, residual: np.ndarray) -> bool:
 def better(first: State, second: State) -> State:
     """More packets win, and then the shorter description of the frame."""
     return min(first, second, key=lambda each: (-each.passed().sum(), _description_length(each)))
+
+
+def _steady(state: State, tolerance: float) -> bool:
+    """In a large network, far users are noise that keeps falling, long after it has ceased to cause errors."""
+    return state.noise.change < tolerance or bool(state.locality)
 
 
 def _crowded(state: State) -> bool:
