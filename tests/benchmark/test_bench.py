@@ -35,6 +35,16 @@ def test_every_part_reports():
     assert "openblas" in report["machine"]["blas"]
 
 
+def test_the_coded_and_the_hard_frames_report():
+    parts = [flag for part in ("field", "hard", "receiver", "receiver-soak") for flag in ("--part", part)]
+    report = json.loads(cli("bench", "--frames", 2, "--json", *parts).stdout)
+    assert report["field"]["turbo, noise unknown"]["packet_loss"] == 0
+    assert report["hard"]["overloaded"]["packet_loss"] > 0.5 > report["hard"]["easy"]["packet_loss"]
+    assert list(report["hard"])[2:] == ["within 20 ms", "within 50 ms"]
+    assert report["receiver"]["coded field"]["identical"]
+    assert report["receiver-soak"]["2 frames"]["resident_mb"] > 0
+
+
 def test_the_area_grows_at_one_density():
     report = json.loads(cli("bench", "--part", "area", "--area", 1, "--area", 3, "--frames", 1, "--json").stdout)
     assert list(report["area"]) == ["1x", "3x"]

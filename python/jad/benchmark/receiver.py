@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import blocks, gr
+from gnuradio import blocks, gr, pdu
 
 from ..blocks._ports import ports
 from ..blocks.turbo_detector import turbo_detector
@@ -18,9 +18,9 @@ def _receiver(scenario: Scenario, stored: np.ndarray, frames: int, threads: int,
     """The flowgraph, its detector, and the block that takes its packets, which keeps them only to `store` them."""
     fmt, graph = scenario.format, gr.top_block()
     detector = turbo_detector(fmt, noise_power=None, threads=threads)
-    sink = blocks.message_debug() if store else blocks.message_strobe(pmt.PMT_NIL, 10**6)
+    sink = blocks.message_debug() if store else pdu.pdu_remove(pmt.PMT_NIL)
     graph.connect(*stored_source(fmt, stored, frames), detector, blocks.null_sink(ports(fmt).active.dtype.itemsize))
-    graph.msg_connect(detector, "packets", sink, "store" if store else "set_msg")
+    graph.msg_connect(detector, "packets", sink, "store" if store else "pdus")
     return graph, detector, sink
 
 

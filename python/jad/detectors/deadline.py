@@ -54,3 +54,8 @@ def time_is_up(share: float = 1.0) -> bool:
         return False
     deadline.reached = True
     return True
+
+
+def was_cut_short() -> bool:
+    """Whether `time_is_up` has said yes under the present limit."""
+    return bool((deadline := _current.get()) and deadline.reached)

@@ -19,6 +19,8 @@ STRUCTURED = 0.03
 """The share of the residual that may lie in directions stronger than noise has. A few missed users stay below it."""
 UNSURE = 0.05
 """The users' mean symbol variance from which a frame with more users than antennas is overloaded, or no frame."""
+GUESSED = 0.5
+"""The same for half as many, who are then only the strongest of a crowd that passes for noise."""
 MOST_AN_ANTENNA = 3
 """So many users can be made to fit any samples, and are twice what can be told apart without a code."""
 UNEVEN = 1.3
@@ -60,7 +62,11 @@ def fits(explained: Explanation, pilot_len: int) -> bool:
     if 4 * clear.sum() > 3 * len(clear):
         return True
     sure = row_energy(found.soft[found.active]) / found.soft.shape[1]
-    if active.sum() > len(residual) and np.average(sure, weights=strength[active] + 1e-9) < 1 - UNSURE:
+    load, variance = (
+        active.sum() / len(residual),
+        1 - np.average(sure, weights=strength[active] + 1e-9) if len(sure) else 0,
+    )
+    if (load > 1 and variance > UNSURE) or (load > 0.5 and variance > GUESSED):
         return False
     return _white(residual, STRUCTURED if active.any() else 0)
 

@@ -8,7 +8,7 @@ import numpy as np
 from ... import _kernels
 from ..._kernels import product, row_energy, scale_rows, take_columns
 from ...frames.format import FrameFormat
-from ..deadline import time_is_up
+from ..deadline import time_is_up, was_cut_short
 from .capacity import is_city, most_users
 from .linear import spread, strongest
 from .prior import Prior, probability
@@ -19,10 +19,13 @@ DAMPING = 0.9
 MAX_SLOPE = 0.98
 MAX_ITERATIONS = 30
 LEAST_ITERATIONS = 3
-NEGLIGIBLE = 0.05
-"""From its second iteration on, AMP sets aside the least likely users, up to this sum of their probabilities."""
-DECIDED = 0.005
-"""The expected number of wrong decisions among the rest below which nobody is in doubt."""
+HOPELESS = -15.0
+"""The log-odds below which a user is set aside even while the frame is not understood."""
+EXPLAINED, NEGLIGIBLE = 0.2, 0.05
+"""Once only the first share of the pilots' power is left, the probabilities can be trusted. The least likely users
+are then set aside, up to the second figure as the sum of their probabilities."""
+DECIDED = 6.0
+"""The size of such log-odds from which a user is no longer in doubt."""
 UNLIKELY = 0.01
 """Cancelling a user below this probability would change next to nothing, and four in five are."""
 CITY_TOLERANCE = 0.12
@@ -109,13 +112,15 @@ class Amp:
         if is_city(self._format):
             self._settle_city(min(tolerance, CITY_TOLERANCE))
             return
+        heard, explained = self.noise, False
         for iteration in range(1, MAX_ITERATIONS + 1):
-            change, active = self.step(UNLIKELY), probability(self.odds[self.users])
+            change = self.step(UNLIKELY if explained or iteration < LEAST_ITERATIONS else 0)
+            odds, explained = self.odds[self.users], np.median(self.noise / heard) < EXPLAINED
+            hopeful = _not_negligible(odds) if explained else (odds > HOPELESS) | (iteration < LEAST_ITERATIONS)
             if iteration > 1:
-                self._keep(strongest(active, np.count_nonzero(np.sort(active).cumsum() > NEGLIGIBLE)))
-                active = probability(self.odds[self.users])
-            decided = np.minimum(active, 1 - active).sum() < DECIDED
-            if not len(active) or _done(iteration, change, tolerance if decided else STALLED):
+                self._keep(np.flatnonzero(hopeful))
+            decided = not (abs(odds) < (DECIDED if explained else -HOPELESS))[hopeful].any()
+            if not len(self.users) or _done(iteration, change, tolerance if decided else STALLED):
                 break
 
     def _settle_city(self, tolerance: float) -> None:
@@ -139,10 +144,11 @@ class Amp:
         self.step(UNLIKELY)
 
     def plausible(self) -> PilotEstimate:
-        """The plausible users, or the best `most_users` of them; none unless one is sure."""
+        """The plausible users, or the best `most_users` of them; none unless one is sure. In a hurry, the likely."""
         odds = self.odds[self.users]
         best = np.argsort(-odds, kind="stable")[: most_users(self._format)]
-        self._keep(np.sort(best[(odds[best] > PLAUSIBLE) & (self.odds.max() > SURE)]))
+        least = 0 if was_cut_short() else PLAUSIBLE
+        self._keep(np.sort(best[(odds[best] > least) & (self.odds.max() > SURE)]))
         return PilotEstimate(self.users, self.channel, self.power, self.noise, self.odds)
 
     def _keep(self, chosen: np.ndarray) -> None:
@@ -155,8 +161,16 @@ class Amp:
         self._correlator = _stable_correlator(self._format)[users]
 
 
+def _not_negligible(odds: np.ndarray) -> np.ndarray:
+    """(kept,) bool."""
+    order, kept = np.argsort(odds), np.empty(len(odds), bool)
+    kept[order] = probability(odds[order]).cumsum() > NEGLIGIBLE
+    return kept
+
+
 def _done(iteration: int, change: float, tolerance: float) -> bool:
-    return iteration >= LEAST_ITERATIONS and (change < tolerance or time_is_up())
+    """Half of a time limit is kept for the data."""
+    return iteration >= LEAST_ITERATIONS and (change < tolerance or time_is_up(share=0.5))
 
 
 def correlator(pilots: np.ndarray) -> np.ndarray:

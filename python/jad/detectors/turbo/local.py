@@ -47,9 +47,7 @@ class Locality:
     ) -> Symbols:
         """`detect` on one group after another, of the users who are still in doubt."""
         fmt, antennas = self._format, self._format.antennas_per_ap
-        if self._decoder:
-            known = users[self._decoder.passed[users]]
-            self._mean[known], self._variance[known], self._entropy[known] = self._decoder.symbols[known], 0, 0
+        self._note_passed(users)
         left = data - sparse_product(channel, self._sent(users))
         covariance = np.diag(self._variance[users].astype(np.complex64))
         doubtful = np.flatnonzero(
@@ -75,7 +73,17 @@ class Locality:
             covariance[np.ix_(doubtful[own], doubtful[own])] = found.covariance[: len(own), : len(own)]
             rows = np.flatnonzero(power[:, own].any(axis=1).repeat(antennas))
             left[rows] -= product(by_user[own].T[rows], self._sent(who[own]) - before[: len(own)])
+        known = self._note_passed(users)
+        covariance[known] = covariance[:, known] = 0
         return Symbols(self._mean[users], self._pull[users], self._entropy[users], covariance, self._equalised[users])
+
+    def _note_passed(self, users: np.ndarray) -> np.ndarray:
+        """The places of those whose CRC holds. One may have passed as another group's rival."""
+        if self._decoder is None:
+            return np.zeros(0, int)
+        known = users[places := np.flatnonzero(self._decoder.passed[users])]
+        self._mean[known], self._variance[known], self._entropy[known] = self._decoder.symbols[known], 0, 0
+        return places
 
     def _detected(
         self, detect: Detect, data: np.ndarray, users: np.ndarray, channel: np.ndarray, weight: np.ndarray, count: int

@@ -31,6 +31,8 @@ from .users import revise_users
 
 ROUNDS = 12
 ROUGH_ROUNDS = 3
+LAST_ROUND = 0.8
+"""No round begins after this share of a time limit, since its channel fit cannot be interrupted."""
 AMP_TOLERANCE = 0.3
 """Loose, since the data soon give a far better channel than more iterations on the pilots would."""
 
@@ -101,7 +103,7 @@ class Turbo(ProbabilityAlgorithm):
         """Run rounds until the decisions settle, they stall, or time is up."""
         variances = []
         for left in reversed(range(rounds)):
-            if time_is_up():
+            if time_is_up(LAST_ROUND):
                 break
             fit, residual = estimate_channels(state)
             if time_is_up():

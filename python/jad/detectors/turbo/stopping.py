@@ -54,6 +54,7 @@ def worth_a_second_start(state: State, residual: np.ndarray) -> bool:
 
     In a large network, far users are always left, and a few weak ones in doubt. The second start takes every user
     to be heard everywhere, so it cannot help a wide site that has decoded or has too many.
+    With a code, any other start is another chance to pass.
     """
     sure = _sure(state)
     most = 2 * sure.sum() >= len(sure)
@@ -63,7 +64,9 @@ def worth_a_second_start(state: State, residual: np.ndarray) -> bool:
     white = sum(size**0.5 for size in residual.shape) ** 2
     if (most if state.decoder else sure.all()) and squared_norm(residual) < ONLY_NOISE * white:
         return False
-    return not (len(sure) and (sure.all() or _crowded(state)) and _share_that_hears(state.power) < WIDE)
+    return not (
+        len(sure) and (sure.all() or (_crowded(state) and not state.decoder)) and _share_that_hears(state.power) < WIDE
+    )
 
 
 def better(first: State, second: State) -> State:

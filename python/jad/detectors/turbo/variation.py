@@ -18,7 +18,7 @@ from ..steps.linear import ap_power
 MAX_DEGREE = 3
 WORTH_FITTING = 0.02
 """A polynomial is fitted if that would remove at least this share of the noise power, about 0.1 dB."""
-LEFT_OUT = 0.002
+LEFT_OUT = 2e-4
 """It is fitted on an access point's strongest links only, leaving out at most this share of the noise power."""
 FIRST_SHARE = 0.01
 """Where the estimate of a share starts. It only sets the links' weights in the first of two passes."""
