@@ -78,7 +78,7 @@ struct Kernels {
 
     void (*descend_symbols)(Size users, Size length, float* symbols, float* momentum, const float* slope, float step,
                             float inertia, float scale, float offset, float error);
-    void (*soft_symbols)(Size users, Size length, const float* pull, float* mean, float* variance, float* entropy);
+    void (*soft_symbols)(Size users, Size length, const float* extrinsic, float* mean, float* variance, float* entropy);
     void (*blend_rows)(Size users, Size length, float* target, const float* first, const float* second,
                        const float* keep, const float* first_gain, const float* second_gain);
     void (*prox_entries)(Size floats, float* slope, const float* point, float step, float threshold, float push);

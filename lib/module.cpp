@@ -191,15 +191,15 @@ void bind_symbols(py::module_& m) {
     }, "symbols"_a, "momentum"_a, "slope"_a, "step"_a, "inertia"_a, "scale"_a, "offset"_a, "error"_a,
     "In place: the step with momentum of descend_links, then DU-JAD's approximate posterior mean of each row.");
 
-    m.def("soft_symbols", [](py::array pull) {
-        const Shape shape = shape_of(pull, "pull", 2);
+    m.def("soft_symbols", [](py::array extrinsic) {
+        const Shape shape = shape_of(extrinsic, "extrinsic", 2);
         Output<Sample> mean(shape);
         Output<float> variance({shape[0]}), entropy({shape[0]});
-        run(&Kernels::soft_symbols, shape[0], shape[1], input<Sample>(pull, "pull", shape), mean.data, variance.data,
+        run(&Kernels::soft_symbols, shape[0], shape[1], input<Sample>(extrinsic, "extrinsic", shape), mean.data, variance.data,
             entropy.data);
         return py::make_tuple(mean.array, variance.array, entropy.array);
-    }, "pull"_a,
-    "QPSK posteriors from pull = observation / its variance: the means, and each row's summed variance and entropy.");
+    }, "extrinsic"_a,
+    "QPSK posteriors from extrinsic = observation / its variance: the means, and rows' summed variance and entropy.");
 
     m.def("blend_rows", [](py::array target, py::array first, py::array second, py::array keep, py::array first_gain,
                            py::array second_gain) {

@@ -25,14 +25,14 @@ void descend_symbols(Size users, Size length, float* symbols, float* momentum, c
     }
 }
 
-void soft_symbols(Size users, Size length, const float* pull, float* mean, float* variance, float* entropy) {
-    for (Size n = 0; n < users; ++n, pull += 2 * length, mean += 2 * length) {
+void soft_symbols(Size users, Size length, const float* extrinsic, float* mean, float* variance, float* entropy) {
+    for (Size n = 0; n < users; ++n, extrinsic += 2 * length, mean += 2 * length) {
         float spread = 0, nats = 0;
 #pragma omp simd reduction(+ : spread, nats)
         for (Size i = 0; i < 2 * length; ++i) {
-            const float llr = least(4 * qpsk * __builtin_fabsf(pull[i]), 40.0f);
+            const float llr = least(4 * qpsk * __builtin_fabsf(extrinsic[i]), 40.0f);
             const float odds = exp_negative(-llr), right = 1 / (1 + odds), wrong = odds * right;
-            mean[i] = __builtin_copysignf(qpsk * (right - wrong), pull[i]);
+            mean[i] = __builtin_copysignf(qpsk * (right - wrong), extrinsic[i]);
             spread += 2 * right * wrong;
             nats += log_positive(1 + odds) + llr * wrong;
         }

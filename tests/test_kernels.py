@@ -144,9 +144,9 @@ def test_symbol_steps(rng, users, length):
     close(out, keep[:, None] * x + first[:, None] * d + second[:, None] * g)
 
     points = B * np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
-    pull = 4 * g
-    posterior = softmax(2 * (pull[..., None] * points.conj()).real, axis=-1)
-    mean, variance, entropy = k.soft_symbols(pull)
+    extrinsic = 4 * g
+    posterior = softmax(2 * (extrinsic[..., None] * points.conj()).real, axis=-1)
+    mean, variance, entropy = k.soft_symbols(extrinsic)
     close(mean, posterior @ points)
     close(variance, (1 - abs(posterior @ points) ** 2).sum(1))
     close(entropy, entr(posterior).sum((1, 2)))

@@ -10,7 +10,7 @@ import numpy as np
 from .._support.blas import one_blas_thread
 from ..channel.scenario import Scenario
 from ..channel.settings import build_scenario
-from ..detectors.detector import trusting
+from ..detectors.detector import without_warnings
 from ..detectors.registry import make_detector
 from ..frames.frame import Frame
 from ..frames.waveform import Waveform
@@ -47,7 +47,7 @@ Advance = Callable[[], None]
 
 
 def _ours(name: str, scenario: Scenario, **options: Any) -> Entry:
-    return scenario, trusting(make_detector(name, scenario.format, **options))
+    return scenario, without_warnings(make_detector(name, scenario.format, **options))
 
 
 def _race(entries: dict[Any, Entry], frames: int, advance: Advance) -> dict[Any, dict[str, Any]]:

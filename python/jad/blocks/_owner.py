@@ -25,21 +25,21 @@ _unowned: set[Any] = set()
 _unraised: list[RuntimeError] = []
 
 
-class _Household:
+class _Owner:
     """The blocks of ours in one top or hierarchical block, kept alive as its attribute."""
 
     def __init__(self, graph: Any) -> None:
         self.wiring = Wiring(graph)
         self.graph = weakref.ref(graph)
-        self.parent: weakref.ref[_Household] | None = None
+        self.parent: weakref.ref[_Owner] | None = None
         self.failures: list[RuntimeError] = []
 
-    def top(self) -> "_Household":
+    def top(self) -> "_Owner":
         parent = self.parent and self.parent()
         return parent.top() if parent else self
 
 
-def adopt(member: Any, basic_block: Any) -> "weakref.ref[_Household] | None":
+def adopt(member: Any, basic_block: Any) -> "weakref.ref[_Owner] | None":
     """Hand `member` to the flowgraph whose method is calling, and return a handle for `fail`."""
     graph = _calling_graph()
     if graph is member:  # A hierarchical block names itself to connect its own ports.
@@ -47,11 +47,11 @@ def adopt(member: Any, basic_block: Any) -> "weakref.ref[_Household] | None":
     if graph is None:
         _unowned.add(member)
         return None
-    if "_jad_household" not in vars(graph):
-        graph._jad_household = _Household(graph)
+    if "_jad_owner" not in vars(graph):
+        graph._jad_owner = _Owner(graph)
         (_raise_from_wait if isinstance(graph, gr.top_block) else _adopt_in_turn)(weakref.ref(graph))
-    graph._jad_household.wiring.hold(member, basic_block)
-    return weakref.ref(graph._jad_household)
+    graph._jad_owner.wiring.hold(member, basic_block)
+    return weakref.ref(graph._jad_owner)
 
 
 def _calling_graph() -> Any:
@@ -70,7 +70,7 @@ def _adopt_in_turn(reference: "weakref.ref[Any]") -> None:
     def to_basic_block() -> Any:
         graph = reference()
         assert graph is not None
-        graph._jad_household.parent = adopt(graph, graph._impl.to_basic_block()) or graph._jad_household.parent
+        graph._jad_owner.parent = adopt(graph, graph._impl.to_basic_block()) or graph._jad_owner.parent
         return graph._impl.to_basic_block()
 
     reference().to_basic_block = to_basic_block  # type: ignore[union-attr]
@@ -83,7 +83,7 @@ def _raise_from_wait(reference: "weakref.ref[Any]") -> None:
         graph = reference()
         assert graph is not None
         type(graph).wait(graph)
-        failures, graph._jad_household.failures = graph._jad_household.failures, []
+        failures, graph._jad_owner.failures = graph._jad_owner.failures, []
         # A window waits inside a Qt event handler, where an exception would abort the process.
         if failures and not hasattr(graph, "closeEvent"):
             _unraised[:] = [each for each in _unraised if each not in failures]
@@ -92,13 +92,13 @@ def _raise_from_wait(reference: "weakref.ref[Any]") -> None:
     reference().wait = wait  # type: ignore[union-attr]
 
 
-def fail(handle: "weakref.ref[_Household] | None", failure: RuntimeError) -> None:
+def fail(handle: "weakref.ref[_Owner] | None", failure: RuntimeError) -> None:
     """Report a block's failure and stop its flowgraph. If no `wait` raises it, the program exits with status 1."""
     print(f"gr-jad: {failure}", file=sys.stderr, flush=True)
     _unraised.append(failure)
-    household = handle and handle()
-    if household and isinstance(graph := household.top().graph(), gr.top_block):
-        household.top().failures.append(failure)
+    owner = handle and handle()
+    if owner and isinstance(graph := owner.top().graph(), gr.top_block):
+        owner.top().failures.append(failure)
         # Not from the block's own thread: a reconfiguration may hold the flowgraph's lock and be waiting for it.
         threading.Thread(target=graph.stop, daemon=True).start()
 

@@ -61,7 +61,9 @@ def _blas() -> str:
     from ..benchmark.machine import blas
 
     if (found := blas()) is None:
-        raise RuntimeError("NumPy uses no optimised BLAS that we know, and detection will be many times slower")
+        raise RuntimeError(
+            "NumPy uses no optimised BLAS that we know, and the emulator and the detectors will be slower"
+        )
     return found
 
 

@@ -218,7 +218,7 @@ def _checked_noise(noise_power: ArrayLike, antennas: int) -> np.ndarray:
     return np.broadcast_to(noise, antennas).astype(float)
 
 
-def trusting(detector: Detector) -> Detector:
+def without_warnings(detector: Detector) -> Detector:
     """The detector, without its warnings. The check of the noise power on its first frame would distort a timing."""
     detector._noise_checked = detector._overload_told = True
     return detector

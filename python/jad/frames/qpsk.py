@@ -7,7 +7,7 @@ AMPLITUDE = 0.5**0.5
 
 POINTS = (AMPLITUDE * np.array([-1 - 1j, 1 - 1j, -1 + 1j, 1 + 1j])).astype(np.complex64)
 
-LLR_OF_PULL = 4 * AMPLITUDE
+LLR_OF_EXTRINSIC = 4 * AMPLITUDE
 """A bit's log-likelihood ratio, over its part of the symbol's observation divided by the noise power."""
 
 
@@ -21,9 +21,9 @@ def bit_order(symbols: np.ndarray) -> np.ndarray:
     return np.stack([symbols.imag, symbols.real], axis=-1).reshape(*symbols.shape[:-1], 2 * symbols.shape[-1])
 
 
-def llr(pull: np.ndarray) -> np.ndarray:
+def llr(extrinsic: np.ndarray) -> np.ndarray:
     """The bits' log-likelihood ratios (..., 2n), from each symbol's observation over its variance (..., n)."""
-    return bit_order(pull) * np.float32(LLR_OF_PULL)
+    return bit_order(extrinsic) * np.float32(LLR_OF_EXTRINSIC)
 
 
 def per_axis(values: np.ndarray) -> np.ndarray:

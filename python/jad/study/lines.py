@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .._support.text import assignments, parse_value
-from ..detectors.detector import Detector, trusting
+from ..detectors.detector import Detector, without_warnings
 from ..detectors.du_jad.model import SHIPPED, load_model
 from ..detectors.registry import make_detector
 from ..frames.format import FrameFormat
@@ -64,7 +64,7 @@ def factory(line: str, fmt: FrameFormat) -> Factory:
 def _ours(name: str, fmt: FrameFormat, options: dict[str, Any]) -> Detector:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The user has had them once, from `factory`.
-        return trusting(make_detector(name, fmt, **options))
+        return without_warnings(make_detector(name, fmt, **options))
 
 
 def files(line: str) -> list[Path]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..detectors.detector import Detector, trusting
+from ..detectors.detector import Detector, without_warnings
 from ..detectors.registry import make_detector
 from ..frames.format import FrameFormat
 from ..frames.packets import Packet, packets
@@ -76,7 +76,7 @@ def _made(pickled: bytes) -> tuple[Receiver, Detector]:
     receiver: Receiver = pickle.loads(pickled)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The user has had them from the command's own detector.
-        return receiver, trusting(receiver.detector())
+        return receiver, without_warnings(receiver.detector())
 
 
 def _report_all(pickled: bytes, frames: list[Captured]) -> list[Report]:

@@ -58,8 +58,8 @@ def test_du_jad_finds_more_users_than_there_are_symbols():
 def test_a_local_fit_is_the_full_one_where_the_other_links_are_silent():
     rng = np.random.default_rng(7)
     power = np.array([rng.permutation(np.arange(30) < 10) for _ in range(3)], np.float32)
-    samples, sent, doubt = normal(rng, 6, 20), normal(rng, 30, 20), np.zeros((30, 30), np.complex64)
-    local, full = (fit(samples, sent, doubt, power) for fit in (fit_heard, fit_channel))
+    samples, sent, covariance = normal(rng, 6, 20), normal(rng, 30, 20), np.zeros((30, 30), np.complex64)
+    local, full = (fit(samples, sent, covariance, power) for fit in (fit_heard, fit_channel))
     np.testing.assert_allclose(local.channel, full.channel, atol=0.02)
     assert np.array_equal(local.channel != 0, power.repeat(2, axis=0) > 0)
 

@@ -107,12 +107,12 @@ def test_fourth_powers_give_the_likelihoods_first_harmonic(size):
 
 def test_a_turned_group_is_marginalised_as_by_brute_force():
     rng = np.random.default_rng(0)
-    channel, pull, turn = normal(rng, 2, 3), normal(rng, 3, 5), np.exp(1j * rng.uniform(0, 7, (3, 5)))
+    channel, extrinsic, turn = normal(rng, 2, 3), normal(rng, 3, 5), np.exp(1j * rng.uniform(0, 7, (3, 5)))
     points, precision = np.array(list(product(QPSK, repeat=3))), channel.conj().T @ channel
     sent = points[:, :, None] * turn
-    score = (2 * sent.conj() * pull - sent.conj() * (precision @ sent)).real.sum(axis=1)
+    score = (2 * sent.conj() * extrinsic - sent.conj() * (precision @ sent)).real.sum(axis=1)
     llr = [logsumexp(score[each > 0], axis=0) - logsumexp(score[each < 0], axis=0) for each in points.real.T]
-    assert detect_group(precision, pull, turn).real * 8**0.5 == pytest.approx(np.array(llr), abs=1e-3)
+    assert detect_group(precision, extrinsic, turn).real * 8**0.5 == pytest.approx(np.array(llr), abs=1e-3)
 
 
 @pytest.mark.parametrize(

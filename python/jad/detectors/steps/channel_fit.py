@@ -29,20 +29,20 @@ class ChannelFit(NamedTuple):
     leverage: np.ndarray
 
 
-def fit_channel(samples: np.ndarray, sent: np.ndarray, doubt: np.ndarray, power: np.ndarray) -> ChannelFit:
+def fit_channel(samples: np.ndarray, sent: np.ndarray, error_covariance: np.ndarray, power: np.ndarray) -> ChannelFit:
     """Fit `samples` (antennas, frame_len) to the symbols `sent` (kept, frame_len).
 
     Args:
-        doubt: (kept, kept) the covariance of the errors in `sent`, summed over the frame.
+        error_covariance: (kept, kept) of the errors in `sent`, summed over the frame.
         power: (aps, kept) the prior power of each link's coefficients.
     """
     aps, kept = power.shape
     matched = product(samples, sent, right_adjoint=True).reshape(aps, len(samples) // aps, kept)
-    return _solved(sent, doubt, matched, power, None)
+    return _solved(sent, error_covariance, matched, power, None)
 
 
 def fit_heard(
-    samples: np.ndarray, sent: np.ndarray, doubt: np.ndarray, power: np.ndarray, most: int = MOST_HEARD
+    samples: np.ndarray, sent: np.ndarray, error_covariance: np.ndarray, power: np.ndarray, most: int = MOST_HEARD
 ) -> ChannelFit:
     """The same, where each access point fits only the `most` users that it hears best. The rest are part of its noise.
 
@@ -50,7 +50,7 @@ def fit_heard(
     """
     (aps, kept), heard = power.shape, heard_users(power, samples.shape[1], most)
     antennas, links = len(samples) // aps, (np.arange(aps)[:, None], heard)
-    fit = _solved(sent, doubt, _kernels.correlate_heard(samples, sent, heard, antennas), power[links], heard)
+    fit = _solved(sent, error_covariance, _kernels.correlate_heard(samples, sent, heard, antennas), power[links], heard)
     channel = np.zeros((len(samples), kept), np.complex64)
     channel[np.arange(len(samples))[:, None], heard.repeat(antennas, axis=0)] = fit.channel
     energy, variance = np.zeros((aps, kept), np.float32), np.full((aps, kept), np.inf, np.float32)
@@ -64,10 +64,10 @@ def heard_users(power: np.ndarray, frame_len: int, most: int = MOST_HEARD) -> np
 
 
 def _solved(
-    sent: np.ndarray, doubt: np.ndarray, matched: np.ndarray, power: np.ndarray, heard: np.ndarray | None
+    sent: np.ndarray, error_covariance: np.ndarray, matched: np.ndarray, power: np.ndarray, heard: np.ndarray | None
 ) -> ChannelFit:
     (aps, antennas, kept), length = matched.shape, sent.shape[1]
-    gram, unsure = product(sent, sent, right_adjoint=True) + doubt, doubt.diagonal().real
+    gram, unsure = product(sent, sent, right_adjoint=True) + error_covariance, error_covariance.diagonal().real
     prior = np.ascontiguousarray(1 / np.maximum(power, 1e-2 / length), np.float32)
     solution, error = _kernels.solve_shifted(gram, prior, matched, heard)
     channel = solution.reshape(aps * antennas, kept)

@@ -31,23 +31,23 @@ class Decoder:
         self.searches = np.zeros(fmt.users, int)
         self.symbols = np.zeros((fmt.users, fmt.data_len), np.complex64)
 
-    def decode(self, users: np.ndarray, pull: np.ndarray) -> np.ndarray:
-        """The `pull` (users, data_len) of each symbol, with what the rest of its codeword says added. Tries the CRC."""
+    def decode(self, users: np.ndarray, extrinsic: np.ndarray) -> np.ndarray:
+        """Add to each symbol's `extrinsic` (users, data_len) what the rest of its codeword says. Tries the CRC."""
         unknown = ~self.passed[users]
-        tried, llr = users[unknown], qpsk.llr(pull[unknown])
+        tried, llr = users[unknown], qpsk.llr(extrinsic[unknown])
         decoded = self._code.decode(tried, llr)
         hopeful = _expected_errors(decoded.message) < HOPEFUL
         self._accept(self._code.check(tried[hopeful], decoded.message[hopeful]))
 
-        posterior, known = np.empty_like(pull), self.passed[users]
+        posterior, known = np.empty_like(extrinsic), self.passed[users]
         llr += EXTRINSIC_SCALE * (decoded.posterior - llr)
         posterior[unknown] = qpsk.per_axis(llr.clip(-KNOWN_LLR, KNOWN_LLR))
         posterior[known] = self.symbols[users[known]] * (KNOWN_LLR / qpsk.AMPLITUDE)
-        return posterior / np.float32(qpsk.LLR_OF_PULL)
+        return posterior / np.float32(qpsk.LLR_OF_EXTRINSIC)
 
-    def search(self, user: int, pulls: np.ndarray) -> int | None:
-        """List-decode the likeliest of a user's `pulls` (versions, data_len). Returns its row if the CRC holds."""
-        llr = qpsk.llr(pulls)
+    def search(self, user: int, versions: np.ndarray) -> int | None:
+        """List-decode the likeliest of a user's extrinsics (versions, data_len). Returns its row if the CRC holds."""
+        llr = qpsk.llr(versions)
         decoded = self._code.decode(np.full(len(llr), user), llr)
         best = int((llr * np.sign(decoded.posterior)).sum(axis=1).argmax())
         if _expected_errors(decoded.message[best]) < 2 * HOPEFUL:

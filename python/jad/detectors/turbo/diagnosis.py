@@ -9,7 +9,7 @@ from ..._support.blas import one_blas_thread
 from ...frames.format import FrameFormat
 from ...frames.frame import Detection
 from ...frames.waveform import Waveform, symbol_s
-from ..detector import Detector, trusting
+from ..detector import Detector, without_warnings
 from ..steps.linear import column_energy
 from .loop import Turbo
 
@@ -41,7 +41,7 @@ def likely_cause(fmt: FrameFormat, received: np.ndarray, timed_out: bool = False
 
 def _detect(fmt: FrameFormat, received: np.ndarray, max_offset_hz: float | None = None) -> Detection:
     turbo = Turbo(fmt, max_offset_hz=max_offset_hz)
-    return trusting(Detector(turbo, None, turbo, turbo))(received)
+    return without_warnings(Detector(turbo, None, turbo, turbo))(received)
 
 
 def _explains(found: Detection) -> bool:

@@ -49,14 +49,15 @@ class Symbols(NamedTuple):
 
     Attributes:
         mean: (kept, data_len).
-        pull: (kept, data_len) each symbol's observation over its variance, before any decoder.
+        extrinsic: (kept, data_len) what EP says of each symbol without its own prior or code: its observation
+            over that observation's variance, the natural parameter of the cavity distribution.
         entropy: (kept,) in nats, summed over a user's symbols.
         covariance: (kept, kept) of the symbols' errors, summed over the frame.
         equalised: (kept, data_len) what the denoiser was given, at the symbols' own scale.
     """
 
     mean: np.ndarray
-    pull: np.ndarray
+    extrinsic: np.ndarray
     entropy: np.ndarray
     covariance: np.ndarray
     equalised: np.ndarray
@@ -76,8 +77,8 @@ def equalise(
 ) -> Symbols:
     """From `data` (antennas, data_len), `channel` (antennas, kept) and each antenna's inverse noise power.
 
-    `acquire` gives the users' phase ramps over the data from their pull. The linear stage then works on the turned
-    symbols, and the denoiser turns them back. `decode` adds to their pull what a code says.
+    `acquire` gives the users' phase ramps over the data from their extrinsic. The linear stage then works on the turned
+    symbols, and the denoiser turns them back. `decode` adds to their extrinsic what a code says.
     """
     whitened = scale_rows(channel, weight**0.5)
     gram = product(whitened, whitened, left_adjoint=True)
@@ -94,8 +95,8 @@ def equalise(
         cavity -= shift
         if acquire and iteration in ACQUIRE_AT:
             turn = acquire(cavity)
-        pull = cavity if turn is None else cavity * turn.conj()
-        mean, variance, entropy = _kernels.soft_symbols(decode(pull) if decode else pull)
+        extrinsic = cavity if turn is None else cavity * turn.conj()
+        mean, variance, entropy = _kernels.soft_symbols(decode(extrinsic) if decode else extrinsic)
         if iteration == 0:
             first = covariance, variance
         total = float(variance.sum())
@@ -113,7 +114,7 @@ def equalise(
         precision += step * (posterior - observed - precision)
         _kernels.blend_rows(shift, mean if turn is None else mean * turn, cavity, 1 - step, step * posterior, -step)
 
-    equalised = scale_rows(pull, 1 / observed)
+    equalised = scale_rows(extrinsic, 1 / observed)
     groups = [*coupled_groups(*first, PARALLEL), *coupled_groups(covariance, variance, COUPLED)]
     if len(gram) > len(data) and total > MOSTLY_UNSURE * mean.size:
         groups = []
@@ -122,13 +123,13 @@ def equalise(
             break
         # The group's Gaussian likelihood, with its own stand-ins taken out.
         inverse = np.linalg.inv(covariance[np.ix_(group, group)].astype(complex))
-        joint_pull = inverse @ (product(covariance[group], combined)) - shift[group]
-        pull[group] = detect_group(
-            inverse - np.diag(precision[group]), joint_pull, None if turn is None else turn[group]
+        joint_extrinsic = inverse @ (product(covariance[group], combined)) - shift[group]
+        extrinsic[group] = detect_group(
+            inverse - np.diag(precision[group]), joint_extrinsic, None if turn is None else turn[group]
         )
     if groups:
-        mean, variance, entropy = _kernels.soft_symbols(decode(pull) if decode else pull)
+        mean, variance, entropy = _kernels.soft_symbols(decode(extrinsic) if decode else extrinsic)
 
     # Users that are hard to tell apart err together; the linear stage knows that correlation.
     size = np.sqrt(variance * joint)
-    return Symbols(mean, pull, entropy, covariance * np.outer(size, size), equalised)
+    return Symbols(mean, extrinsic, entropy, covariance * np.outer(size, size), equalised)

@@ -43,15 +43,15 @@ def _combinations(size: int) -> np.ndarray:
     return np.array(list(product(qpsk.POINTS, repeat=size)), complex)
 
 
-def detect_group(precision: np.ndarray, pull: np.ndarray, turn: np.ndarray | None = None) -> np.ndarray:
-    """Marginalise the likelihood exp(2 Re xᴴ pull − xᴴ precision x) over all QPSK vectors x.
+def detect_group(precision: np.ndarray, extrinsic: np.ndarray, turn: np.ndarray | None = None) -> np.ndarray:
+    """Marginalise the likelihood exp(2 Re xᴴ extrinsic − xᴴ precision x) over all QPSK vectors x.
 
     With `turn` (group, data_len), each constellation is turned by that, symbol by symbol.
-    Returns each symbol's own pull (group, data_len).
+    Returns each symbol's own extrinsic (group, data_len).
     """
     points = _combinations(len(precision))
-    pull = pull if turn is None else pull * turn.conj()
-    score = np.hstack([points.real, points.imag]) @ np.vstack([2 * pull.real, 2 * pull.imag])
+    extrinsic = extrinsic if turn is None else extrinsic * turn.conj()
+    score = np.hstack([points.real, points.imag]) @ np.vstack([2 * extrinsic.real, 2 * extrinsic.imag])
     if turn is None:
         score -= ((points.conj() @ precision) * points).real.sum(axis=1, keepdims=True)
     else:
@@ -62,6 +62,6 @@ def detect_group(precision: np.ndarray, pull: np.ndarray, turn: np.ndarray | Non
     score -= score.max(axis=0)
     weight = np.exp(np.maximum(score.astype(np.float32), -60))
     sides = np.vstack([points.real.T > 0, points.imag.T > 0, points.real.T < 0, points.imag.T < 0]).astype(np.float32)
-    ones, zeros = np.log(sides @ weight).reshape(2, 2, *pull.shape)
+    ones, zeros = np.log(sides @ weight).reshape(2, 2, *extrinsic.shape)
     real, imag = (ones - zeros) / (4 * qpsk.AMPLITUDE)
     return real + 1j * imag

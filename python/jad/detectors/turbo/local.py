@@ -32,7 +32,9 @@ class Locality:
 
     def __init__(self, fmt: FrameFormat, tracker: Tracker | None, decoder: Decoder | None) -> None:
         self._format, self._tracker, self._decoder = fmt, tracker, decoder
-        self._mean, self._pull, self._equalised = (np.zeros((fmt.users, fmt.data_len), np.complex64) for _ in range(3))
+        self._mean, self._extrinsic, self._equalised = (
+            np.zeros((fmt.users, fmt.data_len), np.complex64) for _ in range(3)
+        )
         self._entropy, self._variance = np.zeros(fmt.users, np.float32), np.full(fmt.users, fmt.data_len, np.float32)
         self.candidates = np.arange(fmt.users)
 
@@ -60,13 +62,13 @@ class Locality:
         share = snr / (snr.sum(axis=0) + np.float32(1e-30))
         best = strongest(snr.T, HEARING)
         for own in _groups(share):
-            aps, doubt = np.unique(best[own]), self._variance[who] / fmt.data_len
-            harm = (share[:, own].sum(axis=1) @ snr) * doubt * (doubt > FINISHED / fmt.data_len)
+            aps, variance = np.unique(best[own]), self._variance[who] / fmt.data_len
+            harm = (share[:, own].sum(axis=1) @ snr) * variance * (variance > FINISHED / fmt.data_len)
             harm[own] = 0
             rivals = (rivals := strongest(harm, RIVALS))[harm[rivals] > 0]
             joint, rows = np.concatenate([own, rivals]), (aps[:, None] * antennas + np.arange(antennas)).ravel()
-            doubt[joint] = 0
-            noise = 1 / weight[rows] + (power @ doubt)[aps].repeat(antennas)
+            variance[joint] = 0
+            noise = 1 / weight[rows] + (power @ variance)[aps].repeat(antennas)
             near, before = by_user[joint].T[rows], self._sent(who[joint])
 
             found = self._detected(detect, left[rows] + product(near, before), who[joint], near, 1 / noise, len(own))
@@ -75,7 +77,9 @@ class Locality:
             left[rows] -= product(by_user[own].T[rows], self._sent(who[own]) - before[: len(own)])
         known = self._note_passed(users)
         covariance[known] = covariance[:, known] = 0
-        return Symbols(self._mean[users], self._pull[users], self._entropy[users], covariance, self._equalised[users])
+        return Symbols(
+            self._mean[users], self._extrinsic[users], self._entropy[users], covariance, self._equalised[users]
+        )
 
     def _note_passed(self, users: np.ndarray) -> np.ndarray:
         """The places of those whose CRC holds. One may have passed as another group's rival."""
@@ -94,7 +98,7 @@ class Locality:
         found = detect(data, users, channel, weight)
         if tracker:
             tracker.users[rivals] = ramps
-        self._mean[own], self._pull[own] = found.mean[:count], found.pull[:count]
+        self._mean[own], self._extrinsic[own] = found.mean[:count], found.extrinsic[:count]
         self._equalised[own], self._entropy[own] = found.equalised[:count], found.entropy[:count]
         self._variance[own] = found.covariance.diagonal()[:count].real
         return found
@@ -109,10 +113,10 @@ def _groups(share: np.ndarray) -> Iterator[np.ndarray]:
     likeness, free = root.T @ root, np.ones(share.shape[1], bool)
     for left in range(-(-len(free) // GROUP), 0, -1):
         group = [int(np.where(free, likeness @ free.astype(np.float32), np.inf).argmin())]
-        pull = np.where(free, np.float32(0), -np.inf)
+        affinity = np.where(free, np.float32(0), -np.inf)
         for _ in range(np.count_nonzero(free) // left - 1):
-            pull += likeness[group[-1]]
-            pull[group[-1]] = -np.inf
-            group.append(int(pull.argmax()))
+            affinity += likeness[group[-1]]
+            affinity[group[-1]] = -np.inf
+            group.append(int(affinity.argmax()))
         free[group] = False
         yield np.array(group)

@@ -36,15 +36,15 @@ class NoiseTracker:
         self.samples = scale_rows(self.samples, excess**-0.5)
         return excess
 
-    def learn(self, residual: np.ndarray, fit: ChannelFit, doubt: np.ndarray | None) -> np.ndarray:
-        """Scale to the `residual` (antennas, frame_len) of `fit`, whose symbols have the error covariance `doubt`.
+    def learn(self, residual: np.ndarray, fit: ChannelFit, error_covariance: np.ndarray | None) -> np.ndarray:
+        """Scale to the `residual` (antennas, frame_len) of `fit`, whose symbols have `error_covariance`.
 
         That is None for coded symbols, which have too little freedom to absorb the noise.
         """
         energy = row_energy(residual)
-        if self._blind and doubt is not None:
+        if self._blind and error_covariance is not None:
             # Soft symbols absorb noise too. With no floor under it, the estimate would sink and invent users.
-            energy += doubt_energy(fit.channel, doubt)
+            energy += error_energy(fit.channel, error_covariance)
         freedom = residual.shape[1] * (1 - fit.leverage[:, None])
         own = energy.reshape(self._aps, -1) / freedom
         shared = own.mean(axis=1, keepdims=True)
@@ -54,6 +54,6 @@ class NoiseTracker:
         return excess
 
 
-def doubt_energy(channel: np.ndarray, doubt: np.ndarray) -> np.ndarray:
-    """(antennas,) the energy that symbol errors of covariance `doubt` (kept, kept) bring through `channel`."""
-    return np.einsum("an,an->a", channel @ doubt, channel.conj()).real
+def error_energy(channel: np.ndarray, error_covariance: np.ndarray) -> np.ndarray:
+    """(antennas,) the energy that symbol errors with `error_covariance` (kept, kept) bring through `channel`."""
+    return np.einsum("an,an->a", channel @ error_covariance, channel.conj()).real

@@ -24,9 +24,11 @@ def report(state: State, threshold: float) -> Explanation:
     sent = state.sent()
     residual = state.fitted(state.channel, sent)
     np.subtract(state.samples(), residual, out=residual)
-    pull, equalised = _observed(state, residual) if state.decoder else (state.symbols.pull, state.symbols.equalised)
+    extrinsic, equalised = (
+        _observed(state, residual) if state.decoder else (state.symbols.extrinsic, state.symbols.equalised)
+    )
     chance = activity_probability(state.odds, kept, state.symbols)
-    llr = qpsk.bit_order(pull) * np.float32(qpsk.LLR_OF_PULL * LLR_SCALE)
+    llr = qpsk.bit_order(extrinsic) * np.float32(qpsk.LLR_OF_EXTRINSIC * LLR_SCALE)
     channel = scale_rows(state.channel, state.noise.power**0.5)
     found = Detection(
         probability=chance,
@@ -46,7 +48,7 @@ def report(state: State, threshold: float) -> Explanation:
 
 
 def _observed(state: State, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The symbols' pull and their equalised values, before the decoder.
+    """The symbols' extrinsic and their equalised values, before the decoder.
 
     EP no longer sees a user who has passed. Its symbols are read by a matched filter, with everyone else cancelled.
     """
@@ -55,5 +57,5 @@ def _observed(state: State, residual: np.ndarray) -> tuple[np.ndarray, np.ndarra
     if state.tracker:
         error *= state.tracker.data_turn(state.kept).conj()
     strength = column_energy(state.channel)[:, None] + np.float32(1e-20)
-    pull = error + strength * symbols.mean
-    return np.where(passed, pull, symbols.pull), np.where(passed, pull / strength, symbols.equalised)
+    extrinsic = error + strength * symbols.mean
+    return np.where(passed, extrinsic, symbols.extrinsic), np.where(passed, extrinsic / strength, symbols.equalised)

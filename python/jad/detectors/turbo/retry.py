@@ -25,12 +25,12 @@ def retry_failed(state: State, decoder: Decoder) -> bool:
     for row, user in zip(rows, state.kept[rows].tolist(), strict=True):
         if time_is_up():
             break
-        pull = state.symbols.pull[row]
+        extrinsic = state.symbols.extrinsic[row]
         if tracker is None:
-            decoder.search(user, pull[None])
+            decoder.search(user, extrinsic[None])
         else:
             ramps, turns = tracker.alternatives(user)
-            if (best := decoder.search(user, pull * turns[0] * turns.conj())) is not None:
+            if (best := decoder.search(user, extrinsic * turns[0] * turns.conj())) is not None:
                 tracker.users[user] = ramps[best]
         if decoder.passed[user]:
             state.symbols.mean[row] = decoder.symbols[user]

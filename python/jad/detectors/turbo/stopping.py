@@ -6,7 +6,7 @@ from ..._kernels import row_energy
 from ..steps.capacity import NEIGHBOURHOOD
 from ..steps.linear import squared_norm
 from .equaliser import Symbols
-from .noise import SETTLED, doubt_energy
+from .noise import SETTLED, error_energy
 from .state import State
 
 SETTLED_FLIPS = 4
@@ -99,7 +99,7 @@ def _sure(state: State) -> np.ndarray:
 def _description_length(state: State) -> float:
     """Nats to describe the frame by these users: their symbols, their channels, and what they leave over."""
     fmt, symbols = state.format, state.symbols
-    left = row_energy(state.samples() - state.channel @ state.sent()) + doubt_energy(state.channel, symbols.covariance)
+    left = row_energy(state.samples() - state.channel @ state.sent()) + error_energy(state.channel, symbols.covariance)
     return float(
         (fmt.data_len * np.log(4) - symbols.entropy).sum()
         + fmt.antennas_per_ap * np.log1p(state.power * fmt.frame_len).sum()

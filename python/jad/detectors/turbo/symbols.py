@@ -59,7 +59,7 @@ def _detect_symbols(
     )
     mean[rows], entropy = rest.mean, np.zeros(len(users), np.float32)
     entropy[rows] = rest.entropy
-    pull, covariance, equalised = (
-        spread(part, rows, len(users), axis=0) for part in (rest.pull, rest.covariance, rest.equalised)
+    extrinsic, covariance, equalised = (
+        spread(part, rows, len(users), axis=0) for part in (rest.extrinsic, rest.covariance, rest.equalised)
     )
-    return Symbols(mean, pull, entropy, spread(covariance, rows, len(users), axis=1), equalised)
+    return Symbols(mean, extrinsic, entropy, spread(covariance, rows, len(users), axis=1), equalised)

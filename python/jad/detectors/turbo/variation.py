@@ -38,14 +38,14 @@ def remove_variation(
     fmt: FrameFormat,
     residual: np.ndarray,
     sent: np.ndarray,
-    doubt: np.ndarray,
+    error_covariance: np.ndarray,
     power: np.ndarray,
     noise: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The `residual` of constant links less what their variation explains, and the leverage (aps,) of that fit.
 
     Args:
-        sent, doubt: the symbols and the covariance of their errors, as for `fit_channel`.
+        sent, error_covariance: as for `fit_channel`.
         power: (aps, kept) of each link.
         noise: (aps,) the power that is expected to be left after this step.
     """
@@ -57,7 +57,7 @@ def remove_variation(
             removed = snr * snr / (snr + 1 / fmt.frame_len)
             if removed.sum() < WORTH_FITTING * fmt.aps or time_is_up():
                 break
-            fit = fit_heard(residual, shaped, doubt, snr, _links_needed(removed))
+            fit = fit_heard(residual, shaped, error_covariance, snr, _links_needed(removed))
             residual = residual - product(fit.channel, shaped)
             leverage += (1 - leverage) * fit.leverage
     return residual, leverage
