@@ -23,7 +23,7 @@ def sent(layout: Layout, user: int, data: np.ndarray, late: float = 0.0, offset_
     """The frame alone, with the symbols `data` (data_len,): `late` by a fraction of a sample, and `offset_hz` high."""
     symbols = np.concatenate([layout.format.pilots[user], data]) * np.float32(layout.gain)
     samples = on_the_tile(layout, symbols, late)
-    return samples * phasors(2 * np.pi * (offset_hz / layout.sample_rate * np.arange(len(samples)) % 1))
+    return samples * phasors(2 * np.pi * offset_hz / layout.sample_rate * np.arange(len(samples)))
 
 
 def on_the_tile(layout: Layout, symbols: np.ndarray, late: float = 0.0) -> np.ndarray:

@@ -31,6 +31,6 @@ def demodulate(
     size, bodies = layout.fft_len, starts + layout.prefix_len
     opens, turn = np.round(bodies).astype(int) - layout.advance, -2 * np.pi * offset_hz / layout.sample_rate
     windows = np.lib.stride_tricks.sliding_window_view(samples, size, axis=1)[:, opens]
-    cells = fft.fft(windows * phasors(turn * np.arange(size) % (2 * np.pi)), norm="ortho")[:, :, subcarriers]
+    cells = fft.fft(windows * phasors(turn * np.arange(size)), norm="ortho")[:, :, subcarriers]
     phase = (turn * opens)[:, None] + 2 * np.pi / size * np.outer(bodies - opens, subcarriers)
-    return cells * phasors(phase % (2 * np.pi))
+    return cells * phasors(phase)

@@ -43,7 +43,6 @@ class DetectorBlock(Block):
         threads: int,
         keep_misfits: bool = False,
         max_backlog: int = 0,
-        /,
         **options: Any,
     ) -> None:
         port, count = ports(fmt), thread_count(threads)

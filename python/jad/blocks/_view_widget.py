@@ -83,9 +83,11 @@ class ViewWidget(QtWidgets.QWidget):
         self._drawn, latest = (picture.frames, equalised), picture.status[-1]
         counts = np.bincount(latest, minlength=len(_USERS))
         parts = [f"frame {picture.frames - 1}", f"{counts[[DETECTED, FALSE, FAILED]].sum()} detected"]
-        parts += [f"{counts[FAILED]} failed the CRC"] * bool(self._history.code)
-        parts += [f"{counts[MISSED]} missed", f"{counts[FALSE]} false"] * self._truth
-        self.headline.setText(f"{self._title}: " * bool(self._title) + ", ".join(parts))
+        if self._history.code:
+            parts.append(f"{counts[FAILED]} failed the CRC")
+        if self._truth:
+            parts += [f"{counts[MISSED]} missed", f"{counts[FALSE]} false"]
+        self.headline.setText((f"{self._title}: " if self._title else "") + ", ".join(parts))
 
         self._draw_users(picture)
         self._draw_symbols(picture, equalised)

@@ -45,7 +45,7 @@ class user_transmitter(Block):
         advance_s: float = 0.0,
     ) -> None:
         self._layout, listens = Layout(fmt), one_of("timing", timing, TIMINGS) == "beacon"
-        super().__init__([SAMPLES] * listens, [SAMPLES])
+        super().__init__([SAMPLES] if listens else [], [SAMPLES])
         self._sender = (Listener if listens else Transmitter)(self._layout, user, queue_len, lead_s, advance_s)
         self._continuous, self._now, self._counts = bool(continuous), 0, Counter[str]()
         self._bursts: deque[tuple[Burst, Fraction | None]] = deque()

@@ -97,8 +97,8 @@ def _run(
     fmt, graph, source = scenario.format, gr.top_block(), cell_free_source(scenario, frames, seed)
     sinks = {name: error_rate_sink(fmt) for name in names}
     for name, sink in sinks.items():
-        detector = DetectorBlock(name, fmt, 1.0, 0, False, **({"model": model} if name == "du-jad" else {}))
-        wire(graph, source, detector, sink)
+        options: dict[str, Any] = {"model": model} if name == "du-jad" else {}
+        wire(graph, source, DetectorBlock(name, fmt, noise_power=1.0, threads=0, **options), sink)
 
     click.echo(f"Detecting {fmt.users} users at {fmt.aps} access points ...", err=True)
     graph.handle_sigint, interrupted = False, False

@@ -61,9 +61,7 @@ def _blas() -> str:
     from ..benchmark.machine import blas
 
     if (found := blas()) is None:
-        raise RuntimeError(
-            "NumPy uses no optimised BLAS that we know, and the emulator and the detectors will be slower"
-        )
+        raise RuntimeError("NumPy uses no optimised BLAS that we know, so much will be slower")
     return found
 
 
@@ -147,7 +145,7 @@ def command(as_json: bool) -> None:
         click.echo(json.dumps(rows))
     else:
         for row in rows:
-            click.echo(
-                f"{row['status']:<6}{row['check']:<13}{row['found']}" + f"\n{'':19}Fix: {row['fix']}" * bool(row["fix"])
-            )
-    sys.exit(any(row["status"] == "FAULT" for row in rows) * 1)
+            click.echo(f"{row['status']:<6}{row['check']:<13}{row['found']}")
+            if row["fix"]:
+                click.echo(f"{'':19}Fix: {row['fix']}")
+    sys.exit(int(any(row["status"] == "FAULT" for row in rows)))

@@ -56,7 +56,7 @@ def command(remove: bool) -> None:
     if fault := _companion.fault(interpreter):
         _unlink(definitions, pointer)
         raise RuntimeError(f"the blocks cannot be linked: {fault}. `jad grc` opens GRC under this interpreter instead")
-    click.echo(f"Linked; restart GRC. Wrote {definitions}" + f" and {pointer}" * pointer.exists())
+    click.echo(f"Linked; restart GRC. Wrote {definitions}" + (f" and {pointer}" if pointer.exists() else ""))
 
 
 def _folders() -> list[str]:

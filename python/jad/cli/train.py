@@ -51,10 +51,7 @@ def command(output: str, model: str | None, louder_db: float, as_json: bool, **o
     """Train DU-JAD: on the emulator, a channel bank or a recording, from nothing or from a model."""
     run = given({each.name: options.pop(each.name) for each in fields(Plan)})
     first = None if model is None else load_model(model)
-    if first and (run.get("start", first.start), run.get("layers", len(first.layers))) != (
-        first.start,
-        len(first.layers),
-    ):
+    if first and (run.get("start") not in (None, first.start) or run.get("layers") not in (None, len(first.layers))):
         raise ValueError(
             f"--model has {len(first.layers)} layers behind the start {first.start}; they cannot be changed"
         )

@@ -80,6 +80,7 @@ class Detector:
         pilot_len = self.format.pilot_len
         if not plain_dc(samples, pilot_len):
             explained = self._explain(samples, power)
+            # Looking for an offset takes a moment, and taking one out at least as long again as all before.
             if time_is_up() or not hidden_dc(samples, explained, pilot_len) or time_is_up(share=0.5):
                 return samples, explained
         with time_limit(seconds_left() / 2):

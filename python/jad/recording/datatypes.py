@@ -40,7 +40,7 @@ def checked_type(datatype: object) -> np.dtype:
 
 
 def type_name(part: np.dtype) -> str:
-    return f"c{part.kind}{8 * part.itemsize}" + "_be" * part.str.startswith(">")
+    return f"c{part.kind}{8 * part.itemsize}" + ("_be" if part.str.startswith(">") else "")
 
 
 def in_words(part: np.dtype) -> str:

@@ -31,7 +31,7 @@ def annotated_frames(timeline: Timeline, frame_len: int) -> Marks:
                 if start in span and any(start in other for other in covered):
                     raise ValueError("its annotations put the frames elsewhere than those of the files before it")
         marks = own | marks
-        covered += [span] * bool(own)
+        covered += [span] if own else []
     return marks
 
 
@@ -44,7 +44,7 @@ def marked_grid(timeline: Timeline, frame_len: int, marks: Marks) -> Grid:
     cut = np.count_nonzero(starts + frame_len > stops[-1])
     grid = Grid(starts[whole], np.flatnonzero(whole))
     return _reported(
-        grid, timeline, frame_len, int(starts[0]), f"{cut} annotated frame(s) at the end are cut off" * bool(cut)
+        grid, timeline, frame_len, int(starts[0]), f"{cut} annotated frame(s) at the end are cut off" if cut else ""
     )
 
 
@@ -56,7 +56,7 @@ def even_grid(timeline: Timeline, frame_len: int, first: int) -> Grid:
     )
     left = (timeline.runs[-1].stop - first) % frame_len if timeline.runs else 0
     ragged = left or any(each.source.stream.spare_bytes for each in timeline.placed)
-    cut = f"the last frame is cut off after {left} of its {frame_len} samples" * bool(ragged)
+    cut = f"the last frame is cut off after {left} of its {frame_len} samples" if ragged else ""
     return _reported(Grid(first + frame_len * numbers, numbers), timeline, frame_len, first, cut)
 
 
@@ -84,6 +84,8 @@ def _reported(grid: Grid, timeline: Timeline, frame_len: int, first: int, cut: s
             f"by core:global_index, core:offset or rx_time, {lost} samples were lost in {len(runs) - 1} gap(s), the"
             f" first at sample {runs[0].stop}; the frames that they touch are skipped, and the rest keep their numbers"
         )
-    for note in notes + [f"{cut}; the {len(grid.starts)} whole one(s) are read"] * bool(cut):
+    if cut:
+        notes.append(f"{cut}; the {len(grid.starts)} whole one(s) are read")
+    for note in notes:
         warnings.warn(note, stacklevel=4)
     return grid
