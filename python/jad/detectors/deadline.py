@@ -8,6 +8,8 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 
 clock = time.perf_counter
+LAST_STEP = 0.8
+"""No long step begins after this share of a limit. It cannot be interrupted, and the report is still to come."""
 
 
 @dataclass

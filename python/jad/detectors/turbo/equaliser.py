@@ -7,7 +7,7 @@ import numpy as np
 
 from ... import _kernels
 from ..._kernels import product, scale_rows
-from ..deadline import time_is_up
+from ..deadline import LAST_STEP, time_is_up
 from .groups import coupled_groups, detect_group
 
 # These were chosen on Rayleigh and ray-traced channels together. Users whose channels are nearly parallel
@@ -104,7 +104,7 @@ def equalise(
             iteration > 1 and abs(total - before) < SETTLED * before
         ):
             break
-        if iteration == effort.iterations - 1 or time_is_up():
+        if iteration == effort.iterations - 1 or time_is_up(LAST_STEP):
             break
         before = total
 

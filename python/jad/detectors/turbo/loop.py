@@ -9,7 +9,7 @@ from ...frames import qpsk
 from ...frames.format import FrameFormat
 from ...frames.frame import Detection
 from ..algorithm import Explanation, ProbabilityAlgorithm
-from ..deadline import time_is_up, time_limit
+from ..deadline import LAST_STEP, time_is_up, time_limit
 from ..steps.amp import Amp, PilotEstimate, correlator
 from ..steps.capacity import is_city
 from ..steps.covariance import covariance_estimate
@@ -31,8 +31,6 @@ from .users import revise_users
 
 ROUNDS = 12
 ROUGH_ROUNDS = 3
-LAST_ROUND = 0.8
-"""No round begins after this share of a time limit, since its channel fit cannot be interrupted."""
 AMP_TOLERANCE = 0.3
 """Loose, since the data soon give a far better channel than more iterations on the pilots would."""
 
@@ -103,7 +101,7 @@ class Turbo(ProbabilityAlgorithm):
         """Run rounds until the decisions settle, they stall, or time is up."""
         variances = []
         for left in reversed(range(rounds)):
-            if time_is_up(LAST_ROUND):
+            if time_is_up(LAST_STEP):
                 break
             fit, residual = estimate_channels(state)
             if time_is_up():
