@@ -16,7 +16,8 @@ WITHOUT_GNU_RADIO = [
     "tests/study/test_sweep.py::test_a_point_stops_at_the_very_frame_that_brings_enough_errors",
     # These count errors over many frames, on code that the others run too.
     "-k not error_rates and not calibrated and not 90_percent and not munich and not retrying and not cannot_be_decoded"
-    " and not two_gigabytes and not dropped_samples and not open_site",
+    " and not two_gigabytes and not dropped_samples and not open_site"
+    " and not serves_a_large_network and not order_of_the_access_points and not test_packets_lost and not decodes_80",
 ]
 
 

@@ -19,7 +19,7 @@ STRUCTURED = 0.03
 """The share of the residual that may lie in directions stronger than noise has. A few missed users stay below it."""
 UNSURE = 0.05
 """The users' mean symbol variance from which a frame with more users than antennas is overloaded, or no frame."""
-GUESSED = 0.2
+GUESSED = 0.3
 """The same for half as many, who are then invented, or the strongest of a crowd that passes for noise."""
 MOST_AN_ANTENNA = 3
 """So many users can be made to fit any samples, and are twice what can be told apart without a code."""
