@@ -3,6 +3,7 @@
 #include "kernels.h"
 
 #include "bcjr.h"
+#include "groups.h"
 #include "links.h"
 #include "mixture.h"
 #include "product.h"
@@ -19,10 +20,10 @@ namespace jad {
 extern const Kernels JAD_ISA = {
     JAD_QUOTE(JAD_ISA),
     product_workspace, product,
-    phasors, scale_rows, take_columns, row_sums, row_energy,
+    phasors, scale_rows, take_columns, spread_columns, row_sums, row_energy,
     link_energy, descend_links, shrink_links, accelerate,
     mixture_posterior, observe_links, denoise_links, amp_residual,
-    descend_symbols, soft_symbols, blend_rows, prox_entries, prox_rows,
+    descend_symbols, soft_symbols, detect_group, blend_rows, prox_entries, prox_rows,
     sparse_product, correlate_heard,
     solve_workspace, solve_shifted, invert_workspace, invert_shifted,
     bcjr_workspace, bcjr,

@@ -8,7 +8,7 @@ namespace jad {
 
 using Size = std::ptrdiff_t;
 
-constexpr Size max_levels = 16, max_outputs = 3, max_lanes = 16;
+constexpr Size max_levels = 16, max_outputs = 3, max_lanes = 16, max_group = 4;
 
 // The shape of a channel matrix: (aps * antennas, users).
 struct Links {
@@ -44,6 +44,12 @@ struct Posterior {
     float *evidence, *gain, *power, *share;
 };
 
+// What a few users' symbols are seen through: `precision` is users by users, and the others users by length.
+struct Group {
+    Size users, length;
+    const float *precision, *extrinsic, *turn;
+};
+
 // A convolutional code of constraint length 7, with `outputs` generators, on a trellis of `steps` inputs.
 struct Code {
     Size steps, outputs;
@@ -54,11 +60,13 @@ struct Kernels {
     const char* name;
 
     Size (*product_workspace)();
-    void (*product)(Size rows, Size inner, Size columns, Factor left, Factor right, float* result, void* workspace);
+    void (*product)(Size rows, Size inner, Size columns, Factor left, Factor right, const float* minuend,
+                    float* result, void* workspace);
 
     void (*phasors)(Size count, const double* phase, float* result);
     void (*scale_rows)(Rows, const float* factor, float* scaled);
     void (*take_columns)(Rows, Size count, const int* chosen, float* taken);
+    void (*spread_columns)(Rows, const int* places, Size width, float* whole);
     void (*row_sums)(Rows, float* sums);
     void (*row_energy)(Rows, float* energy);
 
@@ -79,6 +87,7 @@ struct Kernels {
     void (*descend_symbols)(Size users, Size length, float* symbols, float* momentum, const float* slope, float step,
                             float inertia, float scale, float offset, float error);
     void (*soft_symbols)(Size users, Size length, const float* extrinsic, float* mean, float* variance, float* entropy);
+    void (*detect_group)(Group, float* own);
     void (*blend_rows)(Size users, Size length, float* target, const float* first, const float* second,
                        const float* keep, const float* first_gain, const float* second_gain);
     void (*prox_entries)(Size floats, float* slope, const float* point, float step, float threshold, float push);

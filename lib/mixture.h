@@ -34,8 +34,8 @@ struct Levels {
 };
 
 // Each SIMD lane holds one user. `workspace` has room for levels + 1 vectors for each vector of users.
-void mixture_posterior(Links s, Mixture prior, const float* energy, const float* noise, bool noise_per_link,
-                       Posterior out, void* workspace) {
+JAD_INLINE void weigh_links(Links s, Mixture prior, const float* energy, const float* noise, bool noise_per_link,
+                            Posterior out, void* workspace) {
     const float antennas = static_cast<float>(s.antennas);
     const Size vectors = (s.users + lanes - 1) / lanes, each = prior.levels + 1;
     Lanes* const sums = static_cast<Lanes*>(workspace);
@@ -66,6 +66,14 @@ void mixture_posterior(Links s, Mixture prior, const float* energy, const float*
         for (Size l = 0; l < each; ++l)
             store(sums[v * each + l], (l ? out.share + (l - 1) * s.users : out.evidence) + v * lanes,
                   least(lanes, s.users - v * lanes));
+}
+
+void mixture_posterior(Links s, Mixture prior, const float* energy, const float* noise, bool noise_per_link,
+                       Posterior out, void* workspace) {
+    // With the number of levels that our prior has as a constant, their loops unroll.
+    constexpr Size usual = 10;
+    if (prior.levels != usual) return weigh_links(s, prior, energy, noise, noise_per_link, out, workspace);
+    weigh_links(s, {usual, prior.level, prior.log_weight}, energy, noise, noise_per_link, out, workspace);
 }
 
 void observe_links(Links s, float* seen, const float* channel, float* energy) {

@@ -10,6 +10,7 @@ namespace jad {
 namespace {
 
 using namespace py::literals;
+using Indices = py::array_t<int, py::array::c_style | py::array::forcecast>;
 
 template <class Kernel, class... Arguments> auto run(Kernel Kernels::*kernel, Arguments... arguments) {
     const Unlocked unlocked;
@@ -27,26 +28,35 @@ void* workspace(Size bytes) {
     return lines.data();
 }
 
+py::array multiply(py::array left, py::array right, bool left_adjoint, bool right_adjoint, const py::array* minuend) {
+    const Rows a = rows_of(left, "left"), b = rows_of(right, "right");
+    const Size rows = left_adjoint ? a.length : a.rows, inner = left_adjoint ? a.rows : a.length;
+    const Size columns = right_adjoint ? b.rows : b.length;
+    if (inner != (right_adjoint ? b.length : b.rows))
+        throw py::value_error("left and right have shapes " + describe(shape_of(left)) + " and " +
+                              describe(shape_of(right)) + ", whose inner sizes differ");
+    const float* base = minuend ? input<Sample>(*minuend, "samples", {rows, columns}) : nullptr;
+    Output<Sample> result({rows, columns});
+    const Kernels& set = kernels();
+    if (inner) {
+        const Unlocked unlocked;
+        set.product(rows, inner, columns, {a.data, a.stride, left_adjoint}, {b.data, b.stride, right_adjoint}, base,
+                    result.data, workspace(set.product_workspace()));
+    } else {
+        base ? std::copy_n(base, 2 * rows * columns, result.data) : std::fill_n(result.data, 2 * rows * columns, 0.0f);
+    }
+    return result.array;
+}
+
 void bind_rows(py::module_& m) {
     m.def("product", [](py::array left, py::array right, bool left_adjoint, bool right_adjoint) {
-        const Rows a = rows_of(left, "left"), b = rows_of(right, "right");
-        const Size rows = left_adjoint ? a.length : a.rows, inner = left_adjoint ? a.rows : a.length;
-        const Size columns = right_adjoint ? b.rows : b.length;
-        if (inner != (right_adjoint ? b.length : b.rows))
-            throw py::value_error("left and right have shapes " + describe(shape_of(left)) + " and " +
-                                  describe(shape_of(right)) + ", whose inner sizes differ");
-        Output<Sample> result({rows, columns});
-        const Kernels& set = kernels();
-        if (inner) {
-            const Unlocked unlocked;
-            set.product(rows, inner, columns, {a.data, a.stride, left_adjoint}, {b.data, b.stride, right_adjoint},
-                        result.data, workspace(set.product_workspace()));
-        } else {
-            std::fill_n(result.data, 2 * rows * columns, 0.0f);
-        }
-        return result.array;
+        return multiply(left, right, left_adjoint, right_adjoint, nullptr);
     }, "left"_a, "right"_a, "left_adjoint"_a = false, "right_adjoint"_a = false,
     "left @ right, either of them conjugated and transposed first.");
+
+    m.def("less_product", [](py::array samples, py::array left, py::array right) {
+        return multiply(left, right, false, false, &samples);
+    }, "samples"_a, "left"_a, "right"_a, "samples - left @ right, in one pass.");
 
     m.def("phasors", [](py::array_t<double, py::array::c_style | py::array::forcecast> phase) {
         if (reinterpret_cast<std::uintptr_t>(phase.data()) % alignof(double)) throw py::value_error("phase must be aligned");
@@ -62,7 +72,7 @@ void bind_rows(py::module_& m) {
         return scaled.array;
     }, "matrix"_a, "factor"_a, "A copy of the matrix, each row times its real factor.");
 
-    m.def("take_columns", [](py::array matrix, py::array_t<int, py::array::c_style | py::array::forcecast> chosen) {
+    m.def("take_columns", [](py::array matrix, Indices chosen) {
         const Rows rows = rows_of(matrix, "matrix");
         const Size count = shape_of(chosen, "chosen", 1)[0];
         const std::vector<int> list = indices(chosen, "chosen", {count}, rows.length);
@@ -70,6 +80,14 @@ void bind_rows(py::module_& m) {
         run(&Kernels::take_columns, rows, count, list.data(), taken.data);
         return taken.array;
     }, "matrix"_a, "chosen"_a, "matrix[:, chosen], C-contiguous.");
+
+    m.def("spread_columns", [](py::array matrix, Indices places, Size width) {
+        const Rows rows = rows_of(matrix, "matrix");
+        const std::vector<int> list = indices(places, "places", {rows.length}, width);
+        Output<Sample> whole({rows.rows, width});
+        run(&Kernels::spread_columns, rows, list.data(), width, whole.data);
+        return whole.array;
+    }, "matrix"_a, "places"_a, "width"_a, "The matrix's columns at `places` among `width`, and zeros elsewhere.");
 
     m.def("row_sums", [](py::array matrix) {
         const Rows rows = rows_of(matrix, "matrix");
@@ -200,6 +218,19 @@ void bind_symbols(py::module_& m) {
         return py::make_tuple(mean.array, variance.array, entropy.array);
     }, "extrinsic"_a,
     "QPSK posteriors from extrinsic = observation / its variance: the means, and rows' summed variance and entropy.");
+
+    m.def("detect_group", [](py::array precision, py::array extrinsic, py::array turn) {
+        const Shape shape = shape_of(extrinsic, "extrinsic", 2);
+        if (shape[0] > max_group) throw py::value_error("a group has at most " + std::to_string(max_group) + " users");
+        Output<Sample> own(shape);
+        run(&Kernels::detect_group,
+            Group{shape[0], shape[1], input<Sample>(precision, "precision", {shape[0], shape[0]}),
+                  input<Sample>(extrinsic, "extrinsic", shape), input<Sample>(turn, "turn", shape)},
+            own.data);
+        return own.array;
+    }, "precision"_a, "extrinsic"_a, "turn"_a,
+    "Each symbol's own extrinsic under the likelihood exp(2 Re x^H extrinsic - x^H precision x), where a column x\n"
+    "is QPSK symbols times that column of the phasors `turn`. It sums over all their combinations.");
 
     m.def("blend_rows", [](py::array target, py::array first, py::array second, py::array keep, py::array first_gain,
                            py::array second_gain) {

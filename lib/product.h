@@ -56,10 +56,11 @@ void pack_right(Factor b, Size left, Size columns, Size start, Size depth, float
     }
 }
 
-// One tile of the result, Width vectors wide. `stride` floats separate its rows.
+// One tile of the result, Width vectors wide: the product, or `base` plus `sign` times it.
+// `stride` floats separate the rows of both.
 template <Size Width, bool Adjoint>
-void multiply_tile(const float* a, const Lanes* b, Size depth, Size rows, Size columns, bool add, float* result,
-                   Size stride) {
+void multiply_tile(const float* a, const Lanes* b, Size depth, Size rows, Size columns, const float* base, float sign,
+                   float* result, Size stride) {
     alignas(Lanes) float parts[3][tile_rows][Width * lanes];
     for (Size part = 0; part < 3; ++part, a += left_plane) {
         Lanes sum[tile_rows][Width] = {};
@@ -72,42 +73,50 @@ void multiply_tile(const float* a, const Lanes* b, Size depth, Size rows, Size c
     }
     const auto store = [&](Size count, bool onto) {
         for (Size r = 0; r < rows; ++r) {
+            const float* from = onto ? base + r * stride : nullptr;
             float* to = result + r * stride;
 #pragma omp simd
             for (Size c = 0; c < count; ++c) {
                 const float re = parts[0][r][c] - parts[1][r][c], im = parts[2][r][c] - parts[0][r][c] - parts[1][r][c];
-                to[2 * c] = onto ? to[2 * c] + re : re, to[2 * c + 1] = onto ? to[2 * c + 1] + im : im;
+                to[2 * c] = onto ? from[2 * c] + sign * re : re;
+                to[2 * c + 1] = onto ? from[2 * c + 1] + sign * im : im;
             }
         }
     };
-    // Constant arguments give the usual case straight-line code.
-    add ? store(columns, true) : columns == Width * lanes ? store(Width * lanes, false) : store(columns, false);
+    // Constant arguments give the usual cases straight-line code.
+    if (columns == Width * lanes) base ? store(Width * lanes, true) : store(Width * lanes, false);
+    else base ? store(columns, true) : store(columns, false);
 }
 
 Size product_workspace() { return 3 * (left_plane + block_entries) * sizeof(float); }
 
-// `inner` is at least 1. A Gram matrix gets only its lower triangle computed, and is then mirrored.
-void product(Size rows, Size inner, Size columns, Factor a, Factor b, float* result, void* workspace) {
+// a b, or `minuend` - a b if that is given. `inner` is at least 1.
+// A Gram matrix gets only its lower triangle computed, and is then mirrored.
+void product(Size rows, Size inner, Size columns, Factor a, Factor b, const float* minuend, float* result,
+             void* workspace) {
     float *left = static_cast<float*>(workspace), *right = left + 3 * left_plane;
     const auto wide = a.adjoint ? multiply_tile<2, true> : multiply_tile<2, false>;
     const auto narrow = a.adjoint ? multiply_tile<1, true> : multiply_tile<1, false>;
-    const bool gram = a.data == b.data && a.stride == b.stride && a.adjoint != b.adjoint && rows == columns;
+    const bool gram = !minuend && a.data == b.data && a.stride == b.stride && a.adjoint != b.adjoint && rows == columns;
     const Size layers = (inner + most_depth - 1) / most_depth, step = (inner + layers - 1) / layers;
     const Size width = block_entries / step / tile_columns * tile_columns;
     for (Size first = 0; first < columns; first += width)
         for (Size start = 0; start < inner; start += step) {
             const Size depth = least(step, inner - start), last = least(first + width, columns);
+            const float* base = start ? result : minuend;
             const auto panel = [&](Size column) { return right + 3 * depth * (column - first); };
             for (Size c = first; c < last; c += tile_columns)
                 pack_right(b, c, least(tile_columns, last - c), start, depth, panel(c));
             for (Size top = gram ? first : 0; top < rows; top += tile_rows) {
                 const Size height = least(tile_rows, rows - top), end = gram ? least(last, top + height) : last;
                 pack_left(a, top, rows - top, start, depth, left);
-                for (Size c = first; c < end; c += tile_columns)
+                for (Size c = first; c < end; c += tile_columns) {
+                    const Size at = 2 * (top * columns + c);
                     (end - c > lanes ? wide : narrow)(
                         left, reinterpret_cast<const Lanes*>(panel(c)), depth, height,
-                        least(end - c > lanes ? tile_columns : lanes, last - c), start > 0,
-                        result + 2 * (top * columns + c), 2 * columns);
+                        least(end - c > lanes ? tile_columns : lanes, last - c), base ? base + at : nullptr,
+                        minuend ? -1 : 1, result + at, 2 * columns);
+                }
             }
         }
     for (Size r = 0; gram && r < rows; ++r) {

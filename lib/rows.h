@@ -1,7 +1,7 @@
 // Kernels on the entries and the rows of any complex matrix.
 #pragma once
 
-#include "kernels.h"
+#include "fastmath.h"
 
 namespace jad {
 namespace {
@@ -36,12 +36,24 @@ void take_columns(Rows in, Size count, const int* chosen, float* taken) {
     }
 }
 
+void spread_columns(Rows in, const int* places, Size width, float* whole) {
+    for (Size r = 0; r < in.rows; ++r, whole += 2 * width) {
+        for (Size i = 0; i < 2 * width; ++i) whole[i] = 0;
+#pragma GCC unroll 4
+        for (Size c = 0; c < in.length; ++c)
+            __builtin_memcpy(whole + 2 * places[c], in.data + 2 * (r * in.stride + c), 2 * sizeof(float));
+    }
+}
+
 void row_sums(Rows in, float* sums) {
     for (Size r = 0; r < in.rows; ++r) {
         const float* row = in.data + 2 * r * in.stride;
+        Lanes pairs = {}, next;
+        Size i = 0;
+        for (; i + lanes <= 2 * in.length; i += lanes) __builtin_memcpy(&next, row + i, sizeof next), pairs += next;
         float re = 0, im = 0;
-#pragma omp simd reduction(+ : re, im)
-        for (Size i = 0; i < in.length; ++i) re += row[2 * i], im += row[2 * i + 1];
+        for (; i < 2 * in.length; i += 2) re += row[i], im += row[i + 1];
+        for (Size lane = 0; lane < lanes; lane += 2) re += pairs[lane], im += pairs[lane + 1];
         sums[2 * r] = re, sums[2 * r + 1] = im;
     }
 }

@@ -1,5 +1,7 @@
 """Each kernel against the NumPy that defines it, in every instruction set that this CPU has."""
 
+import itertools
+
 import numpy as np
 import pytest
 from gnuradio.jad import _kernels as k
@@ -47,6 +49,9 @@ def test_products_and_row_kernels_take_column_ranges(rng, aps, antennas, users):
     assert np.array_equal(k.take_columns(a, np.arange(users)[::-2]), a[:, ::-2])
     with pytest.raises(ValueError, match="chosen must lie"):
         k.take_columns(a, np.array([users]))
+    whole = np.zeros((aps, 2 * users), np.complex64)
+    whole[:, ::-2] = a
+    assert np.array_equal(k.spread_columns(a, np.arange(2 * users)[::-2], 2 * users), whole)
     close(k.row_energy(a), np.linalg.norm(a, axis=1) ** 2)
     close(k.scale_rows(a, np.arange(aps)), a * np.arange(aps)[:, None])
 
@@ -61,6 +66,8 @@ def test_products_span_tiles_and_blocks(rng, shape):
     for left, right in np.ndindex(2, 2):
         found = k.product(adjoints[0] if left else a, adjoints[1] if right else b, bool(left), bool(right))
         assert_allclose(found, a.astype(complex) @ b, atol=2e-6 * (inner + 1))
+    samples = normal(rng, rows, columns)
+    assert_allclose(k.less_product(samples, a, b), samples - a.astype(complex) @ b, atol=2e-6 * (inner + 1))
     for gram in (k.product(a, a, right_adjoint=True), k.product(adjoints[0], adjoints[0], left_adjoint=True)):
         assert_allclose(gram, a.astype(complex) @ adjoints[0], atol=4e-6 * (inner + 1))
         assert np.array_equal(gram, gram.conj().T)
@@ -100,9 +107,10 @@ def test_accelerate(rng, aps, antennas, users):
 
 @SIZES
 @pytest.mark.parametrize("per_link", [False, True])
-def test_mixture_posterior(rng, aps, antennas, users, per_link):
+@pytest.mark.parametrize("levels", [3, 10])
+def test_mixture_posterior(rng, aps, antennas, users, per_link, levels):
     e, noise = 9 * uniform(rng, aps, users), uniform(rng, aps, users) if per_link else uniform(rng, aps)
-    level, weight = np.float32([0.01, 0.5, 30]), np.float32([0.5, 0.3, 0.2])
+    level, weight = np.geomspace(0.01, 30, levels, dtype=np.float32), softmax(uniform(rng, levels))
     evidence, gain, power, share = k.mixture_posterior(e, noise, level, np.log(weight), antennas)
     t, v = noise if per_link else noise[:, None], level[:, None, None].astype(float)
     log = np.log(weight)[:, None, None] + antennas * np.log(t / (t + v)) + e / t - e / (t + v)
@@ -158,6 +166,20 @@ def test_symbol_steps(rng, users, length):
     close(x, alpha * (softmax(-(abs(z[..., None] - points) ** 2) / 0.4, axis=-1) @ points))
 
 
+@pytest.mark.parametrize(("users", "length"), [(1, 1), (2, 19), (3, 5), (4, 33), (2, 0)])
+def test_a_group_is_marginalised_as_by_brute_force(rng, users, length):
+    channel, extrinsic = normal(rng, 2, users), normal(rng, users, length)
+    turn, precision = k.phasors(rng.uniform(0, 7, (users, length))), channel.conj().T @ channel
+    points = B * np.array(list(itertools.product([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j], repeat=users)))
+    sent = points[:, :, None] * turn
+    score = (2 * sent.conj() * extrinsic - sent.conj() * (precision @ sent)).real.sum(axis=1)
+    found = k.detect_group(precision, extrinsic, turn)
+    for part in (np.real, np.imag):
+        llr = [np.log(np.exp(score[each > 0]).sum(0) / np.exp(score[each < 0]).sum(0)) for each in part(points).T]
+        close(4 * B * part(found), llr)
+    assert np.isfinite(k.detect_group(1e9 * precision, 1e9 * extrinsic, turn)).all()
+
+
 @pytest.mark.parametrize("length", [1, 7, 35])
 def test_proximal_steps_meet_their_defining_equations(rng, length):
     point, slope = 0.4 * normal(rng, 6, length), normal(rng, 6, length)
@@ -173,7 +195,7 @@ def test_proximal_steps_meet_their_defining_equations(rng, length):
     assert ((norm[:, 0] > 0) == (np.linalg.norm(z, axis=1) > t)).all()
 
 
-def test_huge_pulls_saturate():
+def test_huge_extrinsics_saturate():
     mean, variance, _ = k.soft_symbols(np.full((1, 19), 1e30 - 1e30j, np.complex64))
     close(mean, B - B * 1j)
     close(variance, 2 * 19 * expit(-40))
@@ -235,9 +257,13 @@ def test_wrong_arguments_are_refused(rng):
         "overlaps": lambda: k.shrink_links(h, h, 1, 1, 2),
         "writable": lambda: k.shrink_links(frozen, g, 1, 1, 2),
         "inner sizes": lambda: k.product(h, g),
+        "places must lie": lambda: k.spread_columns(h, np.arange(6), 5),
+        "samples has shape": lambda: k.less_product(h, h, normal(rng, 6, 5)),
         "factor has shape": lambda: k.scale_rows(h, np.ones(3)),
         "gram has shape": lambda: k.invert_shifted(h, uniform(rng, 4)),
         "1 to 16": lambda: k.mixture_posterior(*(uniform(rng, *s) for s in ((2, 2), (2,), (17,), (17,))), 1),
+        "at most 4 users": lambda: k.detect_group(normal(rng, 5, 5), *normal(rng, 2, 5, 3)),
+        "turn has shape": lambda: k.detect_group(normal(rng, 4, 4), h, g[:3]),
         "not one of": lambda: k.use_instruction_set("mmx"),
     }.items():
         with pytest.raises(ValueError, match=message):

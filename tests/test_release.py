@@ -31,16 +31,13 @@ def test_a_seed_gives_the_same_frame(name, settings):
 def test_a_model_of_that_release_gives_the_same_estimates():
     fmt, released = jad.FrameFormat(aps=20), np.load(OLD / "du_jad.npz")
     found = jad.make_detector("du-jad", fmt, model=FIXTURES / "model_v1.json")(jad.Scenario(fmt).frame(7).received)
-    # The layers are the same. Their start leaves out more silent users, which moves a few symbols in doubt.
-    np.testing.assert_allclose(found.soft[:, :10], released["soft"], atol=5e-2)
-    assert np.mean(abs(found.soft[:, :10] - released["soft"]) > 5e-3) < 0.005
+    np.testing.assert_allclose(found.soft[:, :10], released["soft"], atol=5e-3)
     np.testing.assert_allclose(found.probability, released["probability"], atol=5e-3)
 
 
 def test_detect_prints_the_same_packets_with_the_same_keys():
     printed = json_lines(cli("detect", TOP / "examples" / "capture.sigmf", "--json").stdout)
-    released = json_lines((OLD / "packets.jsonl").read_text())
-    assert printed == [packet | {"snr_db": pytest.approx(packet["snr_db"], abs=0.11)} for packet in released]
+    assert printed == json_lines((OLD / "packets.jsonl").read_text())
 
 
 def test_a_flowgraph_of_that_release_compiles_and_runs(tmp_path):

@@ -18,7 +18,7 @@ _holders = 0
 
 @cache
 def _libraries() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401 - It may bring a BLAS of its own, which the kernels use.
+    import scipy.linalg  # noqa: F401 - Its wheels bring a BLAS of their own, which must be loaded to be found.
 
     return ThreadpoolController().select(user_api="blas")
 

@@ -38,7 +38,9 @@ ACTIVITY = "0.02,0.1,0.2,0.25,0.3"
 )
 @click.option("--model", metavar="FILE", help='Carry on from this model, or from "default" or "paper".')
 @click.option(
-    "--start", type=click.Choice(list(STARTS)), help=f"fbs-zf is the paper's; amp is quicker.  [default: {Plan.start}]"
+    "--start",
+    type=click.Choice(list(STARTS)),
+    help=f"fbs-zf is the paper's; amp is quickest; full-amp is amp without its shortcuts.  [default: {Plan.start}]",
 )
 @click.option("--layers", type=int, help=f"Unfolded iterations.  [default: {Plan.layers}]")
 @click.option("--steps", default=Plan.steps, help="Optimiser steps, one frame each.")

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._kernels import product, take_columns
+from .._kernels import less_product, take_columns
 from .._support.checks import real
 from ..frames import qpsk
 from ..frames.format import FrameFormat
@@ -62,8 +62,7 @@ class Algorithm(ABC):
         users = np.flatnonzero(found.active)
         channel, soft = take_columns(found.channel, users), found.soft[users]
         sent = np.hstack([self.format.pilots[users], qpsk.POINTS[qpsk.values(soft)] * (soft != 0)])
-        residual = product(channel, sent)
-        np.subtract(samples, residual, out=residual)
+        residual = less_product(samples, channel, sent)
         return Explanation(found, channel, sent, residual, np.ones(len(samples)), found.active[users])
 
     def nobody(self) -> Detection:

@@ -30,7 +30,8 @@ def plain_dc(samples: np.ndarray, pilot_len: int) -> bool:
 
 def hidden_dc(samples: np.ndarray, explained: Explanation, pilot_len: int) -> bool:
     """Whether a detection on `samples` betrays an offset that loud users hid from `plain_dc`."""
-    if _impostors(explained, pilot_len).any() or _left_over(explained.residual):
+    means = _means(explained.residual, pilot_len)
+    if _impostors(explained, means, pilot_len).any() or _left_over(explained.residual, means, pilot_len):
         return True
     # An offset can also derail a detector, which then spreads it over many unsure users.
     return not _sure(explained) and plain_dc(_decorrelated(samples), pilot_len)
@@ -47,11 +48,11 @@ def _decorrelated(samples: np.ndarray) -> np.ndarray:
     return np.vstack(groups).view(float).clip(-1e9, 1e9).astype(np.float32).view(np.complex64)
 
 
-def _left_over(residual: np.ndarray) -> bool:
-    """Whether the residual holds a constant that no other tone rivals."""
-    antennas = len(residual)
+def _left_over(residual: np.ndarray, means: np.ndarray, pilot_len: int) -> bool:
+    """Whether the residual, whose `_means` are given, holds a constant that no other tone rivals."""
+    antennas, length = residual.shape
     weight = (row_energy(residual) + 1e-20) ** -0.5
-    energy = abs(weight * row_sums(residual)) ** 2
+    energy = abs(weight * (pilot_len * means[0] + (length - pilot_len) * means[1])) ** 2
     if energy.sum() < antennas + 4 * antennas**0.5 + 4 and energy.max() < 12 + np.log(antennas):
         return False
     # What a poor fit leaves over is alike at many antennas, and so passes those bounds at other frequencies too.
@@ -91,16 +92,16 @@ def _description_length(explained: Explanation) -> float:
 
 def _step(explained: Explanation, pilot_len: int) -> np.ndarray:
     """(antennas,) the constant that is left beside the real users, in the residual's units."""
-    false = _impostors(explained, pilot_len) | ~explained.active
+    false = _impostors(explained, _means(explained.residual, pilot_len), pilot_len) | ~explained.active
     left = explained.residual + explained.channel[:, false] @ explained.sent[false]
     probe = _unlike(explained.sent[~false])
     return left @ probe.conj() / (np.vdot(probe, probe).real + 1e-2)
 
 
-def _impostors(explained: Explanation, pilot_len: int) -> np.ndarray:
-    """(kept,) the users along whose channel the pilots and the data have one and the same mean."""
-    channel, left = explained.channel, _means(explained.residual, pilot_len).T.copy()
-    error = product(channel, left, left_adjoint=True).T / (column_energy(channel) + 1e-20)
+def _impostors(explained: Explanation, means: np.ndarray, pilot_len: int) -> np.ndarray:
+    """(kept,) the users along whose channel the pilots and the data have the same mean, given the residual's."""
+    channel = explained.channel
+    error = product(channel, means.T.copy(), left_adjoint=True).T / (column_energy(channel) + 1e-20)
     pilots, data = _means(explained.sent, pilot_len) + error
     return explained.active & (abs(data) ** 2 > 0.2) & (abs(pilots - data) ** 2 < ALIKE * abs(data) ** 2)
 

@@ -20,8 +20,9 @@ class Deadline:
     end: float
     reached: bool = False
 
-    def has_half_left(self) -> bool:
-        return self.end - clock() > (self.end - self.start) / 2 or self.end == math.inf
+    def has_used(self, share: float) -> bool:
+        """Whether this share of the time has passed."""
+        return clock() >= self.start + share * (self.end - self.start)
 
 
 _current: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
@@ -52,7 +53,7 @@ def seconds_left() -> float:
 def time_is_up(share: float = 1.0) -> bool:
     """Whether this share of the time has passed. Ask only where work remains: a yes marks the frame as cut short."""
     deadline = _current.get()
-    if deadline is None or clock() < deadline.start + share * (deadline.end - deadline.start):
+    if deadline is None or not deadline.has_used(share):
         return False
     deadline.reached = True
     return True

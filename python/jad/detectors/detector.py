@@ -70,7 +70,7 @@ class Detector:
             samples, explained = self._without_dc(samples, power)
             if explained is None:
                 return self._nobody()
-            if self._noise_power is not None and not self._noise_checked and deadline.has_half_left():
+            if self._noise_power is not None and not self._noise_checked and not deadline.has_used(0.5):
                 self._check_noise(samples, self._noise_power)
             verdict = self._verdict(explained, samples, deadline.reached)
         return self._judge_load(replace(explained.found, verdict=verdict, timed_out=deadline.reached), power)

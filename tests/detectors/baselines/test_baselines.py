@@ -61,7 +61,7 @@ def test_amp_follows_its_state_evolution():
     fmt = jad.FrameFormat(users, 2, antennas, length, 1, pilots=normal(rng, users, length))
     active = np.arange(users) < rate * users
     channel = power**0.5 * normal(rng, 4, users) * active
-    amp = Amp(fmt, channel @ fmt.pilots + normal(rng, 4, length), damping=1.0)
+    amp = Amp(fmt, channel @ fmt.pilots + normal(rng, 4, length), shortcuts=False, damping=1.0)
 
     # The scalar recursion, by Monte Carlo, with the exact posterior mean of the true prior.
     truth = power**0.5 * normal(rng, 4, 100_000) * (np.arange(100_000) < rate * 100_000)

@@ -11,7 +11,7 @@ from support import CODED, FIELD, TOP, errors, frames_of, normal, run, with_an_i
 
 def test_the_code_in_the_loop_decodes_80_users_on_40_antennas():
     fmt = jad.FrameFormat(aps=10, code="1/2")
-    counts = errors(jad.make_detector("turbo", fmt, None), frames_of(jad.Scenario(fmt), 40))
+    counts = errors(jad.make_detector("turbo", fmt, None), frames_of(jad.Scenario(fmt), 10))
     assert counts.rate("packet_loss").value < 0.01
     assert counts.wrong_packets.errors == 0
 

@@ -1,12 +1,10 @@
 import runpy
 import sys
-from itertools import product
 
 import numpy as np
 import pytest
 from gnuradio import jad
 from gnuradio.jad.detectors.turbo.acquisition import fourth_powers
-from gnuradio.jad.detectors.turbo.groups import detect_group
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import savemat
@@ -103,16 +101,6 @@ def test_fourth_powers_give_the_likelihoods_first_harmonic(size):
     turn = np.exp(2j * np.pi * np.arange(400) / 400)
     likelihood = logsumexp(2 * (size * np.exp(0.3j) * np.outer(turn, QPSK).conj()).real, axis=1)
     assert fourth_powers(size * np.exp(0.3j)) == pytest.approx(2 * np.mean(likelihood * turn**4), rel=0.2)
-
-
-def test_a_turned_group_is_marginalised_as_by_brute_force():
-    rng = np.random.default_rng(0)
-    channel, extrinsic, turn = normal(rng, 2, 3), normal(rng, 3, 5), np.exp(1j * rng.uniform(0, 7, (3, 5)))
-    points, precision = np.array(list(product(QPSK, repeat=3))), channel.conj().T @ channel
-    sent = points[:, :, None] * turn
-    score = (2 * sent.conj() * extrinsic - sent.conj() * (precision @ sent)).real.sum(axis=1)
-    llr = [logsumexp(score[each > 0], axis=0) - logsumexp(score[each < 0], axis=0) for each in points.real.T]
-    assert detect_group(precision, extrinsic, turn).real * 8**0.5 == pytest.approx(np.array(llr), abs=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ class AmpZf(Baseline):
     NAME = "amp-zf"
 
     def __call__(self, samples: np.ndarray) -> Detection:
-        amp = Amp(self.format, samples, self.tuned["damping"])
+        amp = Amp(self.format, samples, shortcuts=False, damping=self.tuned["damping"])
         for _ in range(self.iterations):
             before = amp.channel.copy()
             amp.step()

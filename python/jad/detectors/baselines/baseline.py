@@ -12,7 +12,7 @@ from ...frames.format import FrameFormat
 from ...frames.frame import Detection
 from ..algorithm import Algorithm
 from ..steps.level import typical_energy
-from ..steps.linear import column_energy, equalise, spread
+from ..steps.linear import column_energy, equalise, spread_rows
 
 ITERATIONS = 200
 TOLERANCE = 1e-3
@@ -69,4 +69,4 @@ class Baseline(Algorithm):
         found = self.decide(channel, np.zeros((fmt.users, fmt.data_len), np.complex64))
         kept = np.flatnonzero(found.active)
         soft = equalise(samples[:, fmt.pilot_len :], channel.take(kept, axis=1), ridge)
-        return Detection(found.probability, found.active, spread(soft, kept, fmt.users, axis=0), channel)
+        return Detection(found.probability, found.active, spread_rows(soft, kept, fmt.users), channel)

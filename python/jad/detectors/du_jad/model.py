@@ -103,9 +103,12 @@ def load_model(model: PathLike | None) -> Model:
     path = SHIPPED["default"] if model is None else SHIPPED.get(model, model) if isinstance(model, str) else model
     with reading("model", path) as file:
         document = read_versioned(file, KIND, FORMAT_VERSION)
-        layers = tuple(Layer(**layer) for layer in document["layers"])
-        activity, scaling = (
-            Activity(**document["activity"]),
-            document["scaling"] if document["format_version"] > 1 else "level",
-        )
-        return Model(document["start"], layers, activity, document["sizes"], document["training"], scaling)
+        if document["format_version"] == 1:
+            document = _from_version_1(document)
+        layers, activity = tuple(Layer(**layer) for layer in document["layers"]), Activity(**document["activity"])
+        return Model(document["start"], layers, activity, document["sizes"], document["training"], document["scaling"])
+
+
+def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:
+    """Its layers were trained with one scaling, and behind an AMP that takes no shortcuts."""
+    return document | {"scaling": "level", "start": "full-amp" if document["start"] == "amp" else document["start"]}

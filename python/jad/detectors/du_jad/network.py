@@ -5,13 +5,13 @@ import warnings
 import numpy as np
 
 from ... import _kernels
-from ..._kernels import product, row_energy, scale_rows
+from ..._kernels import less_product, product, row_energy, scale_rows, spread_columns
 from ..._support.files import PathLike
 from ...frames.format import FrameFormat, sizes
 from ...frames.frame import Detection
 from ..algorithm import ProbabilityAlgorithm
 from ..steps.capacity import is_full
-from ..steps.linear import column_energy, spread
+from ..steps.linear import column_energy, spread_rows
 from ..steps.prior import probability
 from .model import Layer, Model, load_model
 from .scaling import Units, units
@@ -66,7 +66,7 @@ class DuJad(ProbabilityAlgorithm):
         """One layer, in place: the forward step with momentum, then block shrinkage and the posterior mean."""
         fmt = self.format
         sent = np.hstack([start.pilots, symbols])
-        error = start.samples - product(channel, sent)
+        error = less_product(start.samples, channel, sent)
         slope_h = product(error, sent, right_adjoint=True)
         unit = units(self._model.scaling, channel, sent, error, fmt.antennas_per_ap)
         slope_x = product(scale_rows(channel, unit.precision), error[:, fmt.pilot_len :], left_adjoint=True)
@@ -99,8 +99,8 @@ class DuJad(ProbabilityAlgorithm):
         return Detection(
             probability=chance,
             active=chance > self.threshold,
-            soft=spread(symbols, start.kept, fmt.users, axis=0),
-            channel=spread(channel * np.float32(start.level), start.kept, fmt.users, axis=1),
-            equalised=spread(equalised, start.kept, fmt.users, axis=0),
+            soft=spread_rows(symbols, start.kept, fmt.users),
+            channel=spread_columns(channel * np.float32(start.level), start.kept, fmt.users),
+            equalised=spread_rows(equalised, start.kept, fmt.users),
             overloaded=is_full(fmt, len(start.kept)),
         )

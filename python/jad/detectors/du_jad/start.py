@@ -1,5 +1,7 @@
 """Where DU-JAD's layers begin."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -60,11 +62,11 @@ class BaselineStart:
 class AmpStart:
     """A quicker start: a few iterations of AMP, with only the plausible users kept."""
 
-    def __init__(self, fmt: FrameFormat) -> None:
-        self._format = fmt
+    def __init__(self, fmt: FrameFormat, shortcuts: bool) -> None:
+        self._format, self._shortcuts = fmt, shortcuts
 
     def __call__(self, samples: np.ndarray) -> Start:
-        fmt, amp = self._format, Amp(self._format, samples)
+        fmt, amp = self._format, Amp(self._format, samples, self._shortcuts)
         heard = amp.noise
         amp.settle(AMP_TOLERANCE)
         amp.reconsider()
@@ -75,4 +77,8 @@ class AmpStart:
         return levelled(fmt, samples, kept, channel, clip_to_box(symbols))
 
 
-STARTS: dict[str, type[AmpStart] | type[BaselineStart]] = {"amp": AmpStart, "fbs-zf": BaselineStart}
+STARTS: dict[str, Callable[[FrameFormat], Callable[[np.ndarray], Start]]] = {
+    "amp": partial(AmpStart, shortcuts=True),
+    "full-amp": partial(AmpStart, shortcuts=False),
+    "fbs-zf": BaselineStart,
+}

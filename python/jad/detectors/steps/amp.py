@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _kernels
-from ..._kernels import product, row_energy, scale_rows, take_columns
+from ..._kernels import product, row_energy, scale_rows, spread_columns, take_columns
 from ...frames.format import FrameFormat
 from ..deadline import time_is_up, was_cut_short
 from .capacity import is_city, most_users
-from .linear import spread, strongest
+from .linear import strongest
 from .prior import Prior, probability
 
 DAMPING = 0.9
@@ -21,13 +21,15 @@ MAX_ITERATIONS = 30
 LEAST_ITERATIONS = 3
 HOPELESS = -15.0
 """The log-odds below which a user is set aside even while the frame is not understood."""
+UNLIKELY = 0.01
+"""A frame is easy while most users are below this probability. Cancelling those would change next to nothing."""
 EXPLAINED, NEGLIGIBLE = 0.2, 0.05
-"""Once only the first share of the pilots' power is left, the probabilities can be trusted. The least likely users
-are then set aside, up to the second figure as the sum of their probabilities."""
+"""Once only the first share of an easy frame's pilot power is left, the probabilities can be trusted. The least likely
+users are then set aside, up to the second figure as the sum of their probabilities."""
 DECIDED = 6.0
 """The size of such log-odds from which a user is no longer in doubt."""
-UNLIKELY = 0.01
-"""Cancelling a user below this probability would change next to nothing, and four in five are."""
+WORTH_NARROWING = 0.9
+"""Users are set aside only if that leaves less than this share. Until then, a hopeless one can still come back."""
 CITY_TOLERANCE = 0.12
 CITY_SPARE, CITY_RESERVE = 0.15, 0.05
 """Kept beside the users found in a city: at first this share of the others, and then this share of their own number."""
@@ -59,6 +61,8 @@ class PilotEstimate(NamedTuple):
 class Amp:
     """AMP on one frame's pilot samples, in unit noise. The access points run side by side and share activity.
 
+    With `shortcuts`, an easy frame's unlikely users are not cancelled, and are set aside sooner.
+
     Attributes:
         users: (kept,) the users being worked on.
         channel: (antennas, kept) the posterior mean.
@@ -67,8 +71,8 @@ class Amp:
         noise: (aps,) the power of the noise and of the channel's errors, on one sample.
     """
 
-    def __init__(self, fmt: FrameFormat, samples: np.ndarray, damping: float = DAMPING) -> None:
-        self._format, self._damping = fmt, damping
+    def __init__(self, fmt: FrameFormat, samples: np.ndarray, shortcuts: bool, damping: float = DAMPING) -> None:
+        self._format, self._easy, self._damping = fmt, shortcuts, damping
         self._samples = np.ascontiguousarray(samples[:, : fmt.pilot_len])
         self._residual, self._onsager = self._samples.copy(), np.zeros_like(self._samples)
         heard = row_energy(self._samples) / fmt.pilot_len
@@ -82,11 +86,8 @@ class Amp:
         self.noise = np.maximum(heard.reshape(fmt.aps, -1).mean(axis=1), 1)
         self._work_on(np.arange(fmt.users))
 
-    def step(self, least: float = 0.0) -> float:
-        """One iteration. Returns the share by which the access points' residual power changed, on average.
-
-        Users with a probability below `least` are not cancelled from the residual.
-        """
+    def step(self) -> float:
+        """One iteration. Returns the share by which the access points' residual power changed, on average."""
         fmt, antennas, damping = self._format, self._format.antennas_per_ap, self._damping
         variance = self.noise / fmt.pilot_len
         seen = product(self._residual, self._correlator, right_adjoint=True)
@@ -100,8 +101,7 @@ class Amp:
         # The denoiser's slope is the posterior variance over the observation's. The Onsager term that it sets is
         # damped like the estimate whose bias it cancels.
         slope = np.minimum(error / self.noise, MAX_SLOPE)
-        likely = np.flatnonzero(active >= least)
-        fitted = product(take_columns(self.channel, likely), self._pilots[likely])
+        fitted = self._fitted(np.flatnonzero(active >= UNLIKELY))
         measured = _kernels.amp_residual(self._residual, self._onsager, self._samples, fitted, slope, damping, antennas)
         # On a finite frame the residual can shrink by overfitting, which then feeds itself. State evolution cannot.
         before, self.noise = self.noise, np.maximum(measured, 1 + slope * self.noise)
@@ -112,15 +112,19 @@ class Amp:
         if is_city(self._format):
             self._settle_city(min(tolerance, CITY_TOLERANCE))
             return
-        heard, explained = self.noise, False
+        little_left = EXPLAINED * self.noise
         for iteration in range(1, MAX_ITERATIONS + 1):
-            change = self.step(UNLIKELY if explained or iteration < LEAST_ITERATIONS else 0)
-            odds, explained = self.odds[self.users], np.median(self.noise / heard) < EXPLAINED
-            hopeful = _not_negligible(odds) if explained else (odds > HOPELESS) | (iteration < LEAST_ITERATIONS)
-            if iteration > 1:
+            change, odds = self.step(), self.odds[self.users]
+            explained = self._easy and 2 * np.count_nonzero(self.noise < little_left) > self._format.aps
+            if iteration < (2 if explained else LEAST_ITERATIONS):
+                continue
+            self._easy = explained
+            hopeful, clear = (_not_negligible(odds), DECIDED) if explained else (odds > HOPELESS, -HOPELESS)
+            if _done(iteration, change, STALLED if (abs(odds[hopeful]) < clear).any() else tolerance):
+                break
+            if np.count_nonzero(hopeful) < WORTH_NARROWING * len(hopeful):
                 self._keep(np.flatnonzero(hopeful))
-            decided = not (abs(odds) < (DECIDED if explained else -HOPELESS))[hopeful].any()
-            if not len(self.users) or _done(iteration, change, tolerance if decided else STALLED):
+            if not len(self.users):
                 break
 
     def _settle_city(self, tolerance: float) -> None:
@@ -131,7 +135,7 @@ class Amp:
         found = np.count_nonzero(self.odds > 0)
         self._keep(strongest(self.odds, found + int(CITY_SPARE * (fmt.users - found)) + 1))
         for iteration in range(1, MAX_ITERATIONS + 1):
-            change, odds = self.step(UNLIKELY), self.odds[self.users]
+            change, odds = self.step(), self.odds[self.users]
             if iteration > 1:
                 self._keep(strongest(odds, int((1 + CITY_RESERVE) * np.count_nonzero(odds > 0)) + 1))
             if _done(iteration, change, tolerance):
@@ -139,9 +143,9 @@ class Amp:
 
     def reconsider(self) -> None:
         """One more iteration on every user. A weak one may show only now that the strong ones are cancelled."""
-        self.channel = spread(self.channel, self.users, self._format.users, axis=1)
+        self.channel = spread_columns(self.channel, self.users, self._format.users)
         self._work_on(np.arange(self._format.users))
-        self.step(UNLIKELY)
+        self.step()
 
     def plausible(self) -> PilotEstimate:
         """The plausible users, or the best `most_users` of them; none unless one is sure. In a hurry, the likely."""
@@ -151,14 +155,21 @@ class Amp:
         self._keep(np.sort(best[(odds[best] > least) & (self.odds.max() > SURE)]))
         return PilotEstimate(self.users, self.channel, self.power, self.noise, self.odds)
 
+    def _fitted(self, likely: np.ndarray) -> np.ndarray:
+        """(antennas, pilot_len) what the users explain. An easy frame needs only the `likely` places of them."""
+        self._easy &= 2 * len(likely) < self._format.users
+        if self._easy and len(likely) < len(self.users):
+            return product(take_columns(self.channel, likely), self._pilots[likely])
+        return product(self.channel, self._pilots)
+
     def _keep(self, chosen: np.ndarray) -> None:
         if len(chosen) < len(self.users):
             self.channel, self.power = take_columns(self.channel, chosen), self.power.take(chosen, axis=1)
             self._work_on(self.users[chosen])
 
     def _work_on(self, users: np.ndarray) -> None:
-        self.users, self._pilots = users, self._format.pilots[users]
-        self._correlator = _stable_correlator(self._format)[users]
+        self.users, self._pilots = users, self._format.pilots.take(users, axis=0)
+        self._correlator = _stable_correlator(self._format).take(users, axis=0)
 
 
 def _not_negligible(odds: np.ndarray) -> np.ndarray:

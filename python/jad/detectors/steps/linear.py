@@ -23,10 +23,10 @@ def ap_power(samples: np.ndarray, aps: int) -> np.ndarray:
     return row_energy(samples.reshape(aps, -1)) / (samples.size // aps)
 
 
-def spread(part: np.ndarray, kept: np.ndarray, users: int, axis: int) -> np.ndarray:
-    """`part`, whose `axis` runs over the `kept` users, with zeros for all the other users."""
-    whole = np.zeros((users, part.shape[1]) if axis == 0 else (len(part), users), part.dtype)
-    whole[kept if axis == 0 else np.s_[:, kept]] = part
+def spread_rows(part: np.ndarray, kept: np.ndarray, users: int) -> np.ndarray:
+    """`part`, whose rows are the `kept` users', with zeros for all the other users."""
+    whole = np.zeros((users, part.shape[1]), part.dtype)
+    whole[kept] = part
     return whole
 
 
@@ -41,13 +41,14 @@ def squared_norm(matrix: np.ndarray) -> float:
     if not matrix.size:
         return 0.0
     vector, estimate = matrix[row_energy(matrix).argmax()], 0.0
-    for _ in range(POWER_ITERATIONS):
+    for left in reversed(range(POWER_ITERATIONS)):
         length = np.vdot(vector, vector).real ** 0.5
         if not length > 1e-12:
             return 0.0
         image = matrix @ (vector.conj() * np.float32(1 / length))
         estimate = float(np.vdot(image, image).real)
-        vector = (image.conj() * np.float32(1 / (estimate**0.5 + 1e-12))) @ matrix
+        if left:
+            vector = (image.conj() * np.float32(1 / (estimate**0.5 + 1e-12))) @ matrix
     return estimate
 
 

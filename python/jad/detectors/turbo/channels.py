@@ -12,9 +12,9 @@ from .variation import remove_variation
 
 def estimate_channels(state: State) -> tuple[ChannelFit, np.ndarray]:
     """Returns the fit and its residual (antennas, frame_len), in units of the noise that the residual shows."""
-    sent, samples = state.sent(), state.samples()
-    fit = (fit_heard if state.locality else fit_channel)(samples, sent, state.symbols.covariance, state.power)
-    residual = samples - state.fitted(fit.channel, sent)
+    sent = state.sent()
+    fit = (fit_heard if state.locality else fit_channel)(state.samples(), sent, state.symbols.covariance, state.power)
+    residual = state.residual(fit.channel, sent)
     if state.tracker:
         fit, residual = _follow_radios(state, state.tracker, sent, fit, residual)
 

@@ -8,7 +8,7 @@ import numpy as np
 from ... import _kernels
 from ..._kernels import product, scale_rows
 from ..deadline import LAST_STEP, time_is_up
-from .groups import coupled_groups, detect_group
+from .groups import coupled_groups, search_group
 
 # These were chosen on Rayleigh and ray-traced channels together. Users whose channels are nearly parallel
 # need the small step: a large one locks in their first, wrong decisions.
@@ -28,7 +28,7 @@ with one variance a user, it cannot see the rare symbols on which they collide."
 COUPLED = 0.15
 """The same for users who are still in doubt at the end."""
 MOSTLY_UNSURE = 0.2
-"""With more users than antennas and a mean variance above this, all disturb all, and no small group stands out."""
+"""With more uncoded users than antennas and a mean variance above this, all disturb all, and no group stands out."""
 ACQUIRE_AT = (0, 3)
 """The iterations that search for phase ramps: the linear pass, and one in which the easy users are cancelled."""
 
@@ -115,17 +115,19 @@ def equalise(
         _kernels.blend_rows(shift, mean if turn is None else mean * turn, cavity, 1 - step, step * posterior, -step)
 
     equalised = scale_rows(extrinsic, 1 / observed)
-    groups = [*coupled_groups(*first, PARALLEL), *coupled_groups(covariance, variance, COUPLED)]
-    if len(gram) > len(data) and total > MOSTLY_UNSURE * mean.size:
-        groups = []
+    hopeless = decode is None and len(gram) > len(data) and total > MOSTLY_UNSURE * mean.size
+    passes = [(*first, PARALLEL)] * (iteration > 0) + [(covariance, variance, COUPLED)]
+    groups = [] if hopeless else [group for each in passes for group in coupled_groups(*each)]
     for group in groups:
         if time_is_up():
             break
-        # The group's Gaussian likelihood, with its own stand-ins taken out.
-        inverse = np.linalg.inv(covariance[np.ix_(group, group)].astype(complex))
-        joint_extrinsic = inverse @ (product(covariance[group], combined)) - shift[group]
-        extrinsic[group] = detect_group(
-            inverse - np.diag(precision[group]), joint_extrinsic, None if turn is None else turn[group]
+        rows = covariance[group]
+        extrinsic[group] = search_group(
+            rows.take(group, axis=1),
+            product(rows, combined),
+            precision[group],
+            shift[group],
+            None if turn is None else turn[group],
         )
     if groups:
         mean, variance, entropy = _kernels.soft_symbols(decode(extrinsic) if decode else extrinsic)

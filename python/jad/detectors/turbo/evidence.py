@@ -77,11 +77,14 @@ def weigh_users(
     # cancelled, then speaks for it. If the pilot does not show the same channel, the data are someone else's.
     alone = _kernels.observe_links(_kernels.take_columns(pilots.channel, kept), fit.channel, antennas)
     agrees = (1 / pilots.variance) @ (alone - pilots.energy[:, kept]) > 0
-    by_pilot = prior.weigh(alone, pilots.variance).evidence - _leakage_penalty(fit.channel, pilots)
-    evidence = np.where(agrees, np.maximum(by_pilot, by_frame), by_pilot)
     # No user vouches for itself: its prior comes from the others alone.
     others = np.maximum(active.sum() - active, 0) + PSEUDO_USERS
-    return evidence + np.log(others / (fmt.users - others + 1)), links.power, prior
+    prior_odds = np.log(others / (fmt.users - others + 1))
+    evidence = np.where(agrees, by_frame, -np.inf)
+    if not (evidence + prior_odds > MARGINAL).all():
+        by_pilot = prior.weigh(alone, pilots.variance).evidence - _leakage_penalty(fit.channel, pilots)
+        evidence = np.maximum(evidence, by_pilot)
+    return evidence + prior_odds, links.power, prior
 
 
 def _leakage_penalty(channel: np.ndarray, pilots: Unexplained) -> np.ndarray:

@@ -4,12 +4,10 @@ EP treats each user's interferers as Gaussian, which is poor when one or two of 
 """
 
 from collections.abc import Iterator
-from functools import cache
-from itertools import product
 
 import numpy as np
 
-from ...frames import qpsk
+from ..._kernels import detect_group, invert_shifted, product
 
 MAX_GROUP = 4
 """A group's symbols are searched in full: 4 to this power of them."""
@@ -38,30 +36,18 @@ def coupled_groups(covariance: np.ndarray, variance: np.ndarray, least: float) -
             yield group
 
 
-@cache
-def _combinations(size: int) -> np.ndarray:
-    return np.array(list(product(qpsk.POINTS, repeat=size)), complex)
+def search_group(
+    covariance: np.ndarray, mean: np.ndarray, precision: np.ndarray, shift: np.ndarray, turn: np.ndarray | None
+) -> np.ndarray:
+    """(group, data_len) the symbols' extrinsic, summed over all QPSK points of the others in their group.
 
-
-def detect_group(precision: np.ndarray, extrinsic: np.ndarray, turn: np.ndarray | None = None) -> np.ndarray:
-    """Marginalise the likelihood exp(2 Re xᴴ extrinsic − xᴴ precision x) over all QPSK vectors x.
-
-    With `turn` (group, data_len), each constellation is turned by that, symbol by symbol.
-    Returns each symbol's own extrinsic (group, data_len).
+    Args:
+        covariance: (group, group) of EP's Gaussian posterior.
+        mean: (group, data_len) its mean.
+        precision, shift: (group,) and (group, data_len) of the Gaussians that stand in for the constellations.
+        turn: (group, data_len) of each constellation; None without a waveform.
     """
-    points = _combinations(len(precision))
-    extrinsic = extrinsic if turn is None else extrinsic * turn.conj()
-    score = np.hstack([points.real, points.imag]) @ np.vstack([2 * extrinsic.real, 2 * extrinsic.imag])
-    if turn is None:
-        score -= ((points.conj() @ precision) * points).real.sum(axis=1, keepdims=True)
-    else:
-        first, second = np.triu_indices(len(precision), 1)
-        pairs = points[:, first] * points[:, second].conj()
-        coupling = 2 * precision[first, second, None] * turn[first].conj() * turn[second]
-        score -= np.hstack([pairs.real, pairs.imag]) @ np.vstack([coupling.real, coupling.imag])
-    score -= score.max(axis=0)
-    weight = np.exp(np.maximum(score.astype(np.float32), -60))
-    sides = np.vstack([points.real.T > 0, points.imag.T > 0, points.real.T < 0, points.imag.T < 0]).astype(np.float32)
-    ones, zeros = np.log(sides @ weight).reshape(2, 2, *extrinsic.shape)
-    real, imag = (ones - zeros) / (4 * qpsk.AMPLITUDE)
-    return real + 1j * imag
+    # The group's Gaussian likelihood is that posterior with its own stand-ins taken out.
+    inverse = invert_shifted(covariance, np.zeros_like(precision))
+    turn = np.ones_like(shift) if turn is None else turn
+    return detect_group(inverse - np.diag(precision), product(inverse, mean) - shift, turn)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..._kernels import link_energy, product, sparse_product
+from ..._kernels import link_energy, product, sparse_product, take_columns
 from ...frames.format import FrameFormat
 from ..steps.channel_fit import heard_users
 from ..steps.linear import strongest
@@ -57,7 +57,7 @@ class Locality:
         )
 
         who, by_user = users[doubtful], channel.T[doubtful]
-        power = link_energy(channel.take(doubtful, axis=1), antennas) / antennas
+        power = link_energy(take_columns(channel, doubtful), antennas) / antennas
         snr = power * weight[::antennas, None]
         share = snr / (snr.sum(axis=0) + np.float32(1e-30))
         best = strongest(snr.T, HEARING)

@@ -130,7 +130,7 @@ class Turbo(ProbabilityAlgorithm):
 
     def _first_start(self, samples: np.ndarray, blind: bool) -> State:
         tracker = self._tracker()
-        amp = TrackingAmp(self.format, samples, tracker) if tracker else Amp(self.format, samples)
+        amp = TrackingAmp(self.format, samples, tracker) if tracker else Amp(self.format, samples, shortcuts=True)
         amp.settle(AMP_TOLERANCE)
         estimate = amp.plausible()
         return self._start(samples, estimate, tracker, blind, _is_large(self.format, len(estimate.users)))

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._kernels import product, scale_rows
+from ..._kernels import product, scale_rows, spread_columns
 from ...frames import qpsk
 from ...frames.frame import Detection
 from ..algorithm import Explanation
 from ..steps.capacity import is_full
-from ..steps.linear import column_energy, spread
+from ..steps.linear import column_energy, spread_rows
 from .evidence import activity_probability
 from .state import State
 
@@ -22,8 +22,7 @@ def report(state: State, threshold: float) -> Explanation:
     kept, users, tracker = state.kept, state.format.users, state.tracker
     state.odds[kept[state.passed()]] = np.inf
     sent = state.sent()
-    residual = state.fitted(state.channel, sent)
-    np.subtract(state.samples(), residual, out=residual)
+    residual = state.residual(state.channel, sent)
     extrinsic, equalised = (
         _observed(state, residual) if state.decoder else (state.symbols.extrinsic, state.symbols.equalised)
     )
@@ -33,15 +32,15 @@ def report(state: State, threshold: float) -> Explanation:
     found = Detection(
         probability=chance,
         active=chance > threshold,
-        soft=spread(state.symbols.mean, kept, users, axis=0),
-        channel=spread(tracker.at_pilots(kept, channel) if tracker else channel, kept, users, axis=1),
+        soft=spread_rows(state.symbols.mean, kept, users),
+        channel=spread_columns(tracker.at_pilots(kept, channel) if tracker else channel, kept, users),
         noise_power=state.noise.power,
-        llr=spread(llr, kept, users, axis=0),
-        equalised=spread(equalised, kept, users, axis=0),
+        llr=spread_rows(llr, kept, users),
+        equalised=spread_rows(equalised, kept, users),
         overloaded=state.was_full or is_full(state.format, len(kept)),
     )
     if tracker:
-        offset_hz, delay_s = spread(tracker.offsets(kept, state.power), kept, users, axis=0).T
+        offset_hz, delay_s = spread_rows(tracker.offsets(kept, state.power), kept, users).T
         found = replace(found, offset_hz=offset_hz, delay_s=delay_s)
         residual = tracker.as_heard(residual)
     return Explanation(found, state.channel, sent, residual, state.noise.power.astype(float) ** 0.5, found.active[kept])

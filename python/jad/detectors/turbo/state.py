@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._kernels import product, sparse_product
+from ..._kernels import less_product, product, sparse_product
 from ...frames.format import FrameFormat
 from .decoding import Decoder
 from .equaliser import Symbols
@@ -56,6 +56,12 @@ class State:
     def fitted(self, channel: np.ndarray, sent: np.ndarray) -> np.ndarray:
         """(antennas, frame_len) `channel` @ `sent`."""
         return (sparse_product if self.locality else product)(channel, sent)
+
+    def residual(self, channel: np.ndarray, sent: np.ndarray) -> np.ndarray:
+        """(antennas, frame_len) what that leaves over of `samples`."""
+        if self.locality:
+            return self.samples() - self.fitted(channel, sent)
+        return less_product(self.samples(), channel, sent)
 
     def samples(self) -> np.ndarray:
         """(antennas, frame_len) as ideal access points would hear constant links, in unit noise."""

@@ -60,13 +60,12 @@ def worth_a_second_start(state: State, residual: np.ndarray) -> bool:
     most = 2 * sure.sum() >= len(sure)
     if state.locality:
         return not most
+    beyond_help = sure.all() or (_crowded(state) and not state.decoder)
+    if len(sure) and beyond_help and _share_that_hears(state.power) < WIDE:
+        return False
     # With a CRC, it is enough that most pass: the rest are weak, and another start would not help them.
     white = sum(size**0.5 for size in residual.shape) ** 2
-    if (most if state.decoder else sure.all()) and squared_norm(residual) < ONLY_NOISE * white:
-        return False
-    return not (
-        len(sure) and (sure.all() or (_crowded(state) and not state.decoder)) and _share_that_hears(state.power) < WIDE
-    )
+    return not ((most if state.decoder else sure.all()) and squared_norm(residual) < ONLY_NOISE * white)
 
 
 def better(first: State, second: State) -> State:
@@ -99,7 +98,7 @@ def _sure(state: State) -> np.ndarray:
 def _description_length(state: State) -> float:
     """Nats to describe the frame by these users: their symbols, their channels, and what they leave over."""
     fmt, symbols = state.format, state.symbols
-    left = row_energy(state.samples() - state.channel @ state.sent()) + error_energy(state.channel, symbols.covariance)
+    left = row_energy(state.residual(state.channel, state.sent())) + error_energy(state.channel, symbols.covariance)
     return float(
         (fmt.data_len * np.log(4) - symbols.entropy).sum()
         + fmt.antennas_per_ap * np.log1p(state.power * fmt.frame_len).sum()

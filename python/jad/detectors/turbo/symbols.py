@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from ..._kernels import product, scale_rows, take_columns
-from ..steps.linear import spread
+from ..._kernels import product, scale_rows, spread_columns, take_columns
+from ..steps.linear import spread_rows
 from .decoding import Decoder
 from .equaliser import FULL, Effort, Symbols, equalise
 from .local import Detect, Locality
@@ -60,6 +60,6 @@ def _detect_symbols(
     mean[rows], entropy = rest.mean, np.zeros(len(users), np.float32)
     entropy[rows] = rest.entropy
     extrinsic, covariance, equalised = (
-        spread(part, rows, len(users), axis=0) for part in (rest.extrinsic, rest.covariance, rest.equalised)
+        spread_rows(part, rows, len(users)) for part in (rest.extrinsic, rest.covariance, rest.equalised)
     )
-    return Symbols(mean, extrinsic, entropy, spread(covariance, rows, len(users), axis=1), equalised)
+    return Symbols(mean, extrinsic, entropy, spread_columns(covariance, rows, len(users)), equalised)

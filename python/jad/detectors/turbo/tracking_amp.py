@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._kernels import take_columns
 from ...frames.format import FrameFormat
 from ..steps.amp import Amp
 from .tracking import Tracker
@@ -12,16 +13,18 @@ class TrackingAmp(Amp):
 
     def __init__(self, fmt: FrameFormat, samples: np.ndarray, tracker: Tracker) -> None:
         self._tracker = tracker
-        super().__init__(fmt, samples)
+        super().__init__(fmt, samples, shortcuts=True)
 
-    def step(self, least: float = 0.0) -> float:
+    def step(self) -> float:
         fmt, tracker, found = self._format, self._tracker, self.odds[self.users] > 0
         weight, variance = (1 / self.noise).repeat(fmt.antennas_per_ap), self.noise / fmt.pilot_len
-        tracker.read_pilots(self.users[found], self.channel.compress(found, axis=1), self._residual, weight)
+        tracker.read_pilots(
+            self.users[found], take_columns(self.channel, np.flatnonzero(found)), self._residual, weight
+        )
         tracker.follow_pilots(self.users[found])
         tracker.search_pilots(self.users[~found], self._residual, variance, self.prior.above(float(variance.min())))
         self._work_on(self.users)
-        return super().step(least)
+        return super().step()
 
     def _work_on(self, users: np.ndarray) -> None:
         super()._work_on(users)

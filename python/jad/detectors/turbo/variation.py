@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..._kernels import link_energy, product, row_energy
+from ..._kernels import less_product, link_energy, product, row_energy
 from ...frames.format import FrameFormat
 from ...frames.waveform import ramp_axes
 from ..deadline import time_is_up
@@ -58,7 +58,7 @@ def remove_variation(
             if removed.sum() < WORTH_FITTING * fmt.aps or time_is_up():
                 break
             fit = fit_heard(residual, shaped, error_covariance, snr, _links_needed(removed))
-            residual = residual - product(fit.channel, shaped)
+            residual = less_product(residual, fit.channel, shaped)
             leverage += (1 - leverage) * fit.leverage
     return residual, leverage
 
