@@ -16,7 +16,7 @@ class Held:
     """A detector that is as slow as the test wants."""
 
     def __init__(self, block):
-        self.format, self.gate, self._detector = SMALL, threading.Event(), block._detector
+        self.gate, self._detector = threading.Event(), block._detector
         block._detector = self
 
     def __call__(self, received):

@@ -24,6 +24,7 @@ class Explanation(NamedTuple):
         residual: (antennas, frame_len).
         scale: (antennas,) float64.
         active: (kept,) who of them was detected.
+        passed: how many CRCs held, if the algorithm tried any.
     """
 
     found: Detection
@@ -32,6 +33,7 @@ class Explanation(NamedTuple):
     residual: np.ndarray
     scale: np.ndarray
     active: np.ndarray
+    passed: int = 0
 
 
 class Algorithm(ABC):

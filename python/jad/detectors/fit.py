@@ -48,7 +48,7 @@ class Verdict:
 def fits(explained: Explanation, pilot_len: int) -> bool:
     """Whether the users explain every stretch of the frame, and either stand clear or leave little but noise."""
     found = explained.found
-    if found.code and 2 * len(found.payloads) > found.active.sum():
+    if found.code and 2 * (explained.passed or len(found.payloads)) > found.active.sum():
         return True
     if explained.active.sum() > MOST_AN_ANTENNA * len(explained.residual) + 2:
         return False

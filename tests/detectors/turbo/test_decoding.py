@@ -53,6 +53,7 @@ def test_a_user_whose_data_are_no_packet_is_heard_but_not_delivered(name):
 
 
 def test_frames_that_cannot_be_decoded_give_no_wrong_packet():
-    rows = list(csv.DictReader(run(sys.executable, TOP / "scripts" / "wrong_packets.py", 8, 7).stdout.splitlines()))
+    printed = run(sys.executable, TOP / "scripts" / "wrong_packets.py", "--frames", 8, "--seed", 7).stdout
+    rows = list(csv.DictReader(printed.splitlines()))
     assert [row["wrong"] for row in rows] == ["0"] * 7
     assert sum(int(row["CRC failures"]) for row in rows) > 100

@@ -55,7 +55,7 @@ class RampModel:
 
     def bounded(self, offsets: np.ndarray) -> np.ndarray:
         """`offsets` (count, 2) in hertz and seconds, held to what the bounds allow."""
-        return np.clip(offsets, -MARGIN * self.bounds, MARGIN * self.bounds)
+        return np.maximum(np.minimum(offsets, MARGIN * self.bounds), -MARGIN * self.bounds)
 
     def tilted(self, ramps: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """`ramps` (count, 3) with new `offsets`. They turn about the frame's centre, where a channel was fitted."""

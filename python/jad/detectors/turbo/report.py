@@ -43,7 +43,8 @@ def report(state: State, threshold: float) -> Explanation:
         offset_hz, delay_s = spread_rows(tracker.offsets(kept, state.power), kept, users).T
         found = replace(found, offset_hz=offset_hz, delay_s=delay_s)
         residual = tracker.as_heard(residual)
-    return Explanation(found, state.channel, sent, residual, state.noise.power.astype(float) ** 0.5, found.active[kept])
+    scale = state.noise.power.astype(float) ** 0.5
+    return Explanation(found, state.channel, sent, residual, scale, found.active[kept], int(state.passed().sum()))
 
 
 def _observed(state: State, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -72,7 +72,7 @@ class Tracker:
         axes, weighted = self._pilot_axes[:2], scale_rows(channel, weight)
         expected = self._format.pilots[users] * self.pilot_turn(users)
         error = product(weighted, residual, left_adjoint=True) * expected.conj()
-        strength = np.einsum("an,an->n", weighted.conj(), channel).real.astype(float)[:, None] + 1e-9
+        strength = (weight @ _squared(channel)).astype(float)[:, None] + 1e-9
         excess = np.maximum(row_energy(error)[:, None] / (strength * error.shape[1]), 1)
         curvature = strength * (_squared(expected) @ axes.T**2)
         self._by_pilots.mean[users] = self.users[users, :2] + _ratio(error.imag @ axes.T, curvature)

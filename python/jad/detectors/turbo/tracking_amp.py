@@ -12,8 +12,8 @@ class TrackingAmp(Amp):
     """Before each iteration, the users found so far refine their ramps on the residual, and the others search."""
 
     def __init__(self, fmt: FrameFormat, samples: np.ndarray, tracker: Tracker) -> None:
-        self._tracker = tracker
         super().__init__(fmt, samples, shortcuts=True)
+        self._tracker = tracker
 
     def step(self) -> float:
         fmt, tracker, found = self._format, self._tracker, self.odds[self.users] > 0
@@ -24,9 +24,7 @@ class TrackingAmp(Amp):
         tracker.follow_pilots(self.users[found])
         tracker.search_pilots(self.users[~found], self._residual, variance, self.prior.above(float(variance.min())))
         self._work_on(self.users)
+        turn = tracker.pilot_turn(self.users)
+        self._pilots *= turn
+        self._correlator *= turn
         return super().step()
-
-    def _work_on(self, users: np.ndarray) -> None:
-        super()._work_on(users)
-        turn = self._tracker.pilot_turn(users)
-        self._pilots, self._correlator = self._pilots * turn, self._correlator * turn

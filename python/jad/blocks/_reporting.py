@@ -1,0 +1,125 @@
+"""What a detector block tells of each frame: its number, its packets, and counts and warnings of what went wrong."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+
+from ..detectors.turbo.diagnosis import likely_cause
+from ..frames.format import FrameFormat
+from ..frames.frame import Detection
+from ..frames.packets import packets
+from ._block import FRAME, Block
+from ._clock import Clock
+from ._pdus import RX_TIME, equalised_pdu, packet_pdu
+from ._ports import Port
+
+PACKETS = pmt.intern("packets")
+EQUALISED = pmt.intern("equalised")
+
+
+class ReportingBlock(Block):
+    """Message outputs: packets, equalised. Each frame, in order, goes to `_follow`, then to `_finish` or `_drop`."""
+
+    def __init__(
+        self,
+        fmt: FrameFormat,
+        inputs: Sequence[Port],
+        outputs: Sequence[Port],
+        frames_in_flight: int,
+        keep_misfits: bool,
+    ) -> None:
+        super().__init__(inputs, outputs, frames_in_flight)
+        self._format, self._keep_misfits, self._clock = fmt, bool(keep_misfits), Clock(fmt)
+        self._frame, self._counts, self._reported = 0, Counter[str](), 0
+        self.message_port_register_out(PACKETS)
+        self.message_port_register_out(EQUALISED)
+
+    def damaged_frames(self) -> int:
+        """How many frames held NaN or infinity, and came out with no users."""
+        return self._counts["damaged"]
+
+    def misfit_frames(self) -> int:
+        """How many other frames did not fit the format."""
+        return self._counts["misfits"]
+
+    def crc_failures(self) -> int:
+        """How many users were heard, but gave no packet since their CRC did not hold."""
+        return self._counts["crc_failures"]
+
+    def gaps(self) -> int:
+        """How often an `rx_time` tag showed that samples were lost."""
+        return self._counts["gaps"]
+
+    def timed_out_frames(self) -> int:
+        """How many frames were cut short by `time_limit_s`."""
+        return self._counts["timed_out"]
+
+    def dropped_frames(self) -> int:
+        """How many frames were not detected, since more than `max_backlog` were waiting."""
+        return self._counts["dropped"]
+
+    def stop(self) -> bool:
+        self._report_gap(self._clock.finish())
+        self._clock = Clock(self._format)
+        if self.damaged_frames() > self._reported:
+            self._reported = self.damaged_frames()
+            self._warn(f"{self._reported} frame(s) held NaN or infinity")
+        return super().stop()
+
+    def _finish(self, found: Detection, tags: dict[str, Any]) -> bool:
+        """Count a frame and publish it. Returns whether it is the first that does not fit."""
+        misfit = not found.fits and not found.damaged
+        failures = int(found.failed.sum())
+        self._counts.update(
+            damaged=int(found.damaged), timed_out=int(found.timed_out), misfits=int(misfit), crc_failures=failures
+        )
+        if self._listened_to(PACKETS):
+            for packet in packets(found, self._frame, self._keep_misfits):
+                self.message_port_pub(PACKETS, packet_pdu(packet, tags.get(str(RX_TIME))))
+        if self._listened_to(EQUALISED):
+            self.message_port_pub(EQUALISED, equalised_pdu(found, self._frame))
+        self._frame += 1
+        return misfit and self.misfit_frames() == 1
+
+    def _drop(self) -> None:
+        self._warn_once(
+            "dropped",
+            f"frames come faster than they are detected, so frame {self._frame} was dropped. Add threads, or set"
+            " turbo's time_limit_s. dropped_frames() counts them",
+        )
+        self._skip(1)
+
+    def _skip(self, frames: int) -> None:
+        self._counts["dropped"] += frames
+        self._frame += frames
+
+    def _tags(self, at: int) -> dict[str, Any]:
+        return {str(tag.key): tag.value for tag in self.get_tags_in_window(0, at, at + 1)}
+
+    def _follow(self, tags: dict[str, Any]) -> None:
+        """Take the frame's number and its time from its tags."""
+        number, time, rate = (tags.get(key, pmt.PMT_NIL) for key in (str(FRAME), str(RX_TIME), "rx_rate"))
+        if pmt.is_uint64(number):
+            self._frame = max(self._frame, pmt.to_uint64(number))
+        stamp = pmt.to_python(time) if pmt.is_tuple(time) and pmt.length(time) == 2 else None
+        self._report_gap(self._clock.advance(self._frame, stamp, pmt.to_double(rate) if pmt.is_real(rate) else None))
+
+    def _report_gap(self, frame: int | None) -> None:
+        if frame is not None:
+            self._counts["gaps"] += 1
+            if self.gaps() == 1:
+                self._warn(
+                    f"an rx_time tag near frame {frame} shows that samples were lost, as in an overflow. Unless they"
+                    " made whole frames, all later frames have slipped. gaps() counts further ones"
+                )
+
+    def _report_misfit(self, frame: int, received: np.ndarray, timed_out: bool) -> None:
+        fmt = self._format
+        fate = "" if fmt.code or self._keep_misfits else " Such frames give no packets, unless keep_misfits is set."
+        self._warn(
+            f"frame {frame} does not fit the format; probably {likely_cause(fmt, received, timed_out)}.{fate}"
+            " misfit_frames() counts them"
+        )
