@@ -1,10 +1,6 @@
-"""Symbols lost by DU-JAD's default model and by amp-zf on ten formats. docs/accuracy.md has the table.
+"""Symbols lost by DU-JAD and by amp-zf on ten formats. docs/accuracy.md has the table."""
 
-usage: formats.py [SEED [MODEL]]
-"""
-
-import sys
-
+import click
 from gnuradio import jad
 
 # Users, access points, antennas each, pilot and data symbols; P_a; the side in metres; frames.
@@ -22,6 +18,9 @@ FORMATS = [
 ]
 
 
+@click.command(help=__doc__, context_settings={"show_default": True})
+@click.option("--seed", default=1)
+@click.option("--model", help="A DU-JAD model file, in place of the default model.")
 def main(seed: int, model: str | None) -> None:
     print("sizes,P_a,side,frames,du-jad,amp-zf,symbols")
     for sizes, activity, side, frames in FORMATS:
@@ -39,4 +38,4 @@ def main(seed: int, model: str | None) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 1, sys.argv[2] if sys.argv[2:] else None)
+    main()

@@ -1,13 +1,10 @@
-"""How often `found.fits` is false, on right frames and on spoilt ones. docs/recordings.md has the table.
+"""How often `found.fits` is false, on right frames and on spoilt ones. docs/recordings.md has the table."""
 
-usage: misfits.py [FRAMES [SEED [DETECTOR]]]
-"""
-
-import sys
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
 
+import click
 import numpy as np
 from gnuradio import jad
 
@@ -51,6 +48,10 @@ FAULTS: dict[str, Fault] = {
 }
 
 
+@click.command(help=__doc__, context_settings={"show_default": True})
+@click.option("--frames", default=100)
+@click.option("--seed", default=1)
+@click.option("--detector", "name", default="turbo")
 def main(frames: int, seed: int, name: str) -> None:
     print("scenario,fault,frames,flagged,packets withheld,wrong of those,packets let through,wrong of those")
     for title, scenario in SCENARIOS.items():
@@ -70,5 +71,4 @@ def main(frames: int, seed: int, name: str) -> None:
 
 
 if __name__ == "__main__":
-    given = [*sys.argv[1:], *["100", "1", "turbo"][len(sys.argv) - 1 :]]
-    main(int(given[0]), int(given[1]), given[2])
+    main()

@@ -1,13 +1,10 @@
-"""Turbo's errors in `offset_hz` and `delay_s`, beside the Cramér-Rao bound.
-
-Usage: python scripts/offset_spread.py [FRAMES]
+"""Turbo's errors in `offset_hz` and `delay_s`, beside the Cramér-Rao bound. docs/radios.md has the table.
 
 The bound is that of one user alone, with known symbols and an unknown channel: a variance of 1 / (2 E Σ φ'²), where E
 is the channel's energy over the noise, and φ' each symbol's phase for a unit of the offset, less its mean.
 """
 
-import sys
-
+import click
 import numpy as np
 from gnuradio import jad
 
@@ -22,7 +19,7 @@ SETTINGS = {
 }
 
 
-def errors(scenario, frames, seed=1):
+def errors(scenario: jad.Scenario, frames: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """Two arrays (users, 2), in hertz and seconds: each detected user's error, and the bound on its deviation."""
     fmt, wave = scenario.format, scenario.format.waveform
     symbol, subcarrier = np.divmod(np.arange(fmt.frame_len), wave.subcarriers)
@@ -38,10 +35,17 @@ def errors(scenario, frames, seed=1):
     return np.vstack(error), np.vstack(bound)
 
 
-if __name__ == "__main__":
+@click.command(help=__doc__, context_settings={"show_default": True})
+@click.option("--frames", default=300)
+@click.option("--seed", default=1)
+def main(frames: int, seed: int) -> None:
     for name, settings in SETTINGS.items():
         scenario = jad.Scenario(jad.FrameFormat(aps=40, waveform=jad.Waveform()), **settings)
-        error, bound = (each.T * [[1], [1e9]] for each in errors(scenario, int((sys.argv[1:] or [300])[0])))
+        error, bound = (each.T * [[1], [1e9]] for each in errors(scenario, frames, seed))
         for unit, own, least in zip(("Hz", "ns"), error, bound, strict=True):
             rms, floor = np.sqrt(np.mean([own**2, least**2], axis=1))
             print(f"{name}: mean {own.mean():+.2f} {unit}, rms {rms:.2f} {unit}, bound {floor:.2f} {unit}")
+
+
+if __name__ == "__main__":
+    main()

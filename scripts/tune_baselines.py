@@ -1,14 +1,12 @@
 """Choose the baselines' constants by coordinate search, and write them to python/jad/data/baselines.json.
 
-Usage: .venv/bin/python scripts/tune_baselines.py fbs-zf:200 [NAME:ITERATIONS ...]
-
-Tune fbs-zf:200 first: the joint baselines and the "paper" DU-JAD model start from it.
+Each of LINES is NAME:ITERATIONS. Tune fbs-zf:200 first: the joint baselines and the "paper" DU-JAD model start from it.
 """
 
 import json
-import sys
 from dataclasses import dataclass
 
+import click
 import numpy as np
 from gnuradio.jad import Detection, ErrorCounts, Frame, FrameFormat, Scenario
 from gnuradio.jad._support.blas import one_blas_thread
@@ -83,11 +81,17 @@ def tune(name: str, iterations: int, tuned: dict[str, float]) -> dict[str, float
     return tuned
 
 
-if __name__ == "__main__":
-    for argument in sys.argv[1:]:
-        name, iterations = argument.split(":")
+@click.command(help=__doc__)
+@click.argument("lines", nargs=-1, required=True)
+def main(lines: tuple[str, ...]) -> None:
+    for line in lines:
+        name, iterations = line.split(":")
         with one_blas_thread():
             tuned = tune(name, int(iterations), json.loads(TUNING_FILE.read_text())[name][iterations])
         table = json.loads(TUNING_FILE.read_text())
         table[name][iterations] = tuned
         write_json(TUNING_FILE, table)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,13 +1,10 @@
-"""Counts wrong packets, and tries of the CRC, on frames that a receiver cannot decode. docs/packets.md has the table.
+"""Wrong packets, and tries of the CRC, on frames that a receiver cannot decode. docs/packets.md has the table."""
 
-usage: wrong_packets.py [FRAMES [SEED]]
-"""
-
-import sys
 from collections.abc import Callable
 from dataclasses import replace
 from unittest.mock import patch
 
+import click
 import numpy as np
 from gnuradio import jad
 from gnuradio.jad.coding.packet import PacketCode
@@ -26,7 +23,10 @@ CASES: dict[str, tuple[jad.Scenario, Callable[[np.ndarray], np.ndarray]]] = {
 }
 
 
-def main(frames: int = 1000, seed: int = 1) -> None:
+@click.command(help=__doc__, context_settings={"show_default": True})
+@click.option("--frames", default=1000)
+@click.option("--seed", default=1)
+def main(frames: int, seed: int) -> None:
     detector = jad.make_detector("turbo", FORMAT, noise_power=None)
     print("case,sent,delivered,wrong,CRC failures,CRC tries")
     for name, (scenario, spoil) in CASES.items():
@@ -41,4 +41,4 @@ def main(frames: int = 1000, seed: int = 1) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main()

@@ -1,13 +1,13 @@
 """A testbed with nothing but GNU Radio's own blocks between our transmitters and our access points.
 
-usage: stock_air.py PERIODS clock|beacon [SEED]. docs/testbed.md has the figures.
+docs/testbed.md has the figures.
 """
 
-import sys
-
+import click
 import numpy as np
 import pmt
 from gnuradio import blocks, channels, gr, jad
+from streams import stored
 
 FORMAT = jad.FrameFormat(64, 4, 2, 20, 100, waveform=jad.Waveform(), code="1/2")
 RATE, PERIOD, MARGIN = 960e3, 19200, 8
@@ -87,14 +87,22 @@ def run(periods, timing, seed, users=FORMAT.users, activity=0.1):
     graph.connect(joiner, detector, blocks.null_sink(FORMAT.users))
     graph.msg_connect(detector, "packets", store, "store")
     graph.run()
-    packets = [pmt.to_python(store.get_message(index)) for index in range(store.num_messages())]
+    packets = stored(store)
     arrived = [(meta["user"], bytes(payload)) for meta, payload in packets]
     return traffic.sent, arrived, [meta for meta, _ in packets], [point.state() for point in points]
 
 
-if __name__ == "__main__":
-    sent, arrived, metadata, states = run(int(sys.argv[1]), sys.argv[2], int(sys.argv[3]) if sys.argv[3:] else 1)
+@click.command(help=__doc__)
+@click.argument("periods", type=int)
+@click.argument("timing", type=click.Choice(["clock", "beacon"]))
+@click.option("--seed", default=1, show_default=True)
+def main(periods, timing, seed):
+    sent, arrived, metadata, states = run(periods, timing, seed)
     print(f"{len(sent)} sent, {len(sent & set(arrived))} arrived, {len(set(arrived) - sent)} wrong")
     for name in ("offset_hz", "delay_s", "snr_db"):
         print(name, "1%, 50%, 99%:", np.percentile([each[name] for each in metadata], [1, 50, 99]))
     print(*states, sep="\n")
+
+
+if __name__ == "__main__":
+    main()
