@@ -11,10 +11,15 @@ from pathlib import Path
 import pytest
 from support import TOP, run
 
-PAGES = [TOP / "README.md", *sorted((TOP / "docs").glob("*.md"))]
+PAGES = [TOP / "README.md", TOP / "examples" / "README.md", *sorted((TOP / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(TOP)))
 def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path):
     text = page.read_text()
     for name in ("examples", "docs", ".venv"):
@@ -26,5 +31,7 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path):
         for line in re.findall(r"^\$ (?:\.venv/bin/)?jad (.*)", code.replace("\\\n", ""), re.MULTILINE):
             name, *arguments = shlex.split(line, comments=True)
             import_module(f"gnuradio.jad.cli.{name}").command.make_context(name, arguments)
-    for target in re.findall(r"\]\(([^):#]+)[^):]*\)", text):
-        assert (page.parent / target).exists(), target
+    for name, anchor in re.findall(r"\]\(([^):#]*)#?([^):]*)\)", text):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        assert not anchor or anchor in anchors(target), f"{name}#{anchor}"

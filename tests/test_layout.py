@@ -5,20 +5,17 @@ from importlib.util import resolve_name
 
 from support import TOP, python
 
-RANKS = {
-    "coding": 0.5,
-    "frames": 1,
-    "channel": 2,
-    "detectors": 2,
-    "metrics": 2,
-    "air": 2,
-    "training": 3.5,
-    "recording": 3,
-    "study": 3,
-    "blocks": 4,
-    "benchmark": 5,
-    "cli": 6,
-}
+LAYERS = [
+    ["coding"],
+    ["frames"],
+    ["channel", "detectors", "metrics", "air"],
+    ["recording", "study"],
+    ["training"],
+    ["blocks"],
+    ["benchmark"],
+    ["cli"],
+]
+RANKS = {name: rank for rank, layer in enumerate(LAYERS, start=1) for name in layer}
 
 
 def imports():

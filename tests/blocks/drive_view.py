@@ -18,9 +18,12 @@ graph.msg_connect(detector, "equalised", view, "equalised")
 widget = view.qwidget()
 widget.show()
 graph.run()
-while "frame 79" not in widget.headline.text():
+for _ in range(600):
+    if "frame 79" in widget.headline.text():
+        break
     QtTest.QTest.qWait(50)
 
+assert "frame 79" in widget.headline.text()
 assert view.frames() == 80
 assert widget.headline.text().startswith("<b>site</b>")
 assert widget._raster.isVisible()

@@ -9,7 +9,7 @@ import pytest
 import stock_air
 from gnuradio import blocks, digital, fft, gr, jad
 from radio import PERIOD, RATE, TESTBED, payload, periods, received
-from streams import tag
+from streams import stored, tag
 from support import until
 
 TWO = replace(TESTBED, aps=2)
@@ -24,7 +24,7 @@ def post(block, port, *messages):
         block.to_basic_block()._post(pmt.intern(port), message)
 
 
-def stored(store):
+def raw_messages(store):
     return [store.get_message(index) for index in range(store.num_messages())]
 
 
@@ -33,7 +33,7 @@ def messages(samples, fmt=TWO, ap=0, port="frames", timing="beacon", tags=()):
     graph.connect(blocks.vector_source_c(samples, tags=tags), point)
     graph.msg_connect(point, port, store, "store")
     graph.run()
-    return stored(store)
+    return raw_messages(store)
 
 
 def transmitted(sender, source=None, count=None):
@@ -149,7 +149,7 @@ def test_captures_of_unequal_length_give_every_frame_under_the_beacons_number():
     graph.connect(joiner, detector, blocks.null_sink(64))
     graph.msg_connect(detector, "packets", store, "store")
     graph.run()
-    packets = [(meta["frame"], bytes(data)) for meta, data in map(pmt.to_python, stored(store))]
+    packets = [(meta["frame"], bytes(data)) for meta, data in stored(store)]
     assert packets == [(number, payload(number)) for number in range(70, 90)]
     assert joiner.counts()["missing"] == [17, 1]
 

@@ -9,9 +9,9 @@ import pmt
 from .._support.checks import real, whole
 from ..frames.format import FrameFormat
 from ._block import Block, Items
-from ._detector_block import EQUALISED
 from ._history import History, Positions
 from ._ports import ports
+from ._reporting import EQUALISED
 from .cell_free_source import POSITIONS
 
 
