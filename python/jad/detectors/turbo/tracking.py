@@ -44,14 +44,23 @@ class Tracker:
         """(users, data_len) the same over the data."""
         return phasors(self.users[users] @ self._data_axes)
 
-    def search_pilots(self, users: np.ndarray, residual: np.ndarray, variance: np.ndarray, prior: Prior) -> None:
-        """Give `users` not yet found the coarse ramp under which `residual` (antennas, pilot_len) shows them best.
+    def search_pilots(
+        self,
+        users: np.ndarray,
+        residual: np.ndarray,
+        variance: np.ndarray,
+        prior: Prior,
+        channel: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Give `users` the coarse ramp under which `residual` (antennas, pilot_len) shows them best.
 
-        `variance` (aps,) is the noise on a correlation. A tile as compact as the default has only one such ramp.
+        A user can be found by a sidelobe, under a wrong ramp. It moves if the residual shows more of it than its
+        `channel` (antennas, users) holds. `variance` (aps,) is the noise on a correlation. Returns (users,) bool, who
+        moved: nobody in a tile as compact as the default, which has only one such ramp.
         """
         coarse = self._model.coarse
         if len(coarse) == 1:
-            return
+            return np.zeros(len(users), bool)
         matched, evidence = correlator(self._format.pilots[users]), []
         for back in phasors(-coarse @ self._pilot_axes[:2]):
             seen = product(residual * back, matched, right_adjoint=True)
@@ -60,8 +69,11 @@ class Tracker:
         # So would one that picked up a loud user's leakage, so the faint wait until the loud are cancelled.
         best = np.max(evidence, axis=0)
         shown = best > max(SURE, LOUDEST_FIRST * best.max(initial=0))
+        if channel is not None:
+            shown &= best > prior.weigh(link_energy(channel, prior.antennas), variance).evidence
         self.users[users[shown], :2], self.users[users[shown], 2] = coarse[np.argmax(evidence, axis=0)[shown]], 0
         self._by_pilots.precision[users[shown]] = 0
+        return shown
 
     def read_pilots(self, users: np.ndarray, channel: np.ndarray, residual: np.ndarray, weight: np.ndarray) -> None:
         """Note what the pilots alone say of the offsets, by one Gauss-Newton step.

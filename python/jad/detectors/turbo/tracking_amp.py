@@ -9,7 +9,7 @@ from .tracking import Tracker
 
 
 class TrackingAmp(Amp):
-    """Before each iteration, the users found so far refine their ramps on the residual, and the others search."""
+    """Before each iteration, the users found so far refine their ramps on the residual, and all seek better ones."""
 
     def __init__(self, fmt: FrameFormat, samples: np.ndarray, tracker: Tracker) -> None:
         super().__init__(fmt, samples, shortcuts=True)
@@ -22,7 +22,8 @@ class TrackingAmp(Amp):
             self.users[found], take_columns(self.channel, np.flatnonzero(found)), self._residual, weight
         )
         tracker.follow_pilots(self.users[found])
-        tracker.search_pilots(self.users[~found], self._residual, variance, self.prior.above(float(variance.min())))
+        prior = self.prior.above(float(variance.min()))
+        self.channel[:, tracker.search_pilots(self.users, self._residual, variance, prior, self.channel)] = 0
         self._work_on(self.users)
         turn = tracker.pilot_turn(self.users)
         self._pilots *= turn
