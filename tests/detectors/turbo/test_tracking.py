@@ -44,6 +44,15 @@ def test_packets_lost(settings, frames, lost):
     assert measured.false_alarms.errors == 0
 
 
+@pytest.mark.parametrize(
+    ("seed", "index"), [(100, 33), (100, 131), (101, 341), (101, 430)], ids=["sidelobe"] * 2 + ["variation"] * 2
+)
+def test_on_a_wide_tile_no_silent_user_stands_in_for_part_of_a_loud_one(seed, index):
+    frame = (scenario := network(wave={"subcarriers": 25}, activity=0.05, **FIELD)).frame(seed, index)
+    found = jad.make_detector("turbo", scenario.format, None)(frame.received)
+    assert (found.active == frame.active).all()
+
+
 def test_in_munich_offsets_cost_little_beside_ideal_radios():
     ideal = counts(jad.Scenario(jad.FrameFormat(aps=30), channels="munich.npz"), 30).packet_loss.errors
     assert counts(network(30, channels="munich.npz", **OFFSETS), 30).packet_loss.errors < 1.5 * ideal

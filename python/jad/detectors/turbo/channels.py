@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ..._kernels import link_energy, product, row_energy, scale_rows
+from ..._kernels import link_energy, product, row_energy, scale_rows, take_columns
 from ..steps.channel_fit import MAX_LEVERAGE, ChannelFit, fit_channel, fit_heard
 from ..steps.linear import ap_power
+from .evidence import faintness
 from .state import State
 from .tracking import Tracker
 from .variation import remove_variation
@@ -47,6 +48,11 @@ def _follow_radios(
     fitted = state.fitted(fit.channel, sent)
     state.noise.samples = tracker.track_aps(state.noise.samples, fitted, fit.leverage)
     residual = state.noise.samples - fitted
-    left, leverage = remove_variation(state.format, residual, sent, state.symbols.covariance, state.power, noise)
-    state.variation = residual - left if leverage.any() else None
+    # A silent user can pass for a faint one by copying a strong link's variation, so the variation has first claim.
+    faint = np.flatnonzero(faintness(fit.channel) > 0)
+    offered = residual + product(take_columns(fit.channel, faint), sent[faint]) if len(faint) else residual
+    left, leverage = remove_variation(state.format, offered, sent, state.symbols.covariance, state.power, noise)
+    state.variation = offered - left if leverage.any() else None
+    if len(faint):
+        left = left + (residual - offered)
     return fit._replace(leverage=np.minimum(fit.leverage + (1 - fit.leverage) * leverage, MAX_LEVERAGE)), left

@@ -99,9 +99,13 @@ def _leakage_penalty(channel: np.ndarray, pilots: Unexplained) -> np.ndarray:
     along = row_energy(product(direction, scale_rows(pilots.samples, weight), left_adjoint=True))
     strength = column_energy(direction) + 1e-9
     excess = np.maximum(along / (strength * pilots.samples.shape[1] ** 2), 1)
+    return strength * (1 - 1 / excess) + NATS_PER_DECADE * faintness(channel)
+
+
+def faintness(channel: np.ndarray) -> np.ndarray:
+    """(kept,) the decades by which each user lies beyond the usual spread below a typical one; 0 for most."""
     energy = column_energy(channel) + 1e-9
-    faintness = np.maximum(np.log10((typical_energy(energy) + 1e-9) / energy) - USUAL_SPREAD_DECADES, 0)
-    return strength * (1 - 1 / excess) + NATS_PER_DECADE * faintness
+    return np.maximum(np.log10((typical_energy(energy) + 1e-9) / energy) - USUAL_SPREAD_DECADES, 0)
 
 
 def activity_probability(odds: np.ndarray, kept: np.ndarray, symbols: Symbols) -> np.ndarray:
