@@ -18,8 +18,6 @@ _holders = 0
 
 @cache
 def _libraries() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401 - Its wheels bring a BLAS of their own, which must be loaded to be found.
-
     return ThreadpoolController().select(user_api="blas")
 
 
