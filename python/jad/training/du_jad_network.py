@@ -50,7 +50,7 @@ class DuJadNetwork(Network):
 
     @classmethod
     def untrained(cls, fmt: FrameFormat, layers: int = 10, start: str = "amp") -> "DuJadNetwork":
-        """With the same first guess in every layer. `start` is "amp", or the paper's "fbs-zf"."""
+        """With the same first guess in every layer. `start` is "amp", "full-amp", or the paper's "fbs-zf"."""
         return cls(fmt, untrained(one_of("start", start, STARTS), whole("layers", layers, 1, MAX_LAYERS)))
 
     def forward(self, received: Any, noise_power: float = 1.0, every_layer: bool = False) -> Output | list[Output]:

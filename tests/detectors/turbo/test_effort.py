@@ -54,6 +54,17 @@ def test_a_frame_cut_anywhere_says_so_ends_soon_and_holds_no_wrong_coded_packet(
     assert np.array_equal(roomy.soft, whole.soft)
 
 
+@pytest.mark.parametrize(("used", "begins"), [(0.5, True), (0.7, False)])
+def test_no_first_round_begins_that_would_far_overrun_the_limit(monkeypatch, used, begins):
+    now, rounds, start, step = [0.0], [], loop.Turbo._first_start, loop.estimate_channels
+    monkeypatch.setattr(deadline, "clock", lambda: now[-1])
+    monkeypatch.setattr(loop.Turbo, "_first_start", lambda *given: (start(*given), now.append(used))[0])
+    monkeypatch.setattr(loop, "estimate_channels", lambda state: rounds.append(state) or step(state))
+    found = jad.make_detector("turbo", SMALL, None, time_limit_s=1)(EASY.frame(7).received)
+    assert bool(rounds) == begins
+    assert begins or found.timed_out
+
+
 def test_the_best_so_far_of_an_easy_frame_is_right_and_its_uncoded_packets_are_marked():
     frame = EASY.frame(7)
     found = jad.make_detector("turbo", SMALL, time_limit_s=1e-9)(frame.received)

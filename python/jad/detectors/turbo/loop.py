@@ -33,6 +33,8 @@ ROUNDS = 12
 ROUGH_ROUNDS = 3
 AMP_TOLERANCE = 0.3
 """Loose, since the data soon give a far better channel than more iterations on the pilots would."""
+FIRST_FIT = 0.6
+"""The share of a time limit after which no first round begins. In a crowd, its fit takes as long as all before it."""
 
 
 class Turbo(ProbabilityAlgorithm):
@@ -101,7 +103,7 @@ class Turbo(ProbabilityAlgorithm):
         """Run rounds until the decisions settle, they stall, or time is up."""
         variances = []
         for left in reversed(range(rounds)):
-            if time_is_up(LAST_STEP):
+            if time_is_up(FIRST_FIT if left == rounds - 1 else LAST_STEP):
                 break
             fit, residual = estimate_channels(state)
             if time_is_up():
