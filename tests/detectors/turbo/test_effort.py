@@ -96,3 +96,15 @@ def test_a_hopeless_frame_on_a_wide_site_gets_few_rounds_and_one_start(monkeypat
     found = jad.make_detector("turbo", fmt, None)(jad.Scenario(fmt, activity=0.5).frame(7).received)
     assert not found.fits
     assert 3 <= len(rounds) <= 6
+
+
+@pytest.mark.parametrize("field", [False, True], ids=["ideal", "field"])
+def test_the_residual_updated_from_the_last_fit_is_the_whole_one(field):
+    fmt = jad.FrameFormat(aps=20, waveform=jad.Waveform() if field else None)
+    turbo, frame = loop.Turbo(fmt), jad.Scenario(fmt, **FIELD if field else {}).frame(7)
+    state = turbo._first_start(frame.received, blind=False)
+    fit, before = loop.estimate_channels(state)
+    state.symbols = loop.detect_extrinsic(state, before, fit.leverage)
+    whole = state.residual(state.channel, state.sent())
+    assert np.linalg.norm(state.latest_residual(state.sent()) - whole) < 0.05 * np.linalg.norm(whole)
+    assert np.linalg.norm(before - whole) > 0.2 * np.linalg.norm(whole)

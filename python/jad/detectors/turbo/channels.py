@@ -6,7 +6,7 @@ from ..._kernels import link_energy, product, row_energy, scale_rows, take_colum
 from ..steps.channel_fit import MAX_LEVERAGE, ChannelFit, fit_channel, fit_heard
 from ..steps.linear import ap_power
 from .evidence import faintness
-from .state import State
+from .state import Fitted, State
 from .tracking import Tracker
 from .variation import remove_variation
 
@@ -17,16 +17,17 @@ def estimate_channels(state: State) -> tuple[ChannelFit, np.ndarray]:
     fit = (fit_heard if state.locality else fit_channel)(state.samples(), sent, state.symbols.covariance, state.power)
     residual = state.residual(fit.channel, sent)
     if state.tracker:
-        fit, residual = _follow_radios(state, state.tracker, sent, fit, residual)
+        fit, sent, residual = _follow_radios(state, state.tracker, sent, fit, residual)
 
     if state.locality:
-        fit = _with_far_links(fit, residual, state.sent())
+        fit = _with_far_links(fit, residual, sent)
     excess = state.noise.learn(residual, fit, None if state.decoder else state.symbols.covariance)
     state.channel = scale_rows(fit.channel, excess**-0.5)
     if state.variation is not None:
         state.variation = scale_rows(state.variation, excess**-0.5)
     energy = fit.energy / excess.reshape(state.format.aps, -1).mean(axis=1, keepdims=True)
-    return fit._replace(channel=state.channel, energy=energy), scale_rows(residual, excess**-0.5)
+    state.last_fit = Fitted(state.channel, sent, scale_rows(residual, excess**-0.5))
+    return fit._replace(channel=state.channel, energy=energy), state.last_fit.residual
 
 
 def _with_far_links(fit: ChannelFit, residual: np.ndarray, sent: np.ndarray) -> ChannelFit:
@@ -38,8 +39,11 @@ def _with_far_links(fit: ChannelFit, residual: np.ndarray, sent: np.ndarray) -> 
 
 def _follow_radios(
     state: State, tracker: Tracker, sent: np.ndarray, fit: ChannelFit, residual: np.ndarray
-) -> tuple[ChannelFit, np.ndarray]:
-    """Explain the residual by the users' ramps, then the access points', and only then by the links' variation."""
+) -> tuple[ChannelFit, np.ndarray, np.ndarray]:
+    """Explain the residual by the users' ramps, then the access points', and only then by the links' variation.
+
+    Returns `fit`, `sent` and `residual` as they then are.
+    """
     noise = np.maximum(ap_power(residual, state.format.aps) / (1 - fit.leverage), 1)
     if state.variation is not None:
         residual = residual + state.variation
@@ -55,4 +59,4 @@ def _follow_radios(
     state.variation = offered - left if leverage.any() else None
     if len(faint):
         left = left + (residual - offered)
-    return fit._replace(leverage=np.minimum(fit.leverage + (1 - fit.leverage) * leverage, MAX_LEVERAGE)), left
+    return fit._replace(leverage=np.minimum(fit.leverage + (1 - fit.leverage) * leverage, MAX_LEVERAGE)), sent, left

@@ -22,7 +22,7 @@ def report(state: State, threshold: float) -> Explanation:
     kept, users, tracker = state.kept, state.format.users, state.tracker
     state.odds[kept[state.passed()]] = np.inf
     sent = state.sent()
-    residual = state.residual(state.channel, sent)
+    residual = state.latest_residual(sent)
     extrinsic, equalised = (
         _observed(state, residual) if state.decoder else (state.symbols.extrinsic, state.symbols.equalised)
     )

@@ -61,7 +61,7 @@ def worth_a_second_start(state: State, residual: np.ndarray) -> bool:
     if state.locality:
         return not most
     beyond_help = sure.all() or (_crowded(state) and not state.decoder)
-    if len(sure) and beyond_help and _share_that_hears(state.power) < WIDE:
+    if len(sure) and beyond_help and _on_a_wide_site(state.power):
         return False
     # With a CRC, it is enough that most pass: the rest are weak, and another start would not help them.
     white = sum(size**0.5 for size in residual.shape) ** 2
@@ -82,11 +82,12 @@ def _crowded(state: State) -> bool:
     return len(state.kept) > state.format.antennas
 
 
-def _share_that_hears(power: np.ndarray) -> float:
-    """The median user's participation ratio over the access points, from the links' `power` (aps, kept)."""
+def _on_a_wide_site(power: np.ndarray) -> bool:
+    """Whether most users' participation ratio over the access points is low, from the links' `power` (aps, kept)."""
     share = power.astype(float) + 1e-9
-    share /= share.mean(axis=1, keepdims=True)
-    return float(np.median(share.mean(axis=0) ** 2 / (share**2).mean(axis=0)))
+    share /= share.sum(axis=1, keepdims=True)
+    heard_by = share.sum(axis=0) ** 2 / (share * share).sum(axis=0)
+    return bool(2 * np.count_nonzero(heard_by < WIDE * len(power)) > len(heard_by))
 
 
 def _sure(state: State) -> np.ndarray:

@@ -60,7 +60,8 @@ def _exchange(state: State, odds: np.ndarray, users: np.ndarray, pilots: Unexpla
     alive, dropped = state.kept[odds > PLAUSIBLE], state.kept[odds <= PLAUSIBLE]
     state.tries[dropped] += 1
 
-    wanted = np.setdiff1d(np.flatnonzero((left > WORTH_A_TRY) & (state.tries < MAX_TRIES)), dropped, True)
+    left[dropped] = -np.inf
+    wanted = np.flatnonzero((left > WORTH_A_TRY) & (state.tries < MAX_TRIES))
     if not len(wanted) and not len(dropped):
         return False
     wanted = wanted[np.argsort(-left[wanted], kind="stable")]
