@@ -43,9 +43,9 @@ templates:
     make: jad.access_point(${fmt}, ap=${ap}, timing=${timing})
 
 documentation: |-
-    Finds the Beacon Source's synchronisation signal in one radio's samples, follows its carrier and its timing, and demodulates each frame. If it loses the beacon, it locks again by itself.
+    Finds the Beacon Source's synchronisation signal in one radio's samples, follows its carrier and its timing, and demodulates each frame. If it loses the beacon, it locks again by itself. It filters out strong neighbours and subtracts steady tones.
 
-    Each input is one antenna, at the waveform's sample rate. The port "frames" outputs one message for each frame. Connect it to a Frame Joiner, directly or through ZMQ message blocks. The port "state" reports the lock, the offsets, the beacon's SNR and clipping, once a second and whenever the lock changes.
+    Each input is one antenna, at the waveform's sample rate. The port "frames" outputs one message for each frame. Connect it to a Frame Joiner, directly or through ZMQ message blocks. The port "state" reports the lock, the offsets, the beacon's SNR, clipping and interference, once a second and whenever the lock changes.
 
     Format: The Id of a Frame Format variable that has a waveform.
 

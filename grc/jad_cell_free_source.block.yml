@@ -165,6 +165,18 @@ parameters:
     default: 'None'
     category: Radios
     hide: ${ 'none' if fronthaul_bits else 'part' }
+-   id: interferers
+    label: Interferers
+    dtype: int
+    default: '0'
+    category: Radios
+    hide: ${ 'none' if interferers else 'part' }
+-   id: interferer_db
+    label: Interferer Power (dB)
+    dtype: real
+    default: '20.0'
+    category: Radios
+    hide: ${ 'none' if interferers else 'part' }
 
 outputs:
 -   label: received
@@ -217,6 +229,8 @@ asserts:
 - ${ 0 <= speed_m_s <= 1e4 }
 - ${ not speed_m_s or 'the Frame Format needs a Waveform' and fmt.waveform }
 - ${ fronthaul_bits is None or isinstance(fronthaul_bits, int) and 1 <= fronthaul_bits <= 16 }
+- ${ 0 <= interferers <= 64 }
+- ${ -100 <= interferer_db <= 100 }
 - ${ not channels or 'the bank must be a valid .npz with enough APs and positions for the format' and jad.Scenario(fmt, channels=channels) }
 - ${ ap_positions is None or 'one (x, y) for each AP' and jad.Scenario(fmt, ap_positions=ap_positions) }
 - ${ user_positions is None or 'one (x, y) for each user' and jad.Scenario(fmt, user_positions=user_positions) }
@@ -230,6 +244,7 @@ templates:
                 power_control_db=${power_control_db}, deployment=${deployment},
                 offset_hz=${offset_hz}, timing_s=${timing_s}, linewidth_hz=${linewidth_hz},
                 ap_offset_hz=${ap_offset_hz}, ap_timing_s=${ap_timing_s}, fronthaul_bits=${fronthaul_bits},
+                interferers=${interferers}, interferer_db=${interferer_db},
         % if channels():
                 channels=${channels}),
         % else:
@@ -307,5 +322,9 @@ documentation: |-
     Speed (m/s): The speed of the users. It cannot be used with a channel bank.
 
     Fronthaul Bits: The number of bits for the real part, and for the imaginary part, of each received sample, from 1 to 16. With None, nothing is quantised.
+
+    Interferers: The number of foreign transmitters. Each sends Gaussian noise from a random place, throughout the frame.
+
+    Interferer Power (dB): Each interferer's received power over that of the median active user.
 
 file_format: 1

@@ -21,6 +21,16 @@ parameters:
     label: Threshold
     dtype: real
     default: '0.5'
+-   id: max_offset_hz
+    label: Max Offset (Hz)
+    dtype: raw
+    default: 'None'
+    hide: part
+-   id: max_delay_s
+    label: Max Delay (s)
+    dtype: raw
+    default: 'None'
+    hide: part
 -   id: threads
     label: Threads
     dtype: int
@@ -70,6 +80,8 @@ asserts:
 - ${ 'Noise Power must be positive, one such number for each antenna, or None' and jad.make_detector('turbo', fmt, noise_power) }
 - ${ 0 <= threshold <= 1 }
 - ${ not model or 'Model File must be a model from jad train' and jad.make_detector('du-jad', fmt, model=model) }
+- ${ max_offset_hz is None or 'it needs a Waveform, a model that tracks, and 0 to a quarter of the spacing' and jad.make_detector('du-jad', fmt, model=model or None, max_offset_hz=max_offset_hz) }
+- ${ max_delay_s is None or 'it needs a Waveform, a model that tracks, and 0 to half the FFT window' and jad.make_detector('du-jad', fmt, model=model or None, max_delay_s=max_delay_s) }
 - ${ 0 <= threads <= 256 }
 - ${ 0 <= max_backlog <= 10000 }
 
@@ -78,12 +90,13 @@ templates:
     make: |-
         jad.du_jad_detector(
             ${fmt}, noise_power=${noise_power}, model=${model} or None, threshold=${threshold}, threads=${threads},
+            max_offset_hz=${max_offset_hz}, max_delay_s=${max_delay_s},
             keep_misfits=${keep_misfits}, max_backlog=${max_backlog})
     callbacks:
     - set_threshold(${threshold})
 
 documentation: |-
-    The deep-unfolded joint activity and data detector of Sun, Wang, Xu and Studer (2024). It finds who transmitted and what they sent.
+    The deep-unfolded joint activity and data detector of Sun, Wang, Xu and Studer (2024). It finds who transmitted and what they sent. With a waveform, the default model also tracks and reports each user's carrier offset and delay.
 
     One stream item is one frame. The input "received" has a complex sample for each symbol and antenna. The output "active" has a byte for each user, "soft" has each user's estimated data symbols, and "probability" has a float for each user.
 
@@ -96,6 +109,10 @@ documentation: |-
     Model File: A file from "jad train". Leave it empty for the default model, which suits many formats. Type "paper" for the model with the paper's initialisation.
 
     Threshold: A user is declared active above this probability. It can change at run time.
+
+    Max Offset (Hz): The largest carrier offset of a radio, in either direction. None means 2% of the subcarrier spacing.
+
+    Max Delay (s): The largest timing error of a radio, in either direction. None means half of the cyclic prefix.
 
     Threads: How many frames are worked on at once. 0 means one for each core, up to 8.
 

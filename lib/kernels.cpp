@@ -23,7 +23,7 @@ extern const Kernels JAD_ISA = {
     phasors, scale_rows, take_columns, spread_columns, row_sums, row_energy,
     link_energy, descend_links, shrink_links, accelerate,
     mixture_posterior, observe_links, denoise_links, amp_residual,
-    descend_symbols, soft_symbols, detect_group, blend_rows, prox_entries, prox_rows,
+    soft_symbols, detect_group, blend_rows, prox_entries, prox_rows,
     sparse_product, correlate_heard,
     solve_workspace, solve_shifted, invert_workspace, invert_shifted,
     bcjr_workspace, bcjr,

@@ -84,8 +84,6 @@ struct Kernels {
     void (*amp_residual)(Size aps, Size length, float* residual, float* onsager, const float* samples,
                          const float* fitted, const float* slope, float damping, float* power);
 
-    void (*descend_symbols)(Size users, Size length, float* symbols, float* momentum, const float* slope, float step,
-                            float inertia, float scale, float offset, float error);
     void (*soft_symbols)(Size users, Size length, const float* extrinsic, float* mean, float* variance, float* entropy);
     void (*detect_group)(Group, float* own);
     void (*blend_rows)(Size users, Size length, float* target, const float* first, const float* second,

@@ -202,15 +202,6 @@ void bind_mixture(py::module_& m) {
 }
 
 void bind_symbols(py::module_& m) {
-    m.def("descend_symbols", [](py::array symbols, py::array momentum, py::array slope, float step, float inertia,
-                                float scale, float offset, float error) {
-        const Shape shape = shape_of(symbols, "symbols", 2);
-        run(&Kernels::descend_symbols, shape[0], shape[1], in_place(symbols, "symbols", shape, {momentum, slope}),
-            in_place(momentum, "momentum", shape, {slope}), input<Sample>(slope, "slope", shape), step, inertia, scale,
-            offset, error);
-    }, "symbols"_a, "momentum"_a, "slope"_a, "step"_a, "inertia"_a, "scale"_a, "offset"_a, "error"_a,
-    "In place: the step with momentum of descend_links, then DU-JAD's approximate posterior mean of each row.");
-
     m.def("soft_symbols", [](py::array extrinsic) {
         const Shape shape = shape_of(extrinsic, "extrinsic", 2);
         Output<Sample> mean(shape);

@@ -6,25 +6,6 @@
 namespace jad {
 namespace {
 
-void descend_symbols(Size users, Size length, float* symbols, float* momentum, const float* slope, float step,
-                     float inertia, float scale, float offset, float error) {
-    const float sharpness = 2 * qpsk / error;
-    for (Size n = 0; n < users; ++n, symbols += 2 * length, momentum += 2 * length, slope += 2 * length) {
-#pragma omp simd
-        for (Size i = 0; i < 2 * length; ++i) {
-            momentum[i] = step * slope[i] + inertia * momentum[i];
-            symbols[i] += momentum[i];
-        }
-        float norm = 0;
-#pragma omp simd reduction(+ : norm)
-        for (Size r = 0; r < length; ++r)
-            norm += __builtin_sqrtf(symbols[2 * r] * symbols[2 * r] + symbols[2 * r + 1] * symbols[2 * r + 1]);
-        const float size = qpsk * least(most(scale * norm - offset, 0.0f) / (norm + 1e-20f), 1.0f);
-#pragma omp simd
-        for (Size i = 0; i < 2 * length; ++i) symbols[i] = size * tanh_fast(sharpness * symbols[i]);
-    }
-}
-
 void soft_symbols(Size users, Size length, const float* extrinsic, float* mean, float* variance, float* entropy) {
     for (Size n = 0; n < users; ++n, extrinsic += 2 * length, mean += 2 * length) {
         float spread = 0, nats = 0;

@@ -52,7 +52,7 @@ def _job(path: str | None, name: str, seed: int, frames: int | None) -> Measured
     configs = {"changed": changed(CONFIG, path, CHANGES[path][0])} if path else {}
     for title, config in (configs | {"whole": CONFIG}).items():
         turbo = Turbo(frame_format(row), config, rounds=config.rounds)
-        detectors[title] = Detector(turbo, row.noise_power, turbo, turbo)
+        detectors[title] = Detector(turbo, row.noise_power, turbo)
     return measure(name, seed, frames or row.frames, detectors)
 
 

@@ -159,12 +159,6 @@ def test_symbol_steps(rng, users, length):
     close(variance, (1 - abs(posterior @ points) ** 2).sum(1))
     close(entropy, entr(posterior).sum((1, 2)))
 
-    z = x + 0.3 * g + 0.5 * d
-    norm = abs(z).sum(1, keepdims=True)
-    alpha = np.minimum(np.maximum(1.2 * norm - 0.5 * length, 0) / norm, 1)
-    k.descend_symbols(x, d, g, 0.3, 0.5, 1.2, 0.5 * length, 0.4)
-    close(x, alpha * (softmax(-(abs(z[..., None] - points) ** 2) / 0.4, axis=-1) @ points))
-
 
 @pytest.mark.parametrize(("users", "length"), [(1, 1), (2, 19), (3, 5), (4, 33), (2, 0)])
 def test_a_group_is_marginalised_as_by_brute_force(rng, users, length):

@@ -29,16 +29,6 @@ def denoise_links(
 def amp_residual(
     residual: Array, onsager: Array, samples: Array, fitted: Array, slope: Array, damping: float, antennas: int
 ) -> Array: ...
-def descend_symbols(
-    symbols: Array,
-    momentum: Array,
-    slope: Array,
-    step: float,
-    inertia: float,
-    scale: float,
-    offset: float,
-    error: float,
-) -> None: ...
 def soft_symbols(extrinsic: Array) -> tuple[Array, Array, Array]: ...
 def detect_group(precision: Array, extrinsic: Array, turn: Array) -> Array: ...
 def blend_rows(

@@ -53,8 +53,12 @@ def test_right_frames_fit_whatever_the_detector_makes_of_them(name, scenario):
 
 def test_offsets_fit_only_for_a_detector_that_tracks_them():
     received = jad.Scenario(OFDM, 0.2, area_m=60, offset_hz=300).frame(7).received
-    assert [jad.make_detector(name, OFDM)(received).fits for name in ("turbo", "amp-zf")] == [True, False]
-    assert "only turbo tracks" in likely_cause(OFDM, received)
+    assert [jad.make_detector(name, OFDM)(received).fits for name in ("turbo", "du-jad", "amp-zf")] == [
+        True,
+        True,
+        False,
+    ]
+    assert "this detector does not track" in likely_cause(OFDM, received)
     assert all(jad.make_detector("turbo", OFDM, None)(frame.received).fits for frame in frames_of(EASY_FIELD, 10))
 
 

@@ -10,10 +10,15 @@ import numpy as np
 from .._support.checks import one_of
 from .clipping import clipped_parts
 from .history import History
+from .interference import interference_db, reach, without_neighbours, without_tones
 from .layout import GUARD_SYMBOLS, Layout
 from .ofdm import demodulate
 from .stream_clock import StreamClock
 from .timing import MIRROR_EVERY, NO_BEACON, TIMINGS, BeaconTiming, ClockTiming, Period
+
+RECENT = 50
+QUIET_SYMBOLS = GUARD_SYMBOLS - 2
+"""The guard's first and last symbols may hold the edges of the beacon and of early users."""
 
 
 class ApFrame(NamedTuple):
@@ -36,6 +41,8 @@ class State(NamedTuple):
         frame_snr_db: the power of all users on one subcarrier of the latest frame, over the noise.
         level_dbfs: the mean power of the latest period.
         clipping: the share of that period's real and imaginary parts that are clipped.
+        interference_db: the power of foreign narrowband signals over the noise of the whole band. It is the most that
+            the guard intervals of the last RECENT frames held. Without a lock, only continuous signals count.
     """
 
     locked: bool
@@ -48,6 +55,7 @@ class State(NamedTuple):
     frame_snr_db: float | None
     level_dbfs: float | None
     clipping: float
+    interference_db: float | None
 
 
 class AccessPoint:
@@ -67,7 +75,8 @@ class AccessPoint:
         self._frames = 0
         self._latest: int | None = None
         self._frame_snr_db: float | None = None
-        self._level: tuple[float, float] | None = None  # The last state is kept at the end of a capture.
+        self._interference: deque[float | None] = deque(maxlen=RECENT)
+        self._level: tuple[float, float, float | None] | None = None  # The last state is kept at the end of a capture.
 
     def set_time(self, seconds: Fraction) -> None:
         """Set the time of the next sample. If it shows that samples were lost, the frame under way is given up."""
@@ -84,16 +93,16 @@ class AccessPoint:
         for at in range(0, len(samples[0]), history.piece_len):
             history.add([each[at : at + history.piece_len] for each in samples])
             self._due += self._timing.periods()
-            yield from self._whole(history.end)
+            yield from self._whole(history.end - reach(self._layout))
 
     def finish(self) -> Iterator[ApFrame]:
-        """At the end of a capture, return a complete frame whose beacon the search had not yet reached."""
-        end, layout = self._history.end, self._layout
-        if not self.locked:
-            self._level = self._measured()
-            self._history.add(np.zeros((layout.format.antennas_per_ap, self._history.piece_len), np.complex64))
+        """At the end of a capture, return a complete frame that was still waiting for later samples."""
+        end, layout, locked = self._history.end, self._layout, self.locked
+        self._level = self._measured()
+        self._history.add(np.zeros((layout.format.antennas_per_ap, self._history.piece_len), np.complex64))
+        if not locked:
             self._due += self._timing.periods()
-            yield from self._whole(end)
+        yield from self._whole(end)
 
     @property
     def locked(self) -> bool:
@@ -105,7 +114,7 @@ class AccessPoint:
         return self._timing.trouble != NO_BEACON
 
     def state(self) -> State:
-        period, (power, clipping) = self._timing.latest, self._level or self._measured()
+        period, (power, clipping, steady_db) = self._timing.latest, self._level or self._measured()
         trouble = "the samples are all zero" if self._history.end and not power else self._timing.trouble
         return State(
             locked=self.locked,
@@ -118,16 +127,23 @@ class AccessPoint:
             frame_snr_db=period and self._frame_snr_db,
             level_dbfs=_decibels(power),
             clipping=clipping,
+            interference_db=max((db for db in self._interference if db is not None), default=None)
+            if period
+            else steady_db,
         )
 
-    def _measured(self) -> tuple[float, float]:
-        """The mean power of the latest period's samples, and the share of their parts that are clipped."""
+    def _measured(self) -> tuple[float, float, float | None]:
+        """The latest period's mean power, its share of clipped parts, and, without a lock, its least interference."""
         end = self._history.end
         samples = self._history.between(max(end - self._layout.period_len, 0), end)
         parts = samples.view(np.float32)
         with np.errstate(all="ignore"):
             energy, count = float(np.einsum("ij,ij->", parts, parts, dtype=float)), max(parts.size, 1)
-            return 2 * energy / count, clipped_parts(samples) / count
+            quiet = QUIET_SYMBOLS * self._layout.symbol_len
+            starts = () if self.locked else range(0, samples.shape[1] - quiet + 1, self._layout.period_len // 8)
+            levels = [interference_db(samples[:, start : start + quiet]) for start in starts]
+            least = min(levels, key=lambda db: -np.inf if db is None else db, default=None)
+            return 2 * energy / count, clipped_parts(samples) / count, least
 
     def _whole(self, end: int) -> Iterator[ApFrame]:
         while self._due and self._end(self._due[0]) <= end:
@@ -145,13 +161,20 @@ class AccessPoint:
 
         DC is removed first, because the carrier correction would otherwise spread it over the subcarriers.
         """
-        layout, quiet = self._layout, np.arange(1 - GUARD_SYMBOLS, -1)
+        layout, quiet = self._layout, np.arange(-1 - QUIET_SYMBOLS, -1)
         symbols = np.concatenate([quiet, np.arange(layout.frame_symbols)])
         starts = period.start + (layout.frame_start + symbols * layout.symbol_len) * (1 + period.clock)
         first = int(starts[0])
-        samples = self._history.between(first, self._end(period))
+        samples, silent = (
+            self._history.between(first, self._end(period) + reach(layout)),
+            len(quiet) * layout.symbol_len,
+        )
         with np.errstate(all="ignore"):
-            samples = samples - samples[:, : len(quiet) * layout.symbol_len].mean(axis=1, keepdims=True)
+            samples = samples - samples[:, :silent].mean(axis=1, keepdims=True)
+            self._interference.append(level := interference_db(samples[:, :silent]))
+            samples = without_neighbours(
+                layout, samples if level is None else without_tones(samples, silent), period.offset_hz
+            )
             elements = demodulate(layout, samples, starts - first, layout.tile, period.offset_hz)
             noise, total = ((abs(part).astype(float) ** 2).mean() for part in np.split(elements, [len(quiet)], axis=1))
             self._frame_snr_db = _decibels(total / noise - 1)

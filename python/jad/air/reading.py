@@ -7,6 +7,7 @@ from scipy import fft
 
 from .._kernels import phasors
 from .beacon import Beacon, read_message
+from .interference import notched
 from .ofdm import demodulate
 
 MAX_SNR = 1e6
@@ -38,7 +39,9 @@ def read(beacon: Beacon, samples: np.ndarray, start: float, offset_hz: float, cl
     symbols = np.arange(layout.beacon_symbols)
     starts = start + symbols * layout.symbol_len * (1 + clock)
     dc = samples[:, round(start) : round(start) + layout.beacon_len].mean(axis=1, keepdims=True)
-    elements = demodulate(layout, samples - dc, starts, layout.band, offset_hz) * beacon.sequence.conj()
+    elements = (
+        demodulate(layout, notched(layout, samples - dc), starts, layout.band, offset_hz) * beacon.sequence.conj()
+    )
     power = (abs(elements[:, ::2]).astype(float) ** 2).mean(axis=1, keepdims=True)
     if not 0 < power.sum() < np.inf:
         return None

@@ -7,13 +7,10 @@ from scipy import fft
 
 from .._kernels import row_energy, scale_rows
 from .beacon import Beacon
+from .interference import notched
 
 LAG = 4
 """The lag of the differential product, in samples. It is near the first null of the beacon's autocorrelation."""
-NARROW, SPUR = 0.1, 3.0
-"""If the products' mean phasor exceeds NARROW, a narrowband signal is present. Its spectral lines are then limited to
-SPUR times the median.
-"""
 THRESHOLD = 3.6
 """The correlation's threshold, in standard deviations. Noise exceeds it in one period of twenty, and then fails the
 beacon's CRC.
@@ -39,8 +36,7 @@ class Search:
         starts = samples.shape[1] - len(self._known) + 1
         if starts < 1 or (clean := _levelled(samples)) is None:
             return None
-        if abs((products := _phases(clean)).mean()) > NARROW:
-            products = _phases(clean := _without_spurs(clean))
+        products = _phases(clean := notched(self._layout, clean))
         size = fft.next_fast_len(samples.shape[1])
         match = abs(fft.ifft(fft.fft(products, size) * self._filter(size))[:starts])
         if match[start := int(match.argmax())] < THRESHOLD:
@@ -65,10 +61,3 @@ def _phases(samples: np.ndarray) -> np.ndarray:
     """The products at unit magnitude. The threshold then holds at any level, even beside a strong burst."""
     products = (samples[:, LAG:] * samples[:, :-LAG].conj()).sum(axis=0)
     return products * (np.square(products.real) + np.square(products.imag) + np.float32(1e-36)) ** -0.5
-
-
-def _without_spurs(samples: np.ndarray) -> np.ndarray:
-    spectrum = fft.fft(samples, fft.next_fast_len(samples.shape[1]))
-    size = abs(spectrum)
-    ceiling = SPUR * np.median(size[:, :: size.shape[1] // 512 + 1], axis=1, keepdims=True) + np.float32(1e-18)
-    return fft.ifft(spectrum / np.maximum(size, ceiling), norm="ortho")[:, : samples.shape[1]]

@@ -19,15 +19,13 @@ class Yardstick:
 
     def __call__(self, received: np.ndarray) -> Detection:
         channel = self._fista(received)
-        start = levelled(
-            self._format, received, np.arange(self._format.users), channel, self._baseline.start(received, channel)
-        )
+        fmt, symbols = self._format, self._baseline.start(received, channel)
+        start = levelled(fmt, received, np.arange(fmt.users), channel, symbols)
         with torch.no_grad():
-            estimate = self._network.last(start)
+            estimate = self._network.last(start, None)
             probability = self._network.log_odds(estimate).sigmoid().numpy()
-        return Detection(
-            probability, probability > 0.5, estimate.symbols.numpy(), estimate.channel.numpy() * start.level
-        )
+        channel = estimate.channel.numpy() * float(start.scale[0])
+        return Detection(probability, probability > 0.5, estimate.symbols.numpy(), channel)
 
     def _fista(self, received: np.ndarray) -> np.ndarray:
         fmt, step = self._format, self._baseline.step

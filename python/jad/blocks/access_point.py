@@ -59,7 +59,10 @@ class access_point(Block):
         if trouble := self._state.trouble:
             self._warn_once(trouble, f"access point {self._ap} is not locked: {trouble}")
         else:
-            self._warned &= {"rate"}
+            self._warned &= {"rate", "interference"}
+        if (level := self._state.interference_db) is not None and level > 0:
+            text = f"access point {self._ap} receives interference, {level:.0f} dB over its noise"
+            self._warn_once("interference", f"{text}. The state's interference_db follows it")
         self.message_port_pub(
             STATE, pmt.to_pmt({key: value for key, value in self.state().items() if value is not None})
         )

@@ -26,7 +26,8 @@ class du_jad_detector(DetectorBlock):
         threads: int = 0,
         keep_misfits: bool = False,
         max_backlog: int = 0,
+        max_offset_hz: float | None = None,
+        max_delay_s: float | None = None,
     ) -> None:
-        super().__init__(
-            "du-jad", fmt, noise_power, threads, keep_misfits, max_backlog, model=model, threshold=threshold
-        )
+        options = {"model": model, "threshold": threshold, "max_offset_hz": max_offset_hz, "max_delay_s": max_delay_s}
+        super().__init__("du-jad", fmt, noise_power, threads, keep_misfits, max_backlog, **options)

@@ -17,6 +17,7 @@ class Part(IntEnum):
     PATHS = 6
     PHASE_NOISE = 7
     RECEIVERS = 8
+    INTERFERERS = 9
 
 
 def stream(part: Part, seed: int, index: int) -> np.random.Generator:

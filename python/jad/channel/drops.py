@@ -17,6 +17,7 @@ class Drop(NamedTuple):
         channel: (antennas, active).
         amplitude: the same shape, its rms over the fading.
         gain: (users,) summed over the access points.
+        places: (active,) each one's place in the bank, if the channels come from one.
     """
 
     channel: np.ndarray
@@ -24,6 +25,7 @@ class Drop(NamedTuple):
     gain: np.ndarray
     ap_positions: np.ndarray | None
     user_positions: np.ndarray | None
+    places: np.ndarray | None = None
 
 
 def modelled(scenario: Parameters, place: np.random.Generator, fading: np.random.Generator, active: np.ndarray) -> Drop:
@@ -31,13 +33,24 @@ def modelled(scenario: Parameters, place: np.random.Generator, fading: np.random
     fmt = scenario.format
     users = _scatter(scenario, place, scenario.user_positions, fmt.users, scenario.user_height_m)
     aps = _scatter(scenario, place, scenario.ap_positions, fmt.aps, scenario.ap_height_m)
+    return _rayleigh(scenario, place, fading, aps, users, active)
+
+
+def _rayleigh(
+    scenario: Parameters,
+    place: np.random.Generator,
+    fading: np.random.Generator,
+    aps: np.ndarray,
+    users: np.ndarray,
+    active: np.ndarray,
+) -> Drop:
     distance = np.sqrt(sum((aps[:, axis, None] - users[:, axis]) ** 2 for axis in range(3)))
     loss_db = propagation.hata_loss_db(scenario.carrier_hz, scenario.ap_height_m, scenario.user_height_m)
     gain_db = propagation.path_gain_db(distance, loss_db, scenario.near_m, scenario.far_m)
     gain_db += scenario.shadowing_db * place.standard_normal(distance.shape) * (distance > scenario.far_m)
     noise_w = propagation.noise_power_w(scenario.bandwidth_hz, scenario.temperature_k, scenario.noise_figure_db)
     gain = np.exp(gain_db * (np.log(10) / 10)) / noise_w
-    amplitude = np.sqrt(gain[:, active]).repeat(fmt.antennas_per_ap, axis=0)
+    amplitude = np.sqrt(gain[:, active]).repeat(scenario.format.antennas_per_ap, axis=0)
     return Drop(amplitude * complex_normal(fading, *amplitude.shape), amplitude, gain.sum(axis=0), aps, users)
 
 
@@ -54,7 +67,28 @@ def banked(
 ) -> Drop:
     """A bank's channels at 1 W, each with a random phase."""
     chosen = place.choice(len(bank.gain), scenario.format.users, replace=False)
+    return _from_places(bank, fading, chosen, active)
+
+
+def _from_places(bank: ChannelBank, fading: np.random.Generator, chosen: np.ndarray, active: np.ndarray) -> Drop:
     phase = np.exp(2j * np.pi * fading.random(active.sum()))
     channel = bank.channel[:, chosen[active]] * phase / np.sqrt(BANK_POWER_W)
     users = None if bank.user_positions is None else bank.user_positions[chosen]
-    return Drop(channel, abs(channel), bank.gain[chosen], bank.ap_positions, users)
+    return Drop(channel, abs(channel), bank.gain[chosen], bank.ap_positions, users, chosen[active])
+
+
+def interferers(
+    scenario: Parameters, bank: ChannelBank | None, rng: np.random.Generator, users: Drop, energy: float
+) -> Drop:
+    """Foreign transmitters at random places beside these `users`. Each channel has the given `energy` ‖g‖²."""
+    count, every = scenario.interferers, np.ones(scenario.interferers, bool)
+    if bank is None:
+        assert users.ap_positions is not None
+        positions = _scatter(scenario, rng, None, count, scenario.user_height_m)
+        drop = _rayleigh(scenario, rng, rng, users.ap_positions, positions, every)
+    else:
+        # The users' places come last in the order, and so are taken only if the bank has no others.
+        order = np.argsort(rng.random(len(bank.gain)) + np.isin(np.arange(len(bank.gain)), np.asarray(users.places)))
+        drop = _from_places(bank, rng, np.resize(order, count), every)
+    level = energy**0.5 / (np.linalg.norm(drop.channel, axis=0) + 1e-300)
+    return drop._replace(channel=(drop.channel * level).astype(np.complex64), amplitude=drop.amplitude * level)

@@ -40,3 +40,5 @@ class Parameters:
     ap_offset_hz: float = 0.0
     ap_timing_s: float = 0.0
     fronthaul_bits: int | None = None
+    interferers: int = 0
+    interferer_db: float = 20.0

@@ -14,8 +14,8 @@ from ..runtime.blas import one_blas_thread
 from . import propagation, radios
 from .bank import ChannelBank, checked_positions, load_bank
 from .draws import Part, complex_normal, stream
-from .drops import banked, modelled
-from .on_air import on_the_air
+from .drops import Drop, banked, interferers, modelled
+from .on_air import Foreign, on_the_air
 from .parameters import Parameters
 
 _OF_RADIOS = {
@@ -39,10 +39,12 @@ RANGES = {
     "shadowing_db": (0, 30),
     "near_m": (1e-3, 1e6),
     "far_m": (1e-3, 1e6),
+    "interferer_db": (-100, 100),
     **_OF_RADIOS,
     **_OF_PATHS,
 }
-_OF_A_BANK_TOO = ("activity", "tx_power_w", *_OF_RADIOS)
+_OF_A_BANK_TOO = ("activity", "tx_power_w", "interferer_db", *_OF_RADIOS)
+MAX_INTERFERERS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +77,9 @@ class Scenario(Parameters):
         ap_offset_hz, ap_timing_s: The largest carrier offset and timing error of an access point.
         fronthaul_bits: The number of bits for the real part, and for the imaginary part, of each received sample. With
             None, nothing is quantised.
+        interferers: The number of foreign transmitters. Each sends Gaussian noise from a random place, throughout the
+            frame.
+        interferer_db: Each one's received power over that of the median active user, both summed over all antennas.
     """
 
     _bank: ChannelBank | None = field(default=None, init=False, repr=False)
@@ -88,6 +93,7 @@ class Scenario(Parameters):
             real("power_control_db", self.power_control_db, 0, 300)
         if self.deployment is not None:
             whole("deployment", self.deployment, 0)
+        object.__setattr__(self, "interferers", whole("interferers", self.interferers, 0, MAX_INTERFERERS))
         if self.fronthaul_bits is not None:
             object.__setattr__(self, "fronthaul_bits", whole("fronthaul_bits", self.fronthaul_bits, 1, radios.MAX_BITS))
         if not self.format.waveform and (faults := [name for name in _OF_RADIOS | _OF_PATHS if getattr(self, name)]):
@@ -130,23 +136,33 @@ class Scenario(Parameters):
             if self._bank is None
             else banked(self, self._bank, place, fading, active)
         )
-        level = np.sqrt(self.tx_power_w * propagation.power_control(drop.gain, self.power_control_db)[active])
+        power_w = self.tx_power_w * propagation.power_control(drop.gain, self.power_control_db)
+        level = np.sqrt(power_w[active])
         drop = drop._replace(channel=(drop.channel * level).astype(np.complex64), amplitude=drop.amplitude * level)
         channel = np.zeros((fmt.antennas, fmt.users), np.complex64)
         channel[:, active] = drop.channel
 
         sent = np.hstack([fmt.pilots[active], symbols[active]])
+        foreign = self._foreign(stream(Part.INTERFERERS, *key), drop, power_w) if self.interferers else None
         with one_blas_thread():
             if fmt.waveform:
-                heard, offset_hz, delay_s = on_the_air(self, fmt.waveform, key, drop, active, sent)
+                heard, offset_hz, delay_s = on_the_air(self, fmt.waveform, key, drop, active, sent, foreign)
             else:
                 heard, offset_hz, delay_s = drop.channel @ sent, None, None
+                heard = heard + foreign.drop.channel @ foreign.sent if foreign else heard
         received = noise_of(fmt, *key) + heard
         if self.fronthaul_bits:
             received = radios.quantised(received, self.fronthaul_bits)
         return Frame(
             received, active, symbols, channel, drop.ap_positions, drop.user_positions, offset_hz, delay_s, fmt.code
         )
+
+    def _foreign(self, rng: np.random.Generator, users: Drop, power_w: np.ndarray) -> Foreign:
+        """In a frame without active users, the level follows the mean channel energies of all users."""
+        fmt, energy = self.format, (abs(users.channel).astype(float) ** 2).sum(axis=0)
+        typical = np.median(energy if len(energy) else fmt.antennas_per_ap * users.gain * power_w)
+        drop = interferers(self, self._bank, rng, users, float(typical) * 10 ** (self.interferer_db / 10))
+        return Foreign(drop, complex_normal(rng, self.interferers, fmt.frame_len), rng)
 
 
 def retuned(scenario: Scenario, **changes: float) -> Scenario:

@@ -31,7 +31,7 @@ from ._options import echo_json, format_options, given, json_option, refuse_if_g
 from ._output import print_rates, print_table, progress, rounded
 
 _OF_THE_DETECTOR = ("threshold", "model", "rounds", "iterations", "max_offset_hz", "max_delay_s")
-_OF_A_RADIO = ("frames", "offset_hz", "clock_ppm", "beacon_snr_db", "level_dbfs", "clipping")
+_OF_A_RADIO = ("frames", "offset_hz", "clock_ppm", "beacon_snr_db", "level_dbfs", "clipping", "interference_db")
 
 
 @click.command()
@@ -62,9 +62,13 @@ _OF_A_RADIO = ("frames", "offset_hz", "clock_ppm", "beacon_snr_db", "level_dbfs"
 @click.option("--model", metavar="FILE", help="For du-jad: a model from `jad train`.")
 @click.option("--rounds", type=int, help="For turbo: the largest number of rounds.")
 @click.option(
-    "--max-offset-hz", type=float, help="For turbo: the largest carrier offset.  [default: 2% of the spacing]"
+    "--max-offset-hz",
+    type=float,
+    help="For turbo and du-jad: the largest carrier offset.  [default: 2% of the spacing]",
 )
-@click.option("--max-delay-s", type=float, help="For turbo: the largest timing error.  [default: half the prefix]")
+@click.option(
+    "--max-delay-s", type=float, help="For turbo and du-jad: the largest timing error.  [default: half the prefix]"
+)
 @click.option("--iterations", type=int, help="For the baselines: the largest number of iterations.")
 @click.option("--keep-misfits", is_flag=True, help="List packets even from frames that do not fit the format.")
 @click.option("--threads", default=0, help="Frames worked on at once; 0 is one for each core.")
@@ -123,7 +127,7 @@ def command(
 
     counts, summary = ErrorCounts(), _Summary(fmt, keep_misfits)
     if not as_json:
-        tracked = detector == "turbo" and fmt.waveform
+        tracked = made(np.zeros((fmt.antennas, fmt.frame_len))).offset_hz is not None
         click.echo(_row({name: name for name in Packet._fields if tracked or name not in ("offset_hz", "delay_s")}))
     with progress(
         "Frames", len(recording) if isinstance(recording, Recording) else recording.periods * (fmt.aps + 1)
@@ -195,7 +199,7 @@ class _Summary:
 
     def __init__(self, fmt: FrameFormat, keep_misfits: bool) -> None:
         self._format, self._keep_misfits = fmt, keep_misfits
-        self._frames = self.packets = self._damaged = self._misfits = self._overloaded = 0
+        self._frames = self.packets = self._damaged = self._misfits = self._overloaded = self._interfered = 0
         self._failed = np.zeros(fmt.users, int)
 
     def add(self, frame: Captured, report: Report) -> None:
@@ -211,6 +215,7 @@ class _Summary:
             warnings.warn(f"frame {frame.number} does not fit the format; probably {cause}{fate}", stacklevel=1)
         self._damaged += report.damaged
         self._overloaded += report.overloaded
+        self._interfered += bool(report.interferers)
         self._misfits += not (report.fits or report.damaged)
 
     def close(self) -> None:
@@ -221,6 +226,7 @@ class _Summary:
             click.echo(f"{failed.sum()} more were detected but failed the CRC, most often {', '.join(worst)}", err=True)
         for count, fault in (
             (self._damaged, "held NaN or infinity"),
+            (self._interfered, "held interference, which was suppressed"),
             (self._misfits, "do not fit the format"),
             (self._overloaded, f"seem to hold more users than the {max_users(self._format)} that can be worked on"),
         ):

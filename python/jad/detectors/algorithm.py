@@ -1,28 +1,35 @@
 """The interface between the shared pipeline and a detection algorithm."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
-from .._kernels import less_product, take_columns
+from .._kernels import less_product, phasors, product, scale_rows, take_columns
 from .._support.checks import real
 from ..frames.constellation import QPSK
 from ..frames.format import FrameFormat
 from ..frames.frame import Detection
 from ..frames.payloads import to_payloads
 from .budget import Budget
+from .stages.blind_noise import noise_in_pilots, with_noise
 from .stages.explanation import Explanation
+from .stages.interference.courses import Courses
+from .stages.interference.trace import Trace
+from .stages.ramps import Ramps, rotated
 
 
 class Algorithm(ABC):
     """Finds the users in samples that have been checked and scaled to unit noise.
 
     It keeps nothing from frame to frame, so threads may share it. Its constructor's keyword-only arguments are the
-    detector's own keywords. `time_limit_s` covers all that `Detector` does with a frame.
+    detector's own keywords. `time_limit_s` covers all that `Detector` does with a frame. An algorithm that tracks
+    the radios has `ramps`, which hold the bounds of the offsets.
     """
 
     time_limit_s: float | None = None
+    ramps: Ramps | None = None
 
     def __init__(self, fmt: FrameFormat, threshold: float | None) -> None:
         self.format, self.constellation = fmt, QPSK
@@ -38,29 +45,53 @@ class Algorithm(ABC):
 
     def explain(self, samples: np.ndarray, budget: Budget) -> Explanation:
         """Detect, decode, and subtract the detected users. Only an algorithm with a time limit reads `budget`."""
-        fmt, constellation, found = self.format, self.constellation, self(samples)
-        users = np.flatnonzero(found.active)
+        return self._explained(samples, self(samples))
+
+    def blind(self, samples: np.ndarray, budget: Budget) -> Explanation:
+        """Detect in noise of any power, and estimate each antenna's noise power in the units of `samples`.
+
+        The algorithm is given AMP's estimate from the pilots. The reported one comes from the whole frame.
+        """
+        noise = noise_in_pilots(self.format, samples)
+        return with_noise(self.format, self.explain(scale_rows(samples, noise**-0.5), budget), noise)
+
+    def _explained(
+        self,
+        samples: np.ndarray,
+        found: Detection,
+        ramps: Ramps | None = None,
+        payloads: dict[int, bytes] | None = None,
+    ) -> Explanation:
+        """The model of `samples` that the decisions of `found` give. `payloads` are decoded if they are not given."""
+        fmt, constellation, users = self.format, self.constellation, np.flatnonzero(found.active)
         channel, soft, active = take_columns(found.channel, users), found.soft[users], found.active[users]
         sent = np.hstack([fmt.pilots[users], constellation.points[constellation.values(soft)] * (soft != 0)])
-        payloads = to_payloads(fmt.code, found.active, found.soft) if fmt.code else {}
-        residual, variance = less_product(samples, channel, sent), constellation.variance(soft)
+        if ramps:  # The channel already holds the phases at the centre of the pilots.
+            sent *= phasors(ramps.users[users, :2] @ ramps.model.axes[:2])
+            residual = samples - rotated(product(channel, sent), ramps.aps[:, :2] @ ramps.model.axes[:2])
+        else:
+            residual = less_product(samples, channel, sent)
+        if payloads is None:
+            payloads = to_payloads(fmt.code, found.active, found.soft) if fmt.code else {}
+        variance = constellation.variance(soft)
         return Explanation(found, channel, sent, residual, np.ones(len(samples)), active, variance, payloads)
 
     def nobody(self) -> Detection:
         """The detection of a frame without any signal, with every field that this algorithm fills."""
         fmt = self.format
         soft, channel = np.zeros((fmt.users, fmt.data_len), np.complex64), np.zeros((fmt.antennas, fmt.users), "c8")
-        return Detection(np.zeros(fmt.users, "f4"), np.zeros(fmt.users, bool), soft, channel, stop_reason="no_signal")
+        found = Detection(np.zeros(fmt.users, "f4"), np.zeros(fmt.users, bool), soft, channel, stop_reason="no_signal")
+        return replace(found, offset_hz=np.zeros(fmt.users), delay_s=np.zeros(fmt.users)) if self.ramps else found
 
 
-class NoiseEstimator(Protocol):
-    """An algorithm that does not need to know the noise power."""
+class Assistant(Protocol):
+    """Turbo, as far as the pipeline needs it. It finds interference, and checks frames on which others fail."""
 
-    def blind(self, samples: np.ndarray, budget: Budget) -> Explanation:
-        """Detect in noise of any power, and estimate each antenna's noise power in the units of `samples`."""
+    def blind(self, samples: np.ndarray, budget: Budget) -> Explanation: ...
 
-    def rough(self, samples: np.ndarray, budget: Budget) -> Explanation:
-        """The same with only a few iterations, for samples whose DC offset is still being estimated."""
+    def watched(
+        self, samples: np.ndarray, budget: Budget, blind: bool, courses: Courses | None, watch: bool
+    ) -> Explanation | Trace: ...
 
 
 class ProbabilityAlgorithm(Algorithm):

@@ -1,27 +1,30 @@
-"""The pipeline around every algorithm: check the samples, remove DC, whiten, detect, and test the goodness of fit."""
+"""The pipeline around every algorithm: check the samples, suppress interference, whiten, detect, and test the fit."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._kernels import row_energy
 from ..frames.frame import Detection, with_payloads
 from ..runtime.blas import one_blas_thread
 from ..runtime.heap import keep_heap
-from .algorithm import Algorithm, NoiseEstimator
+from .algorithm import Algorithm, Assistant
 from .budget import Budget
+from .stages.amp import AmpConfig, amp_estimate
 from .stages.capacity import max_users
-from .stages.dc_offset import dc_in_residual, dc_in_samples, estimate_dc
-from .stages.explanation import Explanation, description_length
+from .stages.explanation import Explanation
 from .stages.goodness_of_fit import fits
-from .stages.whitening import Received, unwhiten, whiten, whiten_blind
+from .stages.interference.courses import Courses
+from .stages.interference.search import Outcome, search
+from .stages.interference.suppressed import Suppressed
+from .stages.interference.suspicion import WatchConfig, trace_in_explanation
+from .stages.interference.trace import Trace
+from .stages.whitening import Received, Whitened, unwhiten, whiten, whiten_blind
 
 WRONG_NOISE = 4.0
 """A stated noise power that is off by this factor, 6 dB, is reported. Estimates on right frames stay well within it."""
-Blind = Callable[[np.ndarray, Budget], Explanation]
 
 
 class DamagedFrameWarning(RuntimeWarning):
@@ -35,12 +38,8 @@ class OverloadWarning(UserWarning):
 class Detector:
     """A detector for one format, as `make_detector` returns it. Call it on a frame. Threads may share it."""
 
-    def __init__(
-        self, algorithm: Algorithm, noise_power: ArrayLike | None, estimator: NoiseEstimator, checker: NoiseEstimator
-    ) -> None:
-        """The `estimator` finds the noise power and DC offsets. The `checker` confirms that a frame does not fit."""
-        self.format = algorithm.format
-        self._algorithm, self._estimator, self._checker = algorithm, estimator, checker
+    def __init__(self, algorithm: Algorithm, noise_power: ArrayLike | None, assistant: Assistant) -> None:
+        self.format, self._algorithm, self._assistant = algorithm.format, algorithm, assistant
         self._noise_power = None if noise_power is None else _checked_noise(noise_power, self.format.antennas)
         self._noise_checked = self._overload_told = self._timed = False
 
@@ -56,15 +55,15 @@ class Detector:
             message = "a frame holds NaN or infinity, and comes out with no users"
             warnings.warn(message, DamagedFrameWarning, stacklevel=2)
             return replace(self._nobody(), damaged=True, verdict=False)
+        if not frame.power.any():
+            return self._nobody()
         with one_blas_thread():
-            frame, explained = self._explain_without_dc(frame, budget) if frame.power.any() else (frame, None)
-            if explained is None:
-                return self._nobody()
+            (suppressed, explained), verdict = self._explain(frame, budget)
             if self._noise_power is not None and not self._noise_checked and budget.allows_repeat():
-                self._check_noise(frame, budget, self._noise_power)
-            found, verdict = explained.found, self._fits(explained, frame, budget)
+                self._check_noise(suppressed.beside(explained), budget, self._noise_power)
+        found = suppressed.restored(explained.found)
         found = replace(found, verdict=verdict, timed_out=found.stop_reason == "time_limit", code=self.format.code)
-        found = self._check_load(found, frame.power)
+        found = self._check_load(found, explained)
         return with_payloads(found, explained.payloads) if found.code else found
 
     def _checked(self, received: ArrayLike) -> np.ndarray:
@@ -77,59 +76,78 @@ class Detector:
         with np.errstate(over="ignore"):
             return np.ascontiguousarray(samples, np.complex64)
 
-    def _explain_without_dc(self, frame: Received, budget: Budget) -> tuple[Received, Explanation | None]:
-        """The frame without any DC offset, and its explanation. That is None if the frame held only the offset."""
-        pilot_len, first = self.format.pilot_len, None
-        if not dc_in_samples(frame.samples, pilot_len):
-            first = self._explain(frame, budget)
-            if first.found.stop_reason == "time_limit" or not dc_in_residual(frame.samples, first, pilot_len):
-                return frame, first
-            if not budget.allows_repeat():
-                return frame, first.but(stop_reason="time_limit")
-        half, length = budget.half(), partial(description_length, constellation=self._algorithm.constellation)
-        offset = estimate_dc(frame.samples, pilot_len, partial(self._blind, self._estimator.rough, budget=half), length)
-        clean, hurried = Received.of(frame.samples - offset), half.is_spent()
-        if not clean.power.any():
-            return clean, None
-        second = self._explain(clean, budget)
-        # Constant payloads can look like an offset, so its removal must shorten the description of the frame.
-        frame, best = (frame, first) if first and length(first) < length(second) else (clean, second)
-        return frame, best.but(stop_reason="time_limit") if hurried or budget.is_spent() else best
+    def _explain(self, frame: Received, budget: Budget) -> tuple[Outcome, bool]:
+        """The algorithm's explanation of the frame without its interference, and whether the frame fits the format.
 
-    def _explain(self, frame: Received, budget: Budget) -> Explanation:
-        """The algorithm's detection, whose `verdict` is the goodness-of-fit test of its own model."""
-        if (noise := self._noise_power) is None:
-            explained = self._blind(self._estimator.blind, frame, budget)
-            noise = np.asarray(explained.found.noise_power)
-        if self._noise_power is not None or self._estimator is not self._algorithm:
-            samples, noise = whiten(frame, noise)
-            explained = unwhiten(self._algorithm.explain(samples, budget), noise, blind=False)
+        A weak detector's errors, or a wrong noise power, are no fault of the frame. So turbo then gives the verdict,
+        without the noise power. It also finds the interference for the other algorithms, if they leave a trace of any.
+        """
+        noise = self._noise_power
+        if self._algorithm is self._assistant:
+            outcome = self._search(frame, noise, budget)
+            crowded = outcome.explained.active.sum() > len(frame.power)
+            if outcome.explained.found.fits or self._timed or noise is None or crowded or not budget.allows_repeat():
+                return outcome, outcome.explained.found.fits
+            second = self._search(frame, None, budget)
+        else:
+            outcome = Outcome(Suppressed(frame), first := self._run(frame, budget))
+            if (first.found.fits or self._timed) and not self._seems_disturbed(frame, first):
+                return outcome, first.found.fits
+            if (second := self._search(frame, None, budget)).suppressed.courses is not None:
+                outcome = Outcome(second.suppressed, self._run(second.suppressed.beside(second.explained), budget))
+        ours, theirs = outcome.explained, second.explained
+        return outcome, ours.found.fits or (theirs.found.fits and bool(theirs.active.any() or not ours.active.any()))
+
+    def _seems_disturbed(self, frame: Received, explained: Explanation) -> bool:
+        """Whether another algorithm's residual shows interference.
+
+        Poor estimates leave traces too. So unless one is far stronger than the users, AMP must find it in the pilots.
+        """
+        fmt, samples = self.format, frame.samples
+        if not trace_in_explanation(fmt, samples, explained):
+            return False
+        if trace_in_explanation(fmt, samples, explained, config=WatchConfig(in_pilots=np.inf, in_data=8)):
+            return True
+        whitened = whiten_blind(frame, fmt.aps).samples
+        return amp_estimate(fmt, whitened, AmpConfig(), self._algorithm.ramps, watch=WatchConfig()).trace is not None
+
+    def _run(self, frame: Received, budget: Budget) -> Explanation:
+        """The algorithm's explanation of the frame as it is."""
+        samples, noise = self._whitened(frame, self._noise_power)
+        detect = self._algorithm.blind if (blind := self._noise_power is None) else self._algorithm.explain
+        return self._tested(unwhiten(detect(samples, budget), noise, blind))
+
+    def _search(self, frame: Received, given: np.ndarray | None, budget: Budget) -> Outcome:
+        """Turbo's explanation of the frame without its interference, for the noise power `given`."""
+
+        def detect(frame: Received, courses: Courses | None, watch: bool) -> Explanation | Trace:
+            samples, noise = self._whitened(frame, given)
+            # The directions follow the whitening.
+            courses = courses and courses._replace(directions=courses.directions / np.where(noise > 0, noise, 1) ** 0.5)
+            result = self._assistant.watched(samples, budget, given is None, courses, watch)
+            if isinstance(result, Trace):
+                return result.scaled(noise**0.5)
+            return self._tested(unwhiten(result, noise, blind=given is None))
+
+        return search(self.format, self._algorithm.constellation, frame, self._noise_power, detect, budget)
+
+    def _whitened(self, frame: Received, noise: np.ndarray | None) -> Whitened:
+        return whiten_blind(frame, self.format.aps) if noise is None else whiten(frame, noise)
+
+    def _tested(self, explained: Explanation) -> Explanation:
         return explained.but(verdict=fits(explained, self.format.pilot_len))
 
-    def _blind(self, detect: Blind, frame: Received, budget: Budget) -> Explanation:
-        """Detect without the noise power. With more users than antennas, only a detection can reveal it."""
-        samples, noise = whiten_blind(frame, self.format.aps)
-        return unwhiten(detect(samples, budget), noise, blind=True)
-
-    def _fits(self, explained: Explanation, frame: Received, budget: Budget) -> bool:
-        """A weak detector's errors, or a wrong noise power, are no fault of the frame, so the checker decides."""
-        pilot_len, crowded = self.format.pilot_len, explained.active.sum() > len(frame.power)
-        if explained.found.fits or self._timed:
-            return explained.found.fits
-        if (self._checker is self._algorithm and (self._noise_power is None or crowded)) or not budget.allows_repeat():
-            return False
-        second = self._blind(self._checker.blind, frame, budget)
-        return fits(second, pilot_len) and bool(second.active.any() or not explained.active.any())
-
-    def _check_load(self, found: Detection, power: np.ndarray) -> Detection:
+    def _check_load(self, found: Detection, explained: Explanation) -> Detection:
         """Decide on `overloaded`. An algorithm that ran out of room may only have had too many false candidates.
 
         Far too many users add up to white noise, which shows only against a known noise power.
         """
         count, noise, room = found.active.sum(), self._noise_power, max_users(self.format)
-        if found.overloaded and (count >= room or not found.verdict):
+        left = row_energy(explained.residual) * explained.scale**2 / self.format.frame_len
+        unexplained = noise is not None and (found.overloaded or not count) and np.median(left / noise) > WRONG_NOISE
+        if found.overloaded and (count >= room or unexplained or not found.verdict):
             found, cause = replace(found, verdict=False), "it is no frame of this format"
-        elif not count and noise is not None and np.median(power / noise) > WRONG_NOISE:
+        elif unexplained:
             found, cause = replace(found, overloaded=True), "noise_power is too low"
         else:
             return replace(found, overloaded=False) if found.overloaded else found
@@ -142,7 +160,8 @@ class Detector:
     def _check_noise(self, frame: Received, budget: Budget, given: np.ndarray) -> None:
         """Compare the stated noise power with an estimate. It runs once, on the first frame with time for it."""
         self._noise_checked = True
-        blind, live = self._blind(self._estimator.blind, frame, budget), frame.live()
+        (samples, guess), live = whiten_blind(frame, self.format.aps), frame.live()
+        blind = unwhiten(self._assistant.blind(samples, budget), guess, blind=True)
         self._noise_checked = blind.found.stop_reason != "time_limit"
         estimate = np.asarray(blind.found.noise_power)[live]
         ratio = np.median(whiten(frame, given).noise[live] / estimate)

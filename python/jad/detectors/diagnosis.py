@@ -19,10 +19,12 @@ MOST_OPERATIONS = 2e10
 
 def likely_cause(fmt: FrameFormat, received: np.ndarray, timed_out: bool = False) -> str:
     """The likely cause of the mismatch in `received` (antennas, frame_len), as a clause for a warning."""
-    if timed_out and _explains(_detect(fmt, received)):
+    found = _detect(fmt, received)
+    interferers = found.interferers
+    if timed_out and _explains(found):
         return "the time limit is too short for it"
-    if fmt.waveform and _explains(_detect(fmt, received)):
-        return "the radios have offsets, which only turbo tracks"
+    if fmt.waveform and _explains(found):
+        return "the radios have offsets, which this detector does not track; use turbo, or DU-JAD's default model"
     if _explains(_detect(fmt, received.conj())):
         return "I and Q are swapped, or the samples are conjugated"
     wave = fmt.waveform or Waveform(subcarriers=1, prefix_len=0, period_s=1e3)
@@ -33,15 +35,19 @@ def likely_cause(fmt: FrameFormat, received: np.ndarray, timed_out: bool = False
         if fmt.waveform:
             return f"a carrier is {hertz:.0f} Hz off; raise max_offset_hz"
         turns = hertz * symbol_s(wave) * fmt.frame_len
-        return f"a carrier is off by {turns:.2g} turns a frame; give the format a waveform, and turbo tracks it"
+        return (
+            f"a carrier is off by {turns:.2g} turns a frame; give the format a waveform, and turbo or DU-JAD tracks it"
+        )
     if shift := _pilots_shift(fmt, received):
         return f"the frames have slipped, and start about {abs(shift)} sample(s) {'later' if shift > 0 else 'earlier'}"
-    return "the frames have slipped, the pilots or sizes are wrong, or there are too many users"
+    if interferers:
+        return f"interference has spoilt it, although {interferers} foreign signal(s) were suppressed"
+    return "the frames have slipped, the pilots or sizes are wrong, or there are too many users or interferers"
 
 
 def _detect(fmt: FrameFormat, received: np.ndarray, max_offset_hz: float | None = None) -> Detection:
     turbo = Turbo(fmt, max_offset_hz=max_offset_hz)
-    return without_warnings(Detector(turbo, None, turbo, turbo))(received)
+    return without_warnings(Detector(turbo, None, turbo))(received)
 
 
 def _explains(found: Detection) -> bool:

@@ -35,7 +35,7 @@ def make_detector(name: str, fmt: FrameFormat, noise_power: ArrayLike | None = 1
         model: For DU-JAD, a file from `jad train`, or "paper" for the model with the paper's initialisation.
         iterations: For the baselines, the largest number of iterations. The default is 200.
         rounds: For turbo, the largest number of passes over channels, activity and symbols. The default is 12.
-        max_offset_hz, max_delay_s: For turbo, the largest carrier offset and timing error that it must track.
+        max_offset_hz, max_delay_s: For turbo and DU-JAD, the largest carrier offset and timing error to be tracked.
         time_limit_s: For turbo, the time after which it returns its best estimate so far.
     """
     algorithm: Any = ALGORITHMS[one_of("name", name, ALGORITHMS)]
@@ -46,6 +46,11 @@ def make_detector(name: str, fmt: FrameFormat, noise_power: ArrayLike | None = 1
             raise ValueError(f"{name} takes no {key} (given {value!r}); its keywords are {', '.join(known)}")
     made = algorithm(fmt, **options)
     if isinstance(made, Turbo):
-        return Detector(made, noise_power, made, made)
-    # The others do not track, so offsets that turbo would follow must count against a frame.
-    return Detector(made, noise_power, Turbo(fmt), Turbo(replace(fmt, waveform=None)))
+        return Detector(made, noise_power, made)
+    # Offsets that the detector does not follow must count against a frame.
+    turbo = Turbo(
+        fmt if made.ramps else replace(fmt, waveform=None),
+        max_offset_hz=options.get("max_offset_hz"),
+        max_delay_s=options.get("max_delay_s"),
+    )
+    return Detector(made, noise_power, turbo)

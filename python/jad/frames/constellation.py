@@ -81,7 +81,11 @@ class Qpsk(Constellation):
         return _swapped(extrinsic, qpsk.LLR_OF_EXTRINSIC).view(np.float32)
 
     def posterior(self, llr: np.ndarray) -> Posterior:
-        return _kernels.soft_symbols(_swapped(llr.view(np.complex64), 1 / qpsk.LLR_OF_EXTRINSIC))
+        return _kernels.soft_symbols(self.extrinsic(llr))
+
+    def extrinsic(self, llr: np.ndarray) -> np.ndarray:
+        """The observation that has these LLRs."""
+        return _swapped(llr.view(np.complex64), 1 / qpsk.LLR_OF_EXTRINSIC)
 
     def denoise(self, extrinsic: np.ndarray, precision: np.ndarray) -> Posterior:
         return _kernels.soft_symbols(extrinsic)

@@ -61,14 +61,15 @@ class Detection:
         llr: (users, 2 * data_len) float32, the bits' log-likelihood ratios, positive for a 1. Only turbo gives them.
         damaged: True if the frame held NaN or infinity. No users are then reported.
         equalised: (users, data_len) complex64, the equalised symbols with their noise. Turbo and DU-JAD give them.
-        offset_hz, delay_s: (users,) each user's carrier offset and delay. Only turbo gives them, and only with a
-            waveform.
+        offset_hz, delay_s: (users,) each user's carrier offset and delay. Turbo and DU-JAD give them if the format has
+            a waveform.
         code: The code of the frame's format.
         overloaded: True if there seemed to be more active users than the detector can work on.
         timed_out: True if turbo's `time_limit_s` cut its work short.
         verdict: The result of the goodness-of-fit test. Read it through `fits`.
         stop_reason: Why the iterations ended. It is "converged", "decoded", "stalled", "max_iterations", "time_limit"
             or "no_signal".
+        interferers: How many foreign signals were suppressed. A DC offset is removed too, but is not counted.
     """
 
     probability: np.ndarray
@@ -86,6 +87,7 @@ class Detection:
     overloaded: bool = False
     timed_out: bool = False
     stop_reason: StopReason | None = None
+    interferers: int = 0
 
     @property
     def fits(self) -> bool:

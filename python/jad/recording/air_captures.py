@@ -44,7 +44,8 @@ class AirCaptures:
     Attributes:
         format: the frames' format.
         periods: about how many the longest capture holds.
-        states: each access point's, at its last beacon or else at its end. Its `clipping` is of the whole capture.
+        states: each access point's, at its last beacon or else at its end. Its `clipping` and its
+            `interference_db` are of the whole capture.
     """
 
     def __init__(
@@ -138,17 +139,21 @@ class AirCaptures:
 
     def _heard(self, ap: int, advance: Callable[[], None]) -> Iterator[ApFrame]:
         point, length, step = AccessPoint(self._layout, capture=True), self._lengths[ap], self._layout.period_len
-        path, best = self._radios[ap][0].path, None
+        path, best, levels = self._radios[ap][0].path, None, []
         for start in range(0, length, step):
             frames = list(point.receive(self._read(ap, start, min(step, length - start))))
             if frames and (state := point.state()).beacon_snr_db is not None:
                 best = state
+                levels.append(state.interference_db)
             yield from _whole(frames, path)
             advance()
         yield from _whole(list(point.finish()), path)
         last = point.state()
         clipping = float(np.mean([_clipping(each, step) for each in self._radios[ap]]))
-        self.states[ap] = (best or last)._replace(frames=last.frames, clipping=clipping)
+        level = max((db for db in (*levels, last.interference_db) if db is not None), default=None)
+        self.states[ap] = (best or last)._replace(frames=last.frames, clipping=clipping, interference_db=level)
+        if level is not None and level > 0:
+            warnings.warn(f"recording {path}: it holds interference, up to {level:.0f} dB over its noise", stacklevel=1)
 
 
 def _clipping(file: _File, step: int) -> float:

@@ -37,6 +37,7 @@ class Report(NamedTuple):
     fits: bool
     damaged: bool
     overloaded: bool
+    interferers: int
     failed: np.ndarray
     counts: ErrorCounts
 
@@ -57,7 +58,8 @@ class Receiver(NamedTuple):
         found = detector(frame.received)
         counts = count_errors(*frame.truth, found.active, found.soft, found.code) if frame.truth else ErrorCounts()
         listed = packets(found, frame.number, self.keep_misfits)
-        return Report(listed, found.fits, found.damaged, found.overloaded, np.flatnonzero(found.failed), counts)
+        flags = found.fits, found.damaged, found.overloaded
+        return Report(listed, *flags, found.interferers, np.flatnonzero(found.failed), counts)
 
 
 def on_cluster(client: "Client", receiver: Receiver, frames: Iterable[Captured]) -> Iterator[tuple[Captured, Report]]:

@@ -9,13 +9,11 @@ import torch
 
 from .._support.checks import instance, one_of, real, whole
 from .._support.files import PathLike
+from ..detectors.du_jad.aids import decoder_for, ramps_for
 from ..detectors.du_jad.model import MAX_LAYERS, Model, load_model
 from ..detectors.du_jad.start import STARTS, Start
 from ..frames.format import FrameFormat, sizes
-from .network import Estimate, Network, untrained
-
-SET_ASIDE = -40.0
-"""The log-odds of a user whom the start did not keep."""
+from .network import CERTAIN, Estimate, Network, untrained
 
 
 class Output(NamedTuple):
@@ -44,17 +42,32 @@ class DuJadNetwork(Network):
     Args:
         fmt: The `FrameFormat` of the frames.
         model: A model file, "paper" for the model with the paper's initialisation, or None for the default model.
+        max_offset_hz, max_delay_s: The largest carrier offset and timing error that the layers must track.
 
     Attributes:
         layers: A trainable tensor (layers, 8). Its columns are the paper's layer parameters τ_h, τ_x, η_h, η_x, μ_h, λ,
             ν and N_e. All but η_h, η_x and ν are stored as logarithms.
         activity: A trainable tensor (3,), with the inverse hyperbolic sines of the activity module's ω_h, ω_x and T.
+        tracking: A trainable tensor (layers, 2), with the logarithms of the steps on the users' and on the access
+            points' phase ramps. It is None if the format has no waveform, or if the model does not track.
+        decoding: A trainable tensor with one row for each of the last layers, which run the decoder. Its columns are
+            the logarithms of N_e and of the decoder's weight. It is None if the format has no code, or if the model
+            does not decode.
     """
 
-    def __init__(self, fmt: FrameFormat, model: PathLike | Model | None = None) -> None:
+    def __init__(
+        self,
+        fmt: FrameFormat,
+        model: PathLike | Model | None = None,
+        *,
+        max_offset_hz: float | None = None,
+        max_delay_s: float | None = None,
+    ) -> None:
         instance("fmt", fmt, FrameFormat)
-        super().__init__(model if isinstance(model, Model) else load_model(model))
-        self.format, self._start = fmt, STARTS[self._model.start](fmt)
+        model = model if isinstance(model, Model) else load_model(model)
+        super().__init__(model, tracks=bool(fmt.waveform), decodes=bool(fmt.code))
+        self.format, self._start, self._decoder = fmt, STARTS[model.start](fmt), decoder_for(fmt, model)
+        self._ramps = ramps_for(fmt, model, max_offset_hz, max_delay_s)
 
     @classmethod
     def untrained(cls, fmt: FrameFormat, layers: int = 10, start: str = "amp") -> "DuJadNetwork":
@@ -73,8 +86,9 @@ class DuJadNetwork(Network):
         users). With `every_layer`, it is a list of such results, one for each layer.
         """
         deviation = real("noise_power", noise_power, 0, above=True) ** 0.5
-        starts = [self._start(frame) for frame in self._checked(received, deviation)]
-        layers = zip(*(list(self.estimates(start))[0 if every_layer else -1 :] for start in starts), strict=True)
+        starts = [self._start(frame, self._ramps) for frame in self._checked(received, deviation)]
+        frames = (list(self.estimates(start, self._decoder))[0 if every_layer else -1 :] for start in starts)
+        layers = zip(*frames, strict=True)
         outputs = [self._gathered(starts, estimates, deviation) for estimates in layers]
         return outputs if every_layer else outputs[0]
 
@@ -104,9 +118,9 @@ class DuJadNetwork(Network):
         fmt, batch = self.format, len(starts)
         soft = torch.zeros(batch, fmt.users, fmt.data_len, dtype=self.complex_dtype())
         channel = torch.zeros(batch, fmt.antennas, fmt.users, dtype=self.complex_dtype())
-        log_odds = torch.full((batch, fmt.users), SET_ASIDE, dtype=self.layers.dtype)
+        log_odds = torch.full((batch, fmt.users), -CERTAIN, dtype=self.layers.dtype)
         for index, (start, estimate) in enumerate(zip(starts, estimates, strict=True)):
             kept = torch.from_numpy(start.kept)
             soft[index, kept], log_odds[index, kept] = estimate.symbols, self.log_odds(estimate)
-            channel[index, :, kept] = estimate.channel * (start.level * deviation)
+            channel[index, :, kept] = estimate.channel * float(start.scale[0] * deviation)
         return Output(soft, channel, log_odds)

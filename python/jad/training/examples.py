@@ -16,6 +16,7 @@ from ..channel.settings import settings
 from ..detectors.registry import make_detector
 from ..frames.format import FrameFormat, sizes
 from ..frames.frame import Frame
+from ..frames.waveform import Waveform
 from ..recording.recording import Recording
 
 SEED_OFFSET = 2**40
@@ -85,7 +86,10 @@ class Emulated(Examples):
 
 
 class Spread(Examples):
-    """A new format, load and site for each frame. One in three has the paper's sizes."""
+    """A new format, load and site for each frame.
+
+    One in three has the paper's sizes. Independently, two in five come from impaired radios, and one in four is coded.
+    """
 
     def example(self, seed: int, index: int, validation: bool = False) -> Example:
         rng = np.random.default_rng([seed, index, 1])
@@ -108,9 +112,16 @@ class Spread(Examples):
                 shadowing_db=rng.uniform(4, 10),
                 power_control_db=rng.uniform(6, 20),
             )
+        fmt, radios = scenario.format, _impairments(rng) if index % 5 < 2 else {}
+        code = ("1/2", "1/2", "3/4", "1/3")[rng.integers(4)] if index % 4 == 0 and fmt.data_len >= 70 else None
+        if radios or code:  # A code bears a higher load, and frames without errors would teach nothing.
+            fmt = FrameFormat(*sizes(fmt).values(), waveform=Waveform() if radios else None, code=code)
+            scenario = replace(
+                scenario, format=fmt, activity=min(scenario.activity * (1.4 if code else 1), 0.5), **radios
+            )
         scenario = replace(scenario, tx_power_w=scenario.tx_power_w * max(between(0.01, 100), 1))
         frame = scenario.frame(SEED_OFFSET + seed, index)
-        received = _correlated(scenario.format, frame, rng) if rng.random() < 0.4 else frame.received
+        received = _correlated(fmt, frame, rng) if rng.random() < 0.5 and not radios else frame.received
         return Example(scenario.format, received, frame.active, frame.symbols)
 
     def formats(self) -> Sequence[FrameFormat]:
@@ -118,6 +129,13 @@ class Spread(Examples):
 
     def record(self) -> dict[str, Any]:
         return {"spread": True}
+
+
+def _impairments(rng: np.random.Generator) -> dict[str, Any]:
+    """Up to the default bounds of tracking. Half of the networks have access points with their own oscillators."""
+    largest = {"offset_hz": 300, "timing_s": 4e-6, "delay_spread_s": 5e-7, "speed_m_s": 2}
+    largest |= {"ap_offset_hz": 100, "ap_timing_s": 2e-6} if rng.random() < 0.5 else {}
+    return {name: value * rng.random() ** 0.5 for name, value in largest.items()}
 
 
 def _correlated(fmt: FrameFormat, frame: Frame, rng: np.random.Generator) -> np.ndarray:

@@ -9,13 +9,16 @@ import numpy as np
 import torch
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 
+from ..detectors.du_jad.aids import decoder_for, ramps_for
 from ..detectors.du_jad.model import Activity, Model
 from ..detectors.du_jad.network import DuJad
 from ..detectors.du_jad.start import STARTS, Start
+from ..detectors.stages.decoding import Decoder
+from ..detectors.stages.whitening import Received, whiten_blind
 from ..metrics import ErrorCounts, as_record, count_errors
 from ..runtime.blas import one_blas_thread
 from .examples import Examples
-from .network import Network, untrained
+from .network import Network, completed, untrained
 from .plan import Plan
 
 Track = Callable[[Sequence[int], str], Iterable[int]]
@@ -27,25 +30,32 @@ ACTIVITY_SHARE = 0.5
 
 
 class _Started(NamedTuple):
-    """A start, with the truth about its kept users: activity (kept,) and symbols (kept, data_len)."""
+    """A start, its format's decoder, and its kept users' true activity (kept,) and symbols (kept, data_len)."""
 
     start: Start
+    decoder: Decoder | None
     active: torch.Tensor
     symbols: torch.Tensor
 
 
 def train(plan: Plan, examples: Examples, first: Model | None = None, track: Track = lambda items, _: items) -> Model:
-    """Carries on from `first`, if given. The same arguments give the same model on one machine."""
+    """Carries on from `first`, if given. The same arguments give the same model on one machine.
+
+    Half of the frames are initialised without their noise power, so that the model serves both cases.
+    """
     origin = untrained(plan.start, plan.layers) if first is None else first
-    starter = lru_cache(64)(lambda fmt: STARTS[origin.start](fmt))
+    tracks, decodes = (any(getattr(fmt, name) for fmt in examples.formats()) for name in ("waveform", "code"))
+    origin = completed(origin, tracks or not examples.formats(), decodes or not examples.formats())
+    prepared = lru_cache(64)(lambda fmt: (STARTS[origin.start](fmt), ramps_for(fmt, origin), decoder_for(fmt, origin)))
 
     def started(indices: range, title: str) -> Iterable[_Started]:
         for index in track(indices[: examples.most()], title):
             fmt, received, active, symbols = examples.example(plan.seed, index)
-            if len((start := starter(fmt)(received)).kept):
-                yield _Started(
-                    start, torch.from_numpy(active[start.kept]).float(), torch.from_numpy(symbols[start.kept])
-                )
+            initialise, ramps, decoder = prepared(fmt)
+            if blind := np.random.default_rng([plan.seed, index, 2]).random() < 0.5:
+                received = whiten_blind(Received.of(received), fmt.aps).samples
+            if len(kept := (start := initialise(received, ramps, blind)).kept):
+                yield _Started(start, decoder, torch.from_numpy(active[kept]).float(), torch.from_numpy(symbols[kept]))
 
     threads, network = torch.get_num_threads(), Network(origin)
     torch.set_num_threads(1)
@@ -81,7 +91,7 @@ def _train_layers(network: Network, plan: Plan, pool: list[_Started], track: Tra
     order = np.random.default_rng(plan.seed).integers(len(pool), size=plan.steps)
     for step in track(range(plan.steps), "Training the layers"):
         example = pool[order[step]]
-        estimate = network.last(example.start)
+        estimate = network.last(example.start, example.decoder)
         # The logarithms keep hard frames from drowning easy ones.
         loss = torch.view_as_real(estimate.symbols - example.symbols).square().sum().log1p()
         loss += ACTIVITY_SHARE * cross_entropy(network.log_odds(estimate), example.active, reduction="sum").log1p()
@@ -93,9 +103,14 @@ def _train_layers(network: Network, plan: Plan, pool: list[_Started], track: Tra
 
 
 def _train_activity(network: Network, examples: Iterable[_Started]) -> Activity:
-    """A weak prior around the first stage's values keeps the module finite when no frame has an error."""
+    """Fit the activity module to the users whose CRC has not held.
+
+    The logarithm keeps the few frames on which the layers fail from deciding it. A weak prior around the first stage's
+    values keeps the module finite when no frame has an error.
+    """
     with torch.no_grad():
-        pairs = [(network.last(each.start).features().double(), each.active.double()) for each in examples]
+        estimates = ((network.last(each.start, each.decoder), each.active) for each in examples)
+        pairs = [(each.features().double()[~each.known], active.double()[~each.known]) for each, active in estimates]
     first = network.activity.detach().double()
     weights = first.clone().requires_grad_()
     optimiser = torch.optim.LBFGS([weights], max_iter=200, line_search_fn="strong_wolfe")
@@ -104,7 +119,7 @@ def _train_activity(network: Network, examples: Iterable[_Started]) -> Activity:
         optimiser.zero_grad()
         total = (weights - first).square().sum()
         for features, active in pairs:
-            total = total + cross_entropy(features @ weights.clamp(-20, 20).sinh(), active, reduction="sum")
+            total = total + cross_entropy(features @ weights.clamp(-20, 20).sinh(), active, reduction="sum").log1p()
         total.backward()
         return total
 

@@ -70,7 +70,7 @@ def test_the_paper_model_and_each_file_format_detect(model):
     ("damage", "message"),
     [
         (lambda m: json.dumps(m)[:200], "not valid JSON"),
-        (lambda m: json.dumps(m | {"format_version": 3}), "newer"),
+        (lambda m: json.dumps(m | {"format_version": 4}), "newer"),
         (lambda m: json.dumps(m | {"format_version": 2, "scaling": "other"}), "scaling"),
         (lambda m: json.dumps(m | {"kind": "sweep"}), "not a 'du-jad model'"),
         (lambda m: json.dumps(m | {"layers": []}), "number of layers"),

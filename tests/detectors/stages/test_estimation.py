@@ -6,7 +6,6 @@ from gnuradio import jad
 from gnuradio.jad.detectors.stages.activity import ActivityConfig, pilot_residual, weigh_users
 from gnuradio.jad.detectors.stages.amp import AmpConfig, amp_estimate
 from gnuradio.jad.detectors.stages.covariance import covariance_estimate, user_powers
-from gnuradio.jad.detectors.stages.dc_offset import estimate_dc
 from gnuradio.jad.detectors.stages.explanation import Explanation, description_length
 from gnuradio.jad.detectors.stages.goodness_of_fit import fits
 from gnuradio.jad.detectors.stages.linear import correlator, noise_edge
@@ -134,14 +133,6 @@ def test_activity_keeps_the_true_users_drops_a_silent_one_and_wants_a_missed_one
     assert found.residual_odds.argmax() == 25
     missed = found.wanted_channel[:, found.wanted == 25]
     assert np.linalg.norm(missed - channel[:, 3:]) < 0.4 * np.linalg.norm(channel[:, 3])
-
-
-def test_the_dc_offset_is_the_least_squares_one_beside_the_users(rng):
-    _, sent, samples = frame_of(rng, [3, 9, 20])
-    samples += 2 * normal(rng, 16, 1)
-    expected = (samples @ np.linalg.pinv(np.vstack([sent, np.ones(64)])))[:, -1:]
-    offset = estimate_dc(samples, 16, lambda frame: explained(frame.samples, sent), lambda _: 0)
-    np.testing.assert_allclose(offset, expected, atol=0.01)
 
 
 def test_the_true_users_give_the_shortest_description_and_fit(rng):

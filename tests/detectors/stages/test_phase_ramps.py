@@ -6,7 +6,7 @@ from gnuradio import jad
 from gnuradio.jad.detectors.stages import phase_tracking as tracking
 from gnuradio.jad.detectors.stages.phase_acquisition import acquire_ramps
 from gnuradio.jad.detectors.stages.prior import Prior
-from gnuradio.jad.detectors.stages.ramps import RampModel, TrackingConfig
+from gnuradio.jad.detectors.stages.ramps import RampModel, TrackingConfig, rotated
 from gnuradio.jad.detectors.stages.variation import VariationConfig, remove_variation
 from gnuradio.jad.frames.constellation import QPSK
 from support import normal
@@ -67,8 +67,11 @@ def test_a_pilot_that_is_far_off_gets_the_nearest_coarse_ramp(rng):
 def test_access_points_that_are_off_are_tracked_and_derotated(rng):
     truth, ramps, sent = rng.uniform(-1, 1, (3, 2)) * [50, 1e-6], no_ramps(), symbols(rng)
     samples = (10 * normal(rng, 6, 2) @ sent + 0.1 * normal(rng, 6, 120)) * rotation(truth).repeat(2, axis=0)
+    received = samples = samples.astype(np.complex64)
     for _ in range(6):
-        ramps, samples = tracking.track_aps(ramps, samples, samples @ np.linalg.pinv(sent) @ sent, NO_LEVERAGE)
+        fitted = samples @ np.linalg.pinv(sent) @ sent
+        ramps = tracking.track_aps(ramps, fitted, samples - fitted, NO_LEVERAGE)
+        samples = rotated(received, -ramps.aps @ ramps.model.axes)
     np.testing.assert_allclose(ramps.aps[:, :2] / [1, 2e-8], truth / [1, 2e-8], atol=1)
     assert np.mean(abs(samples - samples @ np.linalg.pinv(sent) @ sent) ** 2) < 0.012
 

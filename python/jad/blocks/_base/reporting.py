@@ -54,6 +54,10 @@ class ReportingBlock(Block):
         """How many users were detected, but gave no packet since their CRC did not hold."""
         return self._counts["crc_failures"]
 
+    def interfered_frames(self) -> int:
+        """In how many frames a foreign signal was suppressed."""
+        return self._counts["interfered"]
+
     def gaps(self) -> int:
         """How often an `rx_time` tag showed that samples were lost."""
         return self._counts["gaps"]
@@ -84,6 +88,10 @@ class ReportingBlock(Block):
         self._counts.update(
             damaged=int(found.damaged), timed_out=int(found.timed_out), misfits=int(misfit), crc_failures=failures
         )
+        if found.interferers:
+            self._counts["interfered"] += 1
+            text = f"frame {self._frame} holds interference, which was suppressed"
+            self._warn_once("interfered", f"{text}. interfered_frames() counts such frames")
         if self._listened_to(PACKETS):
             for packet in packets(found, self._frame, self._keep_misfits):
                 self.message_port_pub(PACKETS, packet_pdu(packet, tags.get(str(RX_TIME))))

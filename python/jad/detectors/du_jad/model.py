@@ -1,6 +1,8 @@
 """DU-JAD's trained parameters, and their JSON file."""
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, fields
+from itertools import zip_longest
 from typing import Any
 
 from ..._support.checks import one_of, real, whole
@@ -10,7 +12,7 @@ from ...frames.format import FrameFormat, sizes
 from .scaling import SCALINGS
 from .start import STARTS
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 KIND = "du-jad model"
 MAX_LAYERS = 100
 SHIPPED = {"default": DATA / "du_jad.json", "paper": DATA / "du_jad_paper.json"}
@@ -38,11 +40,42 @@ class Layer:
     error: float
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            real(field.name, getattr(self, field.name), -1e6 if field.name in SIGNED else 1e-12, 1e6)
+        _check_ranges(self)
+
+
+@dataclass(frozen=True)
+class Tracking:
+    """One layer's steps on the users' and the access points' phase ramps, as multiples of the Gauss-Newton step."""
+
+    step_users: float
+    step_aps: float
+
+    def __post_init__(self) -> None:
+        _check_ranges(self)
+
+
+@dataclass(frozen=True)
+class Decoding:
+    """The decoder in one layer.
+
+    Attributes:
+        error: N_e for coded symbols.
+        weight: w, by which the decoder's extrinsic LLRs are multiplied.
+    """
+
+    error: float
+    weight: float
+
+    def __post_init__(self) -> None:
+        _check_ranges(self)
 
 
 SIGNED = ("inertia_h", "inertia_x", "offset")
+
+
+def _check_ranges(parameters: Layer | Tracking | Decoding) -> None:
+    for field in fields(parameters):
+        real(field.name, getattr(parameters, field.name), -1e6 if field.name in SIGNED else 1e-12, 1e6)
 
 
 @dataclass(frozen=True)
@@ -67,6 +100,8 @@ class Model:
         sizes: for each size of a format, the least and the most that it was trained on; None for any size.
         training: how it was trained: scenarios, seed, steps and validation score.
         scaling: one of SCALINGS.
+        tracking: one entry for each layer, or none if the model does not track.
+        decoding: one entry for each of the last layers, which run the decoder.
     """
 
     start: str
@@ -75,14 +110,24 @@ class Model:
     sizes: dict[str, list[int]] | None
     training: dict[str, Any]
     scaling: str
+    tracking: tuple[Tracking, ...] = ()
+    decoding: tuple[Decoding, ...] = ()
 
     def __post_init__(self) -> None:
         one_of("start", self.start, STARTS)
         whole("the number of layers", len(self.layers), 1, MAX_LAYERS)
         one_of("scaling", self.scaling, SCALINGS)
+        if len(self.tracking) not in (0, len(self.layers)):
+            raise ValueError(f"tracking has {len(self.tracking)} entries; it must have none, or one for each layer")
+        whole("the number of decoding layers", len(self.decoding), 0, len(self.layers))
         for name in sizes(FrameFormat) if self.sizes is not None else ():
             low, high = (self.sizes or {})[name]
             whole(f"sizes.{name}", high, whole(f"sizes.{name}", low, 1))
+
+    def steps(self) -> Iterator[tuple[Layer, Tracking | None, Decoding | None]]:
+        """The parameters of each layer in turn."""
+        early = (None,) * (len(self.layers) - len(self.decoding))
+        return zip_longest(self.layers, self.tracking, (*early, *self.decoding))  # type: ignore[return-value]
 
     def mismatches(self, fmt: FrameFormat) -> list[str]:
         """A description of each size of `fmt` that lies outside what the model was trained on."""
@@ -106,8 +151,18 @@ def load_model(model: PathLike | None) -> Model:
         document = read_versioned(file, KIND, FORMAT_VERSION)
         if document["format_version"] == 1:
             document = _from_version_1(document)
-        layers, activity = tuple(Layer(**layer) for layer in document["layers"]), Activity(**document["activity"])
-        return Model(document["start"], layers, activity, document["sizes"], document["training"], document["scaling"])
+        if document["format_version"] < 3:  # These models neither track nor decode.
+            document |= {"tracking": [], "decoding": []}
+        return Model(
+            document["start"],
+            tuple(Layer(**entry) for entry in document["layers"]),
+            Activity(**document["activity"]),
+            document["sizes"],
+            document["training"],
+            document["scaling"],
+            tuple(Tracking(**entry) for entry in document["tracking"]),
+            tuple(Decoding(**entry) for entry in document["decoding"]),
+        )
 
 
 def _from_version_1(document: dict[str, Any]) -> dict[str, Any]:

@@ -4,28 +4,31 @@ import warnings
 
 import numpy as np
 
-from ... import _kernels
-from ..._kernels import less_product, product, row_energy, scale_rows, spread_columns
+from ..._kernels import link_energy, row_energy, scale_rows, spread_columns
 from ..._support.files import PathLike
 from ...frames.format import FrameFormat, sizes
 from ...frames.frame import Detection
 from ..algorithm import ProbabilityAlgorithm
+from ..budget import UNLIMITED, Budget
+from ..stages.blind_noise import with_noise
 from ..stages.capacity import is_full
-from ..stages.linear import column_energy, spread_rows
+from ..stages.explanation import Explanation
+from ..stages.linear import spread_rows
+from ..stages.phase_tracking import with_offsets
 from ..stages.prior import probability
-from .model import Layer, Model, load_model
-from .scaling import Units, units
+from .aids import decoder_for, ramps_for
+from .layers import Estimate, run_layers
+from .model import Model, load_model
 from .start import STARTS, Start
-
-Pair = tuple[np.ndarray, np.ndarray]
 
 
 class DuJad(ProbabilityAlgorithm):
-    """The paper's network.
+    """The paper's network: an initialisation, a fixed number of layers, and the activity module.
 
     Args:
         model: a file from `jad train`; None for the shipped model; "paper" for the one behind the paper's own start.
         threshold: the probability above which a user is declared active.
+        max_offset_hz, max_delay_s: as for turbo.
     """
 
     def __init__(
@@ -34,10 +37,13 @@ class DuJad(ProbabilityAlgorithm):
         *,
         model: PathLike | Model | None = None,
         threshold: float = ProbabilityAlgorithm.THRESHOLD,
+        max_offset_hz: float | None = None,
+        max_delay_s: float | None = None,
     ) -> None:
         super().__init__(fmt, threshold)
         self._model = model if isinstance(model, Model) else load_model(model)
-        self._start = STARTS[self._model.start](fmt)
+        self._start, self._decoder = STARTS[self._model.start](fmt), decoder_for(fmt, self._model)
+        self.ramps = ramps_for(fmt, self._model, max_offset_hz, max_delay_s)
         if mismatches := self._model.mismatches(fmt):
             flags = " ".join(f"--{name.replace('_', '-')} {size}" for name, size in sizes(fmt).items())
             warnings.warn(
@@ -47,48 +53,43 @@ class DuJad(ProbabilityAlgorithm):
             )
 
     def __call__(self, samples: np.ndarray) -> Detection:
-        start = self._start(samples)
-        channel, symbols = start.channel, start.symbols
-        momentum = np.zeros_like(channel), np.zeros_like(symbols)
-        *layers, last = self._model.layers
-        for layer in layers:
-            self._apply(layer, start, channel, symbols, momentum)
-        before = symbols.copy()
-        unit = self._apply(last, start, channel, symbols, momentum)
-        return self._decide(start, channel, symbols, unit, equalised=before + momentum[1])
+        return self.explain(samples, UNLIMITED).found
 
-    def _apply(self, layer: Layer, start: Start, channel: np.ndarray, symbols: np.ndarray, momentum: Pair) -> Units:
-        """One layer, in place: the forward step with momentum, then block shrinkage and the posterior mean."""
-        fmt = self.format
-        sent = np.hstack([start.pilots, symbols])
-        error = less_product(start.samples, channel, sent)
-        slope_h = product(error, sent, right_adjoint=True)
-        unit = units(self._model.scaling, channel, sent, error, fmt.antennas_per_ap)
-        slope_x = product(scale_rows(channel, unit.precision), error[:, fmt.pilot_len :], left_adjoint=True)
-        step_h, penalty = layer.step_h * unit.step_h, layer.penalty * unit.penalty
-        _kernels.descend_links(
-            channel, momentum[0], slope_h, step_h, layer.inertia_h, np.float32(step_h) * penalty, fmt.antennas_per_ap
+    def explain(self, samples: np.ndarray, budget: Budget) -> Explanation:
+        start = self._start(samples, self.ramps)
+        return self._run(start, samples, start.scale)
+
+    def blind(self, samples: np.ndarray, budget: Budget) -> Explanation:
+        start = self._start(samples, self.ramps, blind=True)
+        return with_noise(self.format, self._run(start, start.samples, np.ones(len(samples))), start.scale**2)
+
+    def _run(self, start: Start, samples: np.ndarray, scale: np.ndarray) -> Explanation:
+        """The explanation of `samples`, which are `scale` (MP,) times those of `start`."""
+        fmt, kept = self.format, start.kept
+        channel, soft, equalised, ramps, decoder, _ = estimate = run_layers(
+            self._model, start, self._decoder, self.constellation
         )
-        slope_x, denoiser = scale_rows(slope_x, unit.step_x), (layer.scale, layer.offset * fmt.data_len, layer.error)
-        _kernels.descend_symbols(symbols, momentum[1], slope_x, layer.step_x, layer.inertia_x, *denoiser)
-        return unit
-
-    def _decide(
-        self, start: Start, channel: np.ndarray, symbols: np.ndarray, unit: Units, equalised: np.ndarray
-    ) -> Detection:
-        fmt, module = self.format, self._model.activity
         chance = np.zeros(fmt.users, np.float32)
-        chance[start.kept] = probability(
-            module.channel_weight * column_energy(channel) * unit.channel_weight
-            + module.symbol_weight * row_energy(symbols) / fmt.data_len
-            - module.bias
-        )
-        return Detection(
+        chance[kept] = probability(np.where(decoder.known(kept) if decoder else False, np.inf, self._odds(estimate)))
+        reported = scale_rows(channel * ramps.at_pilots(kept) if ramps else channel, scale)
+        found = Detection(
             probability=chance,
             active=chance > self.threshold,
-            soft=spread_rows(symbols, start.kept, fmt.users),
-            channel=spread_columns(channel * np.float32(start.level), start.kept, fmt.users),
-            equalised=spread_rows(equalised, start.kept, fmt.users),
-            overloaded=is_full(fmt, len(start.kept)),
+            soft=spread_rows(soft, kept, fmt.users),
+            channel=spread_columns(reported, kept, fmt.users),
+            equalised=spread_rows(equalised, kept, fmt.users),
+            overloaded=is_full(fmt, len(kept)),
             stop_reason="max_iterations",
+        )
+        found = with_offsets(found, ramps, kept, link_energy(channel, fmt.antennas_per_ap)) if ramps else found
+        payloads = {n: data for n, data in sorted(decoder.payloads.items()) if found.active[n]} if decoder else None
+        return self._explained(samples, found, ramps, payloads)
+
+    def _odds(self, estimate: Estimate) -> np.ndarray:
+        """(kept,) the activity module's log-odds, ω_h ‖h‖² + ω_x ‖x‖² − T."""
+        module = self._model.activity
+        return (
+            module.channel_weight * (estimate.units.channel_weight @ link_energy(estimate.channel, 1))
+            + module.symbol_weight * row_energy(estimate.soft) / self.format.data_len
+            - module.bias
         )

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._kernels import product, row_energy, scale_rows
 from ..stages.linear import ap_power, column_energy, squared_norm
+from .start import Start
 
 SCALINGS = ("level", "residual")
 """Models of format 1 have the first, and all later ones the second."""
@@ -22,16 +23,17 @@ class Units(NamedTuple):
         step_x: (kept,).
         precision: (antennas,) each antenna's weight in the symbols' step.
         penalty: (aps,).
+        channel_weight: (antennas,).
     """
 
     step_h: float
     step_x: np.ndarray
     precision: np.ndarray
     penalty: np.ndarray
-    channel_weight: float
+    channel_weight: np.ndarray
 
 
-def units(scaling: str, channel: np.ndarray, sent: np.ndarray, residual: np.ndarray, antennas_per_ap: int) -> Units:
+def units(scaling: str, start: Start, channel: np.ndarray, sent: np.ndarray, residual: np.ndarray) -> Units:
     """The scalings for one layer, whose input has the `residual` = samples − `channel` @ `sent`.
 
     An access point's residual counts as its noise. That sets its weight and its penalty, so the penalty fades where the
@@ -39,15 +41,16 @@ def units(scaling: str, channel: np.ndarray, sent: np.ndarray, residual: np.ndar
     symbols, each user has its own: a weak user moves as fast as a strong one, and users with nearly parallel channels
     move slowly. docs/algorithms.md has the formulas.
     """
-    (antennas, length), norm_x = residual.shape, squared_norm(sent)
+    (antennas, length), antennas_per_ap, norm_x = residual.shape, start.antennas_per_ap, squared_norm(sent)
     if scaling == "level":
         step_x, ones = 1 / (squared_norm(channel) + antennas), np.ones(antennas, np.float32)
         return Units(
-            1 / (norm_x + 1e-6), np.full(len(sent), step_x, np.float32), ones, ones[::antennas_per_ap], 1 / antennas
+            1 / (norm_x + 1e-6), np.full(len(sent), step_x, np.float32), ones, ones[::antennas_per_ap], ones / antennas
         )
     left = ap_power(residual, antennas // antennas_per_ap)
     typical = float(np.median(left)) + 1e-9
-    left = np.maximum(left, typical)
+    # Known noise has the same power everywhere, so a smaller residual would only show a closer fit to that noise.
+    left = left + np.float32(1e-6 * typical) if start.blind else np.maximum(left, typical)
     precision = (typical / left).repeat(antennas_per_ap)
     whitened = scale_rows(channel, precision**0.5)
     energy = column_energy(whitened)
@@ -59,5 +62,5 @@ def units(scaling: str, channel: np.ndarray, sent: np.ndarray, residual: np.ndar
         weight / (ALONE + OVERLAP * overlap),
         precision,
         (antennas_per_ap * length * left) ** 0.5,
-        length / (100 * typical * antennas**0.5),
+        length / (100 * typical * antennas**0.5) * (precision if start.blind else np.ones_like(precision)),
     )

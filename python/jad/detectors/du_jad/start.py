@@ -3,17 +3,22 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..._kernels import scale_rows
+from ...frames.constellation import QPSK
 from ...frames.format import FrameFormat
 from ..baselines.fbs_zf import FbsZf
 from ..stages.amp import AmpConfig, amp_estimate
+from ..stages.blind_noise import noise_in_pilots
 from ..stages.covariance import STRONG, covariance_estimate
+from ..stages.ep import lmmse_equalise
 from ..stages.level import typical_energy
-from ..stages.linear import ap_power, clip_to_box, column_energy, equalise
+from ..stages.linear import ap_power, clip_to_box, column_energy
+from ..stages.phase_acquisition import acquire_ramps
+from ..stages.ramps import Ramps
 
 AMP = AmpConfig(tolerance=0.1, final_pass=True)
 """The layers add no users and have few steps, so AMP runs further than it does for turbo."""
@@ -27,8 +32,10 @@ class Start(NamedTuple):
         samples: (antennas, frame_len).
         channel: (antennas, kept).
         pilots: (kept, pilot_len).
-        symbols: (kept, data_len).
-        level: what `samples` and `channel` were divided by.
+        symbols: (kept, data_len), as they leave the users' radios.
+        scale: (antennas,) what the rows of `samples` and `channel` were divided by.
+        ramps: None unless the layers track.
+        blind: whether the noise power is unknown.
     """
 
     kept: np.ndarray
@@ -36,16 +43,34 @@ class Start(NamedTuple):
     channel: np.ndarray
     pilots: np.ndarray
     symbols: np.ndarray
-    level: float
+    scale: np.ndarray
     antennas_per_ap: int
+    ramps: Ramps | None
+    blind: bool
 
 
 def levelled(
-    fmt: FrameFormat, samples: np.ndarray, kept: np.ndarray, channel: np.ndarray, symbols: np.ndarray
+    fmt: FrameFormat,
+    samples: np.ndarray,
+    kept: np.ndarray,
+    channel: np.ndarray,
+    symbols: np.ndarray,
+    ramps: Ramps | None = None,
+    estimated: np.ndarray | None = None,
 ) -> Start:
-    level = (1 + typical_energy(column_energy(channel)) / fmt.antennas) ** 0.5
-    scale = np.float32(1 / level)
-    return Start(kept, samples * scale, channel * scale, fmt.pilots[kept], symbols, level, fmt.antennas_per_ap)
+    """Scale the sum of the noise power and a typical user's to 1. That noise power is 1, or `estimated` (antennas,)."""
+    noise = np.ones(fmt.antennas) if estimated is None else estimated
+    energy = typical_energy(column_energy(scale_rows(channel, noise**-0.5)))
+    scale = (noise * (1 + energy / fmt.antennas)) ** 0.5
+    samples, channel = scale_rows(samples, 1 / scale), scale_rows(channel, 1 / scale)
+    return Start(
+        kept, samples, channel, fmt.pilots[kept], symbols, scale, fmt.antennas_per_ap, ramps, estimated is not None
+    )
+
+
+class Initialisation(Protocol):
+    def __call__(self, samples: np.ndarray, ramps: Ramps | None = None, blind: bool = False) -> Start:
+        """The first estimate. The noise of `samples` (MP, R) has unit power, unless they are `blind`."""
 
 
 class BaselineStart:
@@ -54,9 +79,20 @@ class BaselineStart:
     def __init__(self, fmt: FrameFormat) -> None:
         self._baseline = FbsZf(fmt)
 
-    def __call__(self, samples: np.ndarray) -> Start:
-        fmt, (channel, _) = self._baseline.format, self._baseline.estimate_channel(samples)
-        return levelled(fmt, samples, np.arange(fmt.users), channel, self._baseline.start(samples, channel))
+    def __call__(self, samples: np.ndarray, ramps: Ramps | None = None, blind: bool = False) -> Start:
+        fmt = self._baseline.format
+        noise = noise_in_pilots(fmt, samples) if blind else np.ones(fmt.antennas)
+        channel, _ = self._baseline.estimate_channel(whitened := scale_rows(samples, noise**-0.5))
+        symbols = self._baseline.start(whitened, channel)
+        return levelled(
+            fmt,
+            samples,
+            np.arange(fmt.users),
+            scale_rows(channel, noise**0.5),
+            symbols,
+            ramps,
+            noise if blind else None,
+        )
 
 
 class AmpStart:
@@ -65,19 +101,35 @@ class AmpStart:
     def __init__(self, fmt: FrameFormat, shortcuts: bool) -> None:
         self._format, self._config = fmt, replace(AMP, shortcuts=shortcuts)
 
-    def __call__(self, samples: np.ndarray) -> Start:
-        fmt, estimate = self._format, amp_estimate(self._format, samples, self._config)
-        received = ap_power(np.ascontiguousarray(samples[:, : fmt.pilot_len]), fmt.aps)
-        # On an open site, AMP stalls and leaves much of the pilots' power unexplained.
-        if np.median((estimate.noise - STRONG) / np.maximum(received, 1)) > AMP.explained:
-            estimate = covariance_estimate(fmt, samples, AMP.max_iterations)
-        kept, channel, _, noise, *_ = estimate
-        weight = noise.repeat(fmt.antennas_per_ap) ** -0.5
-        symbols = equalise(scale_rows(samples[:, fmt.pilot_len :], weight), scale_rows(channel, weight), ridge=1.0)
-        return levelled(fmt, samples, kept, channel, clip_to_box(symbols))
+    def __call__(self, samples: np.ndarray, ramps: Ramps | None = None, blind: bool = False) -> Start:
+        fmt, estimate = self._format, amp_estimate(self._format, samples, self._config, ramps)
+        stalled = partial(_has_stalled, fmt, samples, estimate.noise)
+        if stalled(1) and (not blind or stalled(_weak_directions(samples))):
+            estimate = covariance_estimate(fmt, samples, AMP.max_iterations)._replace(ramps=ramps)
+        kept, channel, ramps = estimate.users, estimate.channel, estimate.ramps
+        noise = estimate.noise.repeat(fmt.antennas_per_ap)
+        linear = lmmse_equalise(samples[:, fmt.pilot_len :], channel, 1 / noise)
+        symbols = scale_rows(linear.extrinsic, linear.covariance.diagonal().real)
+        if ramps:
+            rotation = (ramps := acquire_ramps(ramps, kept, linear.extrinsic, QPSK)).on_data(kept)
+            symbols = clip_to_box(symbols * rotation.conj()) * rotation
+        else:
+            symbols = clip_to_box(symbols)
+        return levelled(fmt, samples, kept, channel, symbols, ramps, noise if blind else None)
 
 
-STARTS: dict[str, Callable[[FrameFormat], Callable[[np.ndarray], Start]]] = {
+def _has_stalled(fmt: FrameFormat, samples: np.ndarray, left: np.ndarray, noise: float) -> bool:
+    """Whether AMP has `left` (P,) much of the pilots' power beyond the `noise`, as it does on an open site."""
+    received = ap_power(np.ascontiguousarray(samples[:, : fmt.pilot_len]), fmt.aps)
+    return bool(np.median((left - STRONG * noise) / np.maximum(received, 1)) > AMP.explained)
+
+
+def _weak_directions(samples: np.ndarray) -> float:
+    """The power in the median singular direction. On an open site, few directions hold more than the noise."""
+    return float(np.median(np.linalg.svd(samples, compute_uv=False)) ** 2 / max(samples.shape))
+
+
+STARTS: dict[str, Callable[[FrameFormat], Initialisation]] = {
     "amp": partial(AmpStart, shortcuts=True),
     "full-amp": partial(AmpStart, shortcuts=False),
     "fbs-zf": BaselineStart,

@@ -22,6 +22,9 @@ from ..._kernels import product, row_energy, scale_rows, spread_columns, take_co
 from ...frames.format import FrameFormat
 from ..budget import UNLIMITED, Budget
 from .capacity import is_large_network, max_users
+from .interference.courses import Courses
+from .interference.suspicion import WatchConfig, trace_in_pilots
+from .interference.trace import Trace
 from .linear import correlator, strongest
 from .phase_tracking import follow_pilots, read_pilots, search_pilots
 from .prior import Prior, probability
@@ -72,6 +75,8 @@ class PilotEstimate(NamedTuple):
         odds: (N,) the log-odds of activity.
         ramps: None without a waveform.
         timed_out: whether the budget ended the iterations.
+        trace: of an interferer, if AMP was asked to watch for one. The other fields are then of no use.
+        leak: (MP, count) the multiples of `Courses.in_pilots` that the samples hold.
     """
 
     users: np.ndarray
@@ -81,13 +86,24 @@ class PilotEstimate(NamedTuple):
     odds: np.ndarray
     ramps: Ramps | None
     timed_out: bool = False
+    trace: Trace | None = None
+    leak: np.ndarray | None = None
 
 
 def amp_estimate(
-    fmt: FrameFormat, samples: np.ndarray, config: AmpConfig, ramps: Ramps | None = None, budget: Budget = UNLIMITED
+    fmt: FrameFormat,
+    samples: np.ndarray,
+    config: AmpConfig,
+    ramps: Ramps | None = None,
+    budget: Budget = UNLIMITED,
+    watch: WatchConfig | None = None,
+    courses: Courses | None = None,
 ) -> PilotEstimate:
-    """Iterate on ever fewer users until σ² has converged. Given `ramps`, each iteration also refines those."""
-    amp, timed_out = AmpIterations(fmt, samples, config, ramps), False
+    """Iterate on ever fewer users until σ² has converged. Given `ramps`, each iteration also refines those.
+
+    Given `watch`, it looks for an interferer in its residual. Given `courses`, it fits those that the pilots show.
+    """
+    amp, timed_out, trace = AmpIterations(fmt, samples, config, ramps, courses), False, None
     little_left, large = config.explained * amp.noise, is_large_network(fmt)
     if large:  # An iteration on all users would cost the square of the network's size.
         amp.screen(config.spare)
@@ -101,28 +117,47 @@ def amp_estimate(
             converged = change < (config.tolerance if large or (abs(odds) >= -least).all() else config.stalled)
             if converged or (timed_out := budget.is_spent()):
                 break
+        # Later iterations would explain an interferer by false users. If little is left, there is none to fear.
+        early = iteration == config.min_iterations and 2 * amp.noise.sum() > little_left.sum()
+        if watch and early and (trace := trace_in_pilots(fmt, amp.residual, courses, watch, done=False)):
+            break
         amp.keep((odds > least).nonzero()[0])
         if not len(amp.users):
             break
+    if watch and not trace:
+        trace = trace_in_pilots(fmt, amp.residual, courses, watch, done=True)
     if config.final_pass:
         amp.restore()
         amp.step()
     odds = amp.odds[amp.users]
     best = np.argsort(-odds, kind="stable")[: max_users(fmt)]
     amp.keep(np.sort(best[(odds[best] > (0 if timed_out else config.plausible)) & (amp.odds.max() > config.sure)]))
-    return PilotEstimate(amp.users, amp.channel, amp.power, amp.noise, amp.odds, amp.ramps, timed_out)
+    return PilotEstimate(amp.users, amp.channel, amp.power, amp.noise, amp.odds, amp.ramps, timed_out, trace, amp.leak)
 
 
 class AmpIterations:
-    """The arrays that AMP owns and updates in place. Its attributes are those of PilotEstimate.
+    """The arrays that AMP owns and updates in place. Its attributes are Z and those of PilotEstimate.
 
     While the frame is `easy`, which means that most users are implausible, those users are not cancelled.
     """
 
-    def __init__(self, fmt: FrameFormat, samples: np.ndarray, config: AmpConfig, ramps: Ramps | None = None) -> None:
+    def __init__(
+        self,
+        fmt: FrameFormat,
+        samples: np.ndarray,
+        config: AmpConfig,
+        ramps: Ramps | None = None,
+        courses: Courses | None = None,
+    ) -> None:
         self._format, self._config, self.easy, self.ramps = fmt, config, config.shortcuts, ramps
         self._samples, self._correlator = np.ascontiguousarray(samples[:, : fmt.pilot_len]), _stable_correlator(fmt)
-        self._residual, self._onsager = self._samples.copy(), np.zeros_like(self._samples)
+        self.residual, self._onsager = self._samples.copy(), np.zeros_like(self._samples)
+        self.leak: np.ndarray | None = None
+        if courses and len(courses.in_pilots):
+            self._received, self._courses = self._samples, courses.in_pilots[:, : fmt.pilot_len]
+            self._inverse = np.linalg.pinv(self._courses)
+            self._fit_courses(0)
+            self.residual = self._samples.copy()
         received = row_energy(self._samples) / fmt.pilot_len
         self._prior = Prior.broad(fmt, float(received.max()))
         if not is_large_network(fmt):  # Expecting more users than the pilots can resolve would make AMP diverge.
@@ -149,7 +184,7 @@ class AmpIterations:
             self.ramps = self._tracked(self.ramps, variance, prior)
             pilots *= (phasors := self.ramps.on_pilots(self.users))
             matched *= phasors
-        seen = product(self._residual, matched, right_adjoint=True)
+        seen = product(self.residual, matched, right_adjoint=True)
         energy = _kernels.observe_links(seen, self.channel, antennas)
         links = prior.posterior(energy, variance)
         self.odds[self.users] = odds = prior.odds(links.evidence)
@@ -161,9 +196,11 @@ class AmpIterations:
         self.easy &= 2 * len(likely) < fmt.users
         some = self.easy and len(likely) < len(pilots)
         fitted = product(take_columns(self.channel, likely), pilots[likely]) if some else product(self.channel, pilots)
+        if self.leak is not None:
+            self._fit_courses(fitted)
         # The Onsager term is damped like the estimate whose bias it cancels.
         slope = np.minimum(error / self.noise, 1)
-        measured = _kernels.amp_residual(self._residual, self._onsager, self._samples, fitted, slope, damping, antennas)
+        measured = _kernels.amp_residual(self.residual, self._onsager, self._samples, fitted, slope, damping, antennas)
         before, self.noise = self.noise, np.maximum(measured, 1 + slope * self.noise)
         return float(abs(np.log(self.noise / before)).sum()) / fmt.aps
 
@@ -178,12 +215,17 @@ class AmpIterations:
         self.channel = spread_columns(self.channel, self.users, self._format.users)
         self.users = np.arange(self._format.users)
 
+    def _fit_courses(self, users: np.ndarray | float) -> None:
+        """Fit the interferers' references, by least squares, to what is left beside the `users` (MP, R_P)."""
+        self.leak = (self._received - users) @ self._inverse
+        self._samples = self._received - self.leak @ self._courses
+
     def _tracked(self, ramps: Ramps, variance: np.ndarray, prior: Prior) -> Ramps:
         """The detected users refine their ramps on the residual. A user who moves to a coarse ramp starts again."""
         found, weight = (self.odds[self.users] > 0).nonzero()[0], (1 / self.noise).repeat(prior.antennas)
-        ramps = read_pilots(ramps, self.users[found], take_columns(self.channel, found), self._residual, weight)
+        ramps = read_pilots(ramps, self.users[found], take_columns(self.channel, found), self.residual, weight)
         ramps, sure = follow_pilots(ramps, self.users[found]), self._config.sure
-        ramps, moved = search_pilots(ramps, self.users, self._residual, variance, prior, sure, self.channel)
+        ramps, moved = search_pilots(ramps, self.users, self.residual, variance, prior, sure, self.channel)
         self.channel[:, moved] = 0
         return ramps
 

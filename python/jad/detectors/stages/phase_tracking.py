@@ -9,10 +9,13 @@ Twice the denominator is the Fisher information. The users' symbols are independ
 access point takes the same step on its own rows of E, with H X in place of x_k.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._kernels import link_energy, phasors, product, row_energy, scale_rows
-from .linear import ap_power, correlator, with_rows
+from ...frames.frame import Detection
+from .linear import ap_power, correlator, spread_rows, with_rows
 from .prior import Prior
 from .ramps import Ramps
 
@@ -85,31 +88,31 @@ def track_users(
     return ramps.moved(users, ramps.model.tilted(present, present[:, :2] + _ratio(slope, curvature)))
 
 
-def track_aps(ramps: Ramps, samples: np.ndarray, fitted: np.ndarray, leverage: np.ndarray) -> tuple[Ramps, np.ndarray]:
-    """One step for each access point, given `fitted` = H X. Also returns `samples` (MP, R) with the step removed.
+def track_aps(ramps: Ramps, fitted: np.ndarray, residual: np.ndarray, leverage: np.ndarray) -> Ramps:
+    """One step for each access point, given `fitted` = H X and its `residual` (MP, R).
 
     The estimates are shrunk by a Gaussian prior whose variance is learnt from the frame. So access points that share
     a clock are left alone.
     """
-    model, residual, by_ap = ramps.model, samples - fitted, (len(leverage), -1, samples.shape[1])
+    model, by_ap = ramps.model, (len(leverage), -1, fitted.shape[1])
     axes, weight = model.centred, 2 / (ap_power(residual, len(leverage))[:, None] + 1e-9)
     slope = weight * ((residual * fitted.conj()).imag.reshape(by_ap).sum(axis=1) @ axes.T)
     precision = weight * (1 - leverage[:, None]) * (_squared(fitted).reshape(by_ap).sum(axis=1) @ axes.T**2)
     seen = ramps.aps[:, :2] + _ratio(slope, precision)
     gain = precision * np.maximum(_ratio((precision * seen**2 - 1).sum(axis=0), precision.sum(axis=0)), 0)
-    aps = model.tilted(ramps.aps, seen * gain / (gain + 1))
-    back = phasors((ramps.aps - aps) @ model.axes)[:, None]
-    return ramps._replace(aps=aps), (samples.reshape(by_ap) * back).reshape(samples.shape)
+    return ramps._replace(aps=model.tilted(ramps.aps, seen * gain / (gain + 1)))
 
 
-def user_offsets(ramps: Ramps, users: np.ndarray, power: np.ndarray) -> np.ndarray:
-    """(users, 2) in hertz and seconds. Only the sum of a user's ramp and an access point's can be observed.
+def with_offsets(found: Detection, ramps: Ramps, users: np.ndarray, power: np.ndarray) -> Detection:
+    """`found` with the offsets of these `users`. Only the sum of a user's ramp and an access point's can be observed.
 
     A carrier offset is given against the mean of the access points. The propagation delay differs from one access
     point to the next, so a delay is averaged with the links' `power` (P, users) as weights.
     """
     delay = _ratio(ramps.aps[:, 1] @ power, power.sum(axis=0))
-    return ramps.users[users, :2] + np.column_stack([np.full(len(users), ramps.aps[:, 0].mean()), delay])
+    offsets = ramps.users[users, :2] + np.column_stack([np.full(len(users), ramps.aps[:, 0].mean()), delay])
+    offset_hz, delay_s = spread_rows(offsets, users, len(ramps.users)).T
+    return replace(found, offset_hz=offset_hz, delay_s=delay_s)
 
 
 def _squared(values: np.ndarray) -> np.ndarray:

@@ -88,6 +88,11 @@ class RampModel:
         return np.column_stack([offsets, ramps[:, 2] - (offsets - ramps[:, :2]) @ self._centre])
 
 
+def rotated(samples: np.ndarray, phase: np.ndarray) -> np.ndarray:
+    """`samples` (MP, R), with the rows of each access point rotated by its `phase` (P, R)."""
+    return (samples.reshape(len(phase), -1, phase.shape[1]) * phasors(phase)[:, None]).reshape(samples.shape)
+
+
 class Ramps(NamedTuple):
     """The estimated ramps of one frame.
 
@@ -112,9 +117,24 @@ class Ramps(NamedTuple):
     def on_data(self, users: np.ndarray, power: int = 1) -> np.ndarray:
         return phasors(power * self.users[users] @ self.model.data_axes)
 
+    def at_pilots(self, users: np.ndarray) -> np.ndarray:
+        """(MP, users) the phasor of each link at the centre of the pilots."""
+        return phasors(self.aps[:, 2:].repeat(self.model.format.antennas_per_ap, axis=0) + self.users[users, 2])
+
     def moved(self, users: np.ndarray, ramps: np.ndarray) -> "Ramps":
         """A copy in which these users have these `ramps` (users, 3)."""
         return self._replace(users=with_rows(self.users, users, ramps))
+
+
+def ideal_ramps(
+    fmt: FrameFormat, max_offset_hz: float | None, max_delay_s: float | None, config: TrackingConfig = TrackingConfig()
+) -> Ramps | None:
+    """The ramps from which tracking begins, or None for a format without a waveform."""
+    if fmt.waveform:
+        return RampModel(fmt, fmt.waveform, max_offset_hz, max_delay_s, config).zero()
+    if max_offset_hz is not None or max_delay_s is not None:
+        raise ValueError("max_offset_hz and max_delay_s need a format with a waveform")
+    return None
 
 
 def grid(offsets_hz: np.ndarray, delays_s: np.ndarray) -> np.ndarray:

@@ -12,7 +12,9 @@ from ..algorithm import ProbabilityAlgorithm
 from ..budget import UNLIMITED, Budget
 from ..stages.decoding import BitPrior, Decoder
 from ..stages.explanation import Explanation
-from ..stages.ramps import RampModel
+from ..stages.interference.courses import Courses
+from ..stages.interference.trace import Trace
+from ..stages.ramps import ideal_ramps
 from .attempts import best_attempt
 from .config import TurboConfig
 from .estimate import Setup
@@ -45,30 +47,32 @@ class Turbo(ProbabilityAlgorithm):
         super().__init__(fmt, threshold)
         if fmt.code not in (None, "crc"):  # The decoder resolves the collisions that the group search is for.
             config = replace(config, symbols=replace(config.symbols, groups=None))
-        self._config, self._ramps = replace(config, rounds=whole("rounds", rounds, 1, 1000)), None
+        self._config = replace(config, rounds=whole("rounds", rounds, 1, 1000))
+        self._unwatched = replace(self._config, watch=None)
         self.time_limit_s = None if time_limit_s is None else real("time_limit_s", time_limit_s, 0, above=True)
         self._prior = Decoder(packet_code(fmt.code, fmt.data_len), config.decoder) if fmt.code else BitPrior()
-        if fmt.waveform:
-            self._ramps = RampModel(fmt, fmt.waveform, max_offset_hz, max_delay_s, config.tracking).zero()
-        elif max_offset_hz is not None or max_delay_s is not None:
-            raise ValueError("max_offset_hz and max_delay_s need a format with a waveform")
+        self.ramps = ideal_ramps(fmt, max_offset_hz, max_delay_s, config.tracking)
 
     def __call__(self, samples: np.ndarray) -> Detection:
         return self.explain(samples, UNLIMITED).found
 
     def explain(self, samples: np.ndarray, budget: Budget, blind: bool = False) -> Explanation:
-        setup = Setup(self.format, self.constellation, self._config, self.threshold, budget, samples, blind)
-        return best_attempt(setup, self._ramps, self._prior)
+        explained = self.watched(samples, budget, blind, None, watch=False)
+        assert isinstance(explained, Explanation)
+        return explained
 
     def blind(self, samples: np.ndarray, budget: Budget) -> Explanation:
         return self.explain(samples, budget, blind=True)
 
-    def rough(self, samples: np.ndarray, budget: Budget) -> Explanation:
-        config = replace(self._config, rounds=2, covariance=False, padding=False)
-        setup = Setup(self.format, self.constellation, config, self.THRESHOLD, budget, samples, blind=True)
-        return best_attempt(setup, self._ramps, self._prior)
+    def watched(
+        self, samples: np.ndarray, budget: Budget, blind: bool, courses: Courses | None, watch: bool
+    ) -> Explanation | Trace:
+        """Detect beside the known `courses` of interference. With `watch`, stop at the trace of any more."""
+        config = self._config if watch else self._unwatched
+        setup = Setup(self.format, self.constellation, config, self.threshold, budget, samples, blind, courses)
+        return best_attempt(setup, self.ramps, self._prior)
 
     def nobody(self) -> Detection:
-        found, users = super().nobody(), self.format.users
-        found = replace(found, llr=self.constellation.llr(found.soft, np.zeros(users)), equalised=found.soft.copy())
-        return replace(found, offset_hz=np.zeros(users), delay_s=np.zeros(users)) if self._ramps else found
+        found = super().nobody()
+        llr = self.constellation.llr(found.soft, np.zeros(self.format.users))
+        return replace(found, llr=llr, equalised=found.soft.copy())

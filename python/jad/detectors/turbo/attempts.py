@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._kernels import less_product
 from ..stages.amp import PilotEstimate, amp_estimate
 from ..stages.covariance import covariance_estimate
-from ..stages.dc_offset import false_users
 from ..stages.decoding import BitPrior
 from ..stages.explanation import Explanation, description_length
+from ..stages.interference.trace import Trace
 from ..stages.linear import is_white
 from ..stages.links import links_for
 from ..stages.padding import PaddingPrior, padded_estimate, padded_users
@@ -25,10 +26,18 @@ class Attempt(NamedTuple):
     explained: Explanation
 
 
-def best_attempt(setup: Setup, ramps: Ramps | None, prior: BitPrior) -> Explanation:
-    """The attempt with the most packets, and among those the one with the shortest description of the frame."""
-    pilots = amp_estimate(setup.format, setup.samples, setup.config.amp, ramps, setup.budget.half())
-    attempts, timed_out = [best := _attempt(setup, pilots, prior)], False
+def best_attempt(setup: Setup, ramps: Ramps | None, prior: BitPrior) -> Explanation | Trace:
+    """The attempt with the most packets, and among those the one with the shortest description of the frame.
+
+    If the first attempt stops at the trace of an interferer, the result is that trace.
+    """
+    config, courses = setup.config, setup.courses
+    pilots = amp_estimate(setup.format, setup.samples, config.amp, ramps, setup.budget.half(), config.watch, courses)
+    if courses and pilots.leak is not None:
+        setup = setup._replace(samples=less_product(setup.samples, pilots.leak, courses.in_pilots))
+    if isinstance(best := pilots.trace or _attempt(setup, pilots, prior), Trace):
+        return best
+    attempts, timed_out = [best], False
     for is_worth_it, attempt in ((_seems_padded, _from_padding), (_failed_on_an_open_site, _from_covariance)):
         if is_worth_it(setup, best) and not (timed_out := not setup.budget.allows_repeat()):
             attempts.append(attempt(setup, best.estimate))
@@ -38,10 +47,18 @@ def best_attempt(setup: Setup, ramps: Ramps | None, prior: BitPrior) -> Explanat
     return explained.but(stop_reason="time_limit") if timed_out else explained
 
 
-def _attempt(setup: Setup, pilots: PilotEstimate, prior: BitPrior) -> Attempt:
+def _attempt(setup: Setup, pilots: PilotEstimate, prior: BitPrior) -> Attempt | Trace:
     setup = setup._replace(links=links_for(setup.format, len(pilots.users)))
     estimate, reason = iterate(setup, initialise(setup, pilots, prior))
+    if isinstance(reason, Trace):
+        return reason
     return Attempt(estimate, report(setup, estimate, "time_limit" if pilots.timed_out else reason))
+
+
+def _unwatched(setup: Setup, pilots: PilotEstimate, prior: BitPrior) -> Attempt:
+    attempt = _attempt(setup._replace(config=replace(setup.config, watch=None)), pilots, prior)
+    assert isinstance(attempt, Attempt)
+    return attempt
 
 
 def _cost(setup: Setup, explained: Explanation) -> tuple[int, float]:
@@ -49,11 +66,10 @@ def _cost(setup: Setup, explained: Explanation) -> tuple[int, float]:
 
 
 def _seems_padded(setup: Setup, attempt: Attempt) -> bool:
-    """Whether some uncoded payload ends in a constant. A DC offset can look the same, but not in the pilots."""
+    """Whether some uncoded payload ends in a constant."""
     if setup.format.code or not setup.config.padding:
         return False
-    padded = padded_users(attempt.estimate.signals.symbols.mean, setup.constellation)
-    return bool(padded.any() and (padded & ~false_users(attempt.explained, setup.format.pilot_len)).any())
+    return bool(padded_users(attempt.estimate.signals.symbols.mean, setup.constellation).any())
 
 
 def _from_padding(setup: Setup, earlier: Estimate) -> Attempt:
@@ -63,7 +79,7 @@ def _from_padding(setup: Setup, earlier: Estimate) -> Attempt:
     pilots = padded_estimate(fmt, setup.samples, earlier.signals, power, other, setup.constellation.points[0])
     # On constant data, acquisition locks on the interference, and a link's variation can imitate any user.
     config = replace(config, variation=None, symbols=replace(config.symbols, acquisition=False))
-    return _attempt(setup._replace(config=config), pilots, PaddingPrior())
+    return _unwatched(setup._replace(config=config), pilots, PaddingPrior())
 
 
 def _failed_on_an_open_site(setup: Setup, attempt: Attempt) -> bool:
@@ -78,8 +94,8 @@ def _failed_on_an_open_site(setup: Setup, attempt: Attempt) -> bool:
     if not setup.config.covariance or 2 * np.count_nonzero(reach < setup.config.wide_site * len(share)) > len(reach):
         return False
     done = 2 * estimate.signals.known().sum() >= len(reach) if setup.format.code else explained.converged()
-    # If a DC offset is to blame, the pipeline removes it and detects the frame again.
-    return not (done and is_white(explained.residual)) and not false_users(explained, setup.format.pilot_len).any()
+    # A null colours the noise a little, so whiteness then says nothing.
+    return not (done and (setup.courses or is_white(explained.residual)))
 
 
 def _from_covariance(setup: Setup, earlier: Estimate) -> Attempt:
@@ -87,4 +103,4 @@ def _from_covariance(setup: Setup, earlier: Estimate) -> Attempt:
     (users, _, ramps, prior), known = earlier.signals, earlier.signals.known()
     pilots = covariance_estimate(setup.format, setup.samples, setup.config.amp.max_iterations, users[known])
     ramps = ramps and ramps.model.zero().moved(users[known], ramps.users[users[known]])
-    return _attempt(setup, pilots._replace(ramps=ramps), prior if setup.format.code else BitPrior())
+    return _unwatched(setup, pilots._replace(ramps=ramps), prior if setup.format.code else BitPrior())

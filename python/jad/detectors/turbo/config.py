@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ..stages.activity import ActivityConfig
 from ..stages.amp import AmpConfig
 from ..stages.decoding import DecoderConfig
+from ..stages.interference.suspicion import WatchConfig
 from ..stages.ramps import TrackingConfig
 from ..stages.symbols import SymbolConfig
 from ..stages.variation import VariationConfig
@@ -15,6 +16,7 @@ class TurboConfig:
     """A stage whose field is None or False is left out.
 
     Attributes:
+        watch: the early stop at the trace of an interferer or a DC offset.
         covariance: the initialisation from the pilots' covariance.
         padding: the initialisation for payloads that are padded with zeros.
         extrinsic: whether each symbol is detected as if the channel had been fitted without it.
@@ -34,6 +36,7 @@ class TurboConfig:
     decoder: DecoderConfig = DecoderConfig()
     tracking: TrackingConfig = TrackingConfig()
     variation: VariationConfig | None = VariationConfig()
+    watch: WatchConfig | None = WatchConfig()
     covariance: bool = True
     padding: bool = True
     extrinsic: bool = True

@@ -7,6 +7,7 @@ import numpy as np
 from ...frames.constellation import Constellation
 from ...frames.format import FrameFormat
 from ..budget import Budget
+from ..stages.interference.courses import Courses
 from ..stages.links import DenseLinks
 from ..stages.lmmse import ChannelFit
 from ..stages.noise import Noise
@@ -15,7 +16,12 @@ from .config import TurboConfig
 
 
 class Setup(NamedTuple):
-    """What stays the same through the rounds of one frame. If it is `blind`, the noise of `samples` is unknown."""
+    """What stays the same through the rounds of one frame.
+
+    Attributes:
+        blind: whether the noise of `samples` is unknown.
+        courses: known time courses of interference, of which the samples hold unknown multiples.
+    """
 
     format: FrameFormat
     constellation: Constellation
@@ -24,6 +30,7 @@ class Setup(NamedTuple):
     budget: Budget
     samples: np.ndarray
     blind: bool
+    courses: Courses | None = None
     links: DenseLinks = DenseLinks()
 
 

@@ -5,22 +5,26 @@ block diagram and the equations.
 """
 
 from ...frames.frame import StopReason
+from ..stages.interference.trace import Trace
 from .estimate import Estimate, Setup
-from .stopping import stop_reason
-from .updates import update_activity, update_channels, update_symbols
+from .stopping import stop_reason, trace_in_round
+from .updates import update_activity, update_channels, update_interference, update_symbols
 
 
-def iterate(setup: Setup, estimate: Estimate) -> tuple[Estimate, StopReason]:
-    """Improve a first estimate in rounds. Returns the last estimate, and why it is the last."""
+def iterate(setup: Setup, estimate: Estimate) -> tuple[Estimate, StopReason | Trace]:
+    """Improve a first estimate in rounds. Returns the last estimate, and why it is the last.
+
+    The trace of an interferer is one such reason.
+    """
     variances = []
     while not setup.budget.is_spent():
         before = estimate
-        for update in (update_channels, update_activity, update_symbols):
+        for update in (update_interference, update_channels, update_activity, update_symbols):
             estimate = update(setup, estimate)
             if setup.budget.is_spent():
                 # An unfinished round is worse than the last whole one, unless it has already decoded a packet.
                 return estimate if estimate.decoded_since(before) else before, "time_limit"
         variances.append(estimate.signals.symbols.mean_variance())
-        if reason := stop_reason(setup, before, estimate, variances):
+        if reason := stop_reason(setup, before, estimate, variances) or trace_in_round(setup, estimate, len(variances)):
             return estimate, reason
     return estimate, "time_limit"

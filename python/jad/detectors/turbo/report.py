@@ -1,16 +1,15 @@
 """From turbo's final estimate to a detection."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from ..._kernels import less_product, phasors, product, row_energy, scale_rows, spread_columns, take_columns
+from ..._kernels import less_product, product, row_energy, scale_rows, spread_columns, take_columns
 from ...frames.frame import Detection, StopReason
 from ..stages.capacity import is_full
 from ..stages.explanation import Explanation
 from ..stages.linear import column_energy, spread_rows, with_rows
-from ..stages.phase_tracking import user_offsets
+from ..stages.phase_tracking import with_offsets
 from ..stages.prior import probability
+from ..stages.ramps import rotated
 from .estimate import Estimate, Setup
 
 
@@ -24,8 +23,8 @@ def report(setup: Setup, estimate: Estimate, reason: StopReason) -> Explanation:
     odds = with_rows(np.minimum(estimate.odds, 0), users, np.where(signals.known(), np.inf, estimate.odds[users]))
     chance, channel = probability(odds), scale_rows(estimate.channel, noise**0.5)
     if ramps:  # Report the channel at the centre of the pilots, and the residual as it was received.
-        channel *= phasors(ramps.aps[:, 2:].repeat(fmt.antennas_per_ap, axis=0) + ramps.users[users, 2])
-        residual = residual * phasors(ramps.aps @ ramps.model.axes).repeat(fmt.antennas_per_ap, axis=0)
+        channel *= ramps.at_pilots(users)
+        residual = rotated(residual, ramps.aps @ ramps.model.axes)
     found = Detection(
         probability=chance,
         active=with_rows(np.zeros(fmt.users, bool), users, active := chance[users] > setup.threshold),
@@ -37,9 +36,7 @@ def report(setup: Setup, estimate: Estimate, reason: StopReason) -> Explanation:
         overloaded=estimate.was_full or is_full(fmt, len(users)),
         stop_reason=reason,
     )
-    if ramps:
-        offset_hz, delay_s = spread_rows(user_offsets(ramps, users, estimate.power), users, fmt.users).T
-        found = replace(found, offset_hz=offset_hz, delay_s=delay_s)
+    found = with_offsets(found, ramps, users, estimate.power) if ramps else found
     payloads = {user: prior.payloads[user] for user in users[active].tolist() if user in prior.payloads}
     scale = noise.astype(float) ** 0.5
     return Explanation(found, estimate.channel, sent, residual, scale, active, symbols.variance(), payloads)

@@ -5,6 +5,8 @@ import numpy as np
 from ...frames.frame import StopReason
 from ..stages.capacity import NEIGHBOURHOOD
 from ..stages.explanation import CONVERGED_VARIANCE
+from ..stages.interference.suspicion import trace_in_frame
+from ..stages.interference.trace import Trace
 from .estimate import Estimate, Setup
 
 
@@ -35,3 +37,14 @@ def stop_reason(setup: Setup, before: Estimate, after: Estimate, variances: list
     if crowded and variances[-1] + min(variances[-1] - variances[-3], 0) / 2 * left > 2 * CONVERGED_VARIANCE:
         return "stalled"
     return "max_iterations" if left <= 0 else None
+
+
+def trace_in_round(setup: Setup, estimate: Estimate, rounds: int) -> Trace | None:
+    """The trace of an interferer that the pilots did not show, as of a burst, after this many `rounds`.
+
+    Only one round looks. It is the second if a signal has been suppressed, since the first still fits its remainder.
+    """
+    if not (watch := setup.config.watch) or rounds != (2 if setup.courses else 1) or not estimate.fit:
+        return None
+    trace = trace_in_frame(setup.format, estimate.fit.residual, estimate.channel, setup.courses, watch, done=False)
+    return trace and trace.scaled(estimate.noise.power**0.5)

@@ -10,13 +10,14 @@ from ..stages.activity import pilot_residual, weigh_users
 from ..stages.amp import PilotEstimate
 from ..stages.capacity import is_full, max_users
 from ..stages.decoding import BitPrior
+from ..stages.interference.courses import without_courses
 from ..stages.level import weakness
 from ..stages.linear import ap_power, column_energy, correlator
 from ..stages.lmmse import MAX_LEVERAGE
 from ..stages.noise import Noise, estimate_noise
 from ..stages.phase_tracking import read_pilots, search_pilots, track_aps, track_users
 from ..stages.prior import Prior
-from ..stages.ramps import Ramps
+from ..stages.ramps import Ramps, rotated
 from ..stages.signals import Signals, Symbols
 from ..stages.symbols import SymbolConfig, detect_symbols, retry_packets
 from ..stages.variation import remove_variation
@@ -36,6 +37,18 @@ def initialise(setup: Setup, pilots: PilotEstimate, prior: BitPrior) -> Estimate
         samples, channel = scale_rows(samples, noise.power**-0.5), scale_rows(channel, noise.power**-0.5)
     power = pilots.power / noise.power[:: fmt.antennas_per_ap, None]
     return Estimate(samples, noise, signals, channel, power, pilots.odds, np.zeros(fmt.users, int))
+
+
+def update_interference(setup: Setup, estimate: Estimate) -> Estimate:
+    """Fit the interference's known courses as if they were further users, and subtract them."""
+    if not setup.courses:
+        return estimate
+    signals, count, samples = estimate.signals, len(courses := setup.courses.rows), estimate.constant_part()
+    sent, errors = np.vstack([signals.sent(setup.format), courses]), np.pad(signals.symbols.covariance, (0, count))
+    power = np.hstack([estimate.power, ap_power(samples, setup.format.aps)[:, None].repeat(count, axis=1)])
+    channel = setup.links.fit(samples, sent, errors, power).channel
+    rest = setup.links.residual(samples, np.ascontiguousarray(channel[:, :-count]), sent[:-count])
+    return estimate._replace(samples=without_courses(estimate.samples, courses, rest))
 
 
 def update_channels(setup: Setup, estimate: Estimate) -> Estimate:
@@ -62,7 +75,8 @@ def _track_radios(setup: Setup, estimate: Estimate, ramps: Ramps, fit: Fit) -> t
     residual = fit.residual if estimate.variation is None else fit.residual + estimate.variation
     ramps = track_users(ramps, signals.users, channel, fit.sent, residual, leverage)
     fitted = setup.links.product(channel, sent := signals._replace(ramps=ramps).sent(fmt))
-    ramps, samples = track_aps(ramps, estimate.samples, fitted, leverage)
+    before, ramps = ramps.aps, track_aps(ramps, fitted, estimate.samples - fitted, leverage)
+    samples = rotated(estimate.samples, (before - ramps.aps) @ ramps.model.axes)
     residual, variation = samples - fitted, None
     if config.variation:
         # A silent user can pass for a weak one by copying a strong link's variation, so the variation is fitted first.

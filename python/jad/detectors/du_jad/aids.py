@@ -1,0 +1,59 @@
+"""What phase tracking and the decoder tell a layer. The PyTorch network calls these too, without a gradient."""
+
+import numpy as np
+
+from ..._kernels import scale_rows
+from ...frames.constellation import Constellation
+from ...frames.format import FrameFormat
+from ...frames.payloads import packet_code
+from ..stages.decoding import Decoder, DecoderConfig
+from ..stages.phase_acquisition import acquire_ramps
+from ..stages.phase_tracking import track_aps, track_users
+from ..stages.ramps import Ramps, ideal_ramps
+from .model import Model
+
+
+def ramps_for(
+    fmt: FrameFormat, model: Model, max_offset_hz: float | None = None, max_delay_s: float | None = None
+) -> Ramps | None:
+    """The ramps from which the model's layers begin, if they track."""
+    ramps = ideal_ramps(fmt, max_offset_hz, max_delay_s)
+    if not model.tracking and (max_offset_hz is not None or max_delay_s is not None):
+        raise ValueError(
+            "max_offset_hz and max_delay_s need a model that tracks, which this one does not. Use the default model,"
+            " or train this one further with `jad train --waveform --model`"
+        )
+    return ramps if model.tracking else None
+
+
+def decoder_for(fmt: FrameFormat, model: Model) -> Decoder | None:
+    """The decoder of the model's last layers, if there is one. Its LLRs are unscaled, since each layer has a weight."""
+    if fmt.code and model.decoding:
+        return Decoder(packet_code(fmt.code, fmt.data_len), DecoderConfig(extrinsic_scale=1))
+    return None
+
+
+def full_step(
+    ramps: Ramps,
+    users: np.ndarray,
+    channel: np.ndarray,
+    sent: np.ndarray,
+    samples: np.ndarray,
+    residual: np.ndarray,
+    precision: np.ndarray,
+) -> Ramps:
+    """All ramps after one whole Gauss-Newton step on `residual` = `samples` − `channel` `sent`.
+
+    `precision` (MP,) is each antenna's weight in the users' step.
+    """
+    weight, leverage = precision**0.5, np.zeros(len(ramps.aps), np.float32)
+    ramps = track_users(ramps, users, scale_rows(channel, weight), sent, scale_rows(residual, weight), leverage)
+    return track_aps(ramps, samples - residual, residual, leverage)
+
+
+def acquired(
+    ramps: Ramps, users: np.ndarray, extrinsic: np.ndarray, decoder: Decoder | None, constellation: Constellation
+) -> Ramps:
+    """Search the ramps of the users whose CRC has not held, given all users' `extrinsic` (users, R_D)."""
+    unknown = ~decoder.known(users) if decoder else slice(None)
+    return acquire_ramps(ramps, users[unknown], extrinsic[unknown], constellation)

@@ -1,0 +1,33 @@
+"""The noise power for an algorithm that does not estimate it: a rough value before it runs, and a better one after."""
+
+import numpy as np
+
+from ..._kernels import link_energy, product, scale_rows
+from ...frames.format import FrameFormat
+from .amp import AmpConfig, amp_estimate
+from .explanation import Explanation
+from .linear import ap_power
+from .links import links_for
+from .noise import Noise, estimate_noise
+
+
+def noise_in_pilots(fmt: FrameFormat, samples: np.ndarray) -> np.ndarray:
+    """(MP,) the power σ² that AMP leaves in the pilots of `samples` (MP, R). It includes the channel's errors."""
+    return amp_estimate(fmt, samples, AmpConfig(tolerance=AmpConfig.stalled)).noise.repeat(fmt.antennas_per_ap)
+
+
+def with_noise(fmt: FrameFormat, explained: Explanation, unit: np.ndarray) -> Explanation:
+    """Add the noise power to an explanation of samples that were divided by √`unit` (MP,), and undo that division.
+
+    The algorithm's own channel may be shrunk, or come from the pilots alone. So the samples are first fitted to
+    the detected symbols once more, by LMMSE.
+    """
+    channel, sent, links = explained.channel, explained.sent, links_for(fmt, len(explained.sent))
+    samples = explained.residual + product(channel, sent)
+    power = link_energy(channel, fmt.antennas_per_ap) / fmt.antennas_per_ap
+    power += ap_power(explained.residual, fmt.aps)[:, None] / fmt.frame_len
+    level = ap_power(explained.residual, fmt.aps)[:, None] + np.float32(1e-20)
+    fit = links.fit(samples, sent, np.zeros((len(sent), len(sent)), np.complex64), power / level)
+    noise = estimate_noise(Noise.unit(samples, blind=True), links.residual(samples, fit.channel, sent), fit, None).power
+    explained = explained._replace(scale=explained.scale * unit**0.5)
+    return explained.but(channel=scale_rows(explained.found.channel, unit**0.5), noise_power=noise * unit)
