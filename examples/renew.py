@@ -1,13 +1,13 @@
 """Decode a real capture: two Iris radios send QPSK at once, and eight antennas hear the sum.
 
-Usage: python renew.py rx_mimo_data_08_02.mat
+Usage: python renew.py rx_mimo_data_08_02.mat [du-jad]
 
 The RENEW project at Rice University publishes the file as MATLAB/old_data/rx_mimo_data_08_02.mat at commit 9f31210 of
 https://github.com/renew-wireless/RENEWLab, under a licence of its own.
 
-The radios use IEEE 802.11a's OFDM at 5 MS/s. Each of its 48 data subcarriers becomes one frame for turbo, which never
-sees the four tracking subcarriers. The bits that were sent are not stored, so the result is held against zero forcing
-that does use them.
+The radios use IEEE 802.11a's OFDM at 5 MS/s. Each of its 48 data subcarriers becomes one frame for turbo or DU-JAD,
+which never see the four tracking subcarriers. The bits that were sent are not stored, so the result is compared with
+zero forcing that does use them.
 """
 
 import sys
@@ -46,7 +46,7 @@ def reference(grid):
     return symbols[DATA] * np.exp(-1j * phase), np.polyfit(time_s, np.unwrap(phase).T, 1)[0] / (2 * np.pi)
 
 
-def main(path):
+def main(path, name="turbo"):
     try:
         samples = loadmat(path, appendmat=False)["rx_vec_old_data"]
     except Exception as error:
@@ -55,7 +55,7 @@ def main(path):
     expected, offsets_hz = reference(grid)
 
     grid[..., :4] *= 2**0.5  # A format scales its pilots to unit mean power, and these are silent half of the time.
-    detector = jad.make_detector("turbo", FORMAT, noise_power=None)
+    detector = jad.make_detector(name, FORMAT, noise_power=None)
     found = [detector(grid[k]) for k in DATA]
 
     symbols = np.array([each.symbols for each in found])
@@ -68,4 +68,4 @@ def main(path):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1]) if len(sys.argv) == 2 else sys.exit(__doc__)
+    main(*sys.argv[1:]) if len(sys.argv) == 2 or sys.argv[2:] in (["turbo"], ["du-jad"]) else sys.exit(__doc__)

@@ -54,7 +54,7 @@ def connect_user(graph, traffic, sender, timing, rng):
     return radio
 
 
-def run(periods, timing, seed, users=FORMAT.users, activity=0.1):
+def run(periods, timing, seed, users=FORMAT.users, activity=0.1, block=jad.turbo_detector):
     """What was sent and what arrived, as (user, payload), the packets' metadata, and the access points' states."""
     rng, graph = np.random.default_rng(seed), gr.top_block()
     senders = [jad.user_transmitter(FORMAT, user, timing, continuous=True) for user in range(users)]
@@ -83,7 +83,7 @@ def run(periods, timing, seed, users=FORMAT.users, activity=0.1):
                 (point, antenna),
             )
         graph.msg_connect(point, "frames", joiner, "frames")
-    detector, store = jad.turbo_detector(FORMAT, None), blocks.message_debug()
+    detector, store = block(FORMAT, None), blocks.message_debug()
     graph.connect(joiner, detector, blocks.null_sink(FORMAT.users))
     graph.msg_connect(detector, "packets", store, "store")
     graph.run()
@@ -96,8 +96,11 @@ def run(periods, timing, seed, users=FORMAT.users, activity=0.1):
 @click.argument("periods", type=int)
 @click.argument("timing", type=click.Choice(["clock", "beacon"]))
 @click.option("--seed", default=1, show_default=True)
-def main(periods, timing, seed):
-    sent, arrived, metadata, states = run(periods, timing, seed)
+@click.option("--du-jad", is_flag=True, help="Use DU-JAD in place of turbo.")
+def main(periods, timing, seed, du_jad):
+    sent, arrived, metadata, states = run(
+        periods, timing, seed, block=jad.du_jad_detector if du_jad else jad.turbo_detector
+    )
     print(f"{len(sent)} sent, {len(sent & set(arrived))} arrived, {len(set(arrived) - sent)} wrong")
     for name in ("offset_hz", "delay_s", "snr_db"):
         print(name, "1%, 50%, 99%:", np.percentile([each[name] for each in metadata], [1, 50, 99]))

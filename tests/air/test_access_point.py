@@ -123,3 +123,50 @@ def test_by_a_shared_clock_it_needs_no_beacon_and_follows_an_overflow(rng):
         point.set_time(1_800_000_000 + start / Fraction(RATE))
         frames += point.receive(samples[:, start:stop])
     assert [frame.number for frame in frames] == decoded(frames) == [(first + n) % 2**32 for n in (0, 1, 2, 4, 5, 6, 7)]
+
+
+def chirp(count, centre_hz=90e3):
+    """Like LoRa's: 125 kHz in about a millisecond."""
+    return np.exp(2j * np.pi * np.cumsum(centre_hz + 125e3 * (np.arange(count) / 983 % 1 - 0.5)) / RATE)
+
+
+def tone(count, frequency_hz):
+    return np.exp(2j * np.pi * frequency_hz / RATE * np.arange(count))
+
+
+@pytest.mark.parametrize(
+    ("level_db", "signal"),
+    [
+        (30, lambda count: tone(count, 83e3)),
+        (30, lambda count: (tone(count, 71e3) + tone(count, 104.3e3)) / 2**0.5),
+        (60, lambda count: tone(count, -423e3)),
+        (45, lambda count: tone(count, 260e3) * (np.arange(count) // 900 % 3 > 0) * 1.5**0.5),
+        (45, lambda count: chirp(count, -200e3)),
+    ],
+    ids=["tone", "two tones", "far carrier", "keyed carrier", "chirp beside the users"],
+)
+def test_one_antenna_keeps_its_frames_under_a_narrowband_signal_and_names_its_level(rng, level_db, signal):
+    samples = received(periods(range(8)), rng, 15, 5e3, 10, dc=3)
+    frames, state = heard(samples + np.complex64(10 ** (level_db / 20)) * signal(samples.shape[1]).astype("c8"))
+    assert decoded(frames) == list(range(8))
+    assert state.interference_db == pytest.approx(level_db, abs=3)
+    assert state.offset_hz == pytest.approx(5e3, abs=3)
+
+
+def test_it_holds_its_lock_under_a_chirp_on_the_users_subcarriers(rng):
+    samples = received(periods(range(20)), rng, 5, -11e3, 20)
+    point, steps = AccessPoint(Layout(TESTBED)), range(0, samples.shape[1], PERIOD)
+    samples = (samples + 10**1.5 * chirp(samples.shape[1])).astype(np.complex64)
+    for period, start in enumerate(steps):
+        list(point.receive(samples[:, start : start + PERIOD]))
+        assert period == 0 or (point.state().beacon_snr_db is not None and abs(point.state().offset_hz + 11e3) < 10)
+    assert point.state().clock_ppm == pytest.approx(20, abs=1)
+
+
+def test_only_foreign_signals_count_as_interference_with_or_without_a_lock(rng):
+    bursts = np.tile(100 * jad.burst(TESTBED, 3, bytes(7)), 60)
+    assert heard(received(periods(range(60)), rng, 40, dc=30))[1].interference_db is None
+    assert heard(normal(rng, 1, 60 * PERIOD) + bursts)[1].interference_db is None
+    state = heard(normal(rng, 1, 3 * PERIOD) + 10 * tone(3 * PERIOD, 2e5).astype("c8"))[1]
+    assert not state.locked
+    assert state.interference_db == pytest.approx(20, abs=1)

@@ -128,3 +128,13 @@ def test_an_output_may_be_skipped_and_connected_later():
     graph.disconnect(detector, spare)
     graph.run()
     assert np.array_equal(np.array(sink.data()) > 0.5, np.ravel([frame.active for frame in FRAMES[:3]]))
+
+
+def test_interference_is_counted_and_named_once():
+    frames = frames_of(replace(EASY, interferers=1), 3) + FRAMES[:2]
+    detector = jad.turbo_detector(SMALL, None)
+    graph, store = listening(replay(frames), detector)
+    (said,) = warnings_of(graph)
+    assert "frame 0 holds interference" in said
+    assert (detector.interfered_frames(), detector.misfit_frames()) == (3, 0)
+    assert len(stored(store)) == sum(len(frame.payloads) for frame in frames)

@@ -48,9 +48,12 @@ def transmitted(sender, source=None, count=None):
     return np.array(sink.data()), [(tag.offset, str(tag.key), pmt.to_python(tag.value)) for tag in sink.tags()]
 
 
-@pytest.mark.parametrize("timing", ["clock", "beacon"])
-def test_packets_cross_gnu_radios_own_channels(timing):
-    sent, arrived, metadata, states = stock_air.run(20, timing, 7, users=12, activity=0.5)
+@pytest.mark.parametrize(
+    ("timing", "block"),
+    [("clock", jad.turbo_detector), ("beacon", jad.turbo_detector), ("beacon", jad.du_jad_detector)],
+)
+def test_packets_cross_gnu_radios_own_channels(timing, block):
+    sent, arrived, metadata, states = stock_air.run(20, timing, 7, users=12, activity=0.5, block=block)
     assert len(sent) > 100
     assert sorted(arrived) == sorted(sent)
     assert max(abs(each["offset_hz"]) for each in metadata) < (30 if timing == "beacon" else 220)

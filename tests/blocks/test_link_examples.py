@@ -10,12 +10,24 @@ from contextlib import ExitStack
 
 import psutil
 import pytest
+import yaml
 from streams import compiled
 from support import TOP, run, until
 
 
-def test_text_typed_in_the_link_example_arrives(tmp_path):
-    compiled("link", tmp_path)
+def with_du_jad(name, folder):
+    """A copy of the example in which DU-JAD's block is enabled, and turbo's is disabled."""
+    graph = yaml.safe_load((TOP / "examples" / f"{name}.grc").read_text())
+    for block in graph["blocks"]:
+        block["states"]["state"] = {"turbo": "disabled", "du_jad": "enabled"}.get(block["name"], "enabled")
+    (folder / f"{name}.grc").write_text(yaml.safe_dump(graph))
+    return folder / f"{name}.grc"
+
+
+@pytest.mark.parametrize("detector", ["turbo", "du_jad"])
+def test_text_typed_in_the_link_example_arrives(tmp_path, detector):
+    script = compiled("link", tmp_path, with_du_jad("link", tmp_path) if detector == "du_jad" else None)
+    assert re.findall(r"jad\.(\w+)_detector", script.read_text()) == [detector]
     done = run(
         "xvfb-run",
         "-a",

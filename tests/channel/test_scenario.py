@@ -105,3 +105,22 @@ def test_a_bad_bank_is_refused(tmp_path, change, message):
 def test_a_bad_setting_is_named(settings):
     with pytest.raises(ValueError, match=next(iter(settings))):
         jad.Scenario(SMALL, **settings)
+
+
+@pytest.mark.parametrize("settings", [{"area_m": 100}, {"channels": "munich.npz"}])
+def test_an_interferer_adds_one_direction_at_its_power_and_changes_nothing_else(settings):
+    fmt = jad.FrameFormat(32, 4, 4, 16, 2000)
+    clean = jad.Scenario(fmt, **settings).frame(7)
+    frame = jad.Scenario(fmt, interferers=1, interferer_db=13, **settings).frame(7)
+    assert frame.payloads == clean.payloads
+    power = np.linalg.svd(frame.received - clean.received, compute_uv=False) ** 2 / fmt.frame_len
+    assert power[0] == pytest.approx(20 * np.median((abs(clean.channel[:, clean.active]) ** 2).sum(axis=0)), rel=0.1)
+    assert power[1] < 1e-8 * power[0]
+
+
+def test_interferers_also_send_in_an_empty_frame_and_their_settings_are_checked():
+    power = np.linalg.svd(jad.Scenario(SMALL, 0, area_m=100, interferers=3).frame(7).received, compute_uv=False)
+    assert power[2] > 10 * power[3]
+    for settings in ({"interferers": -1}, {"interferers": 1.5}, {"interferers": 65}, {"interferer_db": np.nan}):
+        with pytest.raises(ValueError, match=min(settings)):
+            jad.Scenario(SMALL, **settings)

@@ -152,3 +152,19 @@ def test_the_link_demo_delivers_what_is_said():
     assert [each["text"] for each in report["sent"]] == ["[b]Grüße", "two"]
     assert [{"user": each["user"], "text": each["text"]} for each in report["received"]] == report["sent"]
     assert "at most 20 bytes" in refused("demo", "--link", "--say", "x" * 21)
+
+
+@pytest.mark.parametrize("detector", ["turbo", "du-jad"])
+def test_interference_is_suppressed_and_named(tmp_path, detector):
+    foreign = ["--set", "area_m=60", "--set", "offset_hz=190", "--set", "interferers=1", "--set", "interferer_db=20"]
+    cli(
+        "record", "--air", tmp_path, *NETWORK, "--code", "1/2", "--activity", 0.03, *foreign, "--frames", 6, "--seed", 7
+    )
+    samples = np.fromfile(tmp_path / "ap1.cf32", "<c8").reshape(-1, 2)
+    (samples + 0.03 * np.exp(0.6j * np.arange(len(samples)))[:, None]).astype("<c8").tofile(tmp_path / "ap1.cf32")
+    done = cli(*arguments(tmp_path, *captures(tmp_path)), "--detector", detector)
+    assert packets(done.stdout) == packets((tmp_path / "sent.jsonl").read_text()) != []
+    assert all("offset_hz" in each for each in json_lines(done.stdout))
+    assert "ap1.cf32: it holds interference, up to 30 dB" in done.stderr
+    assert "6 of 6 frames held interference" in done.stderr
+    assert "ap0.cf32" not in done.stderr and "not fit" not in done.stderr

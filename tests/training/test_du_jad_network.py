@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 from gnuradio import jad
-from support import EASY, FIXTURES, SMALL, frames_of, python
+from support import EASY, FIELD, FIXTURES, SMALL, frames_of, python
 
 
 @pytest.mark.parametrize("model", [None, "paper", FIXTURES / "model_v1.json"])
@@ -61,3 +61,22 @@ def test_double_precision_gives_the_same_estimates_and_a_gradient():
     assert network.layers.grad.dtype == torch.float64 and network.layers.grad.any()
     with pytest.raises(ValueError, match="float16"):
         network.half()(received)
+
+
+def test_with_a_waveform_and_a_code_it_agrees_with_the_detector_and_trains_both_steps(tmp_path):
+    fmt = jad.FrameFormat(aps=16, waveform=jad.Waveform(), code="1/2")
+    frame = jad.Scenario(fmt, ap_offset_hz=50, **FIELD).frame(7)
+    network, found = jad.DuJadNetwork(fmt), jad.make_detector("du-jad", fmt)(frame.received)
+    layers = network([frame.received], every_layer=True)
+    decoded = list(found.payloads)
+    assert len(decoded) > 0.9 * frame.active.sum()
+    assert np.allclose(found.soft[decoded], layers[-1].soft[0, decoded].detach(), atol=1e-4)
+    assert np.linalg.norm(found.channel - layers[-1].channel[0].detach().numpy()) < 0.05 * np.linalg.norm(found.channel)
+
+    sum((each.soft[0] - torch.from_numpy(frame.symbols)).abs().square().sum() for each in layers).backward()
+    assert network.tracking.grad[:-1].all() and network.decoding.grad[0].all()
+    torch.optim.SGD(network.parameters(), 1e-4).step()
+    network.save(tmp_path / "m.json")
+    assert torch.allclose(jad.DuJadNetwork(fmt, tmp_path / "m.json").tracking, network.tracking, atol=1e-6)
+    assert not torch.equal(jad.DuJadNetwork(fmt).tracking, network.tracking)
+    assert jad.DuJadNetwork(SMALL).tracking is jad.DuJadNetwork(SMALL).decoding is None

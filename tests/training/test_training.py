@@ -39,7 +39,7 @@ def squared_error(model):
 @pytest.mark.filterwarnings("error")
 def test_training_is_seeded_and_learns(tmp_path):
     flags = [*SMALL_FLAGS, "--activity", "0.2", "--set", "area_m=300", "--frames", 120, "--json"]
-    runs = {"a": ["--steps", 150], "b": ["--steps", 150], "untrained": ["--steps", 1, "--learning-rate", 1e-9]}
+    runs = {"a": ["--steps", 300], "b": ["--steps", 300], "untrained": ["--steps", 1, "--learning-rate", 1e-9]}
     scores = {
         name: json.loads(cli("train", *flags, *more, "-o", tmp_path / name).stdout) for name, more in runs.items()
     }
@@ -89,3 +89,12 @@ def test_a_model_from_the_spread_is_for_any_size(tmp_path):
     cli("train", "--spread", "--steps", 3, "--frames", 4, "-o", tmp_path / "m.json")
     assert load_model(tmp_path / "m.json").sizes is None
     assert "cannot go with users" in refused("train", "--spread", "--users", 9, "-o", tmp_path / "m.json")
+
+
+def test_an_old_model_learns_to_track_and_decode_on_a_format_that_needs_it(tmp_path):
+    flags = ["--format", "testbed.json", "--activity", 0.06, "--set", "area_m=100", "--set", "offset_hz=190"]
+    cli("train", *flags, "--steps", 5, "--frames", 12, "--model", FIXTURES / "model_v2.json", "-o", tmp_path / "m.json")
+    model = load_model(tmp_path / "m.json")
+    assert (len(model.tracking), len(model.decoding)) == (10, 7)
+    assert len(set(model.tracking)) > 1
+    assert model.training["validation"]["aser"] < 0.02

@@ -16,7 +16,7 @@ from .stages.amp import AmpConfig, amp_estimate
 from .stages.capacity import max_users
 from .stages.explanation import Explanation
 from .stages.goodness_of_fit import fits
-from .stages.interference.courses import Courses
+from .stages.interference.courses import Courses, bursts
 from .stages.interference.search import Outcome, search
 from .stages.interference.suppressed import Suppressed
 from .stages.interference.suspicion import WatchConfig, trace_in_explanation
@@ -101,12 +101,13 @@ class Detector:
     def _seems_disturbed(self, frame: Received, explained: Explanation) -> bool:
         """Whether another algorithm's residual shows interference.
 
-        Poor estimates leave traces too. So unless one is far stronger than the users, AMP must find it in the pilots.
+        Poor estimates leave traces too. So unless one is a DC offset or a strong burst, AMP must find it too.
         """
         fmt, samples = self.format, frame.samples
         if not trace_in_explanation(fmt, samples, explained):
             return False
-        if trace_in_explanation(fmt, samples, explained, config=WatchConfig(in_pilots=np.inf, in_data=8)):
+        strong = trace_in_explanation(fmt, samples, explained, config=WatchConfig(in_pilots=np.inf, in_data=8))
+        if strong and (strong.constant or not bursts(strong.course).all()):
             return True
         whitened = whiten_blind(frame, fmt.aps).samples
         return amp_estimate(fmt, whitened, AmpConfig(), self._algorithm.ramps, watch=WatchConfig()).trace is not None

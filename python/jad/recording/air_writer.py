@@ -1,7 +1,7 @@
 """Writing the emulator's frames as the access points' radios would capture them."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -24,6 +24,10 @@ OVERSAMPLING = 8
 """Straight lines between that many more samples err by −40 dB at the beacon's edge, and −64 dB on the default tile."""
 
 
+Foreign = Callable[[int, int], np.ndarray]
+"""Given the number of access points and a period's length, the foreign signals (P, M, length) in unit noise."""
+
+
 class _Radio:
     """One access point's receiver. It starts up to two periods before the beacon does."""
 
@@ -36,10 +40,13 @@ class _Radio:
             for level_db in (BEACON_SNR_DB, DC_DB)
         )
 
-    def capture(self, number: int, beacon: np.ndarray, heard: np.ndarray) -> np.ndarray:
-        """(count, antennas) up to the end of that period, whose frame is `heard` (antennas, frame_len)."""
+    def capture(self, number: int, beacon: np.ndarray, heard: np.ndarray, foreign: np.ndarray) -> np.ndarray:
+        """(count, antennas) up to the end of that period, whose frame is `heard` (antennas, frame_len).
+
+        `foreign` (antennas, period_len) is whatever else is on the air.
+        """
         layout = self._layout
-        air = self._beacon_gain / RMS * beacon
+        air = (self._beacon_gain / RMS * beacon + foreign).astype(np.complex64)
         for row, samples in zip(air, (on_the_tile(layout, symbols) for symbols in heard), strict=True):
             row[layout.frame_start :][: len(samples)] += samples
         index = np.arange(self._taken, np.ceil(((number + 1) * layout.period_len - self._start) / self._step))
@@ -51,7 +58,9 @@ class _Radio:
         return (NOISE_RMS * (taken + self._dc)).T
 
 
-def write_air(folder: PathLike, scenario: Scenario, seed: int, numbers: Iterable[int]) -> list[Path]:
+def write_air(
+    folder: PathLike, scenario: Scenario, seed: int, numbers: Iterable[int], foreign: Foreign | None = None
+) -> list[Path]:
     """A .cf32 file for each access point, the format file, and what was sent. `numbers` counts from 0."""
     fmt, folder = scenario.format, Path(folder)
     beacon = Beacon(layout := Layout(fmt))
@@ -65,8 +74,9 @@ def write_air(folder: PathLike, scenario: Scenario, seed: int, numbers: Iterable
         for number in numbers:
             frame, period = scenario.frame(seed, number), beacon.period(number)
             heard = np.split(frame.received - noise_of(fmt, seed, number), fmt.aps)
-            for file, radio, symbols in zip(captures, radios, heard, strict=True):
-                file.write(radio.capture(number, period, symbols).astype("<c8").tobytes())
+            others = foreign(fmt.aps, layout.period_len) if foreign else np.zeros((fmt.aps, 1, 1), np.complex64)
+            for file, radio, symbols, other in zip(captures, radios, heard, others, strict=True):
+                file.write(radio.capture(number, period, symbols, other).astype("<c8").tobytes())
             for user, payload in frame.payloads.items():
                 sent.write(json.dumps({"frame": number, "user": user, "payload": payload.hex()}).encode() + b"\n")
         fmt.save(folder / "network.json")

@@ -28,6 +28,7 @@ _AXES = {
     "speed_m_s": "speed (m/s)",
     "linewidth_hz": "linewidth (Hz)",
     "fronthaul_bits": "fronthaul bits",
+    "interferer_db": "interferer over the median user (dB)",
 }
 # Okabe and Ito's colours. Markers and dashes alone tell the lines apart in grey.
 _COLOURS = (

@@ -47,4 +47,18 @@ _CODES = Study(
     vary={"activity": [0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.6], "code": [None, *CODES]},
     fixed={"aps": 20},
 )
-PRESETS = {"paper": Preset(_PAPER, 5000), "radios": Preset(_RADIOS, 50), "codes": Preset(_CODES, 20)}
+_INTERFERENCE = Study(
+    detectors=["du-jad", "turbo"],
+    vary={"interferer_db": [-10, 0, 10, 20, 30, 40, 50, 60], "interferers": [1, 2]},
+    fixed={
+        **{"users": 64, "aps": 4, "antennas_per_ap": 2, "pilot_len": 20, "waveform": "default", "code": "1/2"},
+        **{"activity": 0.06, "area_m": 100},
+        **{"offset_hz": 190, "timing_s": 2e-6, "delay_spread_s": 3e-7, "speed_m_s": 0.83},
+    },
+)
+PRESETS = {
+    "paper": Preset(_PAPER, 5000),
+    "radios": Preset(_RADIOS, 50),
+    "codes": Preset(_CODES, 20),
+    "interference": Preset(_INTERFERENCE, 300),
+}

@@ -1,10 +1,13 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from gnuradio import jad
+from gnuradio.jad.detectors.du_jad.model import load_model
+from gnuradio.jad.detectors.turbo.algorithm import Turbo
 from scipy.stats import poisson
-from support import FIXTURES, SMALL, errors, frames_of
+from support import EASY, FIELD, FIXTURES, SMALL, TOP, errors, frames_of
 
 
 @pytest.mark.parametrize(
@@ -57,13 +60,16 @@ def test_a_model_for_another_format_is_told_how_to_train():
         jad.make_detector("du-jad", SMALL, model="paper")
 
 
-@pytest.mark.parametrize("model", ["paper", FIXTURES / "model_v1.json", FIXTURES / "model_v2.json"])
+@pytest.mark.parametrize("model", ["paper", *sorted(FIXTURES.glob("model_v*.json"))])
 def test_the_paper_model_and_each_file_format_detect(model):
     scenario = jad.Scenario(jad.FrameFormat(aps=40))
     assert (
         errors(jad.make_detector("du-jad", scenario.format, model=model), frames_of(scenario, 3)).rate("aser").value
         < 2e-3
     )
+
+
+THIRD = {"format_version": 3, "scaling": "level", "tracking": [], "decoding": []}
 
 
 @pytest.mark.parametrize(
@@ -76,6 +82,9 @@ def test_the_paper_model_and_each_file_format_detect(model):
         (lambda m: json.dumps(m | {"layers": []}), "number of layers"),
         (lambda m: json.dumps(m | {"layers": [m["layers"][0] | {"error": float("nan")}]}), "error is nan"),
         (lambda m: json.dumps(m | {"activity": 3}), "damaged"),
+        (lambda m: json.dumps(m | THIRD | {"tracking": [{"step_users": 1, "step_aps": 1}]}), "one for each layer"),
+        (lambda m: json.dumps(m | THIRD | {"decoding": [{"error": 1, "weight": 1}] * 11}), "decoding layers"),
+        (lambda m: json.dumps(m | THIRD | {"decoding": [{"error": -1, "weight": 1}]}), "error is -1"),
         (lambda m: "{}", "lacks 'format_version'"),
     ],
 )
@@ -88,3 +97,60 @@ def test_a_bad_model_file_is_refused(tmp_path, damage, message):
 def test_thousands_of_users_whose_pilots_repeat_symbols():
     scenario = jad.Scenario(jad.FrameFormat(users=4000), 0.02)
     assert errors(jad.make_detector("du-jad", scenario.format), frames_of(scenario, 4)).uder.errors <= 1
+
+
+TESTBED = jad.FrameFormat.load(TOP / "examples" / "testbed.json")
+
+
+@pytest.mark.parametrize(
+    ("scenario", "frames", "loss"),
+    [
+        (jad.Scenario(jad.FrameFormat(aps=40, waveform=jad.Waveform(), code="1/2"), **FIELD), 10, 3e-3),
+        (jad.Scenario(TESTBED, 0.06, area_m=100, **FIELD), 80, 1.5e-2),
+        (jad.Scenario(TESTBED, 0.06, area_m=100, ap_offset_hz=100, ap_timing_s=1e-6, **FIELD), 60, 1.5e-2),
+        (jad.Scenario(jad.FrameFormat(aps=40, waveform=jad.Waveform()), **FIELD), 6, 1e-2),
+    ],
+)
+def test_with_impaired_radios_and_unknown_noise_it_delivers_the_packets(scenario, frames, loss):
+    counts = errors(jad.make_detector("du-jad", scenario.format, None), frames_of(scenario, frames))
+    assert counts.rate("packet_loss").value <= loss
+
+
+def test_it_reports_the_offsets_and_the_channel_at_the_pilots():
+    frame = jad.Scenario(TESTBED, 0.06, area_m=100, offset_hz=900, timing_s=2e-6).frame(7, 1)
+    found = jad.make_detector("du-jad", TESTBED, max_offset_hz=1000)(frame.received)
+    assert found.payloads == frame.payloads
+    assert abs(frame.offset_hz).max() > 600
+    assert found.offset_hz == pytest.approx(frame.offset_hz, abs=3)
+    assert found.delay_s == pytest.approx(frame.delay_s, abs=3e-7)
+    assert np.linalg.norm(found.channel - frame.channel) < 0.1 * np.linalg.norm(frame.channel)
+    assert (found.probability[frame.active] == 1).all()
+
+
+def test_the_decoder_in_the_layers_saves_packets_that_decoding_afterwards_loses():
+    scenario, model = jad.Scenario(jad.FrameFormat(aps=14, code="1/2")), load_model(None)
+    inside, after = (
+        errors(jad.make_detector("du-jad", scenario.format, model=each), frames_of(scenario, 8)).packet_loss.errors
+        for each in (model, replace(model, decoding=()))
+    )
+    assert 2 * inside < after
+
+
+def test_a_model_of_release_0_2_keeps_its_results_and_does_not_track():
+    released, model = np.load(FIXTURES / "release_0.2" / "du_jad.npz"), FIXTURES / "model_v2.json"
+    fmt = jad.FrameFormat(aps=20, waveform=jad.Waveform(), code="1/2")
+    found = jad.make_detector("du-jad", fmt, model=model)(jad.Scenario(fmt, offset_hz=20).frame(7).received)
+    np.testing.assert_allclose(found.soft[:, :10], released["soft"], atol=5e-3)
+    np.testing.assert_allclose(found.probability, released["probability"], atol=5e-3)
+    assert found.offset_hz is None
+    with pytest.raises(ValueError, match="need a model that tracks"):
+        jad.make_detector("du-jad", fmt, model=model, max_offset_hz=100)
+
+
+@pytest.mark.parametrize("name", ["du-jad", "amp-zf", "joint-fbs"])
+def test_with_unknown_noise_a_good_frame_needs_no_turbo(name, monkeypatch):
+    monkeypatch.setattr(Turbo, "watched", lambda *_, **__: pytest.fail("turbo ran"))
+    for frame in frames_of(EASY, 10):
+        found = jad.make_detector(name, SMALL, None)(1e-3 * frame.received)
+        assert found.payloads == frame.payloads
+        assert np.median(found.noise_power) == pytest.approx(1e-6, rel=0.2)

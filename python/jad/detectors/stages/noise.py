@@ -60,3 +60,19 @@ def estimate_noise(noise: Noise, residual: np.ndarray, fit: ChannelFit, errors: 
     own = energy.reshape(len(freedom), -1) / freedom
     shared, trust = own.mean(axis=1, keepdims=True), noise.blind * freedom / (freedom + PRIOR_SAMPLES)
     return noise.scaled((shared + trust * (own - shared)).ravel())
+
+
+def unpredictable_power(samples: np.ndarray, aps: int) -> np.ndarray:
+    """(MP,) a guess at the noise power before any detection. It is too high if there are more signals than antennas.
+
+    It is the power 1 / [C⁻¹]_aa that the other antennas cannot predict, with C the covariance of `samples` (MP, R) over
+    a group of antennas. Each access point takes the least value of its live antennas, or 0 if it has none.
+    """
+    guess = np.full(len(samples), np.inf)
+    live = samples.any(axis=1).nonzero()[0]
+    for group in np.array_split(live, -(-len(live) // max(min(samples.shape[1] // 3, 48), 1))):
+        size = np.linalg.norm(rows := samples[group].astype(complex), axis=1)
+        rows /= size[:, None]
+        guess[group] = size**2 / np.linalg.inv(rows @ rows.conj().T + 1e-12 * np.eye(len(rows))).diagonal().real
+    guess = guess.reshape(aps, -1).min(axis=1).repeat(len(guess) // aps)
+    return np.where(guess < np.inf, guess, 0) / samples.shape[1]

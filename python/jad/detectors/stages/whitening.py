@@ -7,7 +7,7 @@ import numpy as np
 from ..._kernels import row_energy, scale_rows
 from .explanation import Explanation
 from .linear import is_white
-from .noise import MAX_SNR
+from .noise import MAX_SNR, unpredictable_power
 
 FIRST_NOISE_SHARE = 1 / 64
 """An unknown noise power is first taken to be this share of the received power. Too low a guess is corrected by the
@@ -39,14 +39,14 @@ class Whitened(NamedTuple):
     noise: np.ndarray
 
 
-def whiten(received: Received, noise: np.ndarray, dead_power: float = 1) -> Whitened:
+def whiten(received: Received, noise: np.ndarray, dead_power: float | np.ndarray = 1) -> Whitened:
     """Divide row a of Y by √noise_a. A dead antenna gets artificial noise, so that no algorithm needs to know of it."""
     live = received.live()
     noise = np.where(live, np.maximum(noise, np.maximum(received.power / MAX_SNR, 1e-70)), 0)
     scaled = scale_rows(received.samples, np.where(live, noise, 1) ** -0.5)
     if not live.all():
         phase = np.random.default_rng(0).random((np.count_nonzero(~live), scaled.shape[1]))
-        scaled[~live] = dead_power**0.5 * np.exp(2j * np.pi * phase)
+        scaled[~live] = np.broadcast_to(dead_power, live.shape)[~live, None] ** 0.5 * np.exp(2j * np.pi * phase)
     return Whitened(scaled, noise)
 
 
@@ -59,7 +59,12 @@ def whiten_blind(received: Received, aps: int) -> Whitened:
     if is_white(scale_rows(samples if live.all() else samples[live], power[live] ** -0.5)):
         return whiten(received, FIRST_NOISE_SHARE * power, dead_power=1 / FIRST_NOISE_SHARE)
     mean = power.reshape(aps, -1).sum(axis=1) / np.maximum(live.reshape(aps, -1).sum(axis=1), 1)
-    return whiten(received, FIRST_NOISE_SHARE * mean.repeat(len(power) // aps))
+    guess = FIRST_NOISE_SHARE * mean.repeat(len(power) // aps)
+    if live.all():
+        return whiten(received, guess)
+    # AMP takes an access point's antennas to be equally noisy, and would invent users if a dead one were far quieter.
+    level = unpredictable_power(samples * live[:, None], aps) / (guess + 1e-300)
+    return whiten(received, guess, np.clip(level, 1, 1 / FIRST_NOISE_SHARE))
 
 
 def unwhiten(explained: Explanation, noise: np.ndarray, blind: bool) -> Explanation:

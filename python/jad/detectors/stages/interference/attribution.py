@@ -31,14 +31,15 @@ def _match_by_chance(fmt: FrameFormat, count: int) -> float:
     return 1 - (CHANCE / trials) ** (1 / max(fmt.pilot_len - count, 1))
 
 
-def matches_pilots(fmt: FrameFormat, course: np.ndarray, most: int = 1) -> bool:
-    """Whether the first R_P entries of `course` are the pilots of up to `most` users, by orthogonal matching pursuit.
+def matches_pilots(fmt: FrameFormat, course: np.ndarray, several: bool = False) -> bool:
+    """Whether the first R_P entries of `course` are one pilot, or else `several`, by orthogonal matching pursuit.
 
     Entries that hold only a trifle of the course's energy match nothing.
     """
     left = head = course[: fmt.pilot_len]
     energy = max(np.vdot(head, head).real, np.vdot(course, course).real * fmt.pilot_len / (4 * len(course)))
     chosen: list[int] = []
+    most = max(min(fmt.pilot_len // 4, 5), 1) if several else 1
     for count in range(1, min(most, fmt.users) + 1):
         chosen.append(int(abs(fmt.pilots @ left.conj()).argmax()))
         fitted = np.linalg.lstsq(fmt.pilots[chosen].T, head, rcond=None)[0] @ fmt.pilots[chosen]
@@ -76,12 +77,12 @@ def is_a_users(fmt: FrameFormat, course: np.ndarray, explained: Explanation) -> 
     """Whether `course` (R,), which is `beside_users`, comes from users after all.
 
     It may be the variation of a detected user's channel, or the signals of a few users whom the null has hidden. A tone
-    can match a DFT pilot, but no random data.
+    can match a DFT pilot, and a chirp a chirp pilot, but neither goes on like random data.
     """
     energy, sent = np.vdot(course, course).real, explained.sent[explained.active]
     if (abs((sent.conj() * course) @ polynomials(fmt).T) ** 2).sum(axis=1).max(initial=0) > energy / 2:
         return True
-    return matches_pilots(fmt, course, max(min(fmt.pilot_len // 4, 5), 1)) and not is_a_tone(fmt, course)
+    return matches_pilots(fmt, course, several=True) and not _is_a_chirp(course)
 
 
 def is_a_slip(fmt: FrameFormat, course: np.ndarray) -> bool:
@@ -91,9 +92,9 @@ def is_a_slip(fmt: FrameFormat, course: np.ndarray) -> bool:
     return bool(np.sum(abs(course[near]) ** 2) > 0.6 * np.vdot(course, course).real)
 
 
-def is_a_tone(fmt: FrameFormat, course: np.ndarray) -> bool:
-    """Whether one spectral line holds most of `course` (R,)."""
-    return _line_share(fmt, course) > 0.7
+def _is_a_chirp(course: np.ndarray) -> bool:
+    """Whether the frequency of `course` (R,) is constant or rises evenly. Its phase steps then make one line."""
+    return _line_share(course[1:] * course[:-1].conj(), 1) > 0.6
 
 
 def holds_our_modulation(fmt: FrameFormat, courses: np.ndarray, constellation: Constellation) -> bool:
@@ -108,17 +109,17 @@ def holds_our_modulation(fmt: FrameFormat, courses: np.ndarray, constellation: C
         mixed = weights.conj() @ white
         weights = (mixed.conj() * abs(mixed) ** 2) @ white.T / fmt.frame_len - 2 * weights
         weights /= np.linalg.norm(weights, axis=1, keepdims=True) + 1e-30
-    chance = np.log(4 * fmt.frame_len / CHANCE) / fmt.frame_len
+    chance = np.log(16 * len(white) * fmt.frame_len / CHANCE) / fmt.frame_len
+    width = min(fmt.waveform.subcarriers, fmt.frame_len) if fmt.waveform else 1
     return any(
-        _line_share(fmt, np.exp(1j * constellation.symmetry * np.angle(each))) > chance
-        and _line_share(fmt, each) < 0.25
+        _line_share(abs(each) * np.exp(1j * constellation.symmetry * np.angle(each)), width) > chance
+        and _line_share(each, width) < 0.25
         for each in weights.conj() @ white
     )
 
 
-def _line_share(fmt: FrameFormat, course: np.ndarray) -> float:
-    """The share of the strongest line in the two-dimensional spectrum, over OFDM symbols and subcarriers."""
-    width = min(fmt.waveform.subcarriers, len(course)) if fmt.waveform else 1
+def _line_share(course: np.ndarray, width: int) -> float:
+    """The share of the strongest line in the spectrum of `course`, over OFDM symbols of `width` subcarriers."""
     tile = np.pad(course, (0, -len(course) % width)).reshape(-1, width)
     peak = abs(fft.fft2(tile, (4 * len(tile), 4 * width - 3))).max() ** 2
     return float(peak / (len(course) * np.vdot(course, course).real + 1e-300))

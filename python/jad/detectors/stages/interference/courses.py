@@ -38,7 +38,8 @@ class Courses(NamedTuple):
     @classmethod
     def of(cls, fmt: FrameFormat, references: np.ndarray, in_pilots: np.ndarray, nulls: Sequence[Null]) -> "Courses":
         """From the `references` (J, R), and (J,) which of them are `in_pilots`."""
-        references = np.array([_gated(each) for each in references]).reshape(references.shape)
+        # Between its bursts, a reference holds only the users, whom its courses must not cancel.
+        references = np.array([each * bursts(each) for each in references]).reshape(references.shape)
         rows = np.linalg.qr(np.vstack([np.ones(fmt.frame_len), varied(fmt, references)]).T)[0].T * fmt.frame_len**0.5
         early = references[in_pilots] - references[in_pilots].mean(axis=1, keepdims=True)
         early /= np.linalg.norm(early, axis=1, keepdims=True) + 1e-300
@@ -47,11 +48,11 @@ class Courses(NamedTuple):
         return cls(np.ascontiguousarray(rows, np.complex64), early.astype(np.complex64), directions)
 
 
-def _gated(reference: np.ndarray) -> np.ndarray:
-    """`reference` (R,) with zeros between its bursts, if it has any. It holds only the users' signals there."""
-    power = abs(reference) ** 2
+def bursts(course: np.ndarray) -> np.ndarray:
+    """(R,) bool: where `course` is on. That is everywhere, unless it comes in bursts."""
+    power = abs(course) ** 2
     background = np.quantile(power, 0.25) / -np.log(0.75)  # The mean, if the quiet samples are Gaussian.
-    return reference * (power > BURST * background) if power.mean() > BURST * background else reference
+    return power > BURST * background if power.mean() > BURST * background else np.ones(len(course), bool)
 
 
 def varied(fmt: FrameFormat, references: np.ndarray) -> np.ndarray:

@@ -43,18 +43,3 @@ class Null(NamedTuple):
 
     def reflect(self, matrix: np.ndarray) -> np.ndarray:
         return (matrix - np.outer(self.mirror, self.probe @ matrix)).astype(np.complex64)
-
-
-def unpredictable_power(samples: np.ndarray, aps: int) -> np.ndarray:
-    """(MP,) a guess at the noise power that is good enough for a `Null`, however strong the signals are.
-
-    It is the power 1 / [C⁻¹]_aa that the other antennas cannot predict, with C the covariance of `samples` (MP, R) over
-    a group of antennas. Each access point takes the least value of its live antennas.
-    """
-    guess = np.full(len(samples), np.inf)
-    live = samples.any(axis=1).nonzero()[0]
-    for group in np.array_split(live, -(-len(live) // max(min(samples.shape[1] // 3, 48), 1))):
-        size = np.linalg.norm(rows := samples[group].astype(complex), axis=1)
-        rows /= size[:, None]
-        guess[group] = size**2 / np.linalg.inv(rows @ rows.conj().T + 1e-12 * np.eye(len(rows))).diagonal().real
-    return np.where(guess < np.inf, guess.reshape(aps, -1).min(axis=1).repeat(len(guess) // aps), 0) / samples.shape[1]

@@ -58,8 +58,11 @@ def search(
     best = _finished(detect, *steps[-1])
     if len(steps) == 1 or budget.is_spent():
         return best
+    if _seems_ours(fmt, constellation, best):
+        steps = [step for step in steps if not step[0].nulls]
+        best = _finished(detect, *steps[-1])
     # A wrong null can hide users, whose signals then seem to be the earlier suspects. So one is dropped at a time.
-    while (foreign := _foreign_courses(fmt, constellation, best)) is None:
+    while (foreign := _foreign_courses(fmt, best)) is None:
         steps.pop()
         best = _finished(detect, *steps[-1])
     if len(foreign) and isinstance(steps[0][1], Trace) and _is_beyond_doubt(fmt, best, foreign):
@@ -72,9 +75,8 @@ def search(
     if suppressed.courses and (abs(fmt.pilots[rivals[0].explained.found.active].mean(axis=1)) ** 2 > SAME_MEAN).any():
         # They also bias the frame's mean, and what that leaves passes for a user with a constant pilot.
         rivals.append(_finished(detect, suppressed.centred_on_pilots(fmt)))
-    # If the detection still fails, weak or many suspects are more likely to be its errors than their cause.
-    succeeds = best.explained.found.fits or best.explained.payloads
-    if len(foreign) and (succeeds or (len(foreign) <= 2 and _level(best, foreign, np.max) > 4)):
+    # If the detection still fails, the suspects may just as well be its errors, or users with other pilots.
+    if len(foreign) and (best.explained.found.fits or best.explained.payloads):
         rivals.append(best)
     return min(rivals, key=partial(_cost, constellation))
 
@@ -98,12 +100,14 @@ def _steps(
         suppressed = suppressed.without(fmt, offset, noise)
     while True:
         result = detect(suppressed.roughly(), suppressed.courses, budget.allows_repeat())
-        steps.append((suppressed, result))
         trace = (
             result
             if isinstance(result, Trace)
             else trace_in_explanation(fmt, frame.samples, result, suppressed.courses)
         )
+        if trace is None and isinstance(result, Explanation) and _is_idle(suppressed, result):
+            result = result.but(verdict=True)
+        steps.append((suppressed, result))
         if trace is None or (trace is not result and not budget.allows_repeat()):
             return steps
         if not trace.constant and len(suppressed.nulls) >= min(frame.live().sum() // 2, MAX_INTERFERERS):
@@ -111,7 +115,25 @@ def _steps(
         suppressed = suppressed.without(fmt, trace, noise)
 
 
-def _foreign_courses(fmt: FrameFormat, constellation: Constellation, outcome: Outcome) -> np.ndarray | None:
+def _is_idle(suppressed: Suppressed, explained: Explanation) -> bool:
+    """Whether the frame holds no user, and only signals 20 dB above the rest of it were suppressed.
+
+    Such nulls colour the noise more than the goodness-of-fit test allows in an empty frame.
+    """
+    if explained.active.any() or suppressed.references is None or not suppressed.nulls:
+        return False
+    return bool((abs(suppressed.references) ** 2).mean(axis=1).min() > 100 * np.median(suppressed.frame.power))
+
+
+def _seems_ours(fmt: FrameFormat, constellation: Constellation, outcome: Outcome) -> bool:
+    """Whether the detection has failed, and the suspects are users that it could not read, as after a slip."""
+    (_, nulls, references, *_), explained = outcome
+    if references is None or not nulls or (explained.active.any() and explained.found.fits):
+        return False
+    return holds_our_modulation(fmt, beside_users(references, explained), constellation)
+
+
+def _foreign_courses(fmt: FrameFormat, outcome: Outcome) -> np.ndarray | None:
     """(J, R) what the references hold beside the users. It is None unless each of them is an interferer."""
     (_, nulls, references, *_), explained = outcome
     if references is None or not nulls:
@@ -119,17 +141,16 @@ def _foreign_courses(fmt: FrameFormat, constellation: Constellation, outcome: Ou
     courses, found = beside_earlier(fmt, whole := beside_users(references, explained)), explained.found
     if any(is_a_users(fmt, each, explained) for each in (*whole, *courses[1:])):
         return None
-    if not (found.active.any() and found.fits) and holds_our_modulation(fmt, courses, constellation):
-        return None
     noise, users = (
         row_energy(explained.residual) * explained.scale**2,
         abs(found.channel[:, found.active]).astype(float),
     )
+    may_slip = not fmt.code and _level(outcome, courses, np.sum) < 1
     for null, course in zip(nulls, courses, strict=True):
         unit = (null.amplitude[null.antenna] / null.amplitude) ** 2
         least = 2 * np.median((noise * unit)[noise > 0]) if noise.any() else 0
         least = max(least, NEGLIGIBLE * fmt.frame_len * np.median(unit @ users**2)) if users.size else least
-        if np.vdot(course, course).real < least or (not fmt.code and is_a_slip(fmt, course)):
+        if np.vdot(course, course).real < least or (may_slip and is_a_slip(fmt, course)):
             return None
     return courses
 

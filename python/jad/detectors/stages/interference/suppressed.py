@@ -9,9 +9,10 @@ from ...._kernels import product, scale_rows
 from ....frames.format import FrameFormat
 from ....frames.frame import Detection
 from ..explanation import Explanation
+from ..noise import unpredictable_power
 from ..whitening import Received
 from .courses import Courses, without_courses
-from .nulling import Null, unpredictable_power
+from .nulling import Null
 from .offset import find_offset
 from .trace import Trace
 
@@ -42,8 +43,8 @@ class Suppressed(NamedTuple):
         if trace.constant or (not self.courses and find_offset(samples, fmt.pilot_len, thorough=True)):
             samples = _centred(samples, fmt.frame_len)
         else:
-            noise = unpredictable_power(samples * live[:, None], fmt.aps) if noise is None else noise * live
-            null = Null.towards(trace.direction * live, noise, samples)
+            noise = unpredictable_power(samples * live[:, None], fmt.aps) if noise is None else noise
+            null = Null.towards(trace.direction * live, noise * live, samples)
             samples, nulls = null.reflect(samples), (*nulls, null)
             references = np.vstack([references, samples[null.antenna]])
             samples[null.antenna] = 0

@@ -11,7 +11,7 @@ import numpy as np
 from ...._kernels import row_energy, row_sums
 from ....frames.format import FrameFormat
 from ..explanation import Explanation
-from .attribution import matches_pilots, pilots_tell_users_apart
+from .attribution import CHANCE, matches_pilots, pilots_tell_users_apart
 from .courses import Courses, without_courses
 from .offset import find_offset
 from .trace import Trace, find_trace
@@ -84,6 +84,9 @@ def trace_in_frame(
     if trace is None or trace.constant:
         return trace
     beam = trace.direction.conj() / (row_energy(residual) + 1e-30)
+    beam *= (beam * trace.direction).real > -np.log(
+        CHANCE
+    ) / fmt.frame_len  # The other antennas hold it only by chance.
     power, user = abs(beam @ residual) ** 2, np.max(abs(beam @ channel) ** 2, initial=0)
     in_pilots = config.in_pilots * (1 if done and not courses else 4)
     return trace if power[: fmt.pilot_len].mean() / in_pilots > user or power.mean() > config.in_data * user else None

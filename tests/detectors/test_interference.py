@@ -1,0 +1,127 @@
+"""Foreign signals, for whole detectors. scripts/interference.py has the long runs."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from gnuradio import jad
+from gnuradio.jad.detectors.diagnosis import likely_cause
+from support import EASY, FIELD, SMALL, TOP, errors, frames_of, normal
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+FMT = jad.FrameFormat.load(TOP / "examples" / "testbed.json")
+TESTBED = jad.Scenario(FMT, 0.06, area_m=100, **FIELD)
+PLACE = np.arange(FMT.frame_len)
+COURSES = {
+    "tone": lambda rng: np.exp(2j * np.pi * rng.random() * PLACE),
+    "chirp": lambda rng: np.exp(2j * np.pi * (rng.random() + 0.003 * PLACE) * PLACE),
+    "burst in the data": lambda rng: normal(rng, len(PLACE)) * (abs(PLACE - 130) < 30),
+    "burst from the pilots on": lambda rng: normal(rng, len(PLACE)) * (abs(PLACE - 50) < 36),
+    "QPSK": lambda rng: 1j ** rng.integers(4, size=len(PLACE)),
+}
+
+
+def typical(frame):
+    return np.median((abs(frame.channel[:, frame.active]) ** 2).sum(axis=0))
+
+
+def busy(scenario, count):
+    return [frame for frame in frames_of(scenario, count) if frame.active.any()]
+
+
+def check(detector, frames, interferers):
+    found = [detector(frame.received) for frame in frames]
+    lost = sum(len(frame.payloads.items() - each.payloads.items()) for frame, each in zip(frames, found, strict=True))
+    assert lost <= 1
+    assert sum(each.interferers != interferers or not each.fits for each in found) <= 1
+
+
+@pytest.mark.parametrize(("count", "level_db"), [(0, 0), (1, 5), (1, 20), (1, 40), (2, 25)])
+@pytest.mark.parametrize(("name", "noise"), [("turbo", None), ("turbo", 1), ("du-jad", None)])
+def test_the_testbed_keeps_its_packets_and_counts_the_interferers(name, noise, count, level_db):
+    frames = frames_of(replace(TESTBED, interferers=count, interferer_db=level_db), 15)
+    check(jad.make_detector(name, FMT, noise), frames, count)
+
+
+@pytest.mark.parametrize("kind", COURSES)
+@pytest.mark.parametrize("antennas", [slice(None), slice(2, 4)], ids=["everywhere", "at one access point"])
+def test_any_kind_of_signal_is_suppressed_whatever_the_gains(kind, antennas):
+    rng, frames = np.random.default_rng(7), []
+    for frame in busy(TESTBED, 10):
+        channel, gains = np.zeros(8, complex), 1e-4 * 10 ** (rng.uniform(-10, 10, 4).repeat(2)[:, None] / 20)
+        channel[antennas] = normal(rng, 8)[antennas]
+        foreign = np.outer(channel / np.linalg.norm(channel), COURSES[kind](rng)) * (1000 * typical(frame)) ** 0.5
+        frames.append(replace(frame, received=gains * (frame.received + foreign)))
+    check(jad.make_detector("turbo", FMT, None), frames, 1)
+
+
+def test_eighty_users_on_eighty_antennas_are_decoded_beside_an_interferer():
+    fmt = jad.FrameFormat(aps=20, waveform=jad.Waveform(), code="1/2")
+    check(
+        jad.make_detector("turbo", fmt, None),
+        frames_of(jad.Scenario(fmt, interferers=1, interferer_db=40, **FIELD), 4),
+        1,
+    )
+
+
+@pytest.mark.parametrize("name", ["fbs-zf", "amp-zf", "joint-fbs", "box-fbs"])
+def test_the_baselines_get_the_frame_without_it(name):
+    frames = frames_of(replace(EASY, interferers=1, interferer_db=30), 6)
+    detector = jad.make_detector(name, SMALL)
+    lost, without = (errors(detector, each).packet_loss for each in (frames, frames_of(EASY, 6)))
+    assert lost.errors <= without.errors + lost.trials / 10
+
+
+@pytest.mark.parametrize("fmt", [FMT, replace(FMT, code=None)], ids=["coded", "uncoded"])
+def test_a_user_30_db_above_the_rest_is_no_interferer(fmt, monkeypatch):
+    # User 0 is alone in escaping power control, and keeps its own impairments.
+    monkeypatch.setattr(
+        "gnuradio.jad.channel.propagation.power_control", lambda gain, _: gain.min() / gain * np.r_[1000, [1] * 63]
+    )
+    frames = [frame for frame in frames_of(replace(TESTBED, format=fmt, tx_power_w=1), 300) if frame.active[0]]
+    found = [jad.make_detector("turbo", fmt, None)(frame.received) for frame in frames]
+    assert len(found) > 7
+    assert [(each.interferers, each.active[0]) for each in found] == [(0, True)] * len(found)
+
+
+@pytest.mark.parametrize("kind", ["tone", "chirp", "burst in the data"])
+def test_an_interferer_alone_is_an_empty_frame(kind):
+    rng, detector = np.random.default_rng(7), jad.make_detector("turbo", FMT, None)
+    for _ in range(8):
+        found = detector(normal(rng, 8, 220) + np.outer(100 * normal(rng, 8), COURSES[kind](rng)))
+        assert (found.interferers, found.active.any(), found.fits, found.overloaded) == (1, False, True, False)
+
+
+@pytest.mark.parametrize("activity", [0.02, 0.05])
+def test_users_with_other_pilots_are_a_mismatch_and_not_interference(activity):
+    other = replace(FMT, pilots=normal(np.random.default_rng(0), 64, 20))
+    found = [jad.make_detector("turbo", other, None)(f.received) for f in busy(replace(TESTBED, activity=activity), 6)]
+    assert [(each.fits, each.interferers) for each in found] == [(False, 0)] * len(found)
+
+
+def test_the_channel_is_reported_for_the_real_antennas_without_the_interferers_direction():
+    rng, frame = np.random.default_rng(7), EASY.frame(7)
+    direction = normal(rng, 16, 1)
+    found = jad.make_detector("turbo", SMALL)(frame.received + 300 * direction @ normal(rng, 1, 64))
+    expected = frame.channel - direction @ np.linalg.pinv(direction) @ frame.channel
+    assert np.linalg.norm(found.channel - expected) < 0.07 * np.linalg.norm(expected)
+    assert found.noise_power == pytest.approx(1)
+
+
+def test_an_offset_beside_an_interferer_costs_no_further_antenna():
+    frames = frames_of(replace(TESTBED, interferers=1), 10)
+    frames = [replace(frame, received=frame.received + 30 * np.exp(1j * np.arange(8))[:, None]) for frame in frames]
+    check(jad.make_detector("turbo", FMT, None), frames, 1)
+
+
+def test_more_interferers_than_antennas_to_spare_are_named_as_a_cause():
+    received = replace(TESTBED, interferers=7, interferer_db=30).frame(7, 1).received
+    assert not jad.make_detector("turbo", FMT, None)(received).fits
+    assert "interfere" in likely_cause(FMT, received)
+
+
+@pytest.mark.parametrize("limit", [1e-9, 1e6])
+def test_a_time_limit_still_gives_a_detection(limit):
+    frame = replace(TESTBED, interferers=1).frame(7, 1)
+    found = jad.make_detector("turbo", FMT, None, time_limit_s=limit)(frame.received)
+    assert (found.timed_out, found.interferers) == ((True, 0) if limit < 1 else (False, 1))
