@@ -50,6 +50,7 @@ nav:
       - algorithms.md
       - turbo.md
       - radios.md
+      - interference.md
       - paper.md
       - accuracy.md
       - performance.md

@@ -20,7 +20,7 @@ namespace jad {
 extern const Kernels JAD_ISA = {
     JAD_QUOTE(JAD_ISA),
     product_workspace, product,
-    phasors, scale_rows, take_columns, spread_columns, row_sums, row_energy,
+    phasors, scale_rows, take_columns, spread_columns, row_sums, row_energy, neighbour_products, power_iteration,
     link_energy, descend_links, shrink_links, accelerate,
     mixture_posterior, observe_links, denoise_links, amp_residual,
     soft_symbols, detect_group, blend_rows, prox_entries, prox_rows,

@@ -69,6 +69,9 @@ struct Kernels {
     void (*spread_columns)(Rows, const int* places, Size width, float* whole);
     void (*row_sums)(Rows, float* sums);
     void (*row_energy)(Rows, float* energy);
+    void (*neighbour_products)(Rows, float* products);
+    void (*power_iteration)(Rows, const float* weight, const float* first, Size iterations, float* work, float* course,
+                            float* gains);
 
     void (*link_energy)(Links, const float* channel, float* energy);
     void (*descend_links)(Links, float* channel, float* momentum, const float* slope, float step, float inertia,

@@ -98,6 +98,24 @@ void bind_rows(py::module_& m) {
         return sums.array;
     }, "matrix"_a, "Each row's sum.");
 
+    m.def("neighbour_products", [](py::array matrix) {
+        const Rows rows = rows_of(matrix, "matrix");
+        Output<Sample> products({rows.rows});
+        run(&Kernels::neighbour_products, rows, products.data);
+        return products.array;
+    }, "matrix"_a, "The inner product of each row with the conjugate of the next one. The last row's is 0.");
+
+    m.def("power_iteration", [](py::array matrix, py::array weight, py::array first, unsigned iterations) {
+        const Rows rows = rows_of(matrix, "matrix");
+        Output<Sample> work({3 * rows.length}), course({rows.length}), gains({rows.rows});
+        run(&Kernels::power_iteration, rows, input<float>(weight, "weight", {rows.rows}),
+            input<Sample>(first, "first", {rows.length}), static_cast<Size>(iterations), work.data, course.data,
+            gains.data);
+        return py::make_tuple(course.array, gains.array);
+    }, "matrix"_a, "weight"_a, "first"_a, "iterations"_a,
+    "From `first`, repeat course = conj(matrix @ conj(course)) * weight @ matrix. Returns the course at unit norm,\n"
+    "and matrix @ conj(course).");
+
     m.def("row_energy", [](py::array matrix) {
         const Rows rows = rows_of(matrix, "matrix");
         Output<float> energy({rows.rows});

@@ -67,5 +67,49 @@ void row_energy(Rows in, float* energy) {
     }
 }
 
+void neighbour_products(Rows in, float* products) {
+    for (Size r = 0; r < in.rows; ++r) {
+        const Size length = r + 1 < in.rows ? in.length : 0;
+        const float *row = in.data + 2 * r * in.stride, *next = length ? row + 2 * in.stride : row;
+        float re = 0, im = 0;
+#pragma omp simd reduction(+ : re, im)
+        for (Size i = 0; i < length; ++i) {
+            re += row[2 * i] * next[2 * i] + row[2 * i + 1] * next[2 * i + 1];
+            im += row[2 * i + 1] * next[2 * i] - row[2 * i] * next[2 * i + 1];
+        }
+        products[2 * r] = re, products[2 * r + 1] = im;
+    }
+}
+
+// With j * course at hand, a complex inner product is two real ones. The next course is likewise kept as two sums,
+// by_real - j * by_imaginary. `work` holds these three rows.
+void power_iteration(Rows in, const float* weight, const float* first, Size iterations, float* work, float* course,
+                     float* gains) {
+    const Size floats = 2 * in.length;
+    float *rotated = work, *by_real = work + floats, *by_imaginary = work + 2 * floats;
+    for (Size i = 0; i < floats; ++i) by_real[i] = first[i], by_imaginary[i] = 0;
+    for (Size pass = 0; pass <= iterations; ++pass) {
+        double energy = 0;
+        for (Size i = 0; i < floats; i += 2) {
+            course[i] = by_real[i] + by_imaginary[i + 1], course[i + 1] = by_real[i + 1] - by_imaginary[i];
+            energy += static_cast<double>(course[i]) * course[i] + static_cast<double>(course[i + 1]) * course[i + 1];
+        }
+        const double scale = energy > 0 ? 1 / __builtin_sqrt(energy) : 0;
+        for (Size i = 0; i < floats; ++i) course[i] = static_cast<float>(scale * course[i]), by_real[i] = by_imaginary[i] = 0;
+        for (Size i = 0; i < floats; i += 2) rotated[i] = -course[i + 1], rotated[i + 1] = course[i];
+        for (Size r = 0; r < in.rows; ++r) {
+            const float* row = in.data + 2 * r * in.stride;
+            float re = 0, im = 0;
+#pragma omp simd reduction(+ : re, im)
+            for (Size i = 0; i < floats; ++i) re += row[i] * course[i], im += row[i] * rotated[i];
+            gains[2 * r] = re, gains[2 * r + 1] = im;
+            if (pass == iterations) continue;
+            re *= weight[r], im *= weight[r];
+#pragma omp simd
+            for (Size i = 0; i < floats; ++i) by_real[i] += re * row[i], by_imaginary[i] += im * row[i];
+        }
+    }
+}
+
 }  // namespace
 }  // namespace jad

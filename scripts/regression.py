@@ -33,6 +33,7 @@ OFFSETS = {"offset_hz": 190, "timing_s": 2e-6}
 FIELD = {**OFFSETS, "delay_spread_s": 3e-7, "speed_m_s": 0.83}
 MUNICH = {"channels": str(TOP / "examples" / "munich.npz")}
 LAB = {"users": 64, "aps": 4, "antennas_per_ap": 2, "pilot_len": 20, "data_len": 100}
+TESTBED, TESTBED_SITE = LAB | {"data_len": 200, "code": "1/2"}, {"activity": 0.06, "area_m": 100, **FIELD}
 SMALL = {"users": 32, "aps": 4, "pilot_len": 16, "data_len": 48}
 HALL = {"users": 200, "aps": 42, "antennas_per_ap": 1, "pilot_len": 20, "data_len": 100}
 
@@ -67,6 +68,9 @@ ROWS = {
     "empty lab": Row(200, LAB | {"code": "1/2"}, {"activity": 0, **FIELD}),
     "DU-JAD P=20": Row(40, {"aps": 20}, {}, 1, "du-jad"),
     "DU-JAD Munich": Row(12, {"aps": 30}, MUNICH, None, "du-jad"),
+    "DU-JAD lab coded": Row(60, LAB | {"code": "1/2"}, {"activity": 0.14, "area_m": 100, **FIELD}, None, "du-jad"),
+    "testbed interferers": Row(40, TESTBED, TESTBED_SITE | {"interferers": 2, "interferer_db": 40}),
+    "P=20 interferer": Row(12, {"aps": 20}, {"interferers": 1, "interferer_db": 10}),
 }
 
 Measured = dict[str, np.ndarray]

@@ -5,7 +5,7 @@ import warnings
 from typing import Any
 
 from gnuradio import jad
-from regression import FIELD, HALL, LAB, MUNICH, OFFSETS, ROWS, Row, pool, scenario
+from regression import FIELD, HALL, LAB, MUNICH, OFFSETS, ROWS, TESTBED, TESTBED_SITE, Row, pool, scenario
 
 SEEDS = (1, 2, 3)
 CODED, SMALL_SITE = {"code": "1/2"}, {"activity": 0.1, "area_m": 100}
@@ -37,6 +37,17 @@ TABLES = {
         "5 Hz linewidth": Row(50, CODED | {"aps": 40}, FIELD | {"linewidth_hz": 5}),
         "3 bits": Row(50, CODED | {"aps": 40}, FIELD | {"fronthaul_bits": 3}),
     },
+    "du-jad": {
+        f"{name}, {detector}": Row(frames, sizes, settings, None, detector)
+        for name, frames, sizes, settings in (
+            ("P=40, coded", 50, CODED | {"aps": 40}, FIELD),
+            ("P=20, coded", 40, CODED | {"aps": 20}, FIELD),
+            ("P=40, uncoded", 40, {"aps": 40}, FIELD),
+            ("testbed", 400, TESTBED, TESTBED_SITE),
+            ("testbed, APs off", 400, TESTBED, TESTBED_SITE | APS_OFF),
+        )
+        for detector in ("du-jad", "turbo")
+    },
     "radios": {
         **{
             f"{network}, {radios}": Row(frames, sizes, site | settings)
@@ -61,7 +72,9 @@ def _counts(table: str, name: str, seed: int) -> jad.ErrorCounts:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("table", choices=TABLES, help="The page of the manual that has the table.")
+    parser.add_argument(
+        "table", choices=TABLES, help="The page of the manual that has the table. du-jad is on the page radios."
+    )
     table = parser.parse_args().table
     with pool(None) as workers:
         jobs = {name: [workers.submit(_counts, table, name, seed) for seed in SEEDS] for name in TABLES[table]}

@@ -292,3 +292,16 @@ def test_bcjr_over_several_windows_reads_the_same_backwards(rng):
     llr = rng.normal(0, 3, (3, 700, 2)).astype(np.float32)
     mirrored = k.bcjr(llr[:, ::-1].copy(), (0b1011011, 0b1111001))[0]
     assert_allclose(k.bcjr(llr, (109, 79))[0], mirrored[:, ::-1], atol=1e-3)
+
+
+@pytest.mark.parametrize(("rows", "length"), [(1, 1), (3, 19), (9, 64), (0, 5), (4, 0)])
+def test_products_of_neighbouring_rows_and_the_power_iteration(rng, rows, length):
+    matrix, weight = normal(rng, rows, length + 3)[:, :length], rng.random(rows, np.float32)
+    close(k.neighbour_products(matrix), (matrix * np.vstack([matrix[1:], 0 * matrix[:1]]).conj()).sum(axis=1))
+    first = expected = normal(rng, length)
+    for _ in range(3):
+        expected = (matrix @ expected.conj()).conj() * weight @ matrix
+    expected = expected / (np.linalg.norm(expected) or 1)
+    course, gains = k.power_iteration(matrix, weight, first, 3)
+    close(course, expected)
+    close(gains, matrix @ expected.conj())

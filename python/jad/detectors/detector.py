@@ -17,7 +17,8 @@ from .stages.capacity import max_users
 from .stages.explanation import Explanation
 from .stages.goodness_of_fit import fits
 from .stages.interference.courses import Courses, bursts
-from .stages.interference.search import Outcome, search
+from .stages.interference.examination import Outcome
+from .stages.interference.search import search
 from .stages.interference.suppressed import Suppressed
 from .stages.interference.suspicion import WatchConfig, trace_in_explanation
 from .stages.interference.trace import Trace

@@ -8,6 +8,8 @@ course. A DC offset is the case where that course is a constant.
     nulling      the sidelobe canceller, which takes one direction out of the antennas' space
     courses      what is left of an interferer has a known time course, and is fitted together with the users
     suppressed   a frame with its nulls and courses
-    attribution  whether a suppressed signal was foreign after all
+    offset       a DC offset in the samples themselves
+    attribution  the tests of whether a signal is a user's
+    examination  whether the nulls of a detection stand
     search       the loop around a detector that joins these steps
 """

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._kernels import row_energy, row_sums, scale_rows
+from ...._kernels import neighbour_products, power_iteration, row_energy, row_sums
 from ..linear import POWER_ITERATIONS, noise_edge
 
 COHERENT = 0.8
@@ -48,39 +48,36 @@ def find_trace(residual: np.ndarray, aps: int, threshold: float, gap: float, dc:
         gap: the least ratio of the first squared singular value to the third, or 0.
         dc: whether to look for a DC offset.
     """
-    (antennas, length), power = residual.shape, row_energy(residual) + np.float32(1e-30)
-    unit = scale_rows(residual, power**-0.5)
-    coherence = np.append(abs(np.einsum("ar,ar->a", unit[:-1], unit[1:].conj())) ** 2, 0)
-    coherence[antennas // aps - 1 :: antennas // aps] = 0
+    (antennas, length), weight = residual.shape, 1 / (row_energy(residual) + np.float32(1e-30))
+    coherence, size = abs(neighbour_products(residual)) * weight, antennas // aps
+    coherence[:-1] *= coherence[:-1] * weight[1:] / weight[:-1]
+    coherence[size - 1 :: size] = 0
     # An interferer at one access point is slow to emerge, unless the iteration starts from one of its antennas.
-    course, share = _strongest(unit, unit[coherence.argmax()], POWER_ITERATIONS)
-    local = coherence.max() > max(COHERENT, 1 - (1e-4 / antennas) ** (1 / max(length - 1, 1)))
-    strong = share.sum() * length > threshold * noise_edge(residual.shape)[0]
-    if strong and gap and not local and min(residual.shape) > 2:
-        strong = (size := np.linalg.svd(unit, compute_uv=False) ** 2)[0] > gap * size[2]
-    if strong := strong or local:
+    course, direction = power_iteration(residual, weight, residual[start := coherence.argmax()], POWER_ITERATIONS)
+    local = coherence[start] > max(COHERENT, 1 - (1e-4 / antennas) ** (1 / max(length - 1, 1)))
+    share = abs(direction) ** 2 * weight
+    strong = local or share.sum() * length > threshold * noise_edge(residual.shape)[0]
+    if strong := strong and (local or not gap or _has_gap(residual, weight, course, gap)):
         for _ in range(3):  # As in factor analysis, the antennas are weighted by what is left on them.
-            weight = power / _floor(power, share, aps)
-            course, share = _strongest(scale_rows(unit, weight**0.5), course, POWER_ITERATIONS)
-            share /= weight
-    if dc and _is_constant(constant := abs(row_sums(unit)) ** 2 / length, length) and 2 * constant.sum() > share.sum():
-        return Trace.of_the_mean(residual)
-    return Trace(residual @ course.conj(), course) if strong else None
+            left = (np.maximum(1 - share, 1e-6) / weight).reshape(aps, -1).mean(axis=1).repeat(size)
+            course, direction = power_iteration(residual, 1 / left, course, POWER_ITERATIONS)
+            share = abs(direction) ** 2 * weight
+    if dc:
+        constant = abs(row_sums(residual)) ** 2 * weight / length
+        if 2 * constant.sum() > share.sum() and _is_constant(constant, length):
+            return Trace.of_the_mean(residual)
+    return Trace(direction, course) if strong else None
 
 
-def _floor(power: np.ndarray, share: np.ndarray, aps: int) -> np.ndarray:
-    """(MP,) what is left of `power` without its `share`, averaged over each access point's antennas."""
-    return (power * np.maximum(1 - share, 1e-6)).reshape(aps, -1).mean(axis=1).repeat(len(power) // aps)
-
-
-def _strongest(unit: np.ndarray, course: np.ndarray, iterations: int) -> tuple[np.ndarray, np.ndarray]:
-    """The first right singular vector by power iteration from `course`, and its share (MP,) of each row's energy."""
-    gains = unit @ course.conj()
-    for _ in range(iterations):
-        course = gains.conj() @ unit
-        course *= np.float32((np.vdot(course, course).real + 1e-30) ** -0.5)
-        gains = unit @ course.conj()
-    return course, abs(gains) ** 2
+def _has_gap(residual: np.ndarray, weight: np.ndarray, course: np.ndarray, gap: float) -> bool:
+    """Whether the first squared singular value of the weighted rows exceeds `gap` times the third, by deflation."""
+    powers = []
+    for _ in range(3):
+        course, direction = power_iteration(residual, weight, course, 3 * POWER_ITERATIONS)
+        powers.append(abs(direction) ** 2 @ weight)
+        residual = residual - np.outer(direction, course)
+        course = residual[(row_energy(residual) * weight).argmax()]
+    return bool(powers[0] > gap * powers[2])
 
 
 def _is_constant(share: np.ndarray, length: int) -> bool:
