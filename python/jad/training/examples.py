@@ -88,8 +88,8 @@ class Emulated(Examples):
 class Spread(Examples):
     """A new format, load and site for each frame.
 
-    Two in five are the paper's frame at its hardest, with about one antenna for each user. Of the others, a third
-    have the paper's sizes, half come from impaired radios, and a quarter are coded.
+    One in six is the paper's frame at its hardest, with about one antenna for each user. Of the others, a third
+    have the paper's sizes, a third come from impaired radios, and a quarter are coded.
     """
 
     def example(self, seed: int, index: int, validation: bool = False) -> Example:
@@ -98,7 +98,7 @@ class Spread(Examples):
         def between(low: float, high: float) -> float:
             return low * (high / low) ** rng.random()
 
-        if index % 5 < 2:
+        if rng.random() < 1 / 6:
             frame = (scenario := Scenario(FrameFormat(aps=round(between(18, 28))))).frame(SEED_OFFSET + seed, index)
             return Example(scenario.format, frame.received, frame.active, frame.symbols)
         if index % 3 == 0:
@@ -116,7 +116,7 @@ class Spread(Examples):
                 shadowing_db=rng.uniform(4, 10),
                 power_control_db=rng.uniform(6, 20),
             )
-        fmt, radios = scenario.format, _impairments(rng) if index % 8 < 4 else {}
+        fmt, radios = scenario.format, _impairments(rng) if rng.random() < 1 / 3 else {}
         code = ("1/2", "1/2", "3/4", "1/3")[rng.integers(4)] if index % 4 == 0 and fmt.data_len >= 70 else None
         if radios or code:  # A code bears a higher load, and frames without errors would teach nothing.
             fmt = FrameFormat(*sizes(fmt).values(), waveform=Waveform() if radios else None, code=code)
@@ -125,7 +125,7 @@ class Spread(Examples):
             )
         scenario = replace(scenario, tx_power_w=scenario.tx_power_w * max(between(0.01, 100), 1))
         frame = scenario.frame(SEED_OFFSET + seed, index)
-        received = _correlated(fmt, frame, rng) if rng.random() < 0.5 and not radios else frame.received
+        received = _correlated(fmt, frame, rng) if rng.random() < 0.7 and not radios else frame.received
         return Example(scenario.format, received, frame.active, frame.symbols)
 
     def formats(self) -> Sequence[FrameFormat]:

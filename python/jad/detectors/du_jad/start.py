@@ -12,7 +12,7 @@ from ...frames.constellation import QPSK
 from ...frames.format import FrameFormat
 from ..baselines.fbs_zf import FbsZf
 from ..stages.amp import AmpConfig, amp_estimate
-from ..stages.blind_noise import noise_in_pilots
+from ..stages.blind_noise import blind_amp, noise_in_pilots
 from ..stages.covariance import STRONG, covariance_estimate
 from ..stages.ep import lmmse_equalise
 from ..stages.level import typical_energy
@@ -102,7 +102,7 @@ class AmpStart:
         self._format, self._config = fmt, replace(AMP, shortcuts=shortcuts)
 
     def __call__(self, samples: np.ndarray, ramps: Ramps | None = None, blind: bool = False) -> Start:
-        fmt, estimate = self._format, amp_estimate(self._format, samples, self._config, ramps)
+        fmt, estimate = self._format, (blind_amp if blind else amp_estimate)(self._format, samples, self._config, ramps)
         stalled = partial(_has_stalled, fmt, samples, estimate.noise)
         if stalled(1) and (not blind or stalled(_weak_directions(samples))):
             estimate = covariance_estimate(fmt, samples, AMP.max_iterations)._replace(ramps=ramps)

@@ -4,16 +4,27 @@ import numpy as np
 
 from ..._kernels import link_energy, product, scale_rows
 from ...frames.format import FrameFormat
-from .amp import AmpConfig, amp_estimate
+from .amp import AmpConfig, PilotEstimate, amp_estimate
 from .explanation import Explanation
 from .linear import ap_power
 from .links import links_for
 from .noise import Noise, estimate_noise
+from .ramps import Ramps
+
+GAIN = np.float32(4)
+"""AMP takes the noise to have at least unit power. Turbo corrects that guess in its rounds, but the other algorithms
+cannot. So AMP gets their samples with this gain, which allows for an SNR of 30 dB at an antenna."""
+
+
+def blind_amp(fmt: FrameFormat, samples: np.ndarray, config: AmpConfig, ramps: Ramps | None = None) -> PilotEstimate:
+    """`amp_estimate` for `samples` (MP, R) that were whitened by a first guess at their noise."""
+    found = amp_estimate(fmt, GAIN * samples, config, ramps)
+    return found._replace(channel=found.channel / GAIN, power=found.power / GAIN**2, noise=found.noise / GAIN**2)
 
 
 def noise_in_pilots(fmt: FrameFormat, samples: np.ndarray) -> np.ndarray:
     """(MP,) the power σ² that AMP leaves in the pilots of `samples` (MP, R). It includes the channel's errors."""
-    return amp_estimate(fmt, samples, AmpConfig(tolerance=AmpConfig.stalled)).noise.repeat(fmt.antennas_per_ap)
+    return blind_amp(fmt, samples, AmpConfig(tolerance=AmpConfig.stalled)).noise.repeat(fmt.antennas_per_ap)
 
 
 def with_noise(fmt: FrameFormat, explained: Explanation, unit: np.ndarray) -> Explanation:

@@ -25,6 +25,8 @@ def iterate(setup: Setup, estimate: Estimate) -> tuple[Estimate, StopReason | Tr
                 # An unfinished round is worse than the last whole one, unless it has already decoded a packet.
                 return estimate if estimate.decoded_since(before) else before, "time_limit"
         variances.append(estimate.signals.symbols.mean_variance())
-        if reason := stop_reason(setup, before, estimate, variances) or trace_in_round(setup, estimate, len(variances)):
+        if reason := stop_reason(setup, before, estimate, variances) or trace_in_round(
+            setup, before, estimate, len(variances)
+        ):
             return estimate, reason
     return estimate, "time_limit"

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from ..._kernels import product, take_columns
 from ...frames.frame import StopReason
 from ..stages.capacity import NEIGHBOURHOOD
 from ..stages.explanation import CONVERGED_VARIANCE
+from ..stages.interference.attribution import matches_pilots
 from ..stages.interference.suspicion import trace_in_frame
 from ..stages.interference.trace import Trace
 from .estimate import Estimate, Setup
@@ -39,12 +41,25 @@ def stop_reason(setup: Setup, before: Estimate, after: Estimate, variances: list
     return "max_iterations" if left <= 0 else None
 
 
-def trace_in_round(setup: Setup, estimate: Estimate, rounds: int) -> Trace | None:
-    """The trace of an interferer that the pilots did not show, as of a burst, after this many `rounds`.
+def trace_in_round(setup: Setup, before: Estimate, after: Estimate, rounds: int) -> Trace | None:
+    """The trace of an interferer that AMP did not show, in the round from `before` to `after`, which makes `rounds`.
 
     Only one round looks. It is the second if a signal has been suppressed, since the first still fits its remainder.
+    Once most CRCs hold, the other users are put back into the residual, because they may stand in for an interferer.
     """
-    if not (watch := setup.config.watch) or rounds != (2 if setup.courses else 1) or not estimate.fit:
+    if not (watch := setup.config.watch) or rounds != (2 if setup.courses else 1) or not after.fit:
         return None
-    trace = trace_in_frame(setup.format, estimate.fit.residual, estimate.channel, setup.courses, watch, done=False)
-    return trace and trace.scaled(estimate.noise.power**0.5)
+    (channel, *_), sent, residual = after.fit
+    known = after.signals.prior.known(before.signals.users)
+    if known.any() and known.all():  # The residual is older than these packets, and the rounds are about to end.
+        return None
+    if 2 * known.sum() > len(known):
+        residual, channel = (
+            residual + product(take_columns(channel, (~known).nonzero()[0]), sent[~known]),
+            channel[:, known],
+        )
+    trace = trace_in_frame(setup.format, residual, channel, setup.courses, watch, done=False)
+    # If a few pilots are most of the trace, it comes from users whom the next rounds will add or decode.
+    if trace is None or matches_pilots(setup.format, trace.course, several=True, least=0.7):
+        return None
+    return trace.scaled(after.noise.power**0.5)

@@ -31,10 +31,11 @@ def _match_by_chance(fmt: FrameFormat, count: int) -> float:
     return 1 - (CHANCE / trials) ** (1 / max(fmt.pilot_len - count, 1))
 
 
-def matches_pilots(fmt: FrameFormat, course: np.ndarray, several: bool = False) -> bool:
+def matches_pilots(fmt: FrameFormat, course: np.ndarray, several: bool = False, least: float = 0) -> bool:
     """Whether the first R_P entries of `course` are one pilot, or else `several`, by orthogonal matching pursuit.
 
-    Entries that hold only a trifle of the course's energy match nothing.
+    The pilots must hold more than chance gives, and at least the share `least`. Entries that hold only a trifle
+    of the course's energy match nothing.
     """
     left = head = course[: fmt.pilot_len]
     energy = max(np.vdot(head, head).real, np.vdot(course, course).real * fmt.pilot_len / (4 * len(course)))
@@ -43,7 +44,7 @@ def matches_pilots(fmt: FrameFormat, course: np.ndarray, several: bool = False) 
     for count in range(1, min(most, fmt.users) + 1):
         chosen.append(int(abs(fmt.pilots @ left.conj()).argmax()))
         fitted = np.linalg.lstsq(fmt.pilots[chosen].T, head, rcond=None)[0] @ fmt.pilots[chosen]
-        limit = _match_by_chance(fmt, count)
+        limit = max(_match_by_chance(fmt, count), least)
         if np.vdot(fitted, fitted).real > (min(limit, 0.8) if count == 1 else limit) * energy:
             return True
         left = head - fitted

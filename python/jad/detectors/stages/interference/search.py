@@ -92,6 +92,8 @@ def _steps(
             return [*steps, (suppressed, result.but(verdict=True) if is_idle(suppressed, result) else result)]
         elif not budget.allows_repeat():
             return [*steps, (suppressed, result.but(stop_reason="time_limit"))]
+        elif foreign_courses(fmt, Outcome(suppressed, result)) is None:  # Further nulls would only hide more users.
+            return [*steps, (suppressed, result)]
         steps.append((suppressed, result))
         if not trace.constant and len(suppressed.nulls) >= min(frame.live().sum() // 2, MAX_INTERFERERS):
             return steps

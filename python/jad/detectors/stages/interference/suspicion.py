@@ -83,8 +83,6 @@ def trace_in_frame(
     trace = find_trace(residual, fmt.aps, threshold, 0 if done else config.gap, dc=done and not courses)
     if trace is None or trace.constant:
         return trace
-    if not done and matches_pilots(fmt, trace.course):  # The next round will add this user.
-        return None
     beam = trace.direction.conj() / (row_energy(residual) + 1e-30)
     beam *= (beam * trace.direction).real > -np.log(
         CHANCE
