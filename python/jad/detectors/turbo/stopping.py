@@ -59,7 +59,12 @@ def trace_in_round(setup: Setup, before: Estimate, after: Estimate, rounds: int)
             channel[:, known],
         )
     trace = trace_in_frame(setup.format, residual, channel, setup.courses, watch, done=False)
-    # If a few pilots are most of the trace, it comes from users whom the next rounds will add or decode.
-    if trace is None or matches_pilots(setup.format, trace.course, several=True, least=0.7):
+    if not trace:
+        return None
+    # If a few pilots are most of the trace, it comes from users whom the next rounds will add or decode. A burst spoils
+    # the fit, and so leaves pilots in the residual too, but those are weaker than the rest of its course.
+    power = abs(trace.course) ** 2
+    even = power[: setup.format.pilot_len].mean() > 0.6 * power.mean()
+    if even and matches_pilots(setup.format, trace.course, several=True, least=0.7):
         return None
     return trace.scaled(after.noise.power**0.5)

@@ -77,8 +77,13 @@ def _level(outcome: Outcome, foreign: np.ndarray, of_users: Callable[[np.ndarray
 
 
 def is_beyond_doubt(fmt: FrameFormat, outcome: Outcome, foreign: np.ndarray) -> bool:
-    """Whether the frame fits, nearly all users have settled, and the suspects can be neither users nor their errors."""
+    """Whether the frame fits, nearly all users have settled, and the suspects can be neither users nor their errors.
+
+    Some packets are enough if the suspects are far stronger than any user. The frame as it is would not give more.
+    """
     explained = outcome.explained
+    if explained.payloads and _level(outcome, foreign, np.max) > 10:
+        return True
     converged = np.count_nonzero(explained.variance[explained.active] < CONVERGED_VARIANCE)
     settled = len(explained.payloads) if fmt.code else converged
     return bool(
