@@ -106,7 +106,7 @@ def _radios(signal: Signal | None, shared: bool, seed: int) -> np.ndarray:
         return gains * np.array(signals)[:, None]
 
     with tempfile.TemporaryDirectory() as folder:
-        *paths, log, _ = write_air(folder, NETWORKS["testbed"][0], seed, range(70), signal and foreign)
+        *paths, log, _ = write_air(folder, NETWORKS["testbed"][0], seed, range(50), signal and foreign)
         sent = {tuple(json.loads(line).values()) for line in log.read_text().splitlines()}
         frames = list(AirCaptures(paths, format=Path(folder) / "network.json").frames())
     delivered = []

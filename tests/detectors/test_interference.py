@@ -125,3 +125,10 @@ def test_a_time_limit_still_gives_a_detection(limit):
     frame = replace(TESTBED, interferers=1).frame(7, 1)
     found = jad.make_detector("turbo", FMT, None, time_limit_s=limit)(frame.received)
     assert (found.timed_out, found.interferers) == ((True, 0) if limit < 1 else (False, 1))
+
+
+@pytest.mark.parametrize("fault", ["other pilots", "I and Q swapped"])
+def test_uncoded_users_that_cannot_be_read_are_not_nulled_until_the_rest_seems_to_fit(fault):
+    fmt = replace(SMALL, pilots=normal(np.random.default_rng(0), 32, 16)) if fault == "other pilots" else SMALL
+    frames, detector = busy(jad.Scenario(SMALL, area_m=100), 20), jad.make_detector("turbo", fmt, None)
+    assert sum(detector(frame.received.conj() if fmt is SMALL else frame.received).fits for frame in frames) <= 2

@@ -107,6 +107,8 @@ class Detector:
         fmt, samples = self.format, frame.samples
         if not trace_in_explanation(fmt, samples, explained):
             return False
+        if fmt.code and not explained.found.fits:  # Most CRCs have failed.
+            return True
         strong = trace_in_explanation(fmt, samples, explained, config=WatchConfig(in_pilots=np.inf, in_data=8))
         if strong and (strong.constant or not bursts(strong.course).all()):
             return True

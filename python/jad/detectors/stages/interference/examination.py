@@ -42,9 +42,9 @@ def is_idle(suppressed: Suppressed, explained: Explanation) -> bool:
 
 
 def seems_ours(fmt: FrameFormat, constellation: Constellation, outcome: Outcome) -> bool:
-    """Whether the detection has failed, and the suspects are users that it could not read, as after a slip."""
+    """Whether no CRC vouches for the format, and the suspects look like users that could not be read."""
     (_, nulls, references, *_), explained = outcome
-    if references is None or not nulls or (explained.active.any() and explained.found.fits):
+    if references is None or not nulls or explained.payloads:
         return False
     return holds_our_modulation(fmt, beside_users(references, explained), constellation)
 

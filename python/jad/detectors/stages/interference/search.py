@@ -47,7 +47,7 @@ def search(
         steps = [step for step in steps if not step[0].nulls]
         best = _finished(detect, *steps[-1])
     # A wrong null can hide users, whose signals then seem to be the earlier suspects. So one is dropped at a time.
-    while (foreign := foreign_courses(fmt, best)) is None:
+    while (foreign := foreign_courses(fmt, best)) is None or seems_ours(fmt, constellation, best):
         steps.pop()
         best = _finished(detect, *steps[-1])
     if len(foreign) and isinstance(steps[0][1], Trace) and is_beyond_doubt(fmt, best, foreign):
