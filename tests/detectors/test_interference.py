@@ -49,7 +49,7 @@ def test_any_kind_of_signal_is_suppressed_whatever_the_gains(kind, antennas):
     rng, frames = np.random.default_rng(7), []
     for frame in busy(TESTBED, 10):
         channel, gains = np.zeros(8, complex), 1e-4 * 10 ** (rng.uniform(-10, 10, 4).repeat(2)[:, None] / 20)
-        channel[antennas] = normal(rng, 8)[antennas]
+        channel[antennas] = np.exp(2j * np.pi * rng.random(8))[antennas]
         foreign = np.outer(channel / np.linalg.norm(channel), COURSES[kind](rng)) * (1000 * typical(frame)) ** 0.5
         frames.append(replace(frame, received=gains * (frame.received + foreign)))
     check(jad.make_detector("turbo", FMT, None), frames, 1)

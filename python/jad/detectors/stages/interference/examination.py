@@ -59,6 +59,9 @@ def foreign_courses(fmt: FrameFormat, outcome: Outcome) -> np.ndarray | None:
         return None
     noise = row_energy(explained.residual) * explained.scale**2
     users = abs(found.channel[:, found.active]).astype(float)
+    # Without a CRC, several suspects that are about as strong as the users may be users with other pilots.
+    if not fmt.code and len(nulls) > 1 and _level(outcome, courses, np.max) < 4:
+        return None
     may_slip = not fmt.code and _level(outcome, courses, np.sum) < 1
     for null, course in zip(nulls, courses, strict=True):
         unit = (null.amplitude[null.antenna] / null.amplitude) ** 2
