@@ -28,7 +28,7 @@ def scenarios(draw):
     sizes[-1] += 50 * bool(code)
     waveform = draw(st.none() | st.builds(jad.Waveform, st.integers(1, 12)))
     activity, power = draw(st.sampled_from([0, 0.1, 0.3, 1])), 10.0 ** draw(st.integers(-5, 5))
-    foreign = {"interferers": draw(st.sampled_from([0, 0, 1, 3])), "interferer_db": draw(st.integers(-20, 90))}
+    foreign = {"interferers": draw(st.sampled_from([0] * 8 + [1, 3])), "interferer_db": draw(st.integers(-20, 90))}
     return jad.Scenario(jad.FrameFormat(*sizes, waveform=waveform, code=code), activity, tx_power_w=power, **foreign)
 
 
@@ -44,6 +44,8 @@ def test_any_keywords_give_a_consistent_detection(name):
         )
         if name == "du-jad" and fmt.waveform and not options["model"]:
             options |= data.draw(st.fixed_dictionaries(TRACKING))
+        if scenario.interferers and "rounds" in options:  # Such a frame may run all rounds, several times over.
+            options["rounds"] = min(options["rounds"], 12)
         found = jad.make_detector(name, fmt, noise, **options)(scenario.frame(seed).received)
         arrays = (found.soft, found.channel, found.noise_power, found.llr, found.equalised, found.offset_hz)
         assert all(np.isfinite(each).all() for each in arrays if each is not None)

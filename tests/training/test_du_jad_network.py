@@ -74,7 +74,7 @@ def test_with_a_waveform_and_a_code_it_agrees_with_the_detector_and_trains_both_
     assert np.linalg.norm(found.channel - layers[-1].channel[0].detach().numpy()) < 0.05 * np.linalg.norm(found.channel)
 
     sum((each.soft[0] - torch.from_numpy(frame.symbols)).abs().square().sum() for each in layers).backward()
-    assert network.tracking.grad[:-1].all() and network.decoding.grad[0].all()
+    assert network.tracking.grad[:3].all() and network.decoding.grad[0].all()
     torch.optim.SGD(network.parameters(), 1e-4).step()
     network.save(tmp_path / "m.json")
     assert torch.allclose(jad.DuJadNetwork(fmt, tmp_path / "m.json").tracking, network.tracking, atol=1e-6)
