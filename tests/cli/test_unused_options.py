@@ -45,7 +45,7 @@ def test_what_would_have_no_effect_is_refused_before_anything_is_written(tmp_pat
 
 
 def test_the_link_demo_uses_the_detector_that_is_named():
-    done = cli("demo", "--link", "--say", "Hello", "--detector", "du-jad", "--json")
+    done = cli("demo", "--link", "--say", "Hello", "--detector", "amp-zf", "--json")
     (packet,) = json.loads(done.stdout)["received"]
     assert (packet["text"], "offset_hz" in packet) == ("Hello", False)  # Turbo would report an offset.
 
