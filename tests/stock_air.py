@@ -11,16 +11,22 @@ from streams import stored
 
 FORMAT = jad.FrameFormat(64, 4, 2, 20, 100, waveform=jad.Waveform(), code="1/2")
 RATE, PERIOD, MARGIN = 960e3, 19200, 8
+BUFFER = 2048
 EARLY = 3
 """Samples by which a channel_model's resampler brings its output forward."""
 
 
 class Traffic(gr.sync_block):
-    """Passes the beacon on, and in each period hands each user a packet with the chance `activity`."""
+    """Passes the beacon on, and in each period hands each user a packet with the chance `activity`.
+
+    The transmitters run ahead of this block or behind it by what the buffers hold. Those are kept short, and the
+    packets are handed over far from a transmitter's deadline, so that the packets of two periods never share a frame.
+    """
 
     def __init__(self, senders, periods, activity, rng):
         super().__init__("traffic", [np.complex64], [np.complex64])
         self.senders, self.periods, self.activity, self.rng, self.sent = senders, periods, activity, rng, set()
+        self.set_max_output_buffer(BUFFER)
 
     def work(self, inputs, outputs):
         period, at = divmod(self.nitems_read(0), PERIOD)
@@ -50,6 +56,8 @@ def connect_user(graph, traffic, sender, timing, rng):
         heard = channels.channel_model(0.08, -turns, 1 - clock, late(0), int(rng.integers(1, 2**20)))
         radio = channels.channel_model(0, turns, 1 + clock, late(rng.uniform(0, 2e-6) * RATE))
         graph.connect(traffic, heard, sender)
+    for block in (sender, radio):
+        block.set_max_output_buffer(BUFFER)
     graph.connect(sender, radio)
     return radio
 

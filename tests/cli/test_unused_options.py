@@ -44,10 +44,11 @@ def test_what_would_have_no_effect_is_refused_before_anything_is_written(tmp_pat
     assert not list(tmp_path.iterdir())
 
 
-def test_the_link_demo_uses_the_detector_that_is_named():
-    done = cli("demo", "--link", "--say", "Hello", "--detector", "amp-zf", "--json")
+@pytest.mark.parametrize(("name", "tracks"), [("amp-zf", False), ("du-jad", True)])
+def test_the_link_demo_uses_the_detector_that_is_named(name, tracks):
+    done = cli("demo", "--link", "--say", "Hello", "--detector", name, "--json")
     (packet,) = json.loads(done.stdout)["received"]
-    assert (packet["text"], "offset_hz" in packet) == ("Hello", False)  # Turbo would report an offset.
+    assert (packet["text"], "offset_hz" in packet) == ("Hello", tracks)
 
 
 def test_an_archives_suffix_is_obeyed_in_any_case(tmp_path):

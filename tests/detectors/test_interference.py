@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio import jad
+from gnuradio.jad.detectors.budget import Budget
 from gnuradio.jad.detectors.diagnosis import likely_cause
+from gnuradio.jad.detectors.stages.interference import search
 from support import EASY, FIELD, SMALL, TOP, errors, frames_of, normal
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -130,5 +132,32 @@ def test_a_time_limit_still_gives_a_detection(limit):
 @pytest.mark.parametrize("fault", ["other pilots", "I and Q swapped"])
 def test_uncoded_users_that_cannot_be_read_are_not_nulled_until_the_rest_seems_to_fit(fault):
     fmt = replace(SMALL, pilots=normal(np.random.default_rng(0), 32, 16)) if fault == "other pilots" else SMALL
-    frames, detector = busy(jad.Scenario(SMALL, area_m=100), 20), jad.make_detector("turbo", fmt, None)
-    assert sum(detector(frame.received.conj() if fmt is SMALL else frame.received).fits for frame in frames) <= 2
+    frames, detector = busy(jad.Scenario(SMALL, area_m=100), 30), jad.make_detector("turbo", fmt, None)
+    assert sum(detector(frame.received.conj() if fmt is SMALL else frame.received).fits for frame in frames) <= (
+        2 if fmt is SMALL else 0
+    )
+
+
+def test_a_null_that_there_is_no_time_to_take_back_counts_only_if_it_holds_an_interferer(monkeypatch):
+    steps = search._steps
+
+    def then_out_of_time(*arguments):
+        monkeypatch.setattr(Budget, "is_spent", lambda _: False)
+        result = steps(*arguments)
+        monkeypatch.setattr(Budget, "is_spent", lambda _: True)
+        return result
+
+    monkeypatch.setattr(search, "_steps", then_out_of_time)
+    detector = jad.make_detector("turbo", FMT, None)
+    found = detector(replace(TESTBED, interferers=1).frame(7, 1).received)
+    assert (found.timed_out, found.interferers) == (True, 1)
+
+    other = replace(TESTBED, format=replace(FMT, pilots=normal(np.random.default_rng(0), 64, 20)), activity=0.02)
+    found = [detector(frame.received) for frame in busy(other, 8)]
+    assert {each.interferers for each in found if each.timed_out} == {0}
+
+
+def test_an_uncoded_frame_keeps_its_nulls_although_their_remainder_spoils_the_fit():
+    scenario = replace(TESTBED, format=replace(FMT, code=None), interferers=2, interferer_db=30)
+    found = [jad.make_detector("turbo", scenario.format, None)(frame.received) for frame in busy(scenario, 25)]
+    assert {each.fits for each in found if each.interferers == 2} == {True, False}

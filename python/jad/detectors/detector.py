@@ -95,7 +95,8 @@ class Detector:
             if (first.found.fits or self._timed) and not self._seems_disturbed(frame, first):
                 return outcome, first.found.fits
             if (second := self._search(frame, None, budget)).suppressed.courses is not None:
-                outcome = Outcome(second.suppressed, self._run(second.suppressed.beside(second.explained), budget))
+                again = self._run(second.suppressed.beside(second.explained), budget)
+                outcome = Outcome(second.suppressed, again.but(interferers=second.explained.found.interferers))
         ours, theirs = outcome.explained, second.explained
         return outcome, ours.found.fits or (theirs.found.fits and bool(theirs.active.any() or not ours.active.any()))
 

@@ -26,7 +26,7 @@ CERTAIN = 40.0
 
 
 def untrained(start: str, layers: int) -> Model:
-    return completed(Model(start, (_FIRST_LAYER,) * layers, _FIRST_ACTIVITY, None, {}, "residual"), True, True)
+    return completed(Model(start, (_FIRST_LAYER,) * layers, _FIRST_ACTIVITY, None, {}, "capped"), True, True)
 
 
 def completed(model: Model, tracking: bool, decoding: bool) -> Model:
@@ -114,10 +114,12 @@ class Network(torch.nn.Module):
             residual = samples - channel @ sent
             h, x, e = (_plain(each) for each in (channel, sent, residual))
             unit = units(self._model.scaling, start, h, x, e)
-            move_h = step_h * unit.step_h * (residual @ sent.mH) + inertia_h * move_h
-            matched = channel * torch.from_numpy(np.outer(unit.precision, unit.step_x))
-            move_x = step_x * (matched.mH @ residual[:, pilot_len:]) + inertia_x * move_x
-            channel = _shrink(channel + move_h, step_h * unit.step_h * penalty * torch.tensor(unit.penalty))
+            step_h = (step_h * unit.step_h).clamp(max=unit.max_step_h)
+            move_h = step_h * (residual @ sent.mH) + inertia_h * move_h
+            step_x = (step_x * torch.from_numpy(unit.step_x)).minimum(torch.as_tensor(unit.max_step_x))
+            matched = channel * torch.from_numpy(unit.precision)[:, None] * step_x
+            move_x = matched.mH @ residual[:, pilot_len:] + inertia_x * move_x
+            channel = _shrink(channel + move_h, step_h * penalty * torch.tensor(unit.penalty))
             equalised = symbols + move_x
             if radios and self.tracking is not None:
                 target = full_step(radios.ramps(), kept, h, x, _plain(samples), e, unit.precision)

@@ -154,3 +154,14 @@ def test_with_unknown_noise_a_good_frame_needs_no_turbo(name, monkeypatch):
         found = jad.make_detector(name, SMALL, None)(1e-3 * frame.received)
         assert found.payloads == frame.payloads
         assert np.median(found.noise_power) == pytest.approx(1e-6, rel=0.2)
+
+
+def test_an_easy_frames_noise_is_amplified_less_than_without_the_limits_on_the_steps():
+    scenario, model = jad.Scenario(SMALL, 0.06, area_m=150), load_model(None)
+    frames, distances = frames_of(scenario, 20), []
+    for each in (model, replace(model, scaling="residual")):
+        found = map(jad.make_detector("du-jad", SMALL, model=each), (frame.received for frame in frames))
+        distances.append(
+            sum(np.sum(abs(a.equalised - b.symbols)[b.active] ** 2) for a, b in zip(found, frames, strict=True))
+        )
+    assert 2 * distances[0] < distances[1]

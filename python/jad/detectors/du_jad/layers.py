@@ -54,10 +54,11 @@ def run_layers(model: Model, start: Start, decoder: Decoder | None, constellatio
         if ramps and tracking:
             ramps = _towards(ramps, full_step(ramps, kept, channel, sent, samples, residual, unit.precision), tracking)
             samples = rotated(start.samples, -ramps.aps @ ramps.model.axes)
-        step_h = layer.step_h * unit.step_h
+        step_h = min(layer.step_h * unit.step_h, unit.max_step_h)
         threshold = np.float32(step_h) * (layer.penalty * unit.penalty)
         descend_links(channel, move_h, slope_h, step_h, layer.inertia_h, threshold, antennas)
-        move_x = scale_rows(slope_x, layer.step_x * unit.step_x) + np.float32(layer.inertia_x) * move_x
+        step_x = np.minimum(layer.step_x * unit.step_x, unit.max_step_x)
+        move_x = scale_rows(slope_x, step_x) + np.float32(layer.inertia_x) * move_x
         equalised = symbols + move_x
         if ramps:
             ramps = acquired(ramps, kept, equalised / np.float32(layer.error), decoder, constellation)

@@ -8,8 +8,8 @@ from ..._kernels import product, row_energy, scale_rows
 from ..stages.linear import ap_power, column_energy, squared_norm
 from .start import Start
 
-SCALINGS = ("level", "residual")
-"""Models of format 1 have the first, and all later ones the second."""
+SCALINGS = ("level", "residual", "capped")
+"""Models of format 1 have the first, and those of format 2 the second. The third also limits the steps."""
 ALONE, OVERLAP = 2.0, 1.5
 """The curvature that a step assumes: ALONE times a lone user's, plus OVERLAP for each unit of squared correlation."""
 OF_NOISE, OF_STRONGEST = 0.1, 0.03
@@ -24,6 +24,8 @@ class Units(NamedTuple):
         precision: (antennas,) each antenna's weight in the symbols' step.
         penalty: (aps,).
         channel_weight: (antennas,).
+        max_step_h, max_step_x: a number and (kept,). These steps take a lone user to its least-squares solution.
+            Longer ones can help in a crowd, but in an easy frame they only amplify the noise.
     """
 
     step_h: float
@@ -31,6 +33,8 @@ class Units(NamedTuple):
     precision: np.ndarray
     penalty: np.ndarray
     channel_weight: np.ndarray
+    max_step_h: float = np.inf
+    max_step_x: np.ndarray | np.float32 = np.float32(np.inf)
 
 
 def units(scaling: str, start: Start, channel: np.ndarray, sent: np.ndarray, residual: np.ndarray) -> Units:
@@ -57,10 +61,13 @@ def units(scaling: str, start: Start, channel: np.ndarray, sent: np.ndarray, res
     weight = 1 / (energy + np.float32(OF_NOISE * antennas * typical + OF_STRONGEST * energy.max(initial=0)))
     whitened *= weight**0.5
     overlap = row_energy(product(whitened, whitened, left_adjoint=True)) - (energy * weight) ** 2
-    return Units(
+    scaled = Units(
         1 / max(norm_x, ALONE * length),
         weight / (ALONE + OVERLAP * overlap),
         precision,
         (antennas_per_ap * length * left) ** 0.5,
         length / (100 * typical * antennas**0.5) * (precision if start.blind else np.ones_like(precision)),
     )
+    if scaling == "residual":
+        return scaled
+    return scaled._replace(max_step_h=1 / length, max_step_x=1 / (energy + np.float32(1e-20)))

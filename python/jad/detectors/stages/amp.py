@@ -105,6 +105,13 @@ def amp_estimate(
     """
     amp, timed_out, trace = AmpIterations(fmt, samples, config, ramps, courses), False, None
     little_left, large = config.explained * amp.noise, is_large_network(fmt)
+
+    def look(done: bool) -> Trace | None:
+        """If little of the pilots is left, an interferer is so weak that it can wait for a later stage."""
+        if not watch or 2 * amp.noise.sum() < little_left.sum():
+            return None
+        return trace_in_pilots(fmt, amp.residual, courses, watch, done)
+
     if large:  # An iteration on all users would cost the square of the network's size.
         amp.screen(config.spare)
     for iteration in range(1, config.max_iterations + 1):
@@ -117,15 +124,13 @@ def amp_estimate(
             converged = change < (config.tolerance if large or (abs(odds) >= -least).all() else config.stalled)
             if converged or (timed_out := budget.is_spent()):
                 break
-        # Later iterations would explain an interferer by false users. If little is left, there is none to fear.
-        early = iteration == config.min_iterations and 2 * amp.noise.sum() > little_left.sum()
-        if watch and early and (trace := trace_in_pilots(fmt, amp.residual, courses, watch, done=False)):
+        # Later iterations would explain an interferer by false users.
+        if iteration == config.min_iterations and (trace := look(done=False)):
             break
         amp.keep((odds > least).nonzero()[0])
         if not len(amp.users):
             break
-    if watch and not trace:
-        trace = trace_in_pilots(fmt, amp.residual, courses, watch, done=True)
+    trace = trace or look(done=True)
     if config.final_pass:
         amp.restore()
         amp.step()

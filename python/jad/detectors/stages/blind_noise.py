@@ -36,8 +36,8 @@ def with_noise(fmt: FrameFormat, explained: Explanation, unit: np.ndarray) -> Ex
     channel, sent, links = explained.channel, explained.sent, links_for(fmt, len(explained.sent))
     samples = explained.residual + product(channel, sent)
     power = link_energy(channel, fmt.antennas_per_ap) / fmt.antennas_per_ap
-    power += ap_power(explained.residual, fmt.aps)[:, None] / fmt.frame_len
     level = ap_power(explained.residual, fmt.aps)[:, None] + np.float32(1e-20)
+    power += level / fmt.frame_len
     fit = links.fit(samples, sent, np.zeros((len(sent), len(sent)), np.complex64), power / level)
     noise = estimate_noise(Noise.unit(samples, blind=True), links.residual(samples, fit.channel, sent), fit, None).power
     explained = explained._replace(scale=explained.scale * unit**0.5)

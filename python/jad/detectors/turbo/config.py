@@ -16,7 +16,7 @@ class TurboConfig:
     """A stage whose field is None or False is left out.
 
     Attributes:
-        watch: the early stop at the trace of an interferer or a DC offset.
+        watch: the early stop at the trace of an interferer.
         covariance: the initialisation from the pilots' covariance.
         padding: the initialisation for payloads that are padded with zeros.
         extrinsic: whether each symbol is detected as if the channel had been fitted without it.

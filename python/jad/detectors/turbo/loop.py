@@ -7,7 +7,7 @@ block diagram and the equations.
 from ...frames.frame import StopReason
 from ..stages.interference.trace import Trace
 from .estimate import Estimate, Setup
-from .stopping import stop_reason, trace_in_round
+from .stopping import Progress, stop_reason, trace_in_round
 from .updates import update_activity, update_channels, update_interference, update_symbols
 
 
@@ -16,7 +16,7 @@ def iterate(setup: Setup, estimate: Estimate) -> tuple[Estimate, StopReason | Tr
 
     The trace of an interferer is one such reason.
     """
-    variances = []
+    progress = Progress()
     while not setup.budget.is_spent():
         before = estimate
         for update in (update_interference, update_channels, update_activity, update_symbols):
@@ -24,9 +24,7 @@ def iterate(setup: Setup, estimate: Estimate) -> tuple[Estimate, StopReason | Tr
             if setup.budget.is_spent():
                 # An unfinished round is worse than the last whole one, unless it has already decoded a packet.
                 return estimate if estimate.decoded_since(before) else before, "time_limit"
-        variances.append(estimate.signals.symbols.mean_variance())
-        if reason := stop_reason(setup, before, estimate, variances) or trace_in_round(
-            setup, before, estimate, len(variances)
-        ):
-            return estimate, reason
+        progress = progress.after(before, estimate)
+        if end := stop_reason(setup, before, estimate, progress) or trace_in_round(setup, before, estimate, progress):
+            return estimate, end
     return estimate, "time_limit"

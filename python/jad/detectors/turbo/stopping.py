@@ -1,5 +1,7 @@
 """When turbo's rounds end."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._kernels import product, take_columns
@@ -11,14 +13,27 @@ from ..stages.interference.suspicion import trace_in_frame
 from ..stages.interference.trace import Trace
 from .estimate import Estimate, Setup
 
+PATIENCE = 2
+"""After this many rounds without a new packet, interference is a likelier cause than slow convergence."""
 
-def stop_reason(setup: Setup, before: Estimate, after: Estimate, variances: list[float]) -> StopReason | None:
-    """Why no round should follow the one from `before` to `after`, or None.
 
-    `variances` holds the symbols' mean variance after each round so far.
-    """
-    fmt, config, signals, left = setup.format, setup.config, after.signals, setup.config.rounds - len(variances)
-    if after.decoded_since(before):
+class Progress(NamedTuple):
+    """The symbols' mean `variances` after each round so far, and how many of the last rounds decoded no packet."""
+
+    variances: tuple[float, ...] = ()
+    fruitless: int = 0
+
+    def after(self, before: Estimate, after: Estimate) -> "Progress":
+        """With one more round, which led from `before` to `after`."""
+        variances = (*self.variances, after.signals.symbols.mean_variance())
+        return Progress(variances, 0 if after.decoded_since(before) else self.fruitless + 1)
+
+
+def stop_reason(setup: Setup, before: Estimate, after: Estimate, progress: Progress) -> StopReason | None:
+    """Why no round should follow the one from `before` to `after`, or None."""
+    fmt, config, signals, variances = setup.format, setup.config, after.signals, progress.variances
+    left = config.rounds - len(variances)
+    if not progress.fruitless:
         # The next round cancels the new packets, which may reveal more. That is worth up to twice the rounds.
         return "max_iterations" if left <= -config.rounds else None
     noise_change = np.inf if after.users_changed else setup.links.noise_change(after.noise)
@@ -33,6 +48,9 @@ def stop_reason(setup: Setup, before: Estimate, after: Estimate, variances: list
         certain = flips < ep.converged * new.size and variances[-1] * new.size < ep.negligible
         if certain or flips <= config.max_flips * max(fmt.aps / NEIGHBOURHOOD, 1):
             return "converged"
+    # The remainder of an interferer keeps a few false users alive, whose CRC will never hold.
+    if setup.courses and progress.fruitless >= PATIENCE and 2 * signals.known().sum() > len(signals.users):
+        return "stalled"
     # An uncoded frame with more users than antennas is given up if its variance falls too slowly to converge in the
     # rounds that are left. A code can still decode such a frame late, and all at once.
     crowded = not fmt.code and len(signals.users) > fmt.antennas and len(variances) > 2
@@ -41,13 +59,16 @@ def stop_reason(setup: Setup, before: Estimate, after: Estimate, variances: list
     return "max_iterations" if left <= 0 else None
 
 
-def trace_in_round(setup: Setup, before: Estimate, after: Estimate, rounds: int) -> Trace | None:
-    """The trace of an interferer that AMP did not show, in the round from `before` to `after`, which makes `rounds`.
+def trace_in_round(setup: Setup, before: Estimate, after: Estimate, progress: Progress) -> Trace | None:
+    """The trace of an interferer that AMP did not show, in the round from `before` to `after`.
 
-    Only one round looks. It is the second if a signal has been suppressed, since the first still fits its remainder.
-    Once most CRCs hold, the other users are put back into the residual, because they may stand in for an interferer.
+    The first round looks, or the second if a signal has been suppressed, since the first still fits its remainder.
+    A coded frame looks again when it stops giving packets. Once most CRCs hold, the other users are put back into the
+    residual, because they may stand in for an interferer.
     """
-    if not (watch := setup.config.watch) or rounds != (2 if setup.courses else 1) or not after.fit:
+    stuck = bool(setup.format.code) and progress.fruitless == PATIENCE
+    first = len(progress.variances) == (2 if setup.courses else 1)
+    if not ((watch := setup.config.watch) and (first or stuck) and after.fit):
         return None
     (channel, *_), sent, residual = after.fit
     known = after.signals.prior.known(before.signals.users)
@@ -58,8 +79,10 @@ def trace_in_round(setup: Setup, before: Estimate, after: Estimate, rounds: int)
             residual + product(take_columns(channel, (~known).nonzero()[0]), sent[~known]),
             channel[:, known],
         )
-    trace = trace_in_frame(setup.format, residual, channel, setup.courses, watch, done=False)
-    if not trace:
+    elif stuck:
+        channel = channel[:, known]
+    trace = trace_in_frame(setup.format, residual, channel, setup.courses, watch, done=stuck)
+    if not trace or trace.constant:
         return None
     # If a few pilots are most of the trace, it comes from users whom the next rounds will add or decode. A burst spoils
     # the fit, and so leaves pilots in the residual too, but those are weaker than the rest of its course.

@@ -22,6 +22,8 @@ from .suppressed import Suppressed
 
 NEGLIGIBLE = 0.04
 """A signal with less than this share of the median user's energy, −14 dB, does less harm than the null would."""
+FAR_STRONGER = 10.0
+"""A signal with this multiple of the strongest user's power is neither a missed user nor an error of the others."""
 
 
 class Outcome(NamedTuple):
@@ -79,13 +81,30 @@ def _level(outcome: Outcome, foreign: np.ndarray, of_users: Callable[[np.ndarray
     return float(np.mean(abs(foreign) ** 2, axis=1).min() / of_users(energy)) if energy.any() else np.inf
 
 
+def is_readable(fmt: FrameFormat, outcome: Outcome, foreign: np.ndarray) -> bool:
+    """Whether a CRC holds, or most users have converged above the noise in a frame that fits.
+
+    Nulls can remove users with other pilots until the rest fits. It then holds only weak or uncertain false users.
+    The remainder of a far stronger signal can spoil the fit, so the frame need not fit behind such a one.
+    """
+    explained = outcome.explained
+    if explained.payloads:
+        return True
+    precision = (explained.scale > 0) * fmt.frame_len / (row_energy(explained.residual) + 1e-30)
+    clear = ((precision @ abs(explained.channel) ** 2 > 1) & (explained.variance < CONVERGED_VARIANCE))[
+        explained.active
+    ]
+    excused = clear.any() and not fmt.code and _level(outcome, foreign, np.max) > FAR_STRONGER
+    return bool(2 * clear.sum() >= len(clear) and (explained.found.fits or excused))
+
+
 def is_beyond_doubt(fmt: FrameFormat, outcome: Outcome, foreign: np.ndarray) -> bool:
     """Whether the frame fits, nearly all users have settled, and the suspects can be neither users nor their errors.
 
     Some packets are enough if the suspects are far stronger than any user. The frame as it is would not give more.
     """
     explained = outcome.explained
-    if explained.payloads and _level(outcome, foreign, np.max) > 10:
+    if explained.payloads and _level(outcome, foreign, np.max) > FAR_STRONGER:
         return True
     converged = np.count_nonzero(explained.variance[explained.active] < CONVERGED_VARIANCE)
     settled = len(explained.payloads) if fmt.code else converged

@@ -11,7 +11,7 @@ from ...budget import Budget
 from ..explanation import Explanation
 from ..whitening import Received
 from .courses import Courses
-from .examination import Outcome, cost, foreign_courses, is_beyond_doubt, is_idle, seems_ours
+from .examination import Outcome, cost, foreign_courses, is_beyond_doubt, is_idle, is_readable, seems_ours
 from .offset import SAME_MEAN, find_offset
 from .suppressed import Suppressed
 from .suspicion import trace_in_explanation
@@ -41,16 +41,19 @@ def search(
     best = _finished(detect, *steps[-1])
     if len(steps) == 1:
         return best
-    if budget.is_spent():
-        return best._replace(explained=best.explained.but(stop_reason="time_limit"))
-    if seems_ours(fmt, constellation, best):
-        steps = [step for step in steps if not step[0].nulls]
+    while True:
+        ours = seems_ours(fmt, constellation, best)
+        foreign = None if ours else foreign_courses(fmt, best)
+        if budget.is_spent():  # A wrong null cannot be taken back any more, but it is no interferer.
+            count = 0 if foreign is None else len(foreign)
+            return best._replace(explained=best.explained.but(stop_reason="time_limit", interferers=count))
+        if foreign is not None:
+            break
+        # A wrong null can hide users, whose signals then seem to be the earlier suspects. So one is dropped at a time.
+        steps = [step for step in steps if not step[0].nulls] if ours else steps[:-1]
         best = _finished(detect, *steps[-1])
-    # A wrong null can hide users, whose signals then seem to be the earlier suspects. So one is dropped at a time.
-    while (foreign := foreign_courses(fmt, best)) is None or seems_ours(fmt, constellation, best):
-        steps.pop()
-        best = _finished(detect, *steps[-1])
-    if len(foreign) and isinstance(steps[0][1], Trace) and is_beyond_doubt(fmt, best, foreign):
+    readable = len(foreign) > 0 and is_readable(fmt, best, foreign)
+    if readable and isinstance(steps[0][1], Trace) and is_beyond_doubt(fmt, best, foreign):
         return best
 
     suppressed, result = next(step for step in reversed(steps) if not step[0].nulls)
@@ -60,8 +63,7 @@ def search(
     if suppressed.courses and (abs(fmt.pilots[rivals[0].explained.found.active].mean(axis=1)) ** 2 > SAME_MEAN).any():
         # They also bias the frame's mean, and what that leaves passes for a user with a constant pilot.
         rivals.append(_finished(detect, suppressed.centred_on_pilots(fmt)))
-    # If the detection still fails, the suspects may just as well be its errors, or users with other pilots.
-    if len(foreign) and (best.explained.found.fits or best.explained.payloads):
+    if readable:  # Otherwise the suspects may just as well be the detection's errors, or users with other pilots.
         rivals.append(best)
     return min(rivals, key=partial(cost, constellation))
 
@@ -71,7 +73,7 @@ def _finished(detect: Detect, suppressed: Suppressed, result: Explanation | Trac
     if not isinstance(result, Explanation):
         result = detect(suppressed.roughly(), suppressed.courses, False)
     assert isinstance(result, Explanation)
-    return Outcome(suppressed, result)
+    return Outcome(suppressed, result.but(interferers=len(suppressed.nulls)) if suppressed.nulls else result)
 
 
 def _steps(

@@ -84,7 +84,7 @@ class Suppressed(NamedTuple):
         for null in reversed(self.nulls):
             channel, level = null.reflect(channel), noise / null.amplitude**2
             noise[null.antenna] = null.amplitude[null.antenna] ** 2 * np.median(level[noise > 0] if noise.any() else 0)
-        return replace(found, channel=channel, noise_power=noise, interferers=len(self.nulls))
+        return replace(found, channel=channel, noise_power=noise)
 
 
 def _centred(samples: np.ndarray, columns: int) -> np.ndarray:

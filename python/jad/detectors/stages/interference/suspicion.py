@@ -84,9 +84,8 @@ def trace_in_frame(
     if trace is None or trace.constant:
         return trace
     beam = trace.direction.conj() / (row_energy(residual) + 1e-30)
-    beam *= (beam * trace.direction).real > -np.log(
-        CHANCE
-    ) / fmt.frame_len  # The other antennas hold it only by chance.
+    by_chance = -np.log(CHANCE) / fmt.frame_len
+    beam *= (beam * trace.direction).real > by_chance
     power, user = abs(beam @ residual) ** 2, np.max(abs(beam @ channel) ** 2, initial=0)
     in_pilots = config.in_pilots * (1 if done and not courses else 4)
     return trace if power[: fmt.pilot_len].mean() / in_pilots > user or power.mean() > config.in_data * user else None
