@@ -12,8 +12,8 @@ parameters:
     label: Baseline
     dtype: enum
     default: '''fbs-zf'''
-    options: ['''fbs-zf''', '''amp-zf''', '''joint-fbs''', '''box-fbs''']
-    option_labels: ['1: FBS and zero forcing', '2: AMP and zero forcing', '3: Joint FBS', '4: Box-constrained FBS']
+    options: ['''fbs-zf''', '''amp-zf''', '''joint-fbs''', '''box-fbs''', '''covariance-zf''']
+    option_labels: ['1: FBS and zero forcing', '2: AMP and zero forcing', '3: Joint FBS', '4: Box-constrained FBS', 'Covariance ML and zero forcing']
 -   id: noise_power
     label: Noise Power
     dtype: raw
@@ -41,6 +41,11 @@ parameters:
     dtype: int
     default: '0'
     hide: ${ 'none' if max_backlog else 'part' }
+-   id: with_channel
+    label: Channel Estimates
+    dtype: bool
+    default: 'False'
+    hide: ${ 'none' if with_channel else 'part' }
 
 inputs:
 -   label: received
@@ -83,12 +88,12 @@ templates:
     make: |-
         jad.baseline_detector(
             ${fmt}, ${name}, noise_power=${noise_power}, iterations=${iterations}, threshold=${threshold}, threads=${threads},
-            keep_misfits=${keep_misfits}, max_backlog=${max_backlog})
+            keep_misfits=${keep_misfits}, max_backlog=${max_backlog}, with_channel=${with_channel})
     callbacks:
     - set_threshold(${threshold})
 
 documentation: |-
-    One of the four baseline detectors of Sun, Wang, Xu and Studer (2024), for comparison. Its output "probability" is only a score, which is 0.5 at the threshold.
+    One of the four baseline detectors of Sun, Wang, Xu and Studer (2024), or covariance-based activity detection, for comparison. Its output "probability" is only a score, which is 0.5 at the threshold.
 
     One stream item is one frame. The input "received" has a complex sample for each symbol and antenna. The output "active" has a byte for each user, "soft" has each user's estimated data symbols, and "probability" has a float for each user.
 
@@ -96,7 +101,7 @@ documentation: |-
 
     Format: The Id of a Frame Format variable.
 
-    Baseline: Which of the four baselines to run. FBS is forward-backward splitting, and AMP is approximate message passing.
+    Baseline: Which baseline to run. FBS is forward-backward splitting, AMP is approximate message passing, and ML is maximum likelihood.
 
     Noise Power: One number, or a list with one for each antenna. With None, it is estimated from each frame.
 
@@ -109,5 +114,7 @@ documentation: |-
     Keep Misfits: Whether to output uncoded packets from frames whose samples do not look like this format. Most of those packets are wrong.
 
     Max Backlog: If more frames than this are waiting, the oldest is dropped and counted, so that a radio never has to wait. With 0, no frame is dropped. Use 0 for files and for the emulator.
+
+    Channel Estimates: Whether each packet's metadata also hold "channel", which is its user's estimated channel at every antenna.
 
 file_format: 1

@@ -16,6 +16,16 @@ parameters:
     label: Transmit Power (W)
     dtype: real
     default: '0.1'
+-   id: active_users
+    label: Active Users
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if active_users is None else 'none' }
+-   id: snr_db
+    label: SNR (dB)
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if snr_db is None else 'none' }
 -   id: power_control_db
     label: Power Control (dB)
     dtype: raw
@@ -105,6 +115,18 @@ parameters:
     default: '50'
     category: Propagation
     hide: ${ 'all' if channels else 'part' }
+-   id: rician_k_db
+    label: Rician K (dB)
+    dtype: raw
+    default: 'None'
+    category: Propagation
+    hide: ${ 'all' if channels else 'part' if rician_k_db is None else 'none' }
+-   id: angular_spread_deg
+    label: Angular Spread (°)
+    dtype: raw
+    default: 'None'
+    category: Propagation
+    hide: ${ 'all' if channels else 'part' if angular_spread_deg is None else 'none' }
 -   id: ap_positions
     label: AP Positions (m)
     dtype: raw
@@ -198,6 +220,12 @@ asserts:
 - ${ 'Format must name a Frame Format variable' and isinstance(fmt, jad.FrameFormat) }
 - ${ 0 <= activity <= 1 }
 - ${ 0 <= tx_power_w <= 1e9 }
+- ${ active_users is None or isinstance(active_users, int) and 0 <= active_users <= fmt.users }
+- ${ active_users is None or 'Active Users replaces Activity, so leave that at 0.2' and activity == 0.2 }
+- ${ snr_db is None or -100 <= snr_db <= 100 }
+- ${ snr_db is None or 'SNR (dB) replaces Transmit Power, so leave that at 0.1' and tx_power_w == 0.1 }
+- ${ rician_k_db is None or -100 <= rician_k_db <= 100 }
+- ${ angular_spread_deg is None or 0 <= angular_spread_deg <= 180 }
 - ${ power_control_db is None or 0 <= power_control_db <= 300 }
 - ${ deployment is None or isinstance(deployment, int) and deployment >= 0 }
 - ${ frames >= 0 }
@@ -245,6 +273,7 @@ templates:
                 offset_hz=${offset_hz}, timing_s=${timing_s}, linewidth_hz=${linewidth_hz},
                 ap_offset_hz=${ap_offset_hz}, ap_timing_s=${ap_timing_s}, fronthaul_bits=${fronthaul_bits},
                 interferers=${interferers}, interferer_db=${interferer_db},
+                active_users=${active_users}, snr_db=${snr_db},
         % if channels():
                 channels=${channels}),
         % else:
@@ -253,6 +282,7 @@ templates:
                 noise_figure_db=${noise_figure_db}, temperature_k=${temperature_k},
                 shadowing_db=${shadowing_db}, near_m=${near_m}, far_m=${far_m},
                 delay_spread_s=${delay_spread_s}, speed_m_s=${speed_m_s},
+                rician_k_db=${rician_k_db}, angular_spread_deg=${angular_spread_deg},
                 ap_positions=${ap_positions}, user_positions=${user_positions}),
         % endif
             frames=${frames}, seed=${seed}, frame_rate=${frame_rate})
@@ -270,6 +300,10 @@ documentation: |-
     Activity: The probability that a user transmits in a frame. It can change at run time.
 
     Transmit Power (W): A user's power before power control. It can change at run time.
+
+    Active Users: Exactly so many users transmit in each frame, in place of Activity. With None, Activity decides.
+
+    SNR (dB): The SNR of the median user, summed over all antennas, in place of Transmit Power. With None, that power decides.
 
     Power Control (dB): The largest allowed difference between a user's received power and that of the weakest user. None turns power control off.
 
@@ -302,6 +336,10 @@ documentation: |-
     Near Breakpoint (m): The path loss is constant up to this distance.
 
     Far Breakpoint (m): The path loss grows by 20 dB per decade up to this distance, and by 35 dB per decade beyond it.
+
+    Rician K (dB): The power of each link's line of sight over that of its scattered paths. With None, the fading is Rayleigh.
+
+    Angular Spread (°): The standard deviation of the directions from which a user's paths arrive at an access point, from 0 to 180. A small one correlates its antennas. With None, they are independent.
 
     AP Positions (m): A list with (x, y) or (x, y, z) for each access point. With None, the positions are random.
 

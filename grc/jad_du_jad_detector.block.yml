@@ -46,6 +46,11 @@ parameters:
     dtype: int
     default: '0'
     hide: ${ 'none' if max_backlog else 'part' }
+-   id: with_channel
+    label: Channel Estimates
+    dtype: bool
+    default: 'False'
+    hide: ${ 'none' if with_channel else 'part' }
 
 inputs:
 -   label: received
@@ -91,7 +96,7 @@ templates:
         jad.du_jad_detector(
             ${fmt}, noise_power=${noise_power}, model=${model} or None, threshold=${threshold}, threads=${threads},
             max_offset_hz=${max_offset_hz}, max_delay_s=${max_delay_s},
-            keep_misfits=${keep_misfits}, max_backlog=${max_backlog})
+            keep_misfits=${keep_misfits}, max_backlog=${max_backlog}, with_channel=${with_channel})
     callbacks:
     - set_threshold(${threshold})
 
@@ -119,5 +124,7 @@ documentation: |-
     Keep Misfits: Whether to output uncoded packets from frames whose samples do not look like this format. Most of those packets are wrong.
 
     Max Backlog: If more frames than this are waiting, the oldest is dropped and counted, so that a radio never has to wait. With 0, no frame is dropped. Use 0 for files and for the emulator.
+
+    Channel Estimates: Whether each packet's metadata also hold "channel", which is its user's estimated channel at every antenna.
 
 file_format: 1

@@ -46,6 +46,13 @@ parameters:
     options: [none, crc, 3/4, 1/2, 1/3]
     option_labels: [None, CRC only, CRC and rate 3/4, CRC and rate 1/2, CRC and rate 1/3]
     hide: ${ 'all' if format_file else 'none' }
+-   id: modulation
+    label: Modulation
+    dtype: string
+    default: qpsk
+    options: [bpsk, qpsk, 8psk, 16qam]
+    option_labels: [BPSK, QPSK, 8-PSK, 16-QAM]
+    hide: ${ 'all' if format_file else 'part' if modulation == 'qpsk' else 'none' }
 -   id: waveform
     label: Waveform
     dtype: bool
@@ -79,7 +86,7 @@ parameters:
     default: '0.02'
     hide: ${ 'part' if waveform and not format_file else 'all' }
 
-value: ${ jad.FrameFormat.load(format_file) if format_file else jad.FrameFormat(users, aps, antennas_per_ap, pilot_len, data_len, pilots or None, waveform=jad.Waveform(subcarriers, spacing_hz, fft_len, prefix_len, period_s) if waveform else None, code=None if code == 'none' else code) }
+value: ${ jad.FrameFormat.load(format_file) if format_file else jad.FrameFormat(users, aps, antennas_per_ap, pilot_len, data_len, pilots or None, waveform=jad.Waveform(subcarriers, spacing_hz, fft_len, prefix_len, period_s) if waveform else None, code=None if code == 'none' else code, modulation=modulation) }
 
 asserts:
 - ${ 1 <= users <= 100000 }
@@ -87,7 +94,8 @@ asserts:
 - ${ 1 <= antennas_per_ap <= 256 }
 - ${ 1 <= pilot_len <= 4096 }
 - ${ 1 <= data_len <= 100000 }
-- ${ format_file or code == 'none' or 'Code must be one of the list, and Data Length must leave it a byte of payload' and jad.FrameFormat(1, 1, 1, 1, data_len, code=code) }
+- ${ format_file or code == 'none' or 'Code must be one of the list, and Data Length must leave it a byte of payload' and jad.FrameFormat(1, 1, 1, 1, data_len, code=code, modulation=modulation) }
+- ${ format_file or 'Modulation must be one of the list' and jad.FrameFormat(1, 1, 1, 1, 1, modulation=modulation) }
 - ${ not waveform or 1 <= subcarriers <= fft_len <= 65536 }
 - ${ not waveform or 1 <= spacing_hz <= 1e10 }
 - ${ not waveform or 0 <= prefix_len <= fft_len }
@@ -100,7 +108,7 @@ templates:
     var_make: |-
         self.${id} = ${id} = jad.FrameFormat.load(${format_file}) if ${format_file} else jad.FrameFormat(
             ${users}, ${aps}, ${antennas_per_ap}, ${pilot_len}, ${data_len}, ${pilots} or None, **{
-                'code': None if ${code} == 'none' else ${code},
+                'code': None if ${code} == 'none' else ${code}, 'modulation': ${modulation},
                 'waveform': jad.Waveform(${subcarriers}, ${spacing_hz}, ${fft_len}, ${prefix_len}, ${period_s}) if ${waveform} else None})
 
 documentation: |-
@@ -116,11 +124,13 @@ documentation: |-
 
     Pilot Length: The number of pilot symbols in a frame, from 1 to 4096.
 
-    Data Length: The number of QPSK data symbols in a frame, from 1 to 100000.
+    Data Length: The number of data symbols in a frame, from 1 to 100000.
 
     Pilots File: Your own pilots as .npy, .mat or CSV, with one row for each user. Leave it empty for the default pilots.
 
     Code: How each packet is protected. With a CRC, only the packets that pass it are delivered. A lower rate carries fewer bytes, but more users can be active at once.
+
+    Modulation: The constellation of the data symbols. More bits in a symbol need a higher SNR, or fewer active users.
 
     Waveform: OFDM places the symbols in time and frequency, which real radios need. None gives the paper's model.
 

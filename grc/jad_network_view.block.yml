@@ -89,7 +89,7 @@ documentation: |-
 
     Truth Inputs: Whether the ground truth is connected. Choose No for a capture or a radio.
 
-    Symbols: Soft symbols are the detector's estimates, so reliable ones lie on the four QPSK points. Equalised symbols still have their noise, and need the detector's "equalised" port. A check box in the window switches between them.
+    Symbols: Soft symbols are the detector's estimates, so reliable ones lie on the constellation's points. Equalised symbols still have their noise, and need the detector's "equalised" port. A check box in the window switches between them.
 
     History (frames): How many frames the plots over time show, from 2 to 10000.
 

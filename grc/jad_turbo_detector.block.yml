@@ -51,6 +51,11 @@ parameters:
     dtype: int
     default: '0'
     hide: ${ 'none' if max_backlog else 'part' }
+-   id: with_channel
+    label: Channel Estimates
+    dtype: bool
+    default: 'False'
+    hide: ${ 'none' if with_channel else 'part' }
 
 inputs:
 -   label: received
@@ -97,7 +102,7 @@ templates:
         jad.turbo_detector(
             ${fmt}, noise_power=${noise_power}, threshold=${threshold}, rounds=${rounds},
             max_offset_hz=${max_offset_hz}, max_delay_s=${max_delay_s}, threads=${threads},
-            keep_misfits=${keep_misfits}, time_limit_s=${time_limit_s}, max_backlog=${max_backlog})
+            keep_misfits=${keep_misfits}, time_limit_s=${time_limit_s}, max_backlog=${max_backlog}, with_channel=${with_channel})
     callbacks:
     - set_threshold(${threshold})
 
@@ -127,5 +132,7 @@ documentation: |-
     Time Limit (s): After this time, the best estimate so far is output, and uncoded packets are marked timed_out. With None, every frame is finished, and the results are repeatable.
 
     Max Backlog: If more frames than this are waiting, the oldest is dropped and counted, so that a radio never has to wait. With 0, no frame is dropped. Use 0 for files and for the emulator.
+
+    Channel Estimates: Whether each packet's metadata also hold "channel", which is its user's estimated channel at every antenna.
 
 file_format: 1

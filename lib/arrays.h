@@ -84,6 +84,13 @@ template <class T> struct Output {
     float* data;
 };
 
+inline Points points_of(const py::array& array) {
+    const Shape shape = shape_of(array, "points", 1);
+    for (Size bits = 1; bits <= max_point_bits; ++bits)
+        if (shape[0] == Size{1} << bits) return {bits, input<Sample>(array, "points", shape)};
+    throw py::value_error("points must number a power of two, from 2 to " + std::to_string(1 << max_point_bits));
+}
+
 inline Links links_of(const Shape& shape, Size antennas) {
     if (antennas < 1 || shape[0] % antennas)
         throw py::value_error("antennas is " + std::to_string(antennas) + "; it must divide the " +

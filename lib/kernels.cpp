@@ -6,6 +6,7 @@
 #include "groups.h"
 #include "links.h"
 #include "mixture.h"
+#include "points.h"
 #include "product.h"
 #include "rows.h"
 #include "solve.h"
@@ -23,7 +24,7 @@ extern const Kernels JAD_ISA = {
     phasors, scale_rows, take_columns, spread_columns, row_sums, row_energy, neighbour_products, power_iteration,
     link_energy, descend_links, shrink_links, accelerate,
     mixture_posterior, observe_links, denoise_links, amp_residual,
-    soft_symbols, detect_group, blend_rows, prox_entries, prox_rows,
+    soft_symbols, point_posterior, point_llrs, detect_group, blend_rows, prox_entries, prox_rows,
     sparse_product, correlate_heard,
     solve_workspace, solve_shifted, invert_workspace, invert_shifted,
     bcjr_workspace, bcjr,

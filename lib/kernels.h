@@ -8,7 +8,7 @@ namespace jad {
 
 using Size = std::ptrdiff_t;
 
-constexpr Size max_levels = 16, max_outputs = 3, max_lanes = 16, max_group = 4;
+constexpr Size max_levels = 16, max_outputs = 3, max_lanes = 16, max_group = 4, max_point_bits = 4;
 
 // The shape of a channel matrix: (aps * antennas, users).
 struct Links {
@@ -50,6 +50,12 @@ struct Group {
     const float *precision, *extrinsic, *turn;
 };
 
+// A constellation of 2^bits complex values.
+struct Points {
+    Size bits;
+    const float* values;
+};
+
 // A convolutional code of constraint length 7, with `outputs` generators, on a trellis of `steps` inputs.
 struct Code {
     Size steps, outputs;
@@ -88,6 +94,9 @@ struct Kernels {
                          const float* fitted, const float* slope, float damping, float* power);
 
     void (*soft_symbols)(Size users, Size length, const float* extrinsic, float* mean, float* variance, float* entropy);
+    void (*point_posterior)(Size users, Size length, Points, const float* extrinsic, const float* precision,
+                            const float* prior, float* mean, float* variance, float* entropy);
+    void (*point_llrs)(Size users, Size length, Points, const float* extrinsic, const float* precision, float* llr);
     void (*detect_group)(Group, float* own);
     void (*blend_rows)(Size users, Size length, float* target, const float* first, const float* second,
                        const float* keep, const float* first_gain, const float* second_gain);

@@ -230,6 +230,31 @@ void bind_symbols(py::module_& m) {
     }, "extrinsic"_a,
     "QPSK posteriors from extrinsic = observation / its variance: the means, and rows' summed variance and entropy.");
 
+    m.def("point_posterior", [](py::array points, py::array extrinsic, py::array precision, py::object prior) {
+        const Shape shape = shape_of(extrinsic, "extrinsic", 2);
+        const Points table = points_of(points);
+        const py::array llr = prior.is_none() ? py::array() : py::array(prior);
+        Output<Sample> mean(shape);
+        Output<float> variance({shape[0]}), entropy({shape[0]});
+        run(&Kernels::point_posterior, shape[0], shape[1], table, input<Sample>(extrinsic, "extrinsic", shape),
+            input<float>(precision, "precision", {shape[0]}),
+            prior.is_none() ? nullptr : input<float>(llr, "prior", {shape[0], table.bits * shape[1]}), mean.data,
+            variance.data, entropy.data);
+        return py::make_tuple(mean.array, variance.array, entropy.array);
+    }, "points"_a, "extrinsic"_a, "precision"_a, "prior"_a,
+    "As soft_symbols, for any points x under the likelihood exp(2 Re extrinsic x* - precision |x|^2), with one\n"
+    "precision a row. `prior` holds the bits' LLRs, or is None.");
+
+    m.def("point_llrs", [](py::array points, py::array extrinsic, py::array precision) {
+        const Shape shape = shape_of(extrinsic, "extrinsic", 2);
+        const Points table = points_of(points);
+        Output<float> llr({shape[0], table.bits * shape[1]});
+        run(&Kernels::point_llrs, shape[0], shape[1], table, input<Sample>(extrinsic, "extrinsic", shape),
+            input<float>(precision, "precision", {shape[0]}), llr.data);
+        return llr.array;
+    }, "points"_a, "extrinsic"_a, "precision"_a,
+    "The LLRs of the bits of the points' numbers under that likelihood, with the highest bit first.");
+
     m.def("detect_group", [](py::array precision, py::array extrinsic, py::array turn) {
         const Shape shape = shape_of(extrinsic, "extrinsic", 2);
         if (shape[0] > max_group) throw py::value_error("a group has at most " + std::to_string(max_group) + " users");

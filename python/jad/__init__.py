@@ -14,6 +14,9 @@ _HOMES = {
     "Scenario": "channel.scenario",
     "make_detector": "detectors.registry",
     "DuJadNetwork": "training.du_jad_network",
+    "FrameDataset": "channel.dataset",
+    "sweep": "study.interface",
+    "SweepResults": "study.interface",
     "burst": "air.burst",
     "beacon": "air.beacon",
     "ErrorCounts": "metrics",
@@ -24,6 +27,7 @@ _HOMES = {
     "du_jad_detector": "blocks.du_jad_detector",
     "turbo_detector": "blocks.turbo_detector",
     "baseline_detector": "blocks.baseline_detector",
+    "custom_detector": "blocks.custom_detector",
     "error_rate_sink": "blocks.error_rate_sink",
     "beacon_source": "blocks.beacon_source",
     "user_transmitter": "blocks.user_transmitter",
@@ -38,6 +42,7 @@ if TYPE_CHECKING:  # Editors and type checkers follow these, and see a misspelt 
     from .blocks.baseline_detector import baseline_detector as baseline_detector
     from .blocks.beacon_source import beacon_source as beacon_source
     from .blocks.cell_free_source import cell_free_source as cell_free_source
+    from .blocks.custom_detector import custom_detector as custom_detector
     from .blocks.du_jad_detector import du_jad_detector as du_jad_detector
     from .blocks.error_rate_sink import error_rate_sink as error_rate_sink
     from .blocks.frame_joiner import frame_joiner as frame_joiner
@@ -45,6 +50,7 @@ if TYPE_CHECKING:  # Editors and type checkers follow these, and see a misspelt 
     from .blocks.recording_source import recording_source as recording_source
     from .blocks.turbo_detector import turbo_detector as turbo_detector
     from .blocks.user_transmitter import user_transmitter as user_transmitter
+    from .channel.dataset import FrameDataset as FrameDataset
     from .channel.scenario import Scenario as Scenario
     from .detectors.registry import make_detector as make_detector
     from .frames.format import FrameFormat as FrameFormat
@@ -53,11 +59,23 @@ if TYPE_CHECKING:  # Editors and type checkers follow these, and see a misspelt 
     from .frames.waveform import Waveform as Waveform
     from .metrics import ErrorCounts as ErrorCounts
     from .recording.recording import Recording as Recording
+    from .study.interface import SweepResults as SweepResults
+    from .study.interface import sweep as sweep
     from .training.du_jad_network import DuJadNetwork as DuJadNetwork
 else:
-    __all__ = [name for name in _HOMES if name != "DuJadNetwork"]  # `import *` must not need torch.
+
+    def _importable() -> list[str]:
+        """The names for `import *`. It must not need torch, and it leaves the blocks out if GNU Radio is missing."""
+        names = [name for name in _HOMES if name != "DuJadNetwork"]
+        try:
+            _import_module("gnuradio.gr")
+        except ImportError:
+            return [name for name in names if not _HOMES[name].startswith("blocks.")]
+        return names
 
     def __getattr__(name: str) -> object:
+        if name == "__all__":
+            return _importable()
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         return getattr(_import_module(f".{_HOMES[name]}", __name__), name)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaincinv
 
-from .frames import qpsk
 from .frames.frame import Detection, Frame
+from .frames.modulations import MODULATIONS
 from .frames.payloads import to_payloads
 
 CONFIDENCE = 0.95
@@ -111,7 +111,7 @@ class ErrorCounts:
     @classmethod
     def of(cls, frame: Frame, found: Detection) -> "ErrorCounts":
         """Count the errors of one detection against the ground truth of its frame."""
-        return count_errors(frame.active, frame.symbols, found.active, found.soft, frame.code)
+        return count_errors(frame.active, frame.symbols, found.active, found.soft, frame.code, frame.modulation)
 
     def __add__(self, other: "ErrorCounts") -> "ErrorCounts":
         return ErrorCounts(*(getattr(self, each.name) + getattr(other, each.name) for each in fields(self)))
@@ -154,8 +154,9 @@ def count_errors(
     found_active: np.ndarray,
     found_soft: np.ndarray,
     code: str | None,
+    modulation: str,
 ) -> ErrorCounts:
-    """One frame's errors, from activity (users,) and symbols (users, data_len) under a format's `code`."""
+    """One frame's errors, from activity (users,) and symbols (users, data_len) under a format's code and modulation."""
     sent, found = np.asarray(sent_active, bool), np.asarray(found_active, bool)
     users, length = sent_symbols.shape
     if found.shape != (users,) or np.shape(found_soft) != (users, length):
@@ -163,10 +164,12 @@ def count_errors(
             f"the detection's active and soft have shapes {found.shape} and {np.shape(found_soft)};"
             f" they must be {(users,)} and {(users, length)}"
         )
-    wrong = (qpsk.values(sent_symbols[sent]) != qpsk.values(found_soft[sent])).sum(axis=1)
+    values = MODULATIONS[modulation].values
+    wrong = (values(sent_symbols[sent]) != values(found_soft[sent])).sum(axis=1)
     lost = np.where(found[sent], wrong, length)
     active, misses, false_alarms = sent.sum(), (sent & ~found).sum(), (found & ~sent).sum()
-    payloads, delivered = to_payloads(code, sent, sent_symbols), to_payloads(code, found, found_soft)
+    payloads = to_payloads(code, modulation, sent, sent_symbols)
+    delivered = to_payloads(code, modulation, found, found_soft)
     right, checked = len(payloads.items() & delivered.items()), found.sum() if code else 0
     return ErrorCounts(
         frames=1,

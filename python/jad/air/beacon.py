@@ -4,9 +4,9 @@ import numpy as np
 
 from .._support.checks import whole
 from ..coding.interleaver import scrambler
-from ..frames import qpsk
 from ..frames.format import FrameFormat
 from ..frames.payloads import packet_code, to_symbols
+from ..frames.qpsk import QPSK
 from .layout import NUMBERS, PEAK, Layout
 from .ofdm import modulate
 
@@ -33,13 +33,13 @@ class Beacon:
 
     def __init__(self, layout: Layout) -> None:
         self.layout, shape = layout, (layout.beacon_symbols, len(layout.band))
-        self.sequence = qpsk.from_bits(scrambler(int(SENDER[0]), 2 * shape[0] * shape[1])[None]).reshape(shape)
+        self.sequence = QPSK.from_bits(scrambler(int(SENDER[0]), 2 * shape[0] * shape[1])[None]).reshape(shape)
 
     def period(self, number: int) -> np.ndarray:
         """(period_len,) complex64."""
         layout, elements = self.layout, self.sequence.copy()
         payload = (number % NUMBERS << 16 | layout.network).to_bytes(6, "big")
-        message = to_symbols(CODE, CODE_LEN, SENDER, np.frombuffer(payload, np.uint8)[None])
+        message = to_symbols(CODE, "qpsk", CODE_LEN, SENDER, np.frombuffer(payload, np.uint8)[None])
         elements[1::2] *= np.resize(message, elements[1::2].shape)
         samples = modulate(layout, elements, layout.band) * np.float32(RMS * (layout.fft_len / len(layout.band)) ** 0.5)
         period = np.zeros(layout.period_len, np.complex64)
@@ -61,7 +61,7 @@ def read_message(elements: np.ndarray) -> tuple[int, int] | None:
     repeats = np.concatenate([elements.ravel(), np.zeros(-elements.size % CODE_LEN, elements.dtype)]).reshape(
         -1, CODE_LEN
     )
-    packet, soft = packet_code(CODE, CODE_LEN), qpsk.bit_order(repeats.sum(axis=0, keepdims=True))
+    packet, soft = packet_code(CODE, "qpsk", CODE_LEN), QPSK.soft_bits(repeats.sum(axis=0, keepdims=True))
     for payload in packet.check(SENDER, packet.decode(SENDER, soft).message).values():
         return divmod(int.from_bytes(payload, "big"), 2**16)
     return None

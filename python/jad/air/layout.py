@@ -7,6 +7,7 @@ import numpy as np
 
 from .._support.checks import instance
 from ..frames.format import FrameFormat
+from ..frames.modulations import DEFAULT_MODULATION
 
 PEAK = 0.8
 """No sample of a burst or a beacon has a larger magnitude."""
@@ -70,8 +71,9 @@ class Layout:
         edge = 3 * wave.fft_len // 8
         self.band = np.r_[-edge:0, 1 : edge + 1]
         self.tile = max(min(CLEAR_OF_DC, edge - wave.subcarriers + 1), 1) + np.arange(wave.subcarriers)
-        sizes = np.pad(abs(fmt.pilots), ((0, 0), (0, -fmt.pilot_len % wave.subcarriers)), constant_values=1)
-        largest = max(float(sizes.reshape(-1, wave.subcarriers).sum(axis=1).max()), wave.subcarriers)
+        symbol = round(float(abs(fmt.constellation).max()), 6)
+        sizes = np.pad(abs(fmt.pilots), ((0, 0), (0, -fmt.pilot_len % wave.subcarriers)), constant_values=symbol)
+        largest = max(float(sizes.reshape(-1, wave.subcarriers).sum(axis=1).max()), wave.subcarriers * symbol)
         self.gain = PEAK * wave.fft_len**0.5 / largest * (1 - 1e-6)  # The last factor leaves room for rounding.
         self.network = _network(fmt)
 
@@ -86,6 +88,8 @@ def _network(fmt: FrameFormat) -> int:
     subcarriers, _, fft_len, prefix_len, period_s = astuple(fmt.waveform)
     period_len = round(period_s * fmt.waveform.sample_rate)
     words = [fmt.users, fmt.pilot_len, fmt.data_len, fmt.payload_len, subcarriers, fft_len, prefix_len, period_len]
+    if fmt.modulation != DEFAULT_MODULATION:
+        words.append(len(fmt.constellation))
     return zlib.crc32(np.array(words, ">u4").tobytes() + signs.tobytes()) & 0xFFFF
 
 

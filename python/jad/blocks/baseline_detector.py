@@ -1,4 +1,4 @@
-"""The paper's baselines as a block."""
+"""The baselines as a block."""
 
 from numpy.typing import ArrayLike
 
@@ -10,11 +10,12 @@ from ._base.detector_block import DetectorBlock
 
 
 class baseline_detector(DetectorBlock):
-    """One of the paper's four baselines.
+    """One of the paper's four baselines, or the covariance-based one.
 
     The arguments are those of `make_detector`. With `threads` 0, it uses one thread for each core. `keep_misfits`
     publishes uncoded packets even from frames that do not fit the format. `max_backlog` is how many frames may wait
-    before the oldest is dropped. Use it if the input comes from a radio. With 0, no frame is dropped.
+    before the oldest is dropped. Use it if the input comes from a radio. With 0, no frame is dropped. With
+    `with_channel`, each packet's metadata also hold its user's channel estimate.
     """
 
     def __init__(
@@ -28,6 +29,7 @@ class baseline_detector(DetectorBlock):
         threads: int = 0,
         keep_misfits: bool = False,
         max_backlog: int = 0,
+        with_channel: bool = False,
     ) -> None:
         super().__init__(
             one_of("name", name, BASELINES),
@@ -36,6 +38,7 @@ class baseline_detector(DetectorBlock):
             threads,
             keep_misfits,
             max_backlog,
+            with_channel,
             iterations=iterations,
             threshold=threshold,
         )

@@ -13,7 +13,8 @@ class du_jad_detector(DetectorBlock):
 
     The arguments are those of `make_detector`. With `threads` 0, it uses one thread for each core. `keep_misfits`
     publishes uncoded packets even from frames that do not fit the format. `max_backlog` is how many frames may wait
-    before the oldest is dropped. Use it if the input comes from a radio. With 0, no frame is dropped.
+    before the oldest is dropped. Use it if the input comes from a radio. With 0, no frame is dropped. With
+    `with_channel`, each packet's metadata also hold its user's channel estimate.
     """
 
     def __init__(
@@ -28,6 +29,7 @@ class du_jad_detector(DetectorBlock):
         max_backlog: int = 0,
         max_offset_hz: float | None = None,
         max_delay_s: float | None = None,
+        with_channel: bool = False,
     ) -> None:
         options = {"model": model, "threshold": threshold, "max_offset_hz": max_offset_hz, "max_delay_s": max_delay_s}
-        super().__init__("du-jad", fmt, noise_power, threads, keep_misfits, max_backlog, **options)
+        super().__init__("du-jad", fmt, noise_power, threads, keep_misfits, max_backlog, with_channel, **options)

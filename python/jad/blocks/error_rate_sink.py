@@ -26,7 +26,7 @@ class error_rate_sink(Block):
     def __init__(self, fmt: FrameFormat, label: str = "") -> None:
         port = ports(fmt)
         super().__init__([port.active, port.symbols, port.active, port.symbols], [])
-        self._shape, self._code, self._label = (fmt.users, fmt.data_len), fmt.code, label
+        self._shape, self._mapping, self._label = (fmt.users, fmt.data_len), (fmt.code, fmt.modulation), label
         self._counts, self._counting = ErrorCounts(), threading.Lock()
         self.message_port_register_out(STATS)
 
@@ -61,7 +61,7 @@ class error_rate_sink(Block):
 
     def _work(self, inputs: Items, outputs: Items) -> int:
         for sent, symbols, found, soft in zip(*inputs, strict=True):
-            counts = count_errors(sent, symbols.reshape(self._shape), found, soft.reshape(self._shape), self._code)
+            counts = count_errors(sent, symbols.reshape(self._shape), found, soft.reshape(self._shape), *self._mapping)
             with self._counting:
                 self._counts += counts
             if self._listened_to(STATS):

@@ -41,7 +41,7 @@ class network_view(Block):
         super().__init__([port.active, port.symbols] * (2 if truth else 1), [])
         self._format, self._title, self._truth = fmt, str(title), bool(truth)
         self._history, self._update_s = (
-            History(whole("history", history, 2, 10_000), fmt.code),
+            History(whole("history", history, 2, 10_000), fmt.code, fmt.modulation),
             real("update_s", update_s, 0.01, 60),
         )
         self._widget: Any = None

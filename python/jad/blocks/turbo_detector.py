@@ -12,7 +12,8 @@ class turbo_detector(DetectorBlock):
 
     The arguments are those of `make_detector`. With `threads` 0, it uses one thread for each core. `keep_misfits`
     publishes uncoded packets even from frames that do not fit the format. `max_backlog` is how many frames may wait
-    before the oldest is dropped. Use it if the input comes from a radio. With 0, no frame is dropped.
+    before the oldest is dropped. Use it if the input comes from a radio. With 0, no frame is dropped. With
+    `with_channel`, each packet's metadata also hold its user's channel estimate.
     """
 
     def __init__(
@@ -28,6 +29,7 @@ class turbo_detector(DetectorBlock):
         keep_misfits: bool = False,
         time_limit_s: float | None = None,
         max_backlog: int = 0,
+        with_channel: bool = False,
     ) -> None:
         super().__init__(
             "turbo",
@@ -36,6 +38,7 @@ class turbo_detector(DetectorBlock):
             threads,
             keep_misfits,
             max_backlog,
+            with_channel,
             threshold=threshold,
             rounds=rounds,
             max_offset_hz=max_offset_hz,

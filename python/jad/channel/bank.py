@@ -33,39 +33,51 @@ class ChannelBank:
     user_positions: np.ndarray | None
 
 
-def load_bank(path: PathLike, fmt: FrameFormat) -> ChannelBank:
-    """The first `fmt.aps` access points of a bank."""
-    with reading("channel bank", locate(path)) as file:
-        arrays = _read_arrays(file)
-        channel, per_ap = arrays["channel"], arrays["antennas_per_ap"]
-        if channel.ndim != 2 or channel.dtype.kind != "c":
-            raise ValueError(
-                f"channel is {channel.dtype} of shape {channel.shape}; it must be complex, (antennas, positions)"
-            )
-        if per_ap.size != 1 or per_ap.item() != fmt.antennas_per_ap:
-            raise ValueError(f"its antennas_per_ap is {per_ap.tolist()}, but the format's is {fmt.antennas_per_ap}")
-        aps, spare = divmod(len(channel), fmt.antennas_per_ap)
-        if spare:
-            raise ValueError(f"its {len(channel)} rows are not whole access points of {fmt.antennas_per_ap} antennas")
-        if aps < fmt.aps:
-            raise ValueError(f"it holds {aps} access points, but the format has aps={fmt.aps}")
-        if not (abs(channel) < MAX_AMPLITUDE).all():
-            raise ValueError(f"channel holds NaN, infinity or an amplitude above {MAX_AMPLITUDE:g}")
+def load_bank(source: PathLike | np.ndarray, fmt: FrameFormat) -> ChannelBank:
+    """The first `fmt.aps` access points of a bank. An array stands for a bank that has only its `channel`."""
+    if isinstance(source, np.ndarray):
+        try:
+            if source.shape[1:] == (fmt.antennas,) != source.shape[:1]:
+                raise ValueError(f"its shape is {source.shape}; transpose it, so that each of its rows is an antenna")
+            return _bank({"channel": source, "antennas_per_ap": np.array(fmt.antennas_per_ap)}, fmt)
+        except ValueError as error:
+            raise ValueError(f"channels, as an array: {error}") from None
+    if isinstance(source, list | tuple):
+        raise ValueError("channels is a list; it must be the name of a file, or a NumPy array")
+    with reading("channel bank", locate(source)) as file:
+        return _bank(_read_arrays(file), fmt)
 
-        ap_positions = _positions(arrays, "ap_positions", aps)
-        user_positions = _positions(arrays, "user_positions", channel.shape[1])
-        channel = channel[: fmt.antennas].astype(np.complex64)
-        gain = (abs(channel).astype(float) ** 2).sum(axis=0)
-        # A position that no access point hears would make power control silence every other user.
-        heard = gain > 0
-        if heard.sum() < fmt.users:
-            raise ValueError(f"it holds {heard.sum()} positions with a channel, but the format has users={fmt.users}")
-        return ChannelBank(
-            channel[:, heard],
-            gain[heard],
-            None if ap_positions is None else ap_positions[: fmt.aps],
-            None if user_positions is None else user_positions[heard],
+
+def _bank(arrays: dict[str, np.ndarray], fmt: FrameFormat) -> ChannelBank:
+    channel, per_ap = arrays["channel"], arrays["antennas_per_ap"]
+    if channel.ndim != 2 or channel.dtype.kind != "c":
+        raise ValueError(
+            f"channel is {channel.dtype} of shape {channel.shape}; it must be complex, (antennas, positions)"
         )
+    if per_ap.size != 1 or per_ap.item() != fmt.antennas_per_ap:
+        raise ValueError(f"its antennas_per_ap is {per_ap.tolist()}, but the format's is {fmt.antennas_per_ap}")
+    aps, spare = divmod(len(channel), fmt.antennas_per_ap)
+    if spare:
+        raise ValueError(f"its {len(channel)} rows are not whole access points of {fmt.antennas_per_ap} antennas")
+    if aps < fmt.aps:
+        raise ValueError(f"it holds {aps} access points, but the format has aps={fmt.aps}")
+    if not (abs(channel) < MAX_AMPLITUDE).all():
+        raise ValueError(f"channel holds NaN, infinity or an amplitude above {MAX_AMPLITUDE:g}")
+
+    ap_positions = _positions(arrays, "ap_positions", aps)
+    user_positions = _positions(arrays, "user_positions", channel.shape[1])
+    channel = channel[: fmt.antennas].astype(np.complex64)
+    gain = (abs(channel).astype(float) ** 2).sum(axis=0)
+    # A position that no access point hears would make power control silence every other user.
+    heard = gain > 0
+    if heard.sum() < fmt.users:
+        raise ValueError(f"it holds {heard.sum()} positions with a channel, but the format has users={fmt.users}")
+    return ChannelBank(
+        channel[:, heard],
+        gain[heard],
+        None if ap_positions is None else ap_positions[: fmt.aps],
+        None if user_positions is None else user_positions[heard],
+    )
 
 
 def _read_arrays(file: Path) -> dict[str, np.ndarray]:

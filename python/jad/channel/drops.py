@@ -6,7 +6,7 @@ import numpy as np
 
 from . import propagation
 from .bank import BANK_POWER_W, ChannelBank
-from .draws import complex_normal
+from .fading import Fading
 from .parameters import Parameters
 
 
@@ -15,9 +15,11 @@ class Drop(NamedTuple):
 
     Attributes:
         channel: (antennas, active).
-        amplitude: the same shape, its rms over the fading.
+        amplitude: the same shape, the rms of its scattered part.
         gain: (users,) summed over the access points.
         places: (active,) each one's place in the bank, if the channels come from one.
+        fading: that of the scattered part, unless the channels come from a bank.
+        direct: the part of `channel` that is a line of sight, if there is one.
     """
 
     channel: np.ndarray
@@ -26,17 +28,31 @@ class Drop(NamedTuple):
     ap_positions: np.ndarray | None
     user_positions: np.ndarray | None
     places: np.ndarray | None = None
+    fading: Fading | None = None
+    direct: np.ndarray | None = None
+
+    def scaled(self, level: np.ndarray) -> "Drop":
+        """With each active user's amplitude multiplied by its `level` (active,)."""
+        channel, direct = (
+            (self.channel * level).astype(np.complex64),
+            None if self.direct is None else self.direct * level,
+        )
+        return self._replace(channel=channel, amplitude=self.amplitude * level, direct=direct)
+
+    def mean_energy(self) -> np.ndarray:
+        """(users,) ‖h‖² at 1 W, averaged over the fading. A bank's `gain` is that at its own power."""
+        return self.gain * self.fading.antennas if self.fading else self.gain / BANK_POWER_W
 
 
 def modelled(scenario: Parameters, place: np.random.Generator, fading: np.random.Generator, active: np.ndarray) -> Drop:
-    """Rayleigh channels at 1 W, over the noise's standard deviation."""
+    """The propagation model's channels at 1 W, over the noise's standard deviation."""
     fmt = scenario.format
     users = _scatter(scenario, place, scenario.user_positions, fmt.users, scenario.user_height_m)
     aps = _scatter(scenario, place, scenario.ap_positions, fmt.aps, scenario.ap_height_m)
-    return _rayleigh(scenario, place, fading, aps, users, active)
+    return _faded(scenario, place, fading, aps, users, active)
 
 
-def _rayleigh(
+def _faded(
     scenario: Parameters,
     place: np.random.Generator,
     fading: np.random.Generator,
@@ -51,7 +67,16 @@ def _rayleigh(
     noise_w = propagation.noise_power_w(scenario.bandwidth_hz, scenario.temperature_k, scenario.noise_figure_db)
     gain = np.exp(gain_db * (np.log(10) / 10)) / noise_w
     amplitude = np.sqrt(gain[:, active]).repeat(scenario.format.antennas_per_ap, axis=0)
-    return Drop(amplitude * complex_normal(fading, *amplitude.shape), amplitude, gain.sum(axis=0), aps, users)
+    east, north = (users[active, axis] - aps[:, axis, None] for axis in range(2))
+    spread = None if scenario.angular_spread_deg is None else np.radians(scenario.angular_spread_deg)
+    model, direct = Fading(np.arctan2(east, north), spread, scenario.format.antennas_per_ap), None
+    channel = model.scattered(fading)
+    if scenario.rician_k_db is not None:
+        factor = 10 ** (scenario.rician_k_db / 10)
+        amplitude = amplitude / (1 + factor) ** 0.5
+        direct = amplitude * factor**0.5 * model.direct(fading)
+    channel = amplitude * channel if direct is None else amplitude * channel + direct
+    return Drop(channel, amplitude, gain.sum(axis=0), aps, users, None, model, direct)
 
 
 def _scatter(
@@ -85,10 +110,9 @@ def interferers(
     if bank is None:
         assert users.ap_positions is not None
         positions = _scatter(scenario, rng, None, count, scenario.user_height_m)
-        drop = _rayleigh(scenario, rng, rng, users.ap_positions, positions, every)
+        drop = _faded(scenario, rng, rng, users.ap_positions, positions, every)
     else:
         # The users' places come last in the order, and so are taken only if the bank has no others.
         order = np.argsort(rng.random(len(bank.gain)) + np.isin(np.arange(len(bank.gain)), np.asarray(users.places)))
         drop = _from_places(bank, rng, np.resize(order, count), every)
-    level = energy**0.5 / (np.linalg.norm(drop.channel, axis=0) + 1e-300)
-    return drop._replace(channel=(drop.channel * level).astype(np.complex64), amplitude=drop.amplitude * level)
+    return drop.scaled(energy**0.5 / (np.linalg.norm(drop.channel, axis=0) + 1e-300))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels import phasors
-from .draws import complex_normal
+from .drops import Drop
 
 LIGHT_M_S = 299_792_458.0
 PATHS = 8
@@ -28,16 +28,21 @@ class Paths(NamedTuple):
         """One path for each link of `channel` (antennas, active), late by its length (aps, active)."""
         return cls(channel[None], np.stack([0 * length_m, length_m / LIGHT_M_S], axis=-1)[None])
 
-    def scattered(self, rng: np.random.Generator, amplitude: np.ndarray, spread_s: float, doppler_hz: float) -> "Paths":
-        """Rayleigh links of rms `amplitude` (antennas, active), split into independent paths that add up to them.
+    def scattered(self, rng: np.random.Generator, drop: Drop, spread_s: float, doppler_hz: float) -> "Paths":
+        """The scattered part of the links of `drop`, split into independent paths that add up to it.
 
-        Excess delays are exponential, and the user moves at a uniform angle to each path (Clarke and Jakes).
+        Excess delays are exponential, and the user moves at a uniform angle to each path (Clarke and Jakes). A line
+        of sight is one more path, without any excess delay.
         """
-        spare = np.stack([complex_normal(rng, *amplitude.shape) for _ in range(PATHS)])
-        gain = self.gain / PATHS + (spare - spare.mean(axis=0)) * amplitude / PATHS**0.5
-        shape = (PATHS, *self.shift.shape[1:3])
+        assert drop.fading
+        spare = np.stack([drop.fading.scattered(rng) for _ in range(PATHS)])
+        whole = self.gain if drop.direct is None else self.gain - drop.direct
+        gain = whole / PATHS + (spare - spare.mean(axis=0)) * drop.amplitude / PATHS**0.5
+        gain = gain if drop.direct is None else np.vstack([gain, drop.direct[None]])
+        shape = (len(gain), *self.shift.shape[1:3])
         doppler = doppler_hz * np.cos(rng.uniform(0, np.pi, shape))
         excess = spread_s * rng.standard_exponential(shape)
+        excess[PATHS:] = 0
         return Paths(gain.astype(np.complex64), self.shift + np.stack([doppler, excess], axis=-1))
 
     def mean_delay_s(self) -> np.ndarray:

@@ -52,5 +52,5 @@ def _paths(scenario: Parameters, rng: np.random.Generator, drop: Drop, active: n
     paths = Paths.direct(drop.channel, length_m)
     if scenario.delay_spread_s or scenario.speed_m_s:
         doppler_hz = scenario.speed_m_s * scenario.carrier_hz / LIGHT_M_S
-        return paths.scattered(rng, drop.amplitude, scenario.delay_spread_s, doppler_hz)
+        return paths.scattered(rng, drop, scenario.delay_spread_s, doppler_hz)
     return paths

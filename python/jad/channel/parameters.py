@@ -31,7 +31,7 @@ class Parameters:
     deployment: int | None = None
     ap_positions: np.ndarray | None = field(default=None, repr=False)
     user_positions: np.ndarray | None = field(default=None, repr=False)
-    channels: PathLike | None = None
+    channels: PathLike | np.ndarray | None = None
     offset_hz: float = 0.0
     timing_s: float = 0.0
     delay_spread_s: float = 0.0
@@ -42,3 +42,7 @@ class Parameters:
     fronthaul_bits: int | None = None
     interferers: int = 0
     interferer_db: float = 20.0
+    snr_db: float | None = None
+    active_users: int | None = None
+    rician_k_db: float | None = None
+    angular_spread_deg: float | None = None

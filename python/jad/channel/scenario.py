@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._support.checks import instance, one_of, real, whole
-from ..frames import qpsk
 from ..frames.format import FrameFormat
 from ..frames.frame import Frame
 from ..frames.payloads import to_symbols
@@ -44,6 +43,9 @@ RANGES = {
     **_OF_PATHS,
 }
 _OF_A_BANK_TOO = ("activity", "tx_power_w", "interferer_db", *_OF_RADIOS)
+_OF_THE_MODEL = ("ap_positions", "user_positions", "rician_k_db", "angular_spread_deg")
+OPTIONAL = {"snr_db": (-100, 100), "rician_k_db": (-100, 100), "angular_spread_deg": (0, 180)}
+_REPLACED_BY = {"tx_power_w": "snr_db", "activity": "active_users"}
 MAX_INTERFERERS = 64
 
 
@@ -68,7 +70,8 @@ class Scenario(Parameters):
         deployment: A seed for one placement and shadowing that all frames keep. With None, each frame gets its own.
         ap_positions, user_positions: (count, 2) or (count, 3) in metres. With None, the positions are random.
         channels: The name of a channel bank, which is a file of stored channels. It replaces the geometry, the path
-            loss, the fading and the noise settings.
+            loss, the fading and the noise settings. It may also be a complex array (antennas, positions), like the
+            `channel` of such a file.
         offset_hz: The largest carrier offset of a user, in either direction.
         timing_s: The largest time by which a user transmits late.
         delay_spread_s: The rms delay spread of each link. The power delay profile is exponential.
@@ -80,6 +83,12 @@ class Scenario(Parameters):
         interferers: The number of foreign transmitters. Each sends Gaussian noise from a random place, throughout the
             frame.
         interferer_db: Each one's received power over that of the median active user, both summed over all antennas.
+        snr_db: If given, it replaces `tx_power_w`. It is the SNR of the median user, summed over all antennas and
+            averaged over the fading.
+        active_users: If given, it replaces `activity`. Exactly so many users transmit in each frame.
+        rician_k_db: If given, each link has a line of sight, with this power over that of its scattered paths.
+        angular_spread_deg: If given, an access point's antennas are correlated. They lie half a wavelength apart, and
+            the scattered paths arrive from around the user's direction, with this standard deviation.
     """
 
     _bank: ChannelBank | None = field(default=None, init=False, repr=False)
@@ -88,6 +97,11 @@ class Scenario(Parameters):
         instance("format", self.format, FrameFormat)
         for name, (low, high) in RANGES.items():
             object.__setattr__(self, name, real(name, getattr(self, name), low, high))
+        for name in (name for name in OPTIONAL if getattr(self, name) is not None):
+            object.__setattr__(self, name, real(name, getattr(self, name), *OPTIONAL[name]))
+        if self.active_users is not None:
+            object.__setattr__(self, "active_users", whole("active_users", self.active_users, 0, self.format.users))
+        _refuse_replaced(self)
         real("far_m", self.far_m, self.near_m)
         if self.power_control_db is not None:
             real("power_control_db", self.power_control_db, 0, 300)
@@ -112,7 +126,7 @@ class Scenario(Parameters):
 
     def _refuse_settings_that_a_bank_replaces(self) -> None:
         changed = [n for n in RANGES if n not in _OF_A_BANK_TOO and getattr(self, n) != getattr(Scenario, n)]
-        changed += [n for n in ("ap_positions", "user_positions") if getattr(self, n) is not None]
+        changed += [n for n in _OF_THE_MODEL if getattr(self, n) is not None]
         if changed:
             raise ValueError(f"{changed[0]} has no effect on a channel bank; leave it at its default, or drop channels")
 
@@ -123,13 +137,15 @@ class Scenario(Parameters):
         traffic, fading = (stream(part, *key) for part in (Part.TRAFFIC, Part.FADING))
         place = stream(Part.DROP, *key) if self.deployment is None else stream(Part.DEPLOYMENT, self.deployment, 0)
 
-        active = traffic.random(fmt.users) < self.activity
+        draws = traffic.random(fmt.users)
+        active = draws < self.activity if self.active_users is None else draws.argsort().argsort() < self.active_users
         symbols = np.zeros((fmt.users, fmt.data_len), np.complex64)
         if fmt.code:
             payloads = traffic.integers(256, size=(active.sum(), fmt.payload_len), dtype=np.uint8)
-            symbols[active] = to_symbols(fmt.code, fmt.data_len, np.flatnonzero(active), payloads)
+            symbols[active] = to_symbols(fmt.code, fmt.modulation, fmt.data_len, np.flatnonzero(active), payloads)
         else:
-            symbols[active] = qpsk.POINTS[traffic.integers(4, size=(active.sum(), fmt.data_len), dtype=np.uint8)]
+            values = traffic.integers(len(fmt.constellation), size=(active.sum(), fmt.data_len), dtype=np.uint8)
+            symbols[active] = fmt.constellation[values]
 
         drop = (
             modelled(self, place, fading, active)
@@ -137,8 +153,9 @@ class Scenario(Parameters):
             else banked(self, self._bank, place, fading, active)
         )
         power_w = self.tx_power_w * propagation.power_control(drop.gain, self.power_control_db)
-        level = np.sqrt(power_w[active])
-        drop = drop._replace(channel=(drop.channel * level).astype(np.complex64), amplitude=drop.amplitude * level)
+        if self.snr_db is not None:
+            power_w *= 10 ** (self.snr_db / 10) / np.median(drop.mean_energy() * power_w)
+        drop = drop.scaled(np.sqrt(power_w[active]))
         channel = np.zeros((fmt.antennas, fmt.users), np.complex64)
         channel[:, active] = drop.channel
 
@@ -153,14 +170,13 @@ class Scenario(Parameters):
         received = noise_of(fmt, *key) + heard
         if self.fronthaul_bits:
             received = radios.quantised(received, self.fronthaul_bits)
-        return Frame(
-            received, active, symbols, channel, drop.ap_positions, drop.user_positions, offset_hz, delay_s, fmt.code
-        )
+        places = drop.ap_positions, drop.user_positions
+        return Frame(received, active, symbols, channel, *places, offset_hz, delay_s, fmt.code, fmt.modulation)
 
     def _foreign(self, rng: np.random.Generator, users: Drop, power_w: np.ndarray) -> Foreign:
         """In a frame without active users, the level follows the mean channel energies of all users."""
         fmt, energy = self.format, (abs(users.channel).astype(float) ** 2).sum(axis=0)
-        typical = np.median(energy if len(energy) else fmt.antennas_per_ap * users.gain * power_w)
+        typical = np.median(energy if len(energy) else users.mean_energy() * power_w)
         drop = interferers(self, self._bank, rng, users, float(typical) * 10 ** (self.interferer_db / 10))
         return Foreign(drop, complex_normal(rng, self.interferers, fmt.frame_len), rng)
 
@@ -170,7 +186,14 @@ def retuned(scenario: Scenario, **changes: float) -> Scenario:
     changed = copy.copy(scenario)
     for name, value in changes.items():
         object.__setattr__(changed, one_of("setting", name, _OF_A_BANK_TOO), real(name, value, *RANGES[name]))
+    _refuse_replaced(changed)
     return changed
+
+
+def _refuse_replaced(scenario: Scenario) -> None:
+    for name, other in _REPLACED_BY.items():
+        if getattr(scenario, other) is not None and getattr(scenario, name) != getattr(Scenario, name):
+            raise ValueError(f"{other} replaces {name}; give only one of them")
 
 
 def noise_of(fmt: FrameFormat, seed: int, index: int) -> np.ndarray:

@@ -16,7 +16,7 @@ KEYWORDS = tuple(each.name for each in fields(Scenario) if each.init and each.na
 
 def settings(scenario: Scenario) -> dict[str, Any]:
     """The activity, and every other setting that is not at its default, as JSON can hold them."""
-    found: dict[str, Any] = {"activity": scenario.activity}
+    found: dict[str, Any] = {"activity": scenario.activity} if scenario.active_users is None else {}
     for name in KEYWORDS:
         value = getattr(scenario, name)
         value = (

@@ -23,10 +23,12 @@ GAIN, NOISE_RMS = 0.1, 0.01
 OFFSET_HZ, CLOCK = 20e3, 20e-6
 
 
-def run_link(texts: Sequence[str], seed: int, name: str, **options: Any) -> dict[str, list[dict[str, Any]]]:
+def run_link(
+    texts: Sequence[str], seed: int, name: str, noise_power: Any, options: dict[str, Any]
+) -> dict[str, list[dict[str, Any]]]:
     """Users send `texts` in the same period. Returns what was sent, the access points' states and what arrived.
 
-    `name` and `options` choose the detector, as for `make_detector`.
+    The last three arguments choose the detector, as for `make_detector`.
     """
     fmt, rng, graph = FrameFormat.load(EXAMPLES / "testbed.json"), np.random.default_rng(seed), gr.top_block()
     assert fmt.waveform is not None
@@ -50,7 +52,10 @@ def run_link(texts: Sequence[str], seed: int, name: str, **options: Any) -> dict
                 (paths, row), channels.channel_model(NOISE_RMS, turns, 1 + clock, [1], 1 + row), (point, antenna)
             )
         graph.msg_connect(point, "frames", joiner, "frames")
-    detector, store = DetectorBlock(name, fmt, None, threads=0, **options), blocks.message_debug()
+    detector, store = (
+        DetectorBlock(name, fmt, noise_power, 0, **options),
+        blocks.message_debug(),
+    )
     graph.connect(joiner, detector, blocks.null_sink(ports(fmt).active.dtype.itemsize))
     graph.msg_connect(detector, "packets", store, "store")
     graph.run()

@@ -13,7 +13,9 @@ from .._support.text import assignments, parse_value
 from ..channel.scenario import Scenario
 from ..channel.settings import KEYWORDS
 from ..coding.convolutional import CODES
+from ..detectors.registry import ALGORITHMS, is_own
 from ..frames.format import FrameFormat, sizes
+from ..frames.modulations import MODULATIONS
 from ..frames.waveform import WAVEFORM_KEYWORDS
 
 Decorator = Callable[[Any], Any]
@@ -113,7 +115,10 @@ def format_options(*without: str) -> Decorator:
         click.option(
             "--code", type=click.Choice(list(CODES)), help="Add a CRC alone, or a CRC and a code of this rate."
         ),
-        click.option("--format", metavar="FILE", help="A format file, in place of sizes, pilots, waveform and code."),
+        click.option(
+            "--modulation", type=click.Choice(list(MODULATIONS)), help="That of the data symbols.  [default: qpsk]"
+        ),
+        click.option("--format", metavar="FILE", help="A format file, in place of the options above."),
     )
 
 
@@ -135,6 +140,19 @@ def scenario_options(*without: str) -> Decorator:
     )
 
 
+class DetectorLine(click.Choice):  # type: ignore[type-arg]
+    """One of our detectors or a user's own, with any keywords after commas."""
+
+    def __init__(self) -> None:
+        super().__init__(list(ALGORITHMS))
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if not is_own(name := value.partition(",")[0]):
+            super().convert(name.strip(), param, ctx)
+        return value
+
+
+DETECTOR_HELP = f"One of {', '.join(ALGORITHMS)}, or your own as FILE.py:FUNCTION."
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 
 

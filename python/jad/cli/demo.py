@@ -17,11 +17,11 @@ from .._support.files import EXAMPLES
 from ..blocks._compat import companion
 from ..channel.scenario import Scenario
 from ..channel.settings import build_scenario
-from ..detectors.registry import ALGORITHMS
+from ..detectors.registry import is_own
 from ..metrics import ErrorCounts, as_record
 from ..study.lines import parse_line, title
 from ._display import require_display
-from ._options import echo_json, given, json_option, refuse_if_given, scenario_options
+from ._options import DETECTOR_HELP, DetectorLine, echo_json, given, json_option, refuse_if_given, scenario_options
 from ._output import print_rates, print_table, rounded
 
 SHOWN = {"paper": {}, "Munich": {"aps": 30, "channels": str(EXAMPLES / "munich.npz")}}
@@ -45,8 +45,9 @@ NEXT = {
     "detectors",
     multiple=True,
     default=["du-jad", "turbo"],
-    type=click.Choice(list(ALGORITHMS)),
-    help="The detector to run. It may be given several times. With --link, give only one (default: turbo).",
+    type=DetectorLine(),
+    metavar="NAME[,KEY=VALUE]",
+    help=f"{DETECTOR_HELP} It may be given several times. With --link, give only one (default: turbo).",
 )
 @click.option("--model", metavar="FILE", help="A DU-JAD model from `jad train`.")
 @scenario_options()
@@ -80,7 +81,7 @@ def command(
         refuse_if_given(fixed, "cannot go with --gui, which runs a fixed example; change that with `jad grc`")
         _open_window("link" if link else "live")
         return
-    if model and "du-jad" not in detectors:
+    if model and "du-jad" not in (parse_line(line)[0] for line in detectors):
         raise ValueError("--model is for du-jad, which is not among the detectors")
     if link:
         refuse_if_given(["frames", *options], "cannot go with --link, which has a network of its own")
@@ -144,9 +145,8 @@ def _run(
     fmt, graph, source = scenario.format, gr.top_block(), cell_free_source(scenario, frames, seed)
     sinks = {line: error_rate_sink(fmt) for line in lines}
     for line, sink in sinks.items():
-        name, options = parse_line(line)
-        options |= {"model": model} if name == "du-jad" else {}
-        wire(graph, source, DetectorBlock(name, fmt, noise_power=1.0, threads=0, **options), sink)
+        name, noise_power, options = _parsed(line, model, 1.0)
+        wire(graph, source, DetectorBlock(name, fmt, noise_power, 0, **options), sink)
 
     click.echo(f"Detecting {fmt.users} users at {fmt.aps} access points ...", err=True)
     graph.handle_sigint, interrupted = False, False
@@ -159,11 +159,19 @@ def _run(
     return {name: sink.counts() for name, sink in sinks.items()}, interrupted
 
 
+def _parsed(line: str, model: str | None, noise_power: float | None) -> tuple[str, Any, dict[str, Any]]:
+    """The line's detector, its noise power and its keywords. As in a sweep, a user's factory gets all keywords."""
+    name, options = parse_line(line)
+    if model and name == "du-jad" and options.setdefault("model", model) != model:
+        raise ValueError("the model is given twice")
+    return name, noise_power if is_own(name) else options.pop("noise_power", noise_power), options
+
+
 def _show_link(texts: tuple[str, ...], seed: int, detector: str, model: str | None, as_json: bool) -> None:
     from ._link_demo import TEXTS, run_link
 
     click.echo(f"Sending over the link, with {detector} as the detector ...", err=True)
-    report = run_link(texts or TEXTS, seed, detector, **({"model": model} if model else {}))
+    report = run_link(texts or TEXTS, seed, *_parsed(detector, model, None))
     if as_json:
         echo_json(report)
         return

@@ -15,19 +15,21 @@ from .._support.text import parse_values
 from ..detectors.detector import DamagedFrameWarning, Detector, OverloadWarning
 from ..detectors.diagnosis import likely_cause
 from ..detectors.du_jad.model import load_model
-from ..detectors.registry import ALGORITHMS
+from ..detectors.registry import is_own
 from ..detectors.stages.capacity import max_users
 from ..frames.format import FrameFormat
 from ..frames.packets import Packet
 from ..metrics import ErrorCounts
 from ..recording.air_captures import AirCaptures
+from ..recording.array_files import SUFFIXES
 from ..recording.datatypes import in_words, part_type
 from ..recording.raw import LAYOUTS
 from ..recording.recording import Recording
 from ..runtime.ordered import in_order
 from ..runtime.threads import ThreadPool, thread_count
+from ..study.lines import parse_line
 from ..study.reports import Captured, Receiver, Report, on_cluster
-from ._options import echo_json, format_options, given, json_option, refuse_if_given
+from ._options import DETECTOR_HELP, DetectorLine, echo_json, format_options, given, json_option, refuse_if_given
 from ._output import print_rates, print_table, progress, rounded
 
 _OF_THE_DETECTOR = ("threshold", "model", "rounds", "iterations", "max_offset_hz", "max_delay_s")
@@ -44,7 +46,7 @@ _OF_A_RADIO = ("frames", "offset_hz", "clock_ppm", "beacon_snr_db", "level_dbfs"
 @click.option(
     "--offset", type=int, help="The sample at which the first frame starts.  [default: from SigMF's annotations, or 0]"
 )
-@click.option("--variable", metavar="NAME", help="The array to read from a .mat file, such as Y or rx.iq.")
+@click.option("--variable", metavar="NAME", help="The array to read from a .mat or .npz file, such as Y or rx.iq.")
 @click.option(
     "--datatype",
     metavar="TYPE",
@@ -52,7 +54,7 @@ _OF_A_RADIO = ("frames", "offset_hz", "clock_ppm", "beacon_snr_db", "level_dbfs"
 )
 @click.option("--layout", type=click.Choice(LAYOUTS), help="How the antennas share a raw file.  [default: interleaved]")
 @click.option("--verify", is_flag=True, help="Check SigMF's core:sha512 first.")
-@click.option("--detector", default="turbo", type=click.Choice(list(ALGORITHMS)), help="The detector to use.")
+@click.option("--detector", default="turbo", type=DetectorLine(), metavar="NAME[,KEY=VALUE]", help=DETECTOR_HELP)
 @click.option(
     "--noise-power", metavar="NUMBER[,...]", help="One noise power, or one for each antenna.  [default: estimated]"
 )
@@ -71,6 +73,7 @@ _OF_A_RADIO = ("frames", "offset_hz", "clock_ppm", "beacon_snr_db", "level_dbfs"
 )
 @click.option("--iterations", type=int, help="For the baselines: the largest number of iterations.")
 @click.option("--keep-misfits", is_flag=True, help="List packets even from frames that do not fit the format.")
+@click.option("--with-channel", is_flag=True, help="With --json, give each packet its channel estimate.")
 @click.option("--threads", default=0, help="Frames worked on at once; 0 is one for each core.")
 @click.option("--scheduler", metavar="ADDRESS", help="Spread the frames over this Dask cluster.")
 @click.option("--workers", type=int, help="Spread the frames over this many local processes; 0 is one for each core.")
@@ -83,6 +86,7 @@ def command(
     detector: str,
     noise_power: str | None,
     keep_misfits: bool,
+    with_channel: bool,
     threads: int,
     scheduler: str | None,
     workers: int | None,
@@ -91,18 +95,23 @@ def command(
 ) -> None:
     """Find who sent what in a capture.
 
-    The capture may be SigMF, WAV, .npy, .mat, raw samples, or the output of a File Meta Sink. Name one file, or one for
-    each access point or antenna, in order. The format comes from the capture's metadata or from the options. The exit
-    status is 1 if no frame looks like that format.
+    The capture may be SigMF, WAV, .npy, .npz, .mat, raw samples, or the output of a File Meta Sink. Name one file, or
+    one for each access point or antenna, in order. The format comes from the capture's metadata or from the options.
+    The exit status is 1 if no frame looks like that format.
     """
     own = given({name: options.pop(name) for name in _OF_THE_DETECTOR})
+    detector, more = parse_line(detector)
+    if both := own.keys() & more.keys() | {"noise_power"} & (set() if is_own(detector) else more.keys()):
+        raise ValueError(f"give {min(both)} only as --{min(both).replace('_', '-')}")
+    own |= more
+    refuse_if_given(() if as_json else ["with_channel"], "needs --json")
     if bool(threads) + (scheduler is not None) + (workers is not None) > 1:
         raise ValueError("give only one of --threads, --workers and --scheduler")
     if air and offset is not None:
         raise ValueError("--offset cannot go with --air, where the beacon shows the frames")
     refuse_if_given(() if air else ["sample_rate"], "is for --air; any other capture has one sample a symbol")
-    if not any(file.lower().endswith(".mat") for file in files):
-        refuse_if_given(["variable"], "is for .mat files, and none is named")
+    if not any(file.lower().endswith(SUFFIXES) for file in files):
+        refuse_if_given(["variable"], "is for .mat and .npz files, and none is named")
     settings = given(options)
     check_for_a_beacon = (lambda: None) if air else cache(partial(_refuse_a_beacon, files, settings))
     try:
@@ -120,7 +129,9 @@ def command(
     fmt, noise = recording.format, None if noise_power is None else parse_values(noise_power)
     if detector == "du-jad":
         own["model"] = load_model(own.get("model"))
-    receiver = Receiver(detector, fmt, noise[0] if noise and len(noise) == 1 else noise, own, keep_misfits)
+    receiver = Receiver(
+        detector, fmt, noise[0] if noise and len(noise) == 1 else noise, own, keep_misfits, with_channel
+    )
     warnings.simplefilter("ignore", DamagedFrameWarning)
     warnings.simplefilter("ignore", OverloadWarning)
     made, threads = receiver.detector(), thread_count(threads)
@@ -248,6 +259,8 @@ def _print(packet: Packet, as_json: bool) -> None:
         name: round(value, _DECIMALS[name]) if name in _DECIMALS else value for name, value in packet.metadata().items()
     }
     record["payload"] = packet.payload.hex()
+    if packet.channel is not None:
+        record["channel"] = [[float(str(part)) for part in (each.real, each.imag)] for each in packet.channel]
     if as_json:
         echo_json(record)
     else:

@@ -5,8 +5,7 @@ from pathlib import Path
 import click
 
 from .._support.text import assignments, parse_value
-from ..metrics import RATES
-from ..study.outcome import MEANS
+from ..study.outcome import METRICS
 from ..study.results import load_results, merge
 from ._options import refuse_if_given, refuse_other_file_types
 
@@ -21,7 +20,7 @@ from ._options import refuse_if_given, refuse_other_file_types
     "metrics",
     multiple=True,
     default=["uder", "aser", "tradeoff"],
-    type=click.Choice([*RATES, *MEANS, "tradeoff"]),
+    type=click.Choice([*METRICS, "tradeoff"]),
     help="What to draw; tradeoff is misses against false alarms. May be given several times.",
 )
 @click.option(
@@ -48,9 +47,6 @@ def command(
     refuse_other_file_types(output or "", "--output is a stem, to which _METRIC.pdf and _METRIC.png are added")
     results = merge([load_results(file) for file in files])
     results = results.only(detectors) if detectors else results
-    vary, chosen = results.study.vary, {name: parse_value(text) for name, text in assignments("--at", at).items()}
-    if any(value not in vary.get(name, []) for name, value in chosen.items()):
-        raise ValueError(f"--at is {', '.join(at)}; the points are {vary}")
-    point = tuple(chosen.get(name, values[0]) for name, values in vary.items())
+    point = results.study.point_at({name: parse_value(text) for name, text in assignments("--at", at).items()})
     for path in save_figures(results, list(metrics), point, Path(output or Path(files[0]).with_suffix(""))):
         click.echo(path)

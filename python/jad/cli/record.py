@@ -7,9 +7,10 @@ import click
 
 from .._support.checks import whole
 from ..channel.settings import build_scenario, settings
+from ..recording.array_files import SUFFIXES, write_arrays
 from ..recording.datatypes import part_type
 from ..recording.sigmf_writer import SAMPLE_RATE, write_recording
-from ._options import given, refuse_other_file_types, scenario_options
+from ._options import given, refuse_if_given, refuse_other_file_types, scenario_options
 from ._output import track
 
 
@@ -27,17 +28,20 @@ from ._output import track
 def command(output: str, frames: int, seed: int, sample_rate: float | None, air: bool, **options: Any) -> None:
     """Record emulated frames, with their ground truth.
 
-    The recording is SigMF, and it includes the format and the pilots. If OUTPUT ends in .sigmf, it is one archive. A
-    name without a suffix gives a .sigmf-meta and a .sigmf-data file. With --air, OUTPUT is a folder. It gets one .cf32
-    file for each access point, the format as network.json, and the sent packets as sent.jsonl.
+    The recording includes the format and the pilots. If OUTPUT ends in .mat or .npz, it holds plain arrays. If it ends
+    in .sigmf, it is one SigMF archive. A name without a suffix gives a .sigmf-meta and a .sigmf-data file. With --air,
+    OUTPUT is a folder. It gets one .cf32 file for each access point, the format as network.json, and the sent packets
+    as sent.jsonl.
     """
-    if not (air and Path(output).is_dir()):
+    arrays = not air and Path(output).suffix.lower() in SUFFIXES
+    refuse_if_given(["sample_rate"] if arrays else (), "is for SigMF")
+    if not (arrays or (air and Path(output).is_dir())):
         suffix = Path(output).suffix.lower()[1:]
         raw = [suffix] if part_type(suffix) is not None or (air and suffix.startswith("sigmf")) else []
         advice = (
             "with --air, name a folder"
             if air
-            else "`jad record` writes SigMF, so end the name in .sigmf or .sigmf-meta"
+            else "end the name in .sigmf or .sigmf-meta for SigMF, or in .mat or .npz"
         )
         refuse_other_file_types(output, advice, also=[*raw, "bin", "dat", "raw", "iq", "txt", "sigmf-collection"])
     scenario = build_scenario(given(options))
@@ -53,4 +57,8 @@ def command(output: str, frames: int, seed: int, sample_rate: float | None, air:
     shown = {name: Path(value).name if name == "channels" else value for name, value in settings(scenario).items()}
     made = (scenario.frame(seed, index) for index in numbers)
     description = f"Emulated grant-free access in unit noise: seed {seed}, {shown}"
-    click.echo(click.format_filename(write_recording(output, scenario.format, made, frames, description, sample_rate)))
+    if arrays:
+        path = write_arrays(output, scenario.format, made, frames, description)
+    else:
+        path = write_recording(output, scenario.format, made, frames, description, sample_rate)
+    click.echo(click.format_filename(path))

@@ -25,17 +25,20 @@ from ._output import print_table, progress
 @click.option(
     "--preset",
     type=click.Choice(list(PRESETS)),
-    help="A prepared sweep: paper repeats the paper, radios varies each impairment, and codes varies the load.",
+    help="A prepared sweep. The manual's page on comparing detectors describes each.",
 )
 @click.option(
     "--detector",
     "detectors",
     multiple=True,
     metavar="NAME[,KEY=VALUE]",
-    help="One of our detectors, or your FILE.py:FUNCTION. May be given several times.  [default: du-jad and turbo]",
+    help="One of our detectors, bound, or your FILE.py:FUNCTION. It may be repeated.  [default: du-jad and turbo]",
 )
 @click.option(
-    "--vary", multiple=True, metavar="NAME=A,B,...", help="A setting to sweep, such as aps=20,40. Repeat it for a grid."
+    "--vary",
+    multiple=True,
+    metavar="NAME=A,B,...",
+    help="A setting or a detector's keyword to sweep, such as aps=20,40. Repeat it for a grid.",
 )
 @scenario_options()
 @click.option(
@@ -77,14 +80,11 @@ def command(
     if not Path(output).exists() or Path(output).suffix.lower() == ".csv":
         refuse_other_file_types(output, "name a .json file, and the .csv is written beside it", own=".json")
     table = check_writable(Path(output).with_suffix(".csv"))
-    (base, usual_frames), fixed = PRESETS[preset] if preset else DEFAULT, given(options)
-    axes = {name: values for name, values in base.vary.items() if name not in fixed}
-    axes |= {name: parse_values(text) for name, text in assignments("--vary", vary).items()}
-    if "format" not in fixed | axes:  # A preset fixes only its format, which a file replaces.
-        fixed = {name: value for name, value in base.fixed.items() if name not in axes} | fixed
-    study = Study(list(detectors) or base.detectors, axes, fixed, seed, base.one_at_a_time)
+    base = PRESETS[preset] if preset else DEFAULT
+    axes = {name: parse_values(text) for name, text in assignments("--vary", vary).items()}
+    study = base.changed(list(detectors), axes, given(options), seed)
 
-    sweep = Sweep(study, output, usual_frames if frames is None else frames, stop_after, only)
+    sweep = Sweep(study, output, base.frames if frames is None else frames, stop_after, only)
     if sweep.left():
         with connect(scheduler, workers) as client, progress("Detections", sweep.left()) as advance:
             sweep.run(client, advance)

@@ -8,6 +8,7 @@ import click
 
 from .._support.files import check_writable
 from .._support.text import parse_value, parse_values
+from ..channel.scenario import Scenario
 from ..channel.settings import build_scenario
 from ..detectors.du_jad.model import load_model
 from ..detectors.du_jad.start import STARTS
@@ -43,6 +44,11 @@ ACTIVITY = "0.02,0.1,0.2,0.25,0.3"
     help=f"What runs before the layers: the paper's fbs-zf, or approximate message passing.  [default: {Plan.start}]",
 )
 @click.option("--layers", type=int, help=f"Unfolded iterations.  [default: {Plan.layers}]")
+@click.option(
+    "--as-published",
+    is_flag=True,
+    help="Train the paper's own network: its start, its losses, and none of our scalings.",
+)
 @click.option("--steps", default=Plan.steps, help="The number of optimiser steps. Each uses one frame.")
 @click.option("--frames", default=Plan.frames, help="The number of different training frames.")
 @click.option("--learning-rate", default=Plan.learning_rate, help="The initial learning rate.")
@@ -58,6 +64,10 @@ def command(output: str, model: str | None, louder_db: float, as_json: bool, **o
     if options["spread"] or options["recordings"]:
         refuse_if_given(["louder_db"], "cannot go with --spread or --recording, whose frames have their own levels")
     run = given({each.name: options.pop(each.name) for each in fields(Plan)})
+    if run["as_published"]:
+        refuse_if_given(["model", "start", "spread", "louder_db"], "cannot go with --as-published")
+        run["start"], louder_db = "fbs-zf", 0
+        options["activity"] = options["activity"] or (None if options["recordings"] else str(Scenario.activity))
     first = None if model is None else load_model(model)
     if first and (run.get("start") not in (None, first.start) or run.get("layers") not in (None, len(first.layers))):
         raise ValueError(
@@ -91,5 +101,7 @@ def _examples(spread: bool, recordings: tuple[str, ...], louder_db: float, setti
         settings["aps"] = str(FrameFormat.load(settings["format"]).aps)
     if "aps" not in settings and "channels" in settings:
         raise ValueError("--channels needs --aps, the number of the bank's access points to use")
+    if "active_users" in settings:
+        settings.setdefault("activity", Scenario.activity)
     loads = product(parse_values(str(settings.get("activity", ACTIVITY))), parse_values(str(settings.get("aps", APS))))
     return Emulated([build_scenario({**settings, "aps": aps, "activity": load}) for load, aps in loads], louder_db)

@@ -7,10 +7,10 @@ from typing import Protocol
 import numpy as np
 
 from .._kernels import less_product, phasors, product, scale_rows, take_columns
-from .._support.checks import real
-from ..frames.constellation import QPSK
+from .._support.checks import instance, real
 from ..frames.format import FrameFormat
 from ..frames.frame import Detection
+from ..frames.modulations import MODULATIONS
 from ..frames.payloads import to_payloads
 from .budget import Budget
 from .stages.blind_noise import noise_in_pilots, with_noise
@@ -18,6 +18,8 @@ from .stages.explanation import Explanation
 from .stages.interference.courses import Courses
 from .stages.interference.trace import Trace
 from .stages.ramps import Ramps, rotated
+
+MAX_HISTORY_BYTES = 8 * 2**30
 
 
 class Algorithm(ABC):
@@ -30,10 +32,18 @@ class Algorithm(ABC):
 
     time_limit_s: float | None = None
     ramps: Ramps | None = None
+    history = False
 
     def __init__(self, fmt: FrameFormat, threshold: float | None) -> None:
-        self.format, self.constellation = fmt, QPSK
+        self.format, self.constellation = fmt, MODULATIONS[fmt.modulation]
         self.set_threshold(threshold)
+
+    def _keep_history(self, history: bool, steps: int) -> None:
+        """Take the keyword `history`, for an algorithm of at most so many `steps`."""
+        instance("history", history, bool)
+        fmt, self.history = self.format, history
+        if history and steps * 8 * fmt.users * (3 * fmt.data_len + fmt.antennas) > MAX_HISTORY_BYTES:
+            raise ValueError(f"a history of {steps} steps could exceed {MAX_HISTORY_BYTES >> 30} GiB; allow fewer")
 
     @abstractmethod
     def set_threshold(self, threshold: float | None) -> None:
@@ -72,8 +82,8 @@ class Algorithm(ABC):
         else:
             residual = less_product(samples, channel, sent)
         if payloads is None:
-            payloads = to_payloads(fmt.code, found.active, found.soft) if fmt.code else {}
-        variance = constellation.variance(soft)
+            payloads = to_payloads(fmt.code, fmt.modulation, found.active, found.soft) if fmt.code else {}
+        variance = constellation.variance(soft) / constellation.spacing
         return Explanation(found, channel, sent, residual, np.ones(len(samples)), active, variance, payloads)
 
     def nobody(self) -> Detection:

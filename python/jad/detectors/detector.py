@@ -2,12 +2,13 @@
 
 import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._kernels import row_energy
-from ..frames.frame import Detection, with_payloads
+from ..frames.frame import Detection, throughout, with_payloads
 from ..runtime.blas import one_blas_thread
 from ..runtime.heap import keep_heap
 from .algorithm import Algorithm, Assistant
@@ -42,6 +43,7 @@ class Detector:
     def __init__(self, algorithm: Algorithm, noise_power: ArrayLike | None, assistant: Assistant) -> None:
         self.format, self._algorithm, self._assistant = algorithm.format, algorithm, assistant
         self._noise_power = None if noise_power is None else _checked_noise(noise_power, self.format.antennas)
+        self._mapping: dict[str, Any] = {"code": self.format.code, "modulation": self.format.modulation}
         self._noise_checked = self._overload_told = self._timed = False
 
     def set_threshold(self, threshold: float | None) -> None:
@@ -62,8 +64,9 @@ class Detector:
             (suppressed, explained), verdict = self._explain(frame, budget)
             if self._noise_power is not None and not self._noise_checked and budget.allows_repeat():
                 self._check_noise(suppressed.beside(explained), budget, self._noise_power)
-        found = suppressed.restored(explained.found)
-        found = replace(found, verdict=verdict, timed_out=found.stop_reason == "time_limit", code=self.format.code)
+        shared = {"noise_power": explained.found.noise_power, **self._mapping}
+        found = throughout(explained.found, lambda each: suppressed.restored(replace(each, **shared)))
+        found = replace(found, verdict=verdict, timed_out=found.stop_reason == "time_limit")
         found = self._check_load(found, explained)
         return with_payloads(found, explained.payloads) if found.code else found
 
@@ -140,7 +143,7 @@ class Detector:
         return whiten_blind(frame, self.format.aps) if noise is None else whiten(frame, noise)
 
     def _tested(self, explained: Explanation) -> Explanation:
-        return explained.but(verdict=fits(explained, self.format.pilot_len))
+        return explained.but(verdict=fits(explained, self.format.pilot_len, self._algorithm.constellation.spacing))
 
     def _check_load(self, found: Detection, explained: Explanation) -> Detection:
         """Decide on `overloaded`. An algorithm that ran out of room may only have had too many false candidates.
@@ -180,7 +183,7 @@ class Detector:
 
     def _nobody(self) -> Detection:
         noise = np.zeros(self.format.antennas) if self._noise_power is None else self._noise_power.copy()
-        return replace(self._algorithm.nobody(), noise_power=noise, code=self.format.code)
+        return replace(self._algorithm.nobody(), noise_power=noise, **self._mapping)
 
 
 def _checked_noise(noise_power: ArrayLike, antennas: int) -> np.ndarray:

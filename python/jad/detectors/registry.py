@@ -11,22 +11,34 @@ from ..frames.format import FrameFormat
 from .algorithm import Algorithm
 from .baselines.amp_zf import AmpZf
 from .baselines.box_fbs import BoxFbs
+from .baselines.covariance_zf import CovarianceZf
 from .baselines.fbs_zf import FbsZf
 from .baselines.joint_fbs import JointFbs
 from .detector import Detector
 from .du_jad.network import DuJad
+from .own_algorithm import Factory, OwnAlgorithm
+from .own_loading import OwnDetector
 from .turbo.algorithm import Turbo
 
-BASELINES: dict[str, type[Algorithm]] = {"fbs-zf": FbsZf, "amp-zf": AmpZf, "joint-fbs": JointFbs, "box-fbs": BoxFbs}
+BASELINES: dict[str, type[Algorithm]] = {
+    "fbs-zf": FbsZf,
+    "amp-zf": AmpZf,
+    "joint-fbs": JointFbs,
+    "box-fbs": BoxFbs,
+    "covariance-zf": CovarianceZf,
+}
 ALGORITHMS: dict[str, type[Algorithm]] = {"du-jad": DuJad, "turbo": Turbo, **BASELINES}
 
 
-def make_detector(name: str, fmt: FrameFormat, noise_power: ArrayLike | None = 1.0, **options: Any) -> Detector:
+def make_detector(
+    name: str | Factory, fmt: FrameFormat, noise_power: ArrayLike | None = 1.0, **options: Any
+) -> Detector:
     """Make a detector. Call it on a frame's samples, of shape (antennas, frame_len), to get a `Detection`.
 
     Args:
         name: "du-jad" is the paper's trained network, and "turbo" is our own iterative detector. The paper's baselines
-            are "fbs-zf", "amp-zf", "joint-fbs" and "box-fbs".
+            are "fbs-zf", "amp-zf", "joint-fbs" and "box-fbs", and "covariance-zf" is one more. Your own detector
+            is "FILE.py:FUNCTION", "MODULE:FUNCTION" or that function itself, which gets `fmt` and the `options`.
         fmt: The `FrameFormat` of the frames.
         noise_power: One number, or one for each antenna. With None, it is estimated from each frame.
         options: The detector's own keywords, which follow.
@@ -37,14 +49,24 @@ def make_detector(name: str, fmt: FrameFormat, noise_power: ArrayLike | None = 1
         rounds: For turbo, the largest number of passes over channels, activity and symbols. The default is 12.
         max_offset_hz, max_delay_s: For turbo and DU-JAD, the largest carrier offset and timing error to be tracked.
         time_limit_s: For turbo, the time after which it returns its best estimate so far.
+        history: For any of our detectors, whether a detection also holds one for each layer, iteration or round.
     """
-    algorithm: Any = ALGORITHMS[one_of("name", name, ALGORITHMS)]
+    return build_detector(name, fmt, noise_power, options)
+
+
+def build_detector(
+    name: str | Factory, fmt: FrameFormat, noise_power: ArrayLike | None, options: dict[str, Any]
+) -> Detector:
+    """`make_detector`, for `options` of any names."""
     instance("fmt", fmt, FrameFormat)
-    known = [p.name for p in inspect.signature(algorithm).parameters.values() if p.kind is p.KEYWORD_ONLY]
+    if (not isinstance(name, str) and callable(name)) or is_own(name):
+        own = OwnAlgorithm(fmt, OwnDetector(name).make(fmt, options))
+        return Detector(own, noise_power, Turbo(fmt))
+    known = keywords_of(one_of("name", name, ALGORITHMS))
     for key, value in options.items():
         if key not in known:
             raise ValueError(f"{name} takes no {key} (given {value!r}); its keywords are {', '.join(known)}")
-    made = algorithm(fmt, **options)
+    made = ALGORITHMS[str(name)](fmt, **options)
     if isinstance(made, Turbo):
         return Detector(made, noise_power, made)
     # Offsets that the detector does not follow must count against a frame.
@@ -54,3 +76,14 @@ def make_detector(name: str, fmt: FrameFormat, noise_power: ArrayLike | None = 1
         max_delay_s=options.get("max_delay_s"),
     )
     return Detector(made, noise_power, turbo)
+
+
+def is_own(name: object) -> bool:
+    """Whether `name` is the text that names a user's detector."""
+    return isinstance(name, str) and ":" in name
+
+
+def keywords_of(name: str) -> list[str]:
+    """The keywords of one of our detectors."""
+    parameters = inspect.signature(ALGORITHMS[name]).parameters.values()
+    return [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]

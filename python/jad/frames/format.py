@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.checks import instance, whole
+from .._support.checks import instance, one_of, whole
 from .._support.files import PathLike, reading
 from .._support.locating import locate
 from .format_file import read_format, write_format
+from .modulations import DEFAULT_MODULATION, MODULATIONS
 from .payloads import check_code, payload_len, to_symbols
 from .pilot_files import read_pilots
 from .pilots import default_pilots, normalised, scrambled
 from .waveform import Waveform
 
 SIZE_LIMITS = {"users": 100_000, "aps": 4096, "antennas_per_ap": 256, "pilot_len": 4096, "data_len": 100_000}
-FORMAT_KEYWORDS = (*SIZE_LIMITS, "pilots", "waveform", "code")
+FORMAT_KEYWORDS = (*SIZE_LIMITS, "pilots", "waveform", "code", "modulation")
 MAX_ENTRIES = 2**26
 """The most entries in any one matrix of a frame: 512 MiB of complex64."""
 
@@ -31,13 +32,14 @@ class FrameFormat:
         aps: The number of access points, P.
         antennas_per_ap: The number of antennas of each access point, M.
         pilot_len: The number of pilot symbols at the start of a frame, R_P.
-        data_len: The number of QPSK data symbols that follow them, R_D.
+        data_len: The number of data symbols that follow them, R_D.
         pilots: (users, pilot_len) complex64. Each row has the energy `pilot_len`. You can give an array or a file with
             any scale, or None for the default pilots.
         waveform: The `Waveform` that places the symbols in time and frequency. None gives the signal model of the
             DU-JAD paper, which has no carrier offsets or delays.
         code: "crc" adds a CRC to each packet. "3/4", "1/2" and "1/3" also add a convolutional code of that rate. None
             adds neither.
+        modulation: That of the data symbols: "bpsk", "qpsk", "8psk" or "16qam".
     """
 
     users: int = 400
@@ -48,6 +50,7 @@ class FrameFormat:
     pilots: np.ndarray = field(repr=False, kw_only=True)
     waveform: Waveform | None = field(default=None, kw_only=True)
     code: str | None = field(default=None, kw_only=True)
+    modulation: str = field(default=DEFAULT_MODULATION, kw_only=True)
 
     def __init__(
         self,
@@ -60,6 +63,7 @@ class FrameFormat:
         *,
         waveform: Waveform | None = None,
         code: str | None = None,
+        modulation: str = DEFAULT_MODULATION,
     ) -> None:
         given = (users, aps, antennas_per_ap, pilot_len, data_len)
         for (name, limit), value in zip(SIZE_LIMITS.items(), given, strict=True):
@@ -75,8 +79,9 @@ class FrameFormat:
         if waveform is not None:
             instance("waveform", waveform, Waveform)
         object.__setattr__(self, "waveform", waveform)
+        object.__setattr__(self, "modulation", one_of("modulation", modulation, MODULATIONS))
         if code is not None:
-            check_code(code, self.data_len)
+            check_code(code, modulation, self.data_len)
         object.__setattr__(self, "code", code)
 
         shape = (self.users, self.pilot_len)
@@ -103,15 +108,21 @@ class FrameFormat:
     @property
     def payload_len(self) -> int:
         """The number of bytes in a packet."""
-        return payload_len(self.code, self.data_len)
+        return payload_len(self.code, self.modulation, self.data_len)
+
+    @property
+    def constellation(self) -> np.ndarray:
+        """(points,) complex64 of unit mean power, indexed by the value of their bits. It is Gray coded."""
+        return MODULATIONS[self.modulation].points
 
     def encode(self, user: int, payload: bytes) -> np.ndarray:
         """Turn exactly `payload_len` bytes into the data symbols of `user`, as (data_len,) complex64."""
         whole("user", user, 0, self.users - 1)
         data = _checked_payload(payload, self.payload_len)
-        if not self.code and data[-1] % (1 << (spare := 8 * self.payload_len - 2 * self.data_len)):
+        spare = 8 * self.payload_len - MODULATIONS[self.modulation].bits * self.data_len
+        if not self.code and data[-1] % (1 << spare):
             raise ValueError(f"payload must end in {spare} zero bits, for which {self.data_len} symbols have no room")
-        return to_symbols(self.code, self.data_len, np.array([user]), data[None])[0]
+        return to_symbols(self.code, self.modulation, self.data_len, np.array([user]), data[None])[0]
 
     def save(self, path: PathLike) -> None:
         """Write the format to a JSON file, including its pilots."""
@@ -146,7 +157,8 @@ def keywords(fmt: FrameFormat) -> dict[str, Any]:
 
 def described(fmt: FrameFormat) -> dict[str, Any]:
     """Every keyword but the pilots, as JSON can hold it."""
-    return {**sizes(fmt), "waveform": asdict(fmt.waveform) if fmt.waveform else None, "code": fmt.code}
+    waveform = asdict(fmt.waveform) if fmt.waveform else None
+    return {**sizes(fmt), "waveform": waveform, "code": fmt.code, "modulation": fmt.modulation}
 
 
 def _checked_payload(payload: Any, length: int) -> np.ndarray:

@@ -8,24 +8,29 @@ from typing import Any
 import numpy as np
 
 from .._support.files import MAX_TEXT_BYTES, PathLike, from_base64, read_versioned, to_base64, write_json
+from .modulations import DEFAULT_MODULATION
 from .waveform import WAVEFORM_KEYWORDS, Waveform
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 KIND = "frame format"
 
 
 def write_format(path: PathLike, described: dict[str, Any], pilots: np.ndarray) -> None:
-    """`described` holds FrameFormat's other keywords, as JSON can."""
+    """`described` holds FrameFormat's other keywords, as JSON can. The oldest version that can hold them is written."""
     pilots = pilots.astype("<c8")
     if pilots.nbytes > 0.74 * MAX_TEXT_BYTES:
         raise ValueError(f"cannot write {path}: its pilots would pass the limit of {MAX_TEXT_BYTES >> 20} MiB")
     stored = {"pilots_crc32": zlib.crc32(pilots.tobytes()), "pilots": to_base64(pilots)}
-    write_json(path, {"format_version": FORMAT_VERSION, "kind": KIND, **described, **stored})
+    version = 1 if described["modulation"] == DEFAULT_MODULATION else FORMAT_VERSION
+    described = {name: value for name, value in described.items() if version > 1 or name != "modulation"}
+    write_json(path, {"format_version": version, "kind": KIND, **described, **stored})
 
 
 def read_format(file: Path, keywords: Collection[str]) -> dict[str, Any]:
     """The values of FrameFormat's `keywords`, each of which the file must state."""
     document = read_versioned(file, KIND, FORMAT_VERSION)
+    if document["format_version"] == 1:
+        keywords = [name for name in keywords if name != "modulation"]
     _exactly("it", document, ("format_version", "kind", "pilots_crc32", *keywords))
     pilots = from_base64("pilots", document["pilots"], "<c8", (document["users"], document["pilot_len"]))
     if zlib.crc32(pilots.tobytes()) != document["pilots_crc32"]:

@@ -1,12 +1,13 @@
 """What was sent in one frame, and what a detector found."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from . import qpsk
+from .modulations import DEFAULT_MODULATION, MODULATIONS
 from .payloads import to_payloads
 
 StopReason = Literal["converged", "decoded", "stalled", "max_iterations", "time_limit", "no_signal"]
@@ -27,7 +28,7 @@ class Frame:
         offset_hz: (users,) each active user's carrier offset. It is None without a waveform.
         delay_s: (users,) each active user's timing error, plus the power-weighted mean delay of its paths. It is None
             without a waveform.
-        code: The code of the frame's format.
+        code, modulation: Those of the frame's format.
     """
 
     received: np.ndarray
@@ -39,11 +40,12 @@ class Frame:
     offset_hz: np.ndarray | None = None
     delay_s: np.ndarray | None = None
     code: str | None = None
+    modulation: str = DEFAULT_MODULATION
 
     @cached_property
     def payloads(self) -> dict[int, bytes]:
         """A dictionary from each active user to the bytes that it sent."""
-        return to_payloads(self.code, self.active, self.symbols)
+        return to_payloads(self.code, self.modulation, self.active, self.symbols)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,18 +60,21 @@ class Detection:
             detector ruled out are zero.
         channel: (antennas, users) complex64, the estimated channel in the units of the received samples.
         noise_power: (antennas,) the noise power, as given or as estimated. It is 0 for a dead antenna.
-        llr: (users, 2 * data_len) float32, the bits' log-likelihood ratios, positive for a 1. Only turbo gives them.
+        llr: (users, bits) float32, the log-likelihood ratios of the symbols' bits, positive for a 1. Only turbo gives
+            them.
         damaged: True if the frame held NaN or infinity. No users are then reported.
         equalised: (users, data_len) complex64, the equalised symbols with their noise. Turbo and DU-JAD give them.
         offset_hz, delay_s: (users,) each user's carrier offset and delay. Turbo and DU-JAD give them if the format has
             a waveform.
-        code: The code of the frame's format.
+        code, modulation: Those of the frame's format.
         overloaded: True if there seemed to be more active users than the detector can work on.
         timed_out: True if turbo's `time_limit_s` cut its work short.
         verdict: The result of the goodness-of-fit test. Read it through `fits`.
         stop_reason: Why the iterations ended. It is "converged", "decoded", "stalled", "max_iterations", "time_limit"
             or "no_signal".
         interferers: How many foreign signals were suppressed. A DC offset is removed too, but is not counted.
+        history: With the detector's keyword `history=True`, one `Detection` for each layer, iteration or round. The
+            last has the same estimates as this one. Otherwise it is empty.
     """
 
     probability: np.ndarray
@@ -88,6 +93,8 @@ class Detection:
     timed_out: bool = False
     stop_reason: StopReason | None = None
     interferers: int = 0
+    modulation: str = DEFAULT_MODULATION
+    history: tuple["Detection", ...] = field(default=(), repr=False)
 
     @property
     def fits(self) -> bool:
@@ -97,7 +104,7 @@ class Detection:
     @cached_property
     def payloads(self) -> dict[int, bytes]:
         """A dictionary from each detected user to its bytes. With a code, it has only the packets whose CRC holds."""
-        return to_payloads(self.code, self.active, self.soft)
+        return to_payloads(self.code, self.modulation, self.active, self.soft)
 
     @property
     def failed(self) -> np.ndarray:
@@ -106,10 +113,16 @@ class Detection:
 
     @property
     def symbols(self) -> np.ndarray:
-        """(users, data_len) complex64, the QPSK points nearest to `soft`. The rows of undetected users are zero."""
+        """(users, data_len) complex64, the points nearest to `soft`. The rows of undetected users are zero."""
         symbols = np.zeros(self.soft.shape, np.complex64)
-        symbols[self.active] = qpsk.POINTS[qpsk.values(self.soft[self.active])]
+        constellation = MODULATIONS[self.modulation]
+        symbols[self.active] = constellation.points[constellation.values(self.soft[self.active])]
         return symbols
+
+
+def throughout(found: Detection, change: Callable[[Detection], Detection]) -> Detection:
+    """`found` with a `change` applied to it and to each detection of its history."""
+    return replace(change(found), history=tuple(map(change, found.history))) if found.history else change(found)
 
 
 def with_payloads(found: Detection, payloads: dict[int, bytes]) -> Detection:

@@ -15,6 +15,7 @@ class Packet(NamedTuple):
         offset_hz, delay_s: None unless the detector estimates them.
         fits: false for an uncoded packet from a frame that does not fit the format.
         timed_out: true for an uncoded packet from a frame that a time limit cut short.
+        channel: (antennas,) complex64, the user's channel estimate, if it was asked for.
     """
 
     frame: int
@@ -26,6 +27,7 @@ class Packet(NamedTuple):
     fits: bool
     timed_out: bool
     payload: bytes
+    channel: np.ndarray | None = None
 
     def metadata(self) -> dict[str, Any]:
         """All that is known of it besides the payload. The two flags appear only as warnings."""
@@ -33,7 +35,7 @@ class Packet(NamedTuple):
         return {name: value for name, value in zip(self._fields, self, strict=True) if value is not usual.get(name)}
 
 
-def packets(found: Detection, frame: int, keep_misfits: bool = False) -> list[Packet]:
+def packets(found: Detection, frame: int, keep_misfits: bool = False, with_channel: bool = False) -> list[Packet]:
     """A CRC speaks for its packet. Without one, a frame that does not fit has none, unless they are asked for."""
     trusted = bool(found.code) or found.fits
     payloads = found.payloads if trusted or keep_misfits else {}
@@ -51,6 +53,7 @@ def packets(found: Detection, frame: int, keep_misfits: bool = False) -> list[Pa
             trusted,
             found.timed_out and not found.code,
             payload,
+            found.channel[:, user].copy() if with_channel else None,
         )
         for (user, payload), snr_db in zip(payloads.items(), 10 * np.log10(np.maximum(snr, 1e-10)), strict=True)
     ]

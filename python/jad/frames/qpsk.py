@@ -1,36 +1,59 @@
-"""QPSK of unit power, with the values of GNU Radio's `digital.constellation_qpsk()`."""
+"""QPSK. Its two bits are independent and its points have equal power, so it has shortcuts for nearly everything."""
 
 import numpy as np
 
+from .. import _kernels
+from .constellation import Constellation, Posterior
+
 AMPLITUDE = 0.5**0.5
 """B, the size of a symbol's real and imaginary parts."""
-
-POINTS = (AMPLITUDE * np.array([-1 - 1j, 1 - 1j, -1 + 1j, 1 + 1j])).astype(np.complex64)
 
 LLR_OF_EXTRINSIC = 4 * AMPLITUDE
 """A bit's log-likelihood ratio, over its part of the symbol's observation divided by the noise power."""
 
 
-def values(soft: np.ndarray) -> np.ndarray:
-    """The value 0 to 3 of the nearest point: uint8, of the same shape."""
-    return (soft.real > 0).view(np.uint8) + 2 * (soft.imag > 0).view(np.uint8)
+class Qpsk(Constellation):
+    """The imaginary part carries the first bit. No method needs the precision."""
+
+    def __init__(self) -> None:
+        super().__init__(AMPLITUDE * np.array([-1 - 1j, 1 - 1j, -1 + 1j, 1 + 1j]), symmetry=4)
+        self.joint_llr = self._joint_llr
+
+    def _joint_llr(self, extrinsic: np.ndarray, precision: np.ndarray, phasors: np.ndarray) -> np.ndarray:
+        return self.llr(_kernels.detect_group(precision, extrinsic, phasors))
+
+    def values(self, soft: np.ndarray) -> np.ndarray:
+        return (soft.real > 0).view(np.uint8) + 2 * (soft.imag > 0).view(np.uint8)
+
+    def soft_bits(self, soft: np.ndarray) -> np.ndarray:
+        return np.stack([soft.imag, soft.real], axis=-1).reshape(len(soft), 2 * soft.shape[1])
+
+    def to_bits(self, soft: np.ndarray) -> np.ndarray:
+        return self.soft_bits(soft) > 0
+
+    def variance(self, soft: np.ndarray) -> np.ndarray:
+        return 1 - _kernels.row_energy(soft) / soft.shape[1]
+
+    def llr(self, extrinsic: np.ndarray, precision: np.ndarray | None = None) -> np.ndarray:
+        return _swapped(extrinsic, LLR_OF_EXTRINSIC).view(np.float32)
+
+    def denoise(self, extrinsic: np.ndarray, precision: np.ndarray) -> Posterior:
+        return _kernels.soft_symbols(extrinsic)
+
+    def combine(self, extrinsic: np.ndarray, precision: np.ndarray, own: np.ndarray, total: np.ndarray) -> Posterior:
+        return _kernels.soft_symbols(_swapped(total.view(np.complex64), 1 / LLR_OF_EXTRINSIC))
+
+    def phase_harmonic(self, extrinsic: np.ndarray, precision: np.ndarray) -> np.ndarray:
+        """With a = |extrinsic|, |q| tends to a⁴/12 for a small a and to about a/4 for a large one."""
+        size, square = abs(extrinsic), extrinsic * extrinsic
+        return square * (square * (-1 / (12 + size * size * (5 + 4 * size))))
 
 
-def bit_order(symbols: np.ndarray) -> np.ndarray:
-    """(..., n) complex to (..., 2n) real, in the order of the bits: a symbol's imaginary part comes first."""
-    return np.stack([symbols.imag, symbols.real], axis=-1).reshape(*symbols.shape[:-1], 2 * symbols.shape[-1])
+def _swapped(values: np.ndarray, scale: float) -> np.ndarray:
+    """`values` times `scale`, with real and imaginary parts exchanged."""
+    result = values.conj()
+    result *= np.complex64(1j * scale)
+    return result
 
 
-def from_bits(bits: np.ndarray) -> np.ndarray:
-    """(..., 2n) uint8 to (..., n) complex64 symbols."""
-    return POINTS[2 * bits[..., ::2] + bits[..., 1::2]]
-
-
-def to_bytes(soft: np.ndarray) -> np.ndarray:
-    """(..., n) symbols to (..., ceil(n / 4)) uint8; the first symbol takes the top two bits, and zeros pad."""
-    return np.packbits(bit_order(soft) > 0, axis=-1)
-
-
-def from_bytes(payload: np.ndarray, length: int) -> np.ndarray:
-    """The inverse of `to_bytes`: (..., ceil(length / 4)) uint8 to (..., length) complex64."""
-    return from_bits(np.unpackbits(payload, axis=-1, count=2 * length))
+QPSK = Qpsk()

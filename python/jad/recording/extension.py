@@ -9,9 +9,10 @@ from .._support.files import check_version, from_base64, to_base64
 from ..frames.format import SIZE_LIMITS, FrameFormat, described
 from ..frames.format_file import stated_waveform
 from ..frames.frame import Frame
+from ..frames.modulations import DEFAULT_MODULATION
 from ..frames.payloads import to_symbols
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 FRAME_LABEL = "frame"
 
 
@@ -23,8 +24,8 @@ class Truth(NamedTuple):
 
 
 def _version(fmt: FrameFormat) -> int:
-    """The oldest version that can describe `fmt`. A reader of version 1 would pass over a waveform or a code."""
-    return 2 if fmt.waveform or fmt.code else 1
+    """The oldest version that can describe `fmt`. An older reader would pass over what a later version added."""
+    return 3 if fmt.modulation != DEFAULT_MODULATION else 2 if fmt.waveform or fmt.code else 1
 
 
 def declaration(fmt: FrameFormat) -> dict[str, Any]:
@@ -33,7 +34,7 @@ def declaration(fmt: FrameFormat) -> dict[str, Any]:
 
 def format_fields(fmt: FrameFormat) -> dict[str, Any]:
     fields = {"format_version": _version(fmt), **described(fmt), "pilots": to_base64(fmt.pilots.astype("<c8"))}
-    return {f"jad:{name}": value for name, value in fields.items() if value is not None}
+    return {f"jad:{name}": value for name, value in fields.items() if value not in (None, DEFAULT_MODULATION)}
 
 
 def stated_format(fields: dict[str, Any]) -> dict[str, Any]:
@@ -50,6 +51,8 @@ def stated_format(fields: dict[str, Any]) -> dict[str, Any]:
         stated["waveform"] = stated_waveform("jad:waveform", fields["jad:waveform"])
     if "jad:code" in fields or "jad:format_version" in fields:
         stated["code"] = fields.get("jad:code")
+    if "jad:modulation" in fields or "jad:format_version" in fields:
+        stated["modulation"] = fields.get("jad:modulation", DEFAULT_MODULATION)
     return stated
 
 
@@ -67,5 +70,5 @@ def stated_truth(annotation: dict[str, Any], fmt: FrameFormat) -> Truth | None:
     active = np.unpackbits(bits, count=fmt.users).astype(bool)
     payloads = from_base64("jad:payloads", annotation["jad:payloads"], "u1", (int(active.sum()), fmt.payload_len))
     symbols = np.zeros((fmt.users, fmt.data_len), np.complex64)
-    symbols[active] = to_symbols(fmt.code, fmt.data_len, np.flatnonzero(active), payloads)
+    symbols[active] = to_symbols(fmt.code, fmt.modulation, fmt.data_len, np.flatnonzero(active), payloads)
     return Truth(active, symbols)

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from ..frames.format import FrameFormat
 from ..frames.mat_files import read_mat
 from ..frames.npy_file import NpyFile
 from ..frames.settings import check_agreement, format_keywords
+from .array_files import SUFFIXES, format_in, read_npz
 from .datatypes import checked_type, type_name
 from .file_meta import header_file, open_file_meta
 from .raw import LAYOUTS, open_raw
@@ -37,8 +39,8 @@ class Opener:
     def __call__(self, file: Path | SigmfRecording, channels: int, frame_len: int) -> Source:
         """A file that does not state its `channels` is taken to have them."""
         with reading("recording", path := file if isinstance(file, Path) else file.path):
-            if self._variable and path.suffix.lower() != ".mat":
-                warnings.warn(f"recording {path} is no .mat file, so variable is ignored", stacklevel=4)
+            if self._variable and path.suffix.lower() not in SUFFIXES:
+                warnings.warn(f"recording {path} is no .mat or .npz file, so variable is ignored", stacklevel=4)
             if isinstance(file, Path):
                 return Source(path, self._plain(path, channels, frame_len), None)
             self._agree(file.part, "interleaved")
@@ -46,8 +48,9 @@ class Opener:
 
     def _plain(self, file: Path, channels: int, frame_len: int) -> Stream:
         suffix = file.suffix.lower()
-        if suffix in (".npy", ".mat"):
-            array = NpyFile(file) if suffix == ".npy" else read_mat(file, self._variable, "received")
+        if suffix in (".npy", *SUFFIXES):
+            named = partial(read_mat, usual="received") if suffix == ".mat" else read_npz
+            array = NpyFile(file) if suffix == ".npy" else named(file, self._variable)
             stream = Array(array, channels, frame_len)
             self._agree(np.zeros(0, array.dtype).real.dtype, None)
             return stream
@@ -85,13 +88,17 @@ def named_files(paths: PathLike | Sequence[PathLike], verify: bool) -> list[Path
 def agreed_format(settings: dict[str, Any], files: list[Path | SigmfRecording]) -> FrameFormat:
     """Settings may add to what the recordings state, but not contradict it."""
     given, described = format_keywords(settings), [each for each in files if not isinstance(each, Path)]
-    stated: dict[str, Any] = {}
-    for one in described:
-        stated = one.stated | stated
-    merged = stated | given
+    statements = {one.path: one.stated for one in described}
+    for path in (each for each in files if isinstance(each, Path)):
+        with reading("recording", path):
+            statements[path] = format_in(path)
+    merged: dict[str, Any] = {}
+    for stated in statements.values():
+        merged = stated | merged
+    merged |= given
     if "aps" not in merged and described and "antennas_per_ap" in merged:
         channels = sum(one.stream.channels for one in described)
         merged["aps"] = max(channels // whole("antennas_per_ap", merged["antennas_per_ap"], 1), 1)
-    for one in described:
-        check_agreement(merged, one.stated, f"recording {one.path}")
+    for path, stated in statements.items():
+        check_agreement(merged, stated, f"recording {path}")
     return FrameFormat(**merged)

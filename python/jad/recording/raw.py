@@ -24,7 +24,7 @@ def open_raw(file: Path, channels: int, frame_len: int, part: np.dtype | None, l
     for magic, kind in _NOT_RAW.items():
         if raw.startswith(magic):
             raise ValueError(
-                f"it is a {kind} file, not raw samples; name SigMF, .npy and .mat files by their usual suffixes"
+                f"it is a {kind} file, not raw samples; name SigMF, .npy, .npz and .mat files by their usual suffixes"
             )
     part = _checked_part(file, raw, part, interleaved)
 

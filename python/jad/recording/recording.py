@@ -25,13 +25,13 @@ class Recording:
     A slice is also a `Recording`. You can copy and pickle it, and several threads or processes may read it at once.
 
     Args:
-        paths: One file, or one for each access point or antenna. It may be SigMF, WAV, .npy, .mat, raw samples, or the
-            output of a File Meta Sink.
+        paths: One file, or one for each access point or antenna. It may be SigMF, WAV, .npy, .npz, .mat, raw samples,
+            or the output of a File Meta Sink.
         fmt: The `FrameFormat`. Without it, each value comes from `settings`, or else from the metadata, or else from
             the defaults.
         offset: The first sample of the first frame. The other frames then follow without gaps. With None, SigMF's
             annotations place the frames.
-        variable: The name of the array in a .mat file, such as "Y" or "rx.iq".
+        variable: The name of the array in a .mat or .npz file, such as "Y" or "rx.iq".
         datatype: The sample type of a raw file, such as "sc16". With None, the suffix decides, or else it is complex64.
         layout: How the antennas share a raw file: "interleaved", "by-antenna" or "by-frame". With None, they are
             taken to be interleaved, and a file that clearly is not is refused.

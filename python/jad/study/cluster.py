@@ -3,6 +3,7 @@
 import logging
 import os
 import signal
+import sys
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -33,6 +34,7 @@ def connect(scheduler: str | None, workers: int) -> Iterator[Client]:
             if "PYTHONSAFEPATH" not in os.environ:
                 os.environ["PYTHONSAFEPATH"] = "1"
                 stack.callback(os.environ.pop, "PYTHONSAFEPATH")
+            stack.enter_context(_without_main())
             with _without_ctrl_c():
                 cluster = LocalCluster(
                     n_workers=whole("workers", workers, 0, 1024) or cores(),
@@ -58,6 +60,18 @@ def connect(scheduler: str | None, workers: int) -> Iterator[Client]:
         except (OSError, ValueError, AssertionError) as error:
             raise ConnectionError(f"cannot reach a Dask scheduler at {scheduler}: {error or 'no answer'}") from None
         yield stack.enter_context(client)
+
+
+@contextmanager
+def _without_main() -> Iterator[None]:
+    """Keep new processes from running the user's script again, which `multiprocessing` does if it knows its file."""
+    names = vars(sys.modules["__main__"])
+    hidden: dict[str, object] = {name: names[name] for name in ("__file__", "__spec__") if name in names}
+    names.update(dict.fromkeys(hidden))
+    try:
+        yield
+    finally:
+        names.update(hidden)
 
 
 @contextmanager

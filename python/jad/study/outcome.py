@@ -41,6 +41,7 @@ class Mean:
 
 
 MEANS = {"nmse": "channel NMSE", "seconds": "seconds a frame", "delivered_bytes": "bytes delivered a frame"}
+METRICS = RATES | MEANS
 _NOT_IN_VERSION_1 = ("wrong_packets", "crc_failures", "delivered_bytes")
 _NO_USERS = (0,) * (len(THRESHOLDS) + 1)
 
@@ -77,10 +78,9 @@ class Outcome:
 
 def measure(frame: Frame, found: Any, seconds: float) -> Outcome:
     """`found` needs `active` and `soft`; `channel` and `probability` are used if it has them."""
-    counts = count_errors(frame.active, frame.symbols, found.active, np.asarray(found.soft), frame.code)
-    delivered = (counts.packet_loss.trials - counts.packet_loss.errors) * payload_len(
-        frame.code, frame.symbols.shape[1]
-    )
+    mapping = frame.code, frame.modulation
+    counts = count_errors(frame.active, frame.symbols, found.active, np.asarray(found.soft), *mapping)
+    delivered = (counts.packet_loss.trials - counts.packet_loss.errors) * payload_len(*mapping, frame.symbols.shape[1])
     channel, probability, nmse = getattr(found, "channel", None), getattr(found, "probability", None), Mean()
     if channel is not None and frame.channel.any():
         if np.shape(channel) != frame.channel.shape or not np.isfinite(channel).all():

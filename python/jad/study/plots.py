@@ -1,6 +1,6 @@
 """Figures of a sweep's results."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +12,10 @@ from matplotlib.ticker import EngFormatter
 from .._support.files import replacing
 from ..metrics import RATES
 from .lines import title
-from .outcome import MEANS, Outcome
+from .outcome import METRICS, Outcome
 from .results import Results
 
-METRICS = RATES | MEANS
+NewFigure = Callable[..., Figure]
 _AXES = {
     "aps": "access points P",
     "activity": "activity probability",
@@ -29,6 +29,11 @@ _AXES = {
     "linewidth_hz": "linewidth (Hz)",
     "fronthaul_bits": "fronthaul bits",
     "interferer_db": "interferer over the median user (dB)",
+    "snr_db": "SNR of the median user (dB)",
+    "active_users": "active users",
+    "rician_k_db": "Rician factor K (dB)",
+    "angular_spread_deg": "angular spread (degrees)",
+    "step": "layer, iteration or round",
 }
 # Okabe and Ito's colours. Markers and dashes alone tell the lines apart in grey.
 _COLOURS = (
@@ -71,10 +76,10 @@ Series = dict[str, dict[Any, Outcome]]
 """For each label, the outcome at each value of one setting."""
 
 
-def metric_figure(results: Results, metric: str) -> Figure:
+def metric_figure(results: Results, metric: str, new: NewFigure = Figure) -> Figure:
     """`metric` against the first swept setting, with its intervals. Points without an error lie below all."""
     if results.study.one_at_a_time and len(results.study.vary) > 1:
-        return _panels(results, metric)
+        return _panels(results, metric, new)
     series: Series = {}
     for (point, line), outcome in results.outcomes.items():
         series.setdefault(", ".join([title(line), *_named(results, point, 1)]), {})[point[0] if point else ""] = outcome
@@ -83,7 +88,7 @@ def metric_figure(results: Results, metric: str) -> Figure:
     numeric = all(isinstance(value, int | float) for value in values)
     place = {value: value if numeric else number for number, value in enumerate(values)}
 
-    figure, axes = _canvas()
+    figure, axes = _canvas(new)
     if numeric and len(values) > 2 and 0 < 100 * min(values) <= max(values):
         axes.set_xscale("log")
     elif len(values) < 12:
@@ -96,12 +101,12 @@ def metric_figure(results: Results, metric: str) -> Figure:
     return figure
 
 
-def _panels(results: Results, metric: str) -> Figure:
+def _panels(results: Results, metric: str, new: NewFigure) -> Figure:
     """One panel for each setting of a study that moves one at a time. Its values are evenly spaced."""
     study, floor = results.study, _floor(results.outcomes.values(), metric)
     columns = min(len(study.vary), 4)
     rows = -(-len(study.vary) // columns)
-    figure = Figure(figsize=(2.3 * columns, 2 * rows + 0.4), constrained_layout=True)
+    figure = new(figsize=(2.3 * columns, 2 * rows + 0.4), constrained_layout=True)
     panels, base = figure.subplots(rows, columns, sharey=True, squeeze=False), study.points()[0]
     for axes, (name, values) in zip(panels.flat, study.vary.items(), strict=False):
         points = {value: tuple((base | {name: value}).values()) for value in values}
@@ -176,11 +181,11 @@ def _interval(outcome: Outcome, metric: str) -> tuple[float, ...]:
     return outcome.counts.rate(metric)[:3] if metric in RATES else getattr(outcome, metric).interval() or (np.nan,) * 3
 
 
-def tradeoff_figure(results: Results, point: tuple[Any, ...]) -> Figure:
+def tradeoff_figure(results: Results, point: tuple[Any, ...], new: NewFigure = Figure) -> Figure:
     """Misses against false alarms as the threshold moves. A rate with no error is drawn on the axis."""
     outcomes = {line: outcome for (where, line), outcome in results.outcomes.items() if where == point}
     floors = [0.3 / max(1, *(sum(getattr(each, name)) for each in outcomes.values())) for name in ("silent", "active")]
-    figure, axes = _canvas()
+    figure, axes = _canvas(new)
     for number, (line, outcome) in enumerate(outcomes.items()):
         curve = [np.maximum(rates, floor) for rates, floor in zip(outcome.tradeoff(), floors, strict=True)]
         axes.plot(*curve, label=_plain(title(line)), markevery=4, clip_on=False, **_style(number))
@@ -190,8 +195,8 @@ def tradeoff_figure(results: Results, point: tuple[Any, ...]) -> Figure:
     return figure
 
 
-def _canvas() -> tuple[Figure, Any]:
-    figure = Figure(figsize=(6.4, 3.6), constrained_layout=True)
+def _canvas(new: NewFigure) -> tuple[Figure, Any]:
+    figure = new(figsize=(6.4, 3.6), constrained_layout=True)
     axes = figure.subplots()
     axes.set_yscale("log")
     return figure, axes
@@ -202,11 +207,17 @@ def _legend(axes: Any) -> None:
     axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, handlelength=3.2)
 
 
+def draw(results: Results, metric: str, point: tuple[Any, ...], new: NewFigure = Figure) -> Figure:
+    """The figure of one metric, which `new` makes. "tradeoff" is drawn at `point`."""
+    with matplotlib.rc_context(_STYLE):
+        return tradeoff_figure(results, point, new) if metric == "tradeoff" else metric_figure(results, metric, new)
+
+
 def save_figures(results: Results, metrics: list[str], point: tuple[Any, ...], stem: Path) -> Iterator[Path]:
     """Write STEM_METRIC.pdf and .png for each metric; "tradeoff" is drawn at `point`."""
     with matplotlib.rc_context(_STYLE):
         for metric in metrics:
-            figure = tradeoff_figure(results, point) if metric == "tradeoff" else metric_figure(results, metric)
+            figure = draw(results, metric, point)
             for kind, metadata in (("pdf", {"CreationDate": None}), ("png", {})):
                 path = stem.with_name(f"{stem.name}_{metric}.{kind}")
                 with replacing(path) as file:

@@ -1,6 +1,6 @@
 """The studies that `jad sweep --preset` names."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..coding.convolutional import CODES
 from .study import Study
@@ -9,6 +9,14 @@ from .study import Study
 class Preset(NamedTuple):
     study: Study
     frames: int
+
+    def changed(self, detectors: list[str], vary: dict[str, list[Any]], fixed: dict[str, Any], seed: int) -> Study:
+        """The study with the user's detectors, if there are any, and with the user's settings on top of its own."""
+        base = self.study
+        axes = {name: values for name, values in base.vary.items() if name not in fixed} | vary
+        if "format" not in fixed | axes:  # A preset fixes only its format, which a file replaces.
+            fixed = {name: value for name, value in base.fixed.items() if name not in axes} | fixed
+        return Study(detectors or base.detectors, axes, fixed, seed, base.one_at_a_time)
 
 
 DEFAULT = Preset(Study(["du-jad", "turbo"]), 200)
@@ -56,9 +64,15 @@ _INTERFERENCE = Study(
         **{"offset_hz": 190, "timing_s": 2e-6, "delay_spread_s": 3e-7, "speed_m_s": 0.83},
     },
 )
+_CONVERGENCE = Study(
+    detectors=["amp-zf,iterations=10", "joint-fbs,iterations=10", "du-jad,model=paper", "du-jad", "turbo", "bound"],
+    vary={"step": list(range(1, 11))},
+    fixed={"aps": 20},
+)
 PRESETS = {
     "paper": Preset(_PAPER, 5000),
     "radios": Preset(_RADIOS, 50),
     "codes": Preset(_CODES, 20),
     "interference": Preset(_INTERFERENCE, 300),
+    "convergence": Preset(_CONVERGENCE, 50),
 }

@@ -2,15 +2,17 @@
 
 import pickle
 import warnings
-from collections.abc import Iterable, Iterator
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache, partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ..detectors.detector import Detector, without_warnings
-from ..detectors.registry import make_detector
+from ..detectors.own_algorithm import Factory
+from ..detectors.own_loading import OwnDetector
+from ..detectors.registry import build_detector, is_own
 from ..frames.format import FrameFormat
 from ..frames.packets import Packet, packets
 from ..metrics import ErrorCounts, count_errors
@@ -45,19 +47,22 @@ class Report(NamedTuple):
 class Receiver(NamedTuple):
     """The arguments of `make_detector`, whole, so that a worker reads no file."""
 
-    name: str
+    name: str | Factory
     format: FrameFormat
     noise_power: Any
     options: dict[str, Any]
     keep_misfits: bool
+    with_channel: bool = False
 
     def detector(self) -> Detector:
-        return make_detector(self.name, self.format, self.noise_power, **self.options)
+        return build_detector(self.name, self.format, self.noise_power, self.options)
 
     def report(self, detector: Detector, frame: Captured) -> Report:
         found = detector(frame.received)
-        counts = count_errors(*frame.truth, found.active, found.soft, found.code) if frame.truth else ErrorCounts()
-        listed = packets(found, frame.number, self.keep_misfits)
+        counts = ErrorCounts()
+        if frame.truth:
+            counts = count_errors(*frame.truth, found.active, found.soft, found.code, found.modulation)
+        listed = packets(found, frame.number, self.keep_misfits, self.with_channel)
         flags = found.fits, found.damaged, found.overloaded
         return Report(listed, *flags, found.interferers, np.flatnonzero(found.failed), counts)
 
@@ -66,11 +71,18 @@ def on_cluster(client: "Client", receiver: Receiver, frames: Iterable[Captured])
     """In order. The samples travel to the workers, a few tasks ahead."""
     from . import remote
 
+    if is_own(receiver.name):
+        made = OwnDetector(receiver.name).factory(receiver.format, receiver.options)
+        receiver = receiver._replace(name=partial(_from_factory, made), options={})
     fmt, rest = receiver.format, iter(frames)
     count = min(max(MOST_BYTES // (8 * fmt.antennas * fmt.frame_len), 1), MOST_FRAMES)
     batches = iter(lambda: list(islice(rest, count)), [])
     for batch, reports in remote.map_in_order(client, _report_all, pickle.dumps(receiver), batches):
         yield from zip(batch, reports, strict=True)
+
+
+def _from_factory(make: Callable[[], Any], _: FrameFormat) -> Any:
+    return make()
 
 
 @lru_cache(maxsize=1)

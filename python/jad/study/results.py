@@ -100,10 +100,10 @@ def load_results(path: PathLike) -> Results:
         return Results(study, dict(document["digests"]), outcomes, versions)
 
 
-def open_results(study: Study, path: PathLike) -> Results:
-    """What `path` holds of this very study; empty results if there is no such file."""
-    digests = study.digests()
-    if not Path(path).exists():
+def open_results(study: Study, path: PathLike | None, more: dict[str, str] | None = None) -> Results:
+    """What `path` holds of this very study; empty results if there is no such file. `more` are further digests."""
+    digests = study.digests() | (more or {})
+    if path is None or not Path(path).exists():
         return Results(study, digests, dict.fromkeys(_keys(study), Outcome()))
     saved = load_results(path)
     ours, theirs = (

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
@@ -12,10 +13,17 @@ from .._support.locating import locate
 from ..channel.scenario import Scenario
 from ..channel.settings import KEYWORDS
 from ..frames.format import FrameFormat, sizes
+from ..frames.settings import FORMAT_SETTINGS
 from . import lines
 
 MAX_POINTS = 10_000
-_DEFAULTS = {**sizes(FrameFormat), **{name: getattr(Scenario, name) for name in KEYWORDS}}
+ARRAY = "array "
+"""Begins the text that stands for an array among the settings. The array's checksum follows."""
+_DEFAULTS = {
+    **sizes(FrameFormat),
+    "modulation": FrameFormat.modulation,
+    **{name: getattr(Scenario, name) for name in KEYWORDS},
+}
 
 
 @dataclass(frozen=True)
@@ -24,7 +32,7 @@ class Study:
 
     Attributes:
         detectors: the lines, as `lines` reads them.
-        vary: the values of each setting that is swept; the points are all their combinations.
+        vary: the values of each setting or detector's keyword that is swept; the points are all their combinations.
         fixed: other keywords of FrameFormat and Scenario.
         one_at_a_time: the points are not all combinations; each moves one setting away from its first value.
     """
@@ -57,12 +65,23 @@ class Study:
             return [base, *(base | {name: value} for name, values in self.vary.items() for value in values[1:])]
         return [dict(zip(self.vary, values, strict=True)) for values in product(*self.vary.values())]
 
+    def point_at(self, chosen: dict[str, Any]) -> tuple[Any, ...]:
+        """The point with these values of some swept settings, and the first values of the others."""
+        if any(value not in self.vary.get(name, []) for name, value in chosen.items()):
+            raise ValueError(f"there is no point with {chosen}; the points are {self.vary}")
+        return tuple(chosen.get(name, values[0]) for name, values in self.vary.items())
+
     def digests(self) -> dict[str, str]:
         """A checksum of each file that the results depend on, by what it is for."""
-        found = {f"the file of {line}": path for line in self.detectors for path in lines.files(line)}
+        found = {
+            f"the file of {line}{f' ({number})' if number else ''}": path
+            for line in self.detectors
+            for number, path in enumerate(lines.files(line, self.vary.get("model", ())))
+        }
         for name in ("pilots", "channels", "format"):
             paths = self.vary.get(name, [self.fixed.get(name)])
-            found |= {f"{name} {path}": Path(locate(path)).expanduser() for path in paths if path is not None}
+            files = (path for path in paths if path is not None and not str(path).startswith(ARRAY))
+            found |= {f"{name} {path}": Path(locate(path)).expanduser() for path in files}
         return {role: digest(path) for role, path in found.items()}
 
     def settings(self) -> dict[str, Any]:
@@ -72,6 +91,11 @@ class Study:
     def layout(self) -> dict[str, Any]:
         """Which settings are swept, and how."""
         return {"swept": list(self.vary), "the common point": self.points()[0] if self.one_at_a_time else None}
+
+
+def of_detectors(names: Iterable[str]) -> list[str]:
+    """Those of the swept `names` that must be detectors' keywords, since the scenario lacks them."""
+    return [name for name in names if name not in (*FORMAT_SETTINGS, *KEYWORDS)]
 
 
 def differences(ours: dict[str, Any], theirs: dict[str, Any]) -> list[str]:

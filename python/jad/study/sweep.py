@@ -3,21 +3,21 @@
 import pickle
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice
-from typing import Any
-
-from distributed import Client, wait
+from typing import TYPE_CHECKING, Any
 
 from .. import __version__
 from .._support.checks import one_of, whole
 from .._support.files import PathLike, check_writable
-from ..channel.settings import build_scenario
-from . import lines, remote
 from .outcome import Outcome
+from .points import build_point, check_keywords
 from .results import Key, open_results
 from .study import Study
-from .trials import Point, run_trials
+from .trials import run_trials
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 FRAMES_A_TASK = 5
 SAVE_SECONDS = 2.0
@@ -31,20 +31,30 @@ class Sweep:
     Args:
         stop_after: end a line at a point once this many frames have lost packets; 0 never does.
         only: work on these lines alone; all if empty.
+        objects: the arrays and the factories that the study names by a text.
+        digests: checksums of whatever else the results depend on.
+        here: whether `run_here` will do the work. The factories then need not be pickled.
     """
 
     def __init__(
-        self, study: Study, path: PathLike, frames: int, stop_after: int = 0, only: Sequence[str] = ()
+        self,
+        study: Study,
+        path: PathLike | None,
+        frames: int,
+        stop_after: int = 0,
+        only: Sequence[str] = (),
+        objects: Mapping[str, Any] | None = None,
+        digests: dict[str, str] | None = None,
+        here: bool = False,
     ) -> None:
-        self._path, self._frames = check_writable(path), whole("frames", frames, 1)
+        self._path, self._frames = None if path is None else check_writable(path), whole("frames", frames, 1)
         self._stop_after = whole("stop_after", stop_after, 0)
         self._lines = [one_of("only", line, study.detectors) for line in only] or study.detectors
-        self._points = {}
-        for point in study.points():
-            scenario = build_scenario({**study.fixed, **point})
-            factories = {line: lines.factory(line, scenario.format) for line in study.detectors}
-            self._points[tuple(point.values())] = Point(scenario, study.seed, factories)
-        self.results = open_results(study, path)
+        check_keywords(study, objects or {})
+        self._points = {
+            tuple(point.values()): build_point(study, point, objects or {}, here) for point in study.points()
+        }
+        self.results, self._saved = open_results(study, path, digests), time.monotonic()
         if self.left() and (others := [each for each in self.results.versions if each != __version__]):
             warnings.warn(
                 f"{path} holds counts made by gr-jad {', '.join(others)}, and {__version__} now adds to them;"
@@ -62,18 +72,38 @@ class Sweep:
         enough = 0 < self._stop_after <= counts.packet_loss.frames
         return range(counts.frames, counts.frames if enough else self._frames)
 
-    def run(self, client: Client, advance: Callable[[int], None] = lambda _: None) -> None:
-        """The file is saved as the work goes, and when it ends in any way."""
+    def run_here(self) -> None:
+        """Do the work in this process. The file is saved as the work goes, and when it ends in any way."""
+        try:
+            for where, wanted in self._tasks():
+                self._count(where, run_trials(self._points[where], wanted))
+                self._save(SAVE_SECONDS)
+        finally:
+            self._save()
+
+    def run(self, client: "Client", advance: Callable[[int], None] = lambda _: None) -> None:
+        """The same on a cluster."""
+        from . import remote
+
         try:
             with remote.explained("run the same command to resume"):
                 self._run(client, advance)
         finally:
-            self.results.save(self._path)
+            self._save()
 
-    def _run(self, client: Client, advance: Callable[[int], None]) -> None:
+    def _save(self, after_s: float = 0) -> None:
+        if self._path and time.monotonic() - self._saved >= after_s:
+            self.results.save(self._path)
+            self._saved = time.monotonic()
+
+    def _run(self, client: "Client", advance: Callable[[int], None]) -> None:
+        from distributed import wait
+
+        from . import remote
+
         remote.check_workers(client)
         sent = {where: remote.share(client, pickle.dumps(point)) for where, point in self._points.items()}
-        tasks, running, saved = self._tasks(), dict[Any, tuple[Any, ...]](), time.monotonic()
+        tasks, running = self._tasks(), dict[Any, tuple[Any, ...]]()
         while self.left():
             for where, wanted in islice(tasks, max(remote.room(client) - len(running), 0)):
                 running[remote.submit(client, run_trials, sent[where], wanted)] = where
@@ -83,9 +113,7 @@ class Sweep:
             for future in [each for each in running if each.done()]:
                 self._count(running.pop(future), remote.result(future))
             advance(before - self.left())
-            if time.monotonic() - saved > SAVE_SECONDS:
-                self.results.save(self._path)
-                saved = time.monotonic()
+            self._save(SAVE_SECONDS)
 
     def _tasks(self) -> Iterator[tuple[tuple[Any, ...], dict[str, range]]]:
         """The points take turns, so that a partial file covers them all and the time left is a fair guess."""

@@ -11,7 +11,7 @@ import numpy as np
 from .._support.checks import real
 from .._support.files import PathLike
 from ..channel.draws import complex_normal
-from ..channel.scenario import Scenario
+from ..channel.scenario import OPTIONAL, Scenario
 from ..channel.settings import settings
 from ..detectors.registry import make_detector
 from ..frames.format import FrameFormat, sizes
@@ -62,7 +62,7 @@ class Emulated(Examples):
     """`scenarios` in turn. Half of the training frames are made louder by up to `louder_db`."""
 
     def __init__(self, scenarios: Sequence[Scenario], louder_db: float = LOUDER_DB) -> None:
-        if not any(scenario.activity for scenario in scenarios):
+        if not any(scenario.activity and scenario.active_users != 0 for scenario in scenarios):
             raise ValueError("activity is 0; there is nothing to train on unless some users send")
         self._scenarios, self._louder_db = scenarios, real("louder_db", louder_db, 0, 60)
 
@@ -70,7 +70,10 @@ class Emulated(Examples):
         scenario = self._scenarios[index % len(self._scenarios)]
         if not validation and scenario.channels is None:  # A bank has its site's own level.
             gain_db = max(np.random.default_rng([seed, index]).uniform(-1, 1), 0) * self._louder_db
-            scenario = replace(scenario, tx_power_w=scenario.tx_power_w * 10 ** (gain_db / 10))
+            if scenario.snr_db is None:
+                scenario = replace(scenario, tx_power_w=scenario.tx_power_w * 10 ** (gain_db / 10))
+            else:
+                scenario = replace(scenario, snr_db=min(scenario.snr_db + gain_db, OPTIONAL["snr_db"][1]))
         frame = scenario.frame(SEED_OFFSET + seed, index)
         return Example(scenario.format, frame.received, frame.active, frame.symbols)
 

@@ -13,8 +13,8 @@ from ..detectors.du_jad.scaling import units
 from ..detectors.du_jad.start import Start
 from ..detectors.stages.decoding import Decoder
 from ..detectors.stages.ramps import Ramps
-from ..frames.constellation import QPSK
-from ..frames.qpsk import AMPLITUDE
+from ..frames.constellation import Constellation
+from ..frames.qpsk import AMPLITUDE, QPSK
 
 _FIRST_LAYER = Layer(
     step_h=1.5, step_x=2.5, inertia_h=0.3, inertia_x=0.4, penalty=1.0, scale=1.6, offset=0.2, error=0.5
@@ -25,8 +25,10 @@ CERTAIN = 40.0
 """The log-odds of a user whose CRC holds. A user whom the initialisation did not keep has their negative."""
 
 
-def untrained(start: str, layers: int) -> Model:
-    return completed(Model(start, (_FIRST_LAYER,) * layers, _FIRST_ACTIVITY, None, {}, "capped"), True, True)
+def untrained(start: str, layers: int, scaling: str = "capped") -> Model:
+    return completed(
+        Model(start, (_FIRST_LAYER,) * layers, _FIRST_ACTIVITY, None, {}, scaling), *[scaling != "none"] * 2
+    )
 
 
 def completed(model: Model, tracking: bool, decoding: bool) -> Model:
@@ -103,6 +105,7 @@ class Network(torch.nn.Module):
     def estimates(self, start: Start, decoder: Decoder | None) -> Iterator[Estimate]:
         """One for each layer. No gradient flows through the scalings, the ramps' estimators or the decoder."""
         kind, kept, pilot_len = self.complex_dtype(), start.kept, start.pilots.shape[1]
+        constellation = start.constellation
         received, channel, pilots, symbols = (
             torch.from_numpy(each).to(kind) for each in (start.samples, start.channel, start.pilots, start.symbols)
         )
@@ -124,17 +127,34 @@ class Network(torch.nn.Module):
             if radios and self.tracking is not None:
                 target = full_step(radios.ramps(), kept, h, x, _plain(samples), e, unit.precision)
                 radios.step(target, *_positive(self.tracking[index]))
-                radios.jump(acquired(radios.ramps(), kept, _plain(equalised / error), decoder, QPSK))
+                seen = _plain(equalised), error.item() * constellation.spacing
+                radios.jump(acquired(radios.ramps(), kept, *seen, decoder, constellation))
                 samples, rotation = received * radios.of_aps().conj(), radios.of_users()[:, pilot_len:]
                 equalised = equalised * rotation.conj()
             size = (scale - offset / (_squared(equalised) + 1e-20).sqrt().mean(dim=1)).clamp(0, 1)
-            extrinsic, from_end = equalised / error, index - len(self.layers)
+            prior, from_end = None, index - len(self.layers)
             if decoder and self.decoding is not None and -from_end <= len(self.decoding):
-                extrinsic, known, decoder = _decoded(equalised, kept, decoder, *_positive(self.decoding[from_end]))
-            soft = torch.where(known, 1, size)[:, None] * _posterior_mean(extrinsic)
+                error, weight = _positive(self.decoding[from_end])
+                prior, known, decoder = _decoded(equalised, kept, decoder, error, weight, constellation)
+            mean = self.posterior_mean(equalised, error * constellation.spacing, prior, constellation)
+            soft = torch.where(known, 1, size)[:, None] * mean
             symbols = soft * rotation if radios else soft
             reported = channel * radios.at_pilots() if radios else channel
             yield Estimate(reported, soft, torch.from_numpy(unit.channel_weight), known)
+
+    def posterior_mean(
+        self, equalised: torch.Tensor, error: torch.Tensor, prior: torch.Tensor | None, constellation: Constellation
+    ) -> torch.Tensor:
+        """E[x | X̂] in noise of the power `error`. `prior` (kept, R_D, bits) holds the bits' LLRs."""
+        parts = torch.view_as_real(equalised / error)
+        if constellation is QPSK:
+            argument = 2 * AMPLITUDE * parts + (0 if prior is None else prior.flip(-1) / 2)
+            return torch.view_as_complex(AMPLITUDE * torch.tanh(argument))
+        points = torch.view_as_real(torch.tensor(constellation.points)).to(parts.dtype)
+        score = 2 * parts @ points.T - points.square().sum(dim=1) / error
+        if prior is not None:
+            score = score + prior @ torch.tensor(constellation.to_bits(constellation.points[:, None])).T.to(prior.dtype)
+        return torch.view_as_complex(score.softmax(dim=-1) @ points)
 
     def last(self, start: Start, decoder: Decoder | None) -> Estimate:
         *_, estimate = self.estimates(start, decoder)
@@ -202,15 +222,20 @@ def _shrink(channel: torch.Tensor, threshold: torch.Tensor) -> torch.Tensor:
     return (links * (1 - threshold[:, None, None] / norm).clamp(min=0)).reshape(channel.shape)
 
 
-def _posterior_mean(extrinsic: torch.Tensor) -> torch.Tensor:
-    return torch.view_as_complex(AMPLITUDE * torch.tanh(2 * AMPLITUDE * torch.view_as_real(extrinsic)))
-
-
 def _decoded(
-    equalised: torch.Tensor, users: np.ndarray, decoder: Decoder, error: torch.Tensor, weight: torch.Tensor
+    equalised: torch.Tensor,
+    users: np.ndarray,
+    decoder: Decoder,
+    error: torch.Tensor,
+    weight: torch.Tensor,
+    constellation: Constellation,
 ) -> tuple[torch.Tensor, torch.Tensor, Decoder]:
-    """The extrinsic with what the code adds to it, whose CRC holds, and the decoder with what it has learnt."""
-    combined, decoder = decoder.apply(users, llr := QPSK.llr(_plain(equalised / error)))
-    added, known = torch.from_numpy(QPSK.extrinsic(combined - llr)), torch.from_numpy(decoder.known(users))
+    """The LLRs that the code adds (kept, R_D, bits), whose CRC holds, and the decoder with what it has learnt."""
+    precision = np.full(len(users), 1 / (error.item() * constellation.spacing), np.float32)
+    combined, decoder = decoder.apply(
+        users, own := constellation.llr(_plain(equalised) * precision[:, None], precision)
+    )
+    added = torch.from_numpy(combined - own).reshape(*equalised.shape, constellation.bits)
+    known = torch.from_numpy(decoder.known(users))
     # The max-log decoder's output is proportional to its input, and so follows N_e too.
-    return (equalised + torch.where(known, 1, weight)[:, None] * added * error.detach()) / error, known, decoder
+    return torch.where(known, 1, weight)[:, None, None] * added * (error.detach() / error), known, decoder

@@ -16,6 +16,7 @@ class Plan:
         start, layers: of a network that is trained from nothing.
         steps: of the first stage, one frame each.
         frames: the pool that the steps draw from. The second stage gets as many more, and the validation a quarter.
+        as_published: whether the parameters are constants, and the losses are those of the paper.
     """
 
     start: str = "amp"
@@ -24,6 +25,7 @@ class Plan:
     frames: int = 600
     learning_rate: float = 0.03
     seed: int = 0
+    as_published: bool = False
 
     def __post_init__(self) -> None:
         one_of("start", self.start, STARTS)

@@ -29,7 +29,7 @@ ACTIVITY_SHARE = 0.5
 """The cross-entropy's weight in the first stage. The symbols alone would leave the last channel step untrained."""
 
 
-class _Started(NamedTuple):
+class Started(NamedTuple):
     """A start, its format's decoder, and its kept users' true activity (kept,) and symbols (kept, data_len)."""
 
     start: Start
@@ -41,29 +41,31 @@ class _Started(NamedTuple):
 def train(plan: Plan, examples: Examples, first: Model | None = None, track: Track = lambda items, _: items) -> Model:
     """Carries on from `first`, if given. The same arguments give the same model on one machine.
 
-    Half of the frames are initialised without their noise power, so that the model serves both cases.
+    Half of the frames are initialised without their noise power, so that the model serves both cases. That is not
+    done for the network as published.
     """
-    origin = untrained(plan.start, plan.layers) if first is None else first
+    origin = untrained(plan.start, plan.layers, "none" if plan.as_published else "capped") if first is None else first
     tracks, decodes = (any(getattr(fmt, name) for fmt in examples.formats()) for name in ("waveform", "code"))
-    origin = completed(origin, tracks or not examples.formats(), decodes or not examples.formats())
+    if not plan.as_published:
+        origin = completed(origin, tracks or not examples.formats(), decodes or not examples.formats())
     prepared = lru_cache(64)(lambda fmt: (STARTS[origin.start](fmt), ramps_for(fmt, origin), decoder_for(fmt, origin)))
 
-    def started(indices: range, title: str) -> Iterable[_Started]:
+    def started(indices: range, title: str) -> Iterable[Started]:
         for index in track(indices[: examples.most()], title):
             fmt, received, active, symbols = examples.example(plan.seed, index)
             initialise, ramps, decoder = prepared(fmt)
-            if blind := np.random.default_rng([plan.seed, index, 2]).random() < 0.5:
+            if blind := not plan.as_published and np.random.default_rng([plan.seed, index, 2]).random() < 0.5:
                 received = whiten_blind(Received.of(received), fmt.aps).samples
             if len(kept := (start := initialise(received, ramps, blind)).kept):
-                yield _Started(start, decoder, torch.from_numpy(active[kept]).float(), torch.from_numpy(symbols[kept]))
+                yield Started(start, decoder, torch.from_numpy(active[kept]).float(), torch.from_numpy(symbols[kept]))
 
     threads, network = torch.get_num_threads(), Network(origin)
     torch.set_num_threads(1)
     try:
         with one_blas_thread():
-            _train_layers(network, plan, _pool(started(range(plan.frames), "Preparing frames")), track)
-            module = _train_activity(
-                network, started(range(plan.frames, 2 * plan.frames), "Training the activity module")
+            train_layers(network, plan, _pool(started(range(plan.frames), "Preparing frames")), track)
+            module = train_activity(
+                network, plan, started(range(plan.frames, 2 * plan.frames), "Training the activity module")
             )
             model = replace(network.model(), activity=module, sizes=examples.sizes())
             record = {**asdict(plan), "start": model.start, "layers": len(model.layers), **examples.record()}
@@ -73,7 +75,7 @@ def train(plan: Plan, examples: Examples, first: Model | None = None, track: Tra
         torch.set_num_threads(threads)
 
 
-def _pool(started: Iterable[_Started]) -> list[_Started]:
+def _pool(started: Iterable[Started]) -> list[Started]:
     pool, size = [], 0
     for each in started:
         pool.append(each)
@@ -85,16 +87,23 @@ def _pool(started: Iterable[_Started]) -> list[_Started]:
     return pool
 
 
-def _train_layers(network: Network, plan: Plan, pool: list[_Started], track: Track) -> None:
+def train_layers(network: Network, plan: Plan, pool: list[Started], track: Track) -> None:
     optimiser = torch.optim.Adam(network.parameters(), plan.learning_rate)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, plan.steps)
-    order = np.random.default_rng(plan.seed).integers(len(pool), size=plan.steps)
+    order = (rng := np.random.default_rng(plan.seed)).integers(len(pool), size=plan.steps)
+    losses = np.array([each.symbols.abs().square().sum().item() + 1 for each in pool])
     for step in track(range(plan.steps), "Training the layers"):
+        if plan.as_published:
+            # Clipping gives every frame the same weight. To minimise the summed loss, as the paper does, each frame is
+            # drawn in proportion to its last loss.
+            order[step] = rng.choice(len(pool), p=losses / losses.sum())
         example = pool[order[step]]
         estimate = network.last(example.start, example.decoder)
-        # The logarithms keep hard frames from drowning easy ones.
-        loss = torch.view_as_real(estimate.symbols - example.symbols).square().sum().log1p()
-        loss += ACTIVITY_SHARE * cross_entropy(network.log_odds(estimate), example.active, reduction="sum").log1p()
+        loss = torch.view_as_real(estimate.symbols - example.symbols).square().sum()
+        losses[order[step]] = np.nan_to_num(loss.item(), nan=losses.max(), posinf=losses.max()) + 1
+        if not plan.as_published:  # The logarithms keep hard frames from drowning easy ones.
+            entropy = cross_entropy(network.log_odds(estimate), example.active, reduction="sum")
+            loss = loss.log1p() + ACTIVITY_SHARE * entropy.log1p()
         optimiser.zero_grad()
         loss.backward()
         if torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0).isfinite():
@@ -102,11 +111,11 @@ def _train_layers(network: Network, plan: Plan, pool: list[_Started], track: Tra
         schedule.step()
 
 
-def _train_activity(network: Network, examples: Iterable[_Started]) -> Activity:
+def train_activity(network: Network, plan: Plan, examples: Iterable[Started]) -> Activity:
     """Fit the activity module to the users whose CRC has not held.
 
-    The logarithm keeps the few frames on which the layers fail from deciding it. A weak prior around the first stage's
-    values keeps the module finite when no frame has an error.
+    The logarithm keeps the few frames on which the layers fail from deciding it, but the published loss has none.
+    A weak prior around the first stage's values keeps the module finite when no frame has an error.
     """
     with torch.no_grad():
         estimates = ((network.last(each.start, each.decoder), each.active) for each in examples)
@@ -119,7 +128,8 @@ def _train_activity(network: Network, examples: Iterable[_Started]) -> Activity:
         optimiser.zero_grad()
         total = (weights - first).square().sum()
         for features, active in pairs:
-            total = total + cross_entropy(features @ weights.clamp(-20, 20).sinh(), active, reduction="sum").log1p()
+            entropy = cross_entropy(features @ weights.clamp(-20, 20).sinh(), active, reduction="sum")
+            total = total + (entropy if plan.as_published else entropy.log1p())
         total.backward()
         return total
 
@@ -133,5 +143,5 @@ def _validate(plan: Plan, examples: Examples, model: Model, track: Track) -> dic
     for index in track(range(min(plan.frames // 4 + 1, examples.most(validation=True))), "Validating"):
         fmt, received, active, symbols = examples.example(plan.seed, 2 * plan.frames + index, validation=True)
         found = detector(fmt)(received)
-        counts += count_errors(active, symbols, found.active, found.soft, None)
+        counts += count_errors(active, symbols, found.active, found.soft, None, fmt.modulation)
     return {name: value for name, value in as_record(counts).items() if name in ("frames", "uder", "aser")}

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._support.checks import whole
-from ...detectors.registry import make_detector
+from ...detectors.own_algorithm import Factory
+from ...detectors.registry import build_detector
 from ...frames.format import FrameFormat
 from ...frames.frame import Detection
 from ...runtime.ordered import Pipeline, inline
@@ -31,18 +32,20 @@ class DetectorBlock(ReportingBlock):
 
     def __init__(
         self,
-        name: str,
+        name: str | Factory,
         fmt: FrameFormat,
         noise_power: ArrayLike | None,
         threads: int,
         keep_misfits: bool = False,
         max_backlog: int = 0,
+        with_channel: bool = False,
+        /,
         **options: Any,
     ) -> None:
         port, count = ports(fmt), thread_count(threads)
         outputs = [port.active, port.symbols, port.probability]
-        super().__init__(fmt, [port.received], outputs, 2 * AHEAD * count, keep_misfits)
-        self._detector = make_detector(name, fmt, noise_power, **options)
+        super().__init__(fmt, [port.received], outputs, 2 * AHEAD * count, keep_misfits, with_channel)
+        self._detector = build_detector(name, fmt, noise_power, options)
         self._threads, self._max_backlog = count, whole("max_backlog", max_backlog, 0, MAX_BACKLOG)
         self._pool: ThreadPool | None = None
         self._pipeline: Pipeline[_Job] | None = None

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pmt
 
 from ...frames.frame import Detection
@@ -11,7 +12,12 @@ from ...frames.packets import Packet
 RX_TIME = pmt.intern("rx_time")
 # `pmt.to_pmt` would find these out again for each value, at several times the cost.
 _KEYS = {name: pmt.intern(name) for name in Packet._fields}
-_MAKERS: dict[type, Callable[[Any], Any]] = {bool: pmt.from_bool, int: pmt.from_long, float: pmt.from_double}
+_MAKERS: dict[type, Callable[[Any], Any]] = {
+    bool: pmt.from_bool,
+    int: pmt.from_long,
+    float: pmt.from_double,
+    np.ndarray: lambda values: pmt.init_c32vector(len(values), values.tolist()),
+}
 
 
 def packet_pdu(packet: Packet, time: Any) -> Any:

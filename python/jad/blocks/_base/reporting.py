@@ -34,9 +34,11 @@ class ReportingBlock(Block):
         outputs: Sequence[Port],
         frames_in_flight: int,
         keep_misfits: bool,
+        with_channel: bool,
     ) -> None:
         super().__init__(inputs, outputs, frames_in_flight)
         self._format, self._keep_misfits, self._clock = fmt, bool(keep_misfits), _clock(fmt)
+        self._with_channel = bool(with_channel)
         self._frame, self._counts, self._reported = 0, Counter[str](), 0
         self._diagnosis: threading.Thread | None = None
         self.message_port_register_out(PACKETS)
@@ -93,7 +95,7 @@ class ReportingBlock(Block):
             text = f"frame {self._frame} holds interference, which was suppressed"
             self._warn_once("interfered", f"{text}. interfered_frames() counts such frames")
         if self._listened_to(PACKETS):
-            for packet in packets(found, self._frame, self._keep_misfits):
+            for packet in packets(found, self._frame, self._keep_misfits, self._with_channel):
                 self.message_port_pub(PACKETS, packet_pdu(packet, tags.get(str(RX_TIME))))
         if self._listened_to(EQUALISED):
             self.message_port_pub(EQUALISED, equalised_pdu(found, self._frame))

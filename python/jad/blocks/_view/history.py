@@ -41,9 +41,9 @@ class Picture(NamedTuple):
 class History:
     """The scheduler's thread adds every frame, and the window's thread takes a picture whenever it has time."""
 
-    def __init__(self, length: int, code: str | None) -> None:
+    def __init__(self, length: int, code: str | None, modulation: str) -> None:
         self.frames, self.code, self._lock = 0, code, threading.Lock()
-        self.show_equalised = False
+        self.modulation, self.show_equalised = modulation, False
         self._status: deque[np.ndarray] = deque(maxlen=length)
         self._rates: deque[tuple[float, float]] = deque(maxlen=length)
         self._recent: deque[ErrorCounts] = deque(maxlen=SMOOTHING)
@@ -61,14 +61,14 @@ class History:
         """One frame: `found` (users,) bool, `soft` (users, data_len), and the same of what was sent."""
         sent = found if truth is None else truth[0]
         status = np.select([sent & found, sent, found], [FAILED, MISSED, FALSE], SILENT).astype(np.uint8)
-        delivered = np.isin(np.arange(len(found)), list(to_payloads(self.code, found, soft)))
+        delivered = np.isin(np.arange(len(found)), list(to_payloads(self.code, self.modulation, found, soft)))
         status[sent & delivered] = DETECTED
         with self._lock:
             self.frames += 1
             self._status.append(status)
             self._soft, self._positions = _thinned(soft[found].ravel()), positions
             if truth is not None:
-                self._recent.append(count_errors(*truth, found, soft, self.code))
+                self._recent.append(count_errors(*truth, found, soft, self.code, self.modulation))
                 total = sum(self._recent, ErrorCounts())
                 self._rates.append(
                     (total.uder.errors / total.uder.trials, total.aser.errors / max(total.aser.trials, 1))

@@ -5,7 +5,7 @@ import numpy as np
 from ..._kernels import row_energy
 from ...frames.frame import Detection
 from ..stages.amp import AmpConfig, AmpIterations
-from .baseline import TOLERANCE, Baseline
+from .baseline import TOLERANCE, Baseline, Steps
 
 
 class AmpZf(Baseline):
@@ -13,11 +13,14 @@ class AmpZf(Baseline):
 
     NAME = "amp-zf"
 
-    def __call__(self, samples: np.ndarray) -> Detection:
+    def _detect(self, samples: np.ndarray, steps: Steps) -> Detection:
         amp = AmpIterations(self.format, samples, AmpConfig(shortcuts=False, damping=self.tuned["damping"]))
         for _ in range(self.iterations):
             before = amp.channel.copy()
             amp.step()
-            if converged := row_energy(amp.channel - before).sum() <= TOLERANCE**2 * row_energy(amp.channel).sum():
+            converged = row_energy(amp.channel - before).sum() <= TOLERANCE**2 * row_energy(amp.channel).sum()
+            if steps is not None:
+                steps.append(self.zero_force(samples, amp.channel.copy(), converged))
+            if converged:
                 break
         return self.zero_force(samples, amp.channel, converged)

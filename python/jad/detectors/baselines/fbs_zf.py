@@ -7,9 +7,9 @@ import numpy as np
 from ... import _kernels
 from ...frames.frame import Detection
 from ..stages.level import signal_power
-from ..stages.linear import adjoint, clip_to_box, column_energy
+from ..stages.linear import adjoint, column_energy
 from .acceleration import Accelerated
-from .baseline import Baseline
+from .baseline import Baseline, Steps
 
 
 class FbsZf(Baseline):
@@ -17,8 +17,8 @@ class FbsZf(Baseline):
 
     NAME = "fbs-zf"
 
-    def __call__(self, samples: np.ndarray) -> Detection:
-        return self.zero_force(samples, *self.estimate_channel(samples))
+    def _detect(self, samples: np.ndarray, steps: Steps) -> Detection:
+        return self.zero_force(samples, *self.estimate_channel(samples, steps))
 
     @cached_property
     def step(self) -> float:
@@ -28,7 +28,7 @@ class FbsZf(Baseline):
         """μ_h for this frame."""
         return link_penalty(self.tuned, samples, self.format.antennas_per_ap * self.format.pilot_len)
 
-    def estimate_channel(self, samples: np.ndarray) -> tuple[np.ndarray, bool]:
+    def estimate_channel(self, samples: np.ndarray, steps: Steps = None) -> tuple[np.ndarray, bool]:
         """The channel (antennas, users), and whether the iterations converged."""
         fmt = self.format
         received, matched = samples[:, : fmt.pilot_len], adjoint(fmt.pilots)
@@ -38,7 +38,10 @@ class FbsZf(Baseline):
             (point,) = run.points
             channel = (received - point @ fmt.pilots) @ matched
             _kernels.shrink_links(channel, point, self.step, threshold, fmt.antennas_per_ap)
-            if converged := run.advance(channel):
+            converged = run.advance(channel)
+            if steps is not None:
+                steps.append(self.zero_force(samples, channel, converged))
+            if converged:
                 break
         return channel, converged
 
@@ -46,7 +49,7 @@ class FbsZf(Baseline):
         """The first symbols (users, data_len) of a joint detector: regularised zero forcing, clipped to the box."""
         fmt = self.format
         ridge = 1 + START_RIDGE * float(column_energy(channel).sum()) / fmt.antennas
-        return clip_to_box(self.zero_force(samples, channel, True, ridge).soft)
+        return self.constellation.clip(self.zero_force(samples, channel, True, ridge).soft)
 
 
 START_RIDGE = 0.02

@@ -8,10 +8,11 @@ import numpy as np
 from ... import _kernels
 from ..._kernels import row_energy
 from ...frames.frame import Detection
+from ...frames.qpsk import QPSK, Qpsk
 from ..stages.level import typical_energy
 from ..stages.linear import adjoint, column_energy, squared_norm
 from .acceleration import Accelerated
-from .baseline import Baseline
+from .baseline import Baseline, Steps
 from .fbs_zf import FbsZf, link_penalty
 
 DIVERGING = 3.0
@@ -45,11 +46,24 @@ class JointBaseline(Baseline):
     def _backward(self, slope: np.ndarray, point: np.ndarray, step: float, sparsity: float, push: float) -> None:
         """Overwrite `slope` with the next data iterate. The two penalty weights come multiplied by the step."""
 
-    def __call__(self, samples: np.ndarray) -> Detection:
-        channel, _ = self._pilots_only.estimate_channel(samples)
-        return self.refine(samples, channel, self._pilots_only.start(samples, channel))
+    def _data_step(self, slope: np.ndarray, point: np.ndarray, step: float, level: float) -> np.ndarray:
+        """The next data iterate. `_backward` has the box of QPSK, to which any other constellation is scaled.
 
-    def refine(self, samples: np.ndarray, channel: np.ndarray, symbols: np.ndarray) -> Detection:
+        The push towards the box's corners is left out unless all points lie there.
+        """
+        constellation, sparsity, push = self.constellation, level * self.tuned["sparsity"], level * self.tuned["push"]
+        if isinstance(constellation, Qpsk):
+            self._backward(slope, point, step, sparsity, push)
+            return slope
+        scale = QPSK.box.real / constellation.box.real
+        self._backward(slope, scale * point, scale * step, scale * sparsity, push * constellation.is_real)
+        return constellation.clip(slope / scale)
+
+    def _detect(self, samples: np.ndarray, steps: Steps) -> Detection:
+        channel, _ = self._pilots_only.estimate_channel(samples)
+        return self.refine(samples, channel, self._pilots_only.start(samples, channel), steps)
+
+    def refine(self, samples: np.ndarray, channel: np.ndarray, symbols: np.ndarray, steps: Steps = None) -> Detection:
         """Iterate from `channel` (antennas, users) and `symbols` (users, data_len)."""
         fmt, tuned = self.format, self.tuned
         # The start's symbols are shrunk; at full size they curve the problem more.
@@ -67,11 +81,13 @@ class JointBaseline(Baseline):
             channel, symbols, cost = slopes(samples, at_h, fmt.pilots, at_x)
             if cost > DIVERGING * lowest:
                 run, lowest, pace = Accelerated(*best), np.inf, pace / 2
-                continue
-            if cost < lowest:
-                best, lowest = run.estimates, cost
-            _kernels.shrink_links(channel, at_h, pace * step_h, pace * shrink, fmt.antennas_per_ap)
-            self._backward(symbols, at_x, pace * step_x, pace * level * tuned["sparsity"], pace * level * tuned["push"])
-            if converged := run.advance(channel, symbols):
+            else:
+                if cost < lowest:
+                    best, lowest = run.estimates, cost
+                _kernels.shrink_links(channel, at_h, pace * step_h, pace * shrink, fmt.antennas_per_ap)
+                converged = run.advance(channel, self._data_step(symbols, at_x, pace * step_x, pace * level))
+            if steps is not None:
+                steps.append(self.decide(run.estimates[0], run.estimates[1], converged))
+            if converged:
                 break
         return self.decide(run.estimates[0], run.estimates[1], converged)

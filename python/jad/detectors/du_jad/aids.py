@@ -29,7 +29,7 @@ def ramps_for(
 def decoder_for(fmt: FrameFormat, model: Model) -> Decoder | None:
     """The decoder of the model's last layers, if there is one. Its LLRs are unscaled, since each layer has a weight."""
     if fmt.code and model.decoding:
-        return Decoder(packet_code(fmt.code, fmt.data_len), DecoderConfig(extrinsic_scale=1))
+        return Decoder(packet_code(fmt.code, fmt.modulation, fmt.data_len), DecoderConfig(extrinsic_scale=1))
     return None
 
 
@@ -52,8 +52,14 @@ def full_step(
 
 
 def acquired(
-    ramps: Ramps, users: np.ndarray, extrinsic: np.ndarray, decoder: Decoder | None, constellation: Constellation
+    ramps: Ramps,
+    users: np.ndarray,
+    equalised: np.ndarray,
+    error: float,
+    decoder: Decoder | None,
+    constellation: Constellation,
 ) -> Ramps:
-    """Search the ramps of the users whose CRC has not held, given all users' `extrinsic` (users, R_D)."""
+    """Search the ramps of the users whose CRC has not held, given all users' X̂ (users, R_D) and its `error` N_e."""
     unknown = ~decoder.known(users) if decoder else slice(None)
-    return acquire_ramps(ramps, users[unknown], extrinsic[unknown], constellation)
+    precision = np.full(len(users), 1 / error, np.float32)[unknown]
+    return acquire_ramps(ramps, users[unknown], equalised[unknown] / np.float32(error), precision, constellation)

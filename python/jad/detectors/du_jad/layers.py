@@ -8,8 +8,10 @@
 That is the layer of Sun, Wang, Xu and Studer (2024), with the scalings of `scaling.py`. We add two things. Given ramps,
 Y is the frame without the access points' phasors, and each user's pilots and constellation are rotated by its own.
 Given a decoder, the posterior mean also takes w times its extrinsic LLRs, and a user whose CRC holds is known.
+A model's N_e is that for QPSK. For any other constellation, it is multiplied by its `spacing`.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -25,12 +27,12 @@ from .start import Start
 
 
 class Estimate(NamedTuple):
-    """The output of the layers.
+    """The output of a layer.
 
     Attributes:
         channel: (MP, kept) H.
         soft, equalised: (kept, R_D) X_D and X̂, without the users' phasors.
-        units: the last layer's scalings.
+        units: its scalings.
     """
 
     channel: np.ndarray
@@ -41,9 +43,9 @@ class Estimate(NamedTuple):
     units: Units
 
 
-def run_layers(model: Model, start: Start, decoder: Decoder | None, constellation: Constellation) -> Estimate:
-    """Apply every layer of `model` to the first estimate `start`."""
-    kept, samples, channel, pilots, symbols, _, antennas, ramps, _ = start
+def run_layers(model: Model, start: Start, decoder: Decoder | None) -> Iterator[Estimate]:
+    """Apply the layers of `model` to the first estimate `start`. The next layer overwrites an estimate's channel."""
+    kept, samples, channel, pilots, symbols, _, antennas, ramps, *_, constellation = start
     channel, move_h, move_x = channel.copy(), np.zeros_like(channel), np.zeros_like(symbols)
     for layer, tracking, decoding in model.steps():
         sent = np.hstack([pilots * ramps.on_pilots(kept) if ramps else pilots, symbols])
@@ -61,11 +63,11 @@ def run_layers(model: Model, start: Start, decoder: Decoder | None, constellatio
         move_x = scale_rows(slope_x, step_x) + np.float32(layer.inertia_x) * move_x
         equalised = symbols + move_x
         if ramps:
-            ramps = acquired(ramps, kept, equalised / np.float32(layer.error), decoder, constellation)
+            ramps = acquired(ramps, kept, equalised, layer.error * constellation.spacing, decoder, constellation)
             equalised *= (rotation := ramps.on_data(kept)).conj()
         soft, decoder = _posterior_mean(equalised, kept, layer, decoding, decoder, constellation)
         symbols = soft * rotation if ramps else soft
-    return Estimate(channel, soft, equalised, ramps, decoder, unit)
+        yield Estimate(channel, soft, equalised, ramps, decoder, unit)
 
 
 def _towards(ramps: Ramps, target: Ramps, steps: Tracking) -> Ramps:
@@ -84,10 +86,11 @@ def _posterior_mean(
     size = np.clip(
         layer.scale - layer.offset / (np.sqrt(link_energy(equalised, 1)).mean(axis=1) + np.float32(1e-20)), 0, 1
     )
-    precision = np.full(len(users), 1 / (decoding if decoder and decoding else layer).error, np.float32)
+    error = (decoding if decoder and decoding else layer).error * constellation.spacing
+    extrinsic = scale_rows(equalised, precision := np.full(len(users), 1 / error, np.float32))
     if not (decoder and decoding):
-        return scale_rows(constellation.denoise(scale_rows(equalised, precision), precision)[0], size), decoder
-    combined, decoder = decoder.apply(users, llr := constellation.llr(scale_rows(equalised, precision), precision))
+        return scale_rows(constellation.denoise(extrinsic, precision)[0], size), decoder
+    combined, decoder = decoder.apply(users, own := constellation.llr(extrinsic, precision))
     known = decoder.known(users)
-    llr += np.where(known, 1, np.float32(decoding.weight))[:, None] * (combined - llr)
-    return scale_rows(constellation.posterior(llr)[0], np.where(known, 1, size)), decoder
+    total = own + np.where(known, 1, np.float32(decoding.weight)).astype(np.float32)[:, None] * (combined - own)
+    return scale_rows(constellation.combine(extrinsic, precision, own, total)[0], np.where(known, 1, size)), decoder

@@ -1,6 +1,7 @@
 """DU-JAD: the deep-unfolded detector of Sun, Wang, Xu and Studer (2024)."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,6 +30,7 @@ class DuJad(ProbabilityAlgorithm):
         model: a file from `jad train`; None for the shipped model; "paper" for the one behind the paper's own start.
         threshold: the probability above which a user is declared active.
         max_offset_hz, max_delay_s: as for turbo.
+        history: whether a detection holds one for each layer, with the activity module applied to it.
     """
 
     def __init__(
@@ -39,11 +41,13 @@ class DuJad(ProbabilityAlgorithm):
         threshold: float = ProbabilityAlgorithm.THRESHOLD,
         max_offset_hz: float | None = None,
         max_delay_s: float | None = None,
+        history: bool = False,
     ) -> None:
         super().__init__(fmt, threshold)
         self._model = model if isinstance(model, Model) else load_model(model)
         self._start, self._decoder = STARTS[self._model.start](fmt), decoder_for(fmt, self._model)
         self.ramps = ramps_for(fmt, self._model, max_offset_hz, max_delay_s)
+        self._keep_history(history, len(self._model.layers))
         if mismatches := self._model.mismatches(fmt):
             flags = " ".join(f"--{name.replace('_', '-')} {size}" for name, size in sizes(fmt).items())
             warnings.warn(
@@ -65,10 +69,16 @@ class DuJad(ProbabilityAlgorithm):
 
     def _run(self, start: Start, samples: np.ndarray, scale: np.ndarray) -> Explanation:
         """The explanation of `samples`, which are `scale` (MP,) times those of `start`."""
-        fmt, kept = self.format, start.kept
-        channel, soft, equalised, ramps, decoder, _ = estimate = run_layers(
-            self._model, start, self._decoder, self.constellation
-        )
+        steps = []
+        for estimate in run_layers(self._model, start, self._decoder):
+            if self.history:
+                steps.append(self._detection(start, estimate, scale))
+        found, decoder = replace(self._detection(start, estimate, scale), history=tuple(steps)), estimate.decoder
+        payloads = {n: data for n, data in sorted(decoder.payloads.items()) if found.active[n]} if decoder else None
+        return self._explained(samples, found, estimate.ramps, payloads)
+
+    def _detection(self, start: Start, estimate: Estimate, scale: np.ndarray) -> Detection:
+        fmt, kept, (channel, soft, equalised, ramps, decoder, _) = self.format, start.kept, estimate
         chance = np.zeros(fmt.users, np.float32)
         chance[kept] = probability(np.where(decoder.known(kept) if decoder else False, np.inf, self._odds(estimate)))
         reported = scale_rows(channel * ramps.at_pilots(kept) if ramps else channel, scale)
@@ -81,9 +91,7 @@ class DuJad(ProbabilityAlgorithm):
             overloaded=is_full(fmt, len(kept)),
             stop_reason="max_iterations",
         )
-        found = with_offsets(found, ramps, kept, link_energy(channel, fmt.antennas_per_ap)) if ramps else found
-        payloads = {n: data for n, data in sorted(decoder.payloads.items()) if found.active[n]} if decoder else None
-        return self._explained(samples, found, ramps, payloads)
+        return with_offsets(found, ramps, kept, link_energy(channel, fmt.antennas_per_ap)) if ramps else found
 
     def _odds(self, estimate: Estimate) -> np.ndarray:
         """(kept,) the activity module's log-odds, ω_h ‖h‖² + ω_x ‖x‖² − T."""

@@ -8,8 +8,12 @@ from ..._kernels import product, row_energy, scale_rows
 from ..stages.linear import ap_power, column_energy, squared_norm
 from .start import Start
 
-SCALINGS = ("level", "residual", "capped")
-"""Models of format 1 have the first, and those of format 2 the second. The third also limits the steps."""
+SCALINGS = ("level", "residual", "capped", "none")
+"""Models of format 1 have the first, and those of format 2 the second. The third also limits the steps.
+With the last, the parameters are constants, as in the paper."""
+PLAIN_X, PLAIN_PENALTY, PLAIN_WEIGHT = 0.04, 50.0, 2.0
+"""Fixed units of τ_x, μ_h and ω_h for "none". The first and the last are divided by the number of antennas. They only
+bring the trained numbers near to 1 on the paper's frame."""
 ALONE, OVERLAP = 2.0, 1.5
 """The curvature that a step assumes: ALONE times a lone user's, plus OVERLAP for each unit of squared correlation."""
 OF_NOISE, OF_STRONGEST = 0.1, 0.03
@@ -45,12 +49,16 @@ def units(scaling: str, start: Start, channel: np.ndarray, sent: np.ndarray, res
     symbols, each user has its own: a weak user moves as fast as a strong one, and users with nearly parallel channels
     move slowly. docs/algorithms.md has the formulas.
     """
-    (antennas, length), antennas_per_ap, norm_x = residual.shape, start.antennas_per_ap, squared_norm(sent)
+    (antennas, length), antennas_per_ap = residual.shape, start.antennas_per_ap
+    ones = np.ones(antennas, np.float32)
+    if scaling == "none":  # The start's division by the frame's level is undone.
+        power, penalty = start.level**2 / antennas, PLAIN_PENALTY / start.level * ones[::antennas_per_ap]
+        step_x = np.full(len(sent), PLAIN_X * power, np.float32)
+        return Units(1 / (4 * length), step_x, ones, penalty, PLAIN_WEIGHT * power * ones)
+    norm_x = squared_norm(sent)
     if scaling == "level":
-        step_x, ones = 1 / (squared_norm(channel) + antennas), np.ones(antennas, np.float32)
-        return Units(
-            1 / (norm_x + 1e-6), np.full(len(sent), step_x, np.float32), ones, ones[::antennas_per_ap], ones / antennas
-        )
+        step_x = np.full(len(sent), 1 / (squared_norm(channel) + antennas), np.float32)
+        return Units(1 / (norm_x + 1e-6), step_x, ones, ones[::antennas_per_ap], ones / antennas)
     left = ap_power(residual, antennas // antennas_per_ap)
     typical = float(np.median(left)) + 1e-9
     # Known noise has the same power everywhere, so a smaller residual would only show a closer fit to that noise.

@@ -8,15 +8,16 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..._kernels import scale_rows
-from ...frames.constellation import QPSK
+from ...frames.constellation import Constellation
 from ...frames.format import FrameFormat
+from ...frames.modulations import MODULATIONS
 from ..baselines.fbs_zf import FbsZf
 from ..stages.amp import AmpConfig, amp_estimate
 from ..stages.blind_noise import blind_amp, noise_in_pilots
 from ..stages.covariance import STRONG, covariance_estimate
 from ..stages.ep import lmmse_equalise
 from ..stages.level import typical_energy
-from ..stages.linear import ap_power, clip_to_box, column_energy
+from ..stages.linear import ap_power, column_energy
 from ..stages.phase_acquisition import acquire_ramps
 from ..stages.ramps import Ramps
 
@@ -36,6 +37,7 @@ class Start(NamedTuple):
         scale: (antennas,) what the rows of `samples` and `channel` were divided by.
         ramps: None unless the layers track.
         blind: whether the noise power is unknown.
+        level: the part of `scale` that is not the noise's amplitude.
     """
 
     kept: np.ndarray
@@ -47,6 +49,8 @@ class Start(NamedTuple):
     antennas_per_ap: int
     ramps: Ramps | None
     blind: bool
+    level: float
+    constellation: Constellation
 
 
 def levelled(
@@ -62,10 +66,9 @@ def levelled(
     noise = np.ones(fmt.antennas) if estimated is None else estimated
     energy = typical_energy(column_energy(scale_rows(channel, noise**-0.5)))
     scale = (noise * (1 + energy / fmt.antennas)) ** 0.5
-    samples, channel = scale_rows(samples, 1 / scale), scale_rows(channel, 1 / scale)
-    return Start(
-        kept, samples, channel, fmt.pilots[kept], symbols, scale, fmt.antennas_per_ap, ramps, estimated is not None
-    )
+    arrays = kept, scale_rows(samples, 1 / scale), scale_rows(channel, 1 / scale), fmt.pilots[kept], symbols, scale
+    level = (1 + energy / fmt.antennas) ** 0.5
+    return Start(*arrays, fmt.antennas_per_ap, ramps, estimated is not None, level, MODULATIONS[fmt.modulation])
 
 
 class Initialisation(Protocol):
@@ -110,11 +113,14 @@ class AmpStart:
         noise = estimate.noise.repeat(fmt.antennas_per_ap)
         linear = lmmse_equalise(samples[:, fmt.pilot_len :], channel, 1 / noise)
         symbols = scale_rows(linear.extrinsic, linear.covariance.diagonal().real)
+        constellation = MODULATIONS[fmt.modulation]
         if ramps:
-            rotation = (ramps := acquire_ramps(ramps, kept, linear.extrinsic, QPSK)).on_data(kept)
-            symbols = clip_to_box(symbols * rotation.conj()) * rotation
+            rotation = (ramps := acquire_ramps(ramps, kept, linear.extrinsic, linear.precision, constellation)).on_data(
+                kept
+            )
+            symbols = constellation.clip(symbols * rotation.conj()) * rotation
         else:
-            symbols = clip_to_box(symbols)
+            symbols = constellation.clip(symbols)
         return levelled(fmt, samples, kept, channel, symbols, ramps, noise if blind else None)
 
 

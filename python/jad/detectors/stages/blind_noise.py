@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._kernels import link_energy, product, scale_rows
+from ..._kernels import link_energy, product
 from ...frames.format import FrameFormat
 from .amp import AmpConfig, PilotEstimate, amp_estimate
 from .explanation import Explanation
@@ -41,4 +41,4 @@ def with_noise(fmt: FrameFormat, explained: Explanation, unit: np.ndarray) -> Ex
     fit = links.fit(samples, sent, np.zeros((len(sent), len(sent)), np.complex64), power / level)
     noise = estimate_noise(Noise.unit(samples, blind=True), links.residual(samples, fit.channel, sent), fit, None).power
     explained = explained._replace(scale=explained.scale * unit**0.5)
-    return explained.but(channel=scale_rows(explained.found.channel, unit**0.5), noise_power=noise * unit)
+    return explained.with_channel_scaled(unit**0.5).but(noise_power=noise * unit)

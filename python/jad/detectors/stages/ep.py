@@ -26,7 +26,7 @@ from .decoding import BitPrior
 
 @dataclass(frozen=True)
 class EpConfig:
-    """These were chosen on Rayleigh and ray-traced channels together.
+    """These were chosen on Rayleigh and ray-traced channels together. Variances are for QPSK.
 
     Attributes:
         iterations: the most that are run.
@@ -68,12 +68,18 @@ class LinearStage(NamedTuple):
     extrinsic: np.ndarray
 
 
-def lmmse_equalise(data: np.ndarray, channel: np.ndarray, weight: np.ndarray) -> LinearStage:
-    """EP's first linear stage, from Y_D (MP, R_D), H (MP, K) and the diagonal `weight` (MP,) of W."""
+def lmmse_equalise(data: np.ndarray, channel: np.ndarray, weight: np.ndarray, real: bool = False) -> LinearStage:
+    """EP's first linear stage, from Y_D (MP, R_D), H (MP, K) and the diagonal `weight` (MP,) of W.
+
+    If the symbols are `real`, only the real parts of Hᴴ W H and Hᴴ W Y_D enter their likelihood. That is widely linear
+    equalisation, which separates twice as many users. A real symbol of variance v has λ = 1 / 2v.
+    """
     whitened = scale_rows(channel, weight**0.5)  # The product of a matrix with itself takes half the time.
     gram = product(whitened, whitened, left_adjoint=True)
     matched = product(scale_rows(channel, weight), data, left_adjoint=True)
-    return _linear_stage(gram, matched, np.ones(len(gram), np.float32), np.zeros_like(matched))
+    if real:
+        gram.imag = matched.imag = 0
+    return _linear_stage(gram, matched, np.full(len(gram), 0.5 if real else 1, np.float32), np.zeros_like(matched))
 
 
 def propagate(
@@ -95,22 +101,25 @@ def propagate(
     """
     totals, back, uniform = [np.inf], None if phasors is None else phasors.conj(), type(prior) is BitPrior
     damping = np.float32(config.step if uniform else config.coded_step)
+    least = config.converged * constellation.spacing
     while True:
         extrinsic = linear.extrinsic if back is None else linear.extrinsic * back
-        if not uniform:
-            llr, prior = prior.apply(users, constellation.llr(extrinsic, linear.precision))
-        posterior = constellation.denoise(extrinsic, linear.precision) if uniform else constellation.posterior(llr)
+        if uniform:
+            posterior = constellation.denoise(extrinsic, linear.precision)
+        else:
+            llr, prior = prior.apply(users, own := constellation.llr(extrinsic, linear.precision))
+            posterior = constellation.combine(extrinsic, linear.precision, own, llr)
         mean, variance, _ = posterior
-        totals.append(total := float(variance.sum()))
+        totals.append(total := float(variance.sum()) / constellation.spacing)
         done = total < max(config.negligible, config.rough * config.converged * mean.size)
         done = done or (len(totals) > 3 and abs(total / totals[-2] - 1) < config.tolerance)
         if done or len(totals) > config.iterations or budget.is_spent():
             return linear, extrinsic, posterior, prior
 
         spread, precision, shift = variance / mean.shape[1], linear.prior_precision, linear.prior_shift.copy()
-        matched = 1 / np.maximum(spread, config.converged)
+        matched = (0.5 if constellation.is_real and phasors is None else 1) / np.maximum(spread, least)
         # A user whose λ would come out negative, or nearly so, keeps its present Gaussian.
-        step = np.where(spread < config.converged, np.float32(1), damping) * (matched - linear.precision > 0.1)
+        step = np.where(spread < least, np.float32(1), damping) * (matched - linear.precision > 0.1)
         rotated = mean if phasors is None else mean * phasors
         blend_rows(shift, rotated, linear.extrinsic, 1 - step, step * matched, -step)
         precision = precision + step * (matched - linear.precision - precision)

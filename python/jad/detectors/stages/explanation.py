@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._kernels import link_energy, row_energy
+from ..._kernels import link_energy, row_energy, scale_rows
 from ...frames.constellation import Constellation
-from ...frames.frame import Detection
+from ...frames.frame import Detection, throughout
 
 CONVERGED_VARIANCE = 0.1
 """The mean posterior variance up to which a user's symbols count as converged. Few of them are then wrong."""
@@ -22,7 +22,7 @@ class Explanation(NamedTuple):
         residual: (MP, R) E.
         scale: (MP,) float64.
         active: (K,) which of these users are declared active.
-        variance: (K,) the mean posterior variance of each user's data symbols.
+        variance: (K,) the mean posterior variance of each user's data symbols, over the constellation's `spacing`.
         payloads: those whose CRC holds. It is empty without a code.
     """
 
@@ -38,6 +38,12 @@ class Explanation(NamedTuple):
     def converged(self) -> bool:
         """Whether the symbols of every active user have converged."""
         return bool((self.variance[self.active] < CONVERGED_VARIANCE).all())
+
+    def with_channel_scaled(self, factor: np.ndarray) -> "Explanation":
+        """This explanation, with the rows of the reported channel multiplied by `factor` (MP,)."""
+        return self._replace(
+            found=throughout(self.found, lambda each: replace(each, channel=scale_rows(each.channel, factor)))
+        )
 
     def but(self, **changes: Any) -> "Explanation":
         """This explanation, with these fields of its detection changed."""

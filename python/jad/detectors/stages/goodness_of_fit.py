@@ -7,7 +7,7 @@ If the model Y = H X + E is right, E is white noise. The tests look for the ways
     E has a singular value above those of white noise          users or structure that the model lacks
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,8 +22,8 @@ class FitConfig:
 
     Attributes:
         unexplained: the share of the users' power that a stretch of symbols may leave over beyond the noise.
-        error_power: a symbol error of −15 dB, which costs no packets. A stretch of symbols may be rotated by as much,
-            and a user whose error is smaller is right whatever else the residual holds.
+        error_power: a symbol error of −15 dB, which costs no QPSK packets. A stretch of symbols may be rotated by as
+            much, and a user whose error is smaller is right whatever else the residual holds.
         structured: the share of the residual that may lie above the singular values of noise, as a few missed users do.
     """
 
@@ -32,8 +32,12 @@ class FitConfig:
     structured: float = 0.03
 
 
-def fits(explained: Explanation, pilot_len: int, config: FitConfig = FitConfig()) -> bool:
-    """True if most CRCs hold. Otherwise the users must explain every stretch, and stand clear or leave only noise."""
+def fits(explained: Explanation, pilot_len: int, spacing: float = 1, config: FitConfig = FitConfig()) -> bool:
+    """True if most CRCs hold. Otherwise the users must explain every stretch, and stand clear or leave only noise.
+
+    `spacing` is the constellation's.
+    """
+    config = replace(config, error_power=config.error_power * spacing)
     sent, active, (antennas, length) = explained.sent, explained.active, explained.residual.shape
     if 2 * len(explained.payloads) > active.sum():
         return True

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._kernels import invert_shifted, product
-from ...frames.constellation import Constellation
+from ...frames.constellation import JointLlr
 from .ep import LinearStage
 
 
@@ -51,13 +51,11 @@ def coupled_groups(
             yield group
 
 
-def search_group(
-    linear: LinearStage, group: np.ndarray, phasors: np.ndarray | None, constellation: Constellation
-) -> np.ndarray:
+def search_group(linear: LinearStage, group: np.ndarray, phasors: np.ndarray | None, joint_llr: JointLlr) -> np.ndarray:
     """(group, bits) the LLRs of the users at the places `group`. `phasors` (K, R_D) rotate the constellations."""
     rows, shift = linear.covariance[group], linear.prior_shift[group]
     inverse = invert_shifted(rows.take(group, axis=1), np.zeros(len(group), np.float32))
     mean = (linear.extrinsic[group] + shift) * rows[np.arange(len(group)), group].real[:, None]
     precision = inverse - np.diag(linear.prior_precision[group])
     rotation = np.ones_like(shift) if phasors is None else phasors[group]
-    return constellation.joint_llr(product(inverse, mean) - shift, precision, rotation)
+    return joint_llr(product(inverse, mean) - shift, precision, rotation)

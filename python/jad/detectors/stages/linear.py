@@ -4,7 +4,6 @@ import numpy as np
 
 from ... import _kernels
 from ..._kernels import product, row_energy
-from ...frames.qpsk import AMPLITUDE
 
 POWER_ITERATIONS = 4
 """Enough to find a spectral norm to about a tenth, which is all that step sizes and tests of whiteness need."""
@@ -84,7 +83,3 @@ def equalise(data: np.ndarray, channel: np.ndarray, ridge: float) -> np.ndarray:
     gram = product(channel, channel, left_adjoint=True)
     inverse = _kernels.invert_shifted(gram, np.full(len(gram), ridge, np.float32))
     return product(inverse, product(channel, data, left_adjoint=True))
-
-
-def clip_to_box(symbols: np.ndarray) -> np.ndarray:
-    return np.clip(symbols.view(np.float32), -AMPLITUDE, AMPLITUDE).view(np.complex64)

@@ -17,13 +17,15 @@ from ...frames.waveform import symbol_s
 from .ramps import RampModel, Ramps, grid
 
 
-def acquire_ramps(ramps: Ramps, users: np.ndarray, extrinsic: np.ndarray, constellation: Constellation) -> Ramps:
+def acquire_ramps(
+    ramps: Ramps, users: np.ndarray, extrinsic: np.ndarray, precision: np.ndarray, constellation: Constellation
+) -> Ramps:
     """Move each user whose `extrinsic` (users, R_D) is more likely under a ramp of the grid than under its own.
 
-    If nobody moves, `ramps` itself is returned.
+    `precision` is (users,). If nobody moves, `ramps` itself is returned.
     """
     config, order, rotation = ramps.model.config, constellation.symmetry, ramps.on_data(users)
-    harmonic = constellation.phase_harmonic(extrinsic * rotation.conj())
+    harmonic = constellation.phase_harmonic(extrinsic * rotation.conj(), precision)
     present = harmonic.real.sum(axis=1)
     rows = (present < config.locked * abs(harmonic).sum(axis=1)).nonzero()[0]
     if not len(rows):

@@ -91,7 +91,8 @@ class Signals(NamedTuple):
         symbols, places = self.symbols, (self.known() & (self.symbols.entropy > 0)).nonzero()[0]
         if not len(places):
             return self
-        mean = with_rows(symbols.mean, places, constellation.posterior(self.prior.known_llr(self.users[places]))[0])
+        bits = (self.prior.known_llr(self.users[places]) > 0).view(np.uint8)
+        mean = with_rows(symbols.mean, places, constellation.from_bits(bits))
         covariance, entropy = with_rows(symbols.covariance, places, 0), with_rows(symbols.entropy, places, 0)
         covariance[:, places] = 0
         return self._replace(symbols=symbols._replace(mean=mean, entropy=entropy, covariance=covariance))

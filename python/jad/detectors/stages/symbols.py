@@ -47,27 +47,27 @@ def detect_symbols(
         data = data - product(take_columns(channel, known.nonzero()[0]), sent)
         channel = take_columns(channel, places)
     users = signals.users[places]
-    linear = first = lmmse_equalise(data, channel, weight)
+    linear = first = lmmse_equalise(data, channel, weight, real=constellation.is_real and not ramps)
     # A weak user's ramp may show only once EP has cancelled the others. If it then moves, EP goes on for a while.
     rows = np.ones(len(users), bool)
     for ep in (config.ep, replace(config.ep, iterations=config.ep.iterations // 4 + 1)):
         if ramps and config.acquisition and rows.any():
-            ramps = acquire_ramps(ramps, users[rows], linear.extrinsic[rows], constellation)
+            ramps = acquire_ramps(ramps, users[rows], linear.extrinsic[rows], linear.precision[rows], constellation)
         if ep is config.ep or ramps is not before:
             before, rotation = ramps, ramps.on_data(users) if ramps else None
             linear, extrinsic, posterior, prior = propagate(linear, users, rotation, prior, constellation, ep, budget)
-            rows = posterior[1] > config.ep.negligible
+            rows = posterior[1] > config.ep.negligible * constellation.spacing
     llr = constellation.llr(extrinsic, linear.precision)
-    if config.groups and not budget.is_spent():
+    if config.groups and constellation.joint_llr and not budget.is_spent():
         # With one variance for each user, EP can end up sure although two users collide on a few symbols. So the groups
         # are chosen by the LMMSE equaliser's errors.
         errors = ~prior.known(users) * data.shape[1] * constellation.error_rate(first.precision)
         groups = list(coupled_groups(first.covariance, errors, config.ep.negligible / 2, config.groups))
         for group in groups:
-            llr[group] = search_group(linear, group, rotation, constellation)
+            llr[group] = search_group(linear, group, rotation, constellation.joint_llr)
         if groups:
             combined, prior = prior.apply(users, llr)
-            posterior = constellation.posterior(combined)
+            posterior = constellation.combine(extrinsic, linear.precision, llr, combined)
 
     # Users who are hard to tell apart make their errors together. V takes that correlation from Σ.
     (mean, variance, entropy), equalised = posterior, scale_rows(extrinsic, 1 / linear.precision)

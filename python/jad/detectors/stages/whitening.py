@@ -72,4 +72,4 @@ def unwhiten(explained: Explanation, noise: np.ndarray, blind: bool) -> Explanat
     found, scale = explained.found, noise**0.5
     explained = explained._replace(scale=scale * explained.scale)
     noise = noise * found.noise_power if blind else noise
-    return explained.but(channel=scale_rows(found.channel, scale), noise_power=noise)
+    return explained.with_channel_scaled(scale).but(noise_power=noise)

@@ -31,6 +31,7 @@ class Turbo(ProbabilityAlgorithm):
         max_offset_hz: how far a carrier may be off, in either direction. The default is 2% of the subcarrier spacing.
         max_delay_s: how late or early a radio may be. The default is half the cyclic prefix.
         time_limit_s: after this time, a frame comes out as it stands, and is marked `timed_out`.
+        history: whether a detection holds one for each round of the attempt that won.
     """
 
     def __init__(
@@ -43,14 +44,18 @@ class Turbo(ProbabilityAlgorithm):
         max_offset_hz: float | None = None,
         max_delay_s: float | None = None,
         time_limit_s: float | None = None,
+        history: bool = False,
     ) -> None:
         super().__init__(fmt, threshold)
         if fmt.code not in (None, "crc"):  # The decoder resolves the collisions that the group search is for.
             config = replace(config, symbols=replace(config.symbols, groups=None))
-        self._config = replace(config, rounds=whole("rounds", rounds, 1, 1000))
+        self._config = replace(config, rounds=whole("rounds", rounds, 1, 1000), history=history)
+        self._keep_history(history, 2 * self._config.rounds)
         self._unwatched = replace(self._config, watch=None)
         self.time_limit_s = None if time_limit_s is None else real("time_limit_s", time_limit_s, 0, above=True)
-        self._prior = Decoder(packet_code(fmt.code, fmt.data_len), config.decoder) if fmt.code else BitPrior()
+        self._prior = (
+            Decoder(packet_code(fmt.code, fmt.modulation, fmt.data_len), config.decoder) if fmt.code else BitPrior()
+        )
         self.ramps = ideal_ramps(fmt, max_offset_hz, max_delay_s, config.tracking)
 
     def __call__(self, samples: np.ndarray) -> Detection:

@@ -49,10 +49,15 @@ def best_attempt(setup: Setup, ramps: Ramps | None, prior: BitPrior) -> Explanat
 
 def _attempt(setup: Setup, pilots: PilotEstimate, prior: BitPrior) -> Attempt | Trace:
     setup = setup._replace(links=links_for(setup.format, len(pilots.users)))
-    estimate, reason = iterate(setup, initialise(setup, pilots, prior))
+    history: list[Estimate] = []
+    estimate, reason = iterate(setup, initialise(setup, pilots, prior), history)
     if isinstance(reason, Trace):
         return reason
-    return Attempt(estimate, report(setup, estimate, "time_limit" if pilots.timed_out else reason))
+    explained = report(setup, estimate, "time_limit" if pilots.timed_out else reason)
+    if setup.config.history:
+        earlier = (report(setup, each, "max_iterations").found for each in history if each is not estimate)
+        explained = explained.but(history=(*earlier, explained.found))
+    return Attempt(estimate, explained)
 
 
 def _unwatched(setup: Setup, pilots: PilotEstimate, prior: BitPrior) -> Attempt:
@@ -74,7 +79,8 @@ def _seems_padded(setup: Setup, attempt: Attempt) -> bool:
 
 def _from_padding(setup: Setup, earlier: Estimate) -> Attempt:
     fmt, config, symbols = setup.format, setup.config, earlier.signals.symbols
-    other = (symbols.variance() < config.symbols.ep.converged) & ~padded_users(symbols.mean, setup.constellation)
+    other = symbols.variance() < config.symbols.ep.converged * setup.constellation.spacing
+    other &= ~padded_users(symbols.mean, setup.constellation)
     power = earlier.power * earlier.noise.power[:: fmt.antennas_per_ap, None]
     pilots = padded_estimate(fmt, setup.samples, earlier.signals, power, other, setup.constellation.points[0])
     # On constant data, acquisition locks on the interference, and a link's variation can imitate any user.

@@ -21,6 +21,7 @@ class TurboConfig:
         padding: the initialisation for payloads that are padded with zeros.
         extrinsic: whether each symbol is detected as if the channel had been fitted without it.
         retry: whether failed packets are list-decoded.
+        history: whether the estimate of every round is reported.
         rounds: the default of the keyword. An easy frame needs one or two.
         first_iterations: of EP on the pilots' channel estimate. More would only fit that estimate's errors.
         noise_tolerance: the noise estimate has converged when it changes by less than this share, about 1 dB.
@@ -41,6 +42,7 @@ class TurboConfig:
     padding: bool = True
     extrinsic: bool = True
     retry: bool = True
+    history: bool = False
     rounds: int = 12
     first_iterations: int = 6
     noise_tolerance: float = 0.25

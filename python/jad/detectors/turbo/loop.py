@@ -11,10 +11,10 @@ from .stopping import Progress, stop_reason, trace_in_round
 from .updates import update_activity, update_channels, update_interference, update_symbols
 
 
-def iterate(setup: Setup, estimate: Estimate) -> tuple[Estimate, StopReason | Trace]:
+def iterate(setup: Setup, estimate: Estimate, history: list[Estimate]) -> tuple[Estimate, StopReason | Trace]:
     """Improve a first estimate in rounds. Returns the last estimate, and why it is the last.
 
-    The trace of an interferer is one such reason.
+    The trace of an interferer is one such reason. If one is kept, `history` gets each round's estimate.
     """
     progress = Progress()
     while not setup.budget.is_spent():
@@ -24,6 +24,8 @@ def iterate(setup: Setup, estimate: Estimate) -> tuple[Estimate, StopReason | Tr
             if setup.budget.is_spent():
                 # An unfinished round is worse than the last whole one, unless it has already decoded a packet.
                 return estimate if estimate.decoded_since(before) else before, "time_limit"
+        if setup.config.history:
+            history.append(estimate)
         progress = progress.after(before, estimate)
         if end := stop_reason(setup, before, estimate, progress) or trace_in_round(setup, before, estimate, progress):
             return estimate, end

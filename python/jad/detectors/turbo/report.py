@@ -38,8 +38,8 @@ def report(setup: Setup, estimate: Estimate, reason: StopReason) -> Explanation:
     )
     found = with_offsets(found, ramps, users, estimate.power) if ramps else found
     payloads = {user: prior.payloads[user] for user in users[active].tolist() if user in prior.payloads}
-    scale = noise.astype(float) ** 0.5
-    return Explanation(found, estimate.channel, sent, residual, scale, active, symbols.variance(), payloads)
+    scale, variance = noise.astype(float) ** 0.5, symbols.variance() / setup.constellation.spacing
+    return Explanation(found, estimate.channel, sent, residual, scale, active, variance, payloads)
 
 
 def final_residual(setup: Setup, estimate: Estimate, sent: np.ndarray) -> np.ndarray:

@@ -31,7 +31,8 @@ class Progress(NamedTuple):
 
 def stop_reason(setup: Setup, before: Estimate, after: Estimate, progress: Progress) -> StopReason | None:
     """Why no round should follow the one from `before` to `after`, or None."""
-    fmt, config, signals, variances = setup.format, setup.config, after.signals, progress.variances
+    fmt, config, signals, variances = setup.format, setup.config, after.signals, np.array(progress.variances)
+    variances /= setup.constellation.spacing
     left = config.rounds - len(variances)
     if not progress.fruitless:
         # The next round cancels the new packets, which may reveal more. That is worth up to twice the rounds.
@@ -46,7 +47,8 @@ def stop_reason(setup: Setup, before: Estimate, after: Estimate, progress: Progr
         old, new = (setup.constellation.values(each.symbols.mean) for each in (before.signals, signals))
         flips, ep = np.count_nonzero(old != new), config.symbols.ep
         certain = flips < ep.converged * new.size and variances[-1] * new.size < ep.negligible
-        if certain or flips <= config.max_flips * max(fmt.aps / NEIGHBOURHOOD, 1):
+        # Close points make wrong decisions move more slowly, so fewer flips are a sign of convergence.
+        if certain or flips <= config.max_flips * max(fmt.aps / NEIGHBOURHOOD, 1) * min(setup.constellation.spacing, 1):
             return "converged"
     # The remainder of an interferer keeps a few false users alive, whose CRC will never hold.
     if setup.courses and progress.fruitless >= PATIENCE and 2 * signals.known().sum() > len(signals.users):

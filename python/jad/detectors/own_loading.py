@@ -15,7 +15,9 @@ from threading import RLock
 from types import ModuleType
 from typing import Any
 
+from .._support.locating import locate
 from ..frames.format import FrameFormat
+from .detector import Detector
 
 _neighbours: dict[Path, dict[str, ModuleType]] = defaultdict(dict)
 _importing = RLock()
@@ -41,29 +43,45 @@ def with_traceback(kind: type[Exception], message: str, error: Exception) -> Exc
 
 
 class OwnDetector:
-    """FILE.py:CALLABLE or MODULE:CALLABLE. A file is loaded by its path, so its name can clash with nothing."""
+    """A factory, or its name as FILE.py:CALLABLE or MODULE:CALLABLE.
 
-    def __init__(self, name: str) -> None:
+    A file is loaded by its path, so its name can clash with nothing.
+    """
+
+    def __init__(self, name: str | Callable[..., Any]) -> None:
+        self.module: ModuleType | None = None
+        if isinstance(name, Detector):
+            raise ValueError("a detector was given where a factory is needed; give its name, or lambda fmt: detector")
+        if not isinstance(name, str):
+            self.callable, self.attribute = name, getattr(name, "__name__", "factory")
+            self._folder, self._local = None, False
+            return
         where, _, self.attribute = name.rpartition(":")
-        file = Path(where if where.endswith(".py") else f"{where}.py").expanduser().resolve()
+        file = Path(locate(where) if where.endswith(".py") else f"{where}.py").expanduser().resolve()
         by_path = where.endswith(".py") or file.is_file()
         self._folder = file.parent if by_path else Path.cwd().resolve()
         try:
             with _beside(self._folder):
                 self.module = _load(file) if by_path else importlib.import_module(where)
-                self._callable = getattr(self.module, self.attribute)
+                self.callable = getattr(self.module, self.attribute)
         except Exception as error:
             raise with_traceback(ValueError, f"detector {name} cannot be loaded:", error) from error
         self._local = by_path or _within(self.module, self._folder)
 
+    def make(self, fmt: FrameFormat, options: dict[str, Any]) -> Callable[..., Any]:
+        """The user's detector."""
+        with _beside(self._folder):
+            return _checked(self.attribute, partial(self.callable, fmt, **options))
+
     def factory(self, fmt: FrameFormat, options: dict[str, Any]) -> Callable[[], Any]:
+        """Something that a worker can be sent, and call to get the detector."""
+        import cloudpickle  # `jad demo` imports this module, and must work without Dask's packages.
+
         with _beside(self._folder):
             if self._local:
-                import cloudpickle  # `jad demo` imports this module, and must work without Dask's packages.
-
                 cloudpickle.register_pickle_by_value(self.module)
             try:
-                return partial(_make, self._folder, cloudpickle.dumps(partial(self._callable, fmt, **options)))
+                return partial(_make, self._folder, cloudpickle.dumps(partial(self.callable, fmt, **options)))
             except (pickle.PicklingError, TypeError) as error:
                 raise ValueError(f"{self.attribute} cannot be sent to a worker: {error}") from error
             finally:
@@ -71,7 +89,17 @@ class OwnDetector:
                     cloudpickle.unregister_pickle_by_value(self.module)
 
 
-def _make(folder: Path, pickled: bytes) -> Any:
+def _checked(name: str, make: Callable[[], Any]) -> Callable[..., Any]:
+    try:
+        made = make()
+    except Exception as error:
+        raise with_traceback(ValueError, f"detector {name}: {name}(fmt) raised", error) from error
+    if not callable(made):
+        raise ValueError(f"detector {name}: {name}(fmt) must return a callable that takes a frame's samples")
+    return made
+
+
+def _make(folder: Path | None, pickled: bytes) -> Any:
     with _beside(folder):
         return pickle.loads(pickled)()
 
@@ -91,8 +119,11 @@ def _load(file: Path) -> ModuleType:
 
 
 @contextmanager
-def _beside(folder: Path) -> Iterator[None]:
+def _beside(folder: Path | None) -> Iterator[None]:
     """Imports look in `folder` first, and what they find there is hidden from other folders' detectors."""
+    if folder is None:
+        yield
+        return
     with _importing:
         if str(folder) not in sys.path:
             sys.path.append(str(folder))  # For what a detector imports only once it runs.

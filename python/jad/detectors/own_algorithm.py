@@ -1,0 +1,72 @@
+"""A user's detector as an algorithm of the shared pipeline."""
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..frames.format import FrameFormat
+from ..frames.frame import Detection
+from .algorithm import Algorithm
+from .own_loading import with_traceback
+from .stages.lmmse import fit_channel
+
+Factory = Callable[..., Callable[[np.ndarray], Any]]
+"""Takes the format and the user's options, and returns a function from a frame's samples to a result."""
+
+
+class OwnAlgorithm(Algorithm):
+    """The result needs `active` and `soft`. The user's function runs on one thread at a time."""
+
+    def __init__(self, fmt: FrameFormat, detect: Callable[[np.ndarray], Any]) -> None:
+        self._detect, self._lock = detect, threading.Lock()
+        super().__init__(fmt, None)
+
+    def set_threshold(self, threshold: float | None) -> None:
+        if threshold is not None:
+            if not hasattr(self._detect, "set_threshold"):
+                raise ValueError("this detector has no method set_threshold")
+            with self._lock:
+                self._detect.set_threshold(threshold)
+
+    def __call__(self, samples: np.ndarray) -> Detection:
+        fmt = self.format
+        with self._lock:
+            try:
+                result = self._detect(samples.copy())  # It may write to them.
+            except Exception as error:
+                raise with_traceback(RuntimeError, "your detector raised", error) from error
+            active, soft = (
+                _part(result, "active", bool, fmt.users),
+                _part(result, "soft", "c8", fmt.users, fmt.data_len),
+            )
+            chance, channel = (
+                _part(result, "probability", "f4", fmt.users),
+                _part(result, "channel", "c8", fmt.antennas, fmt.users),
+            )
+        if active is None or soft is None:
+            raise ValueError(f"the detector returned a {type(result).__name__}; it must have `active` and `soft`")
+        chance = active.astype(np.float32) if chance is None else chance
+        return Detection(chance, active, soft, self._fitted(samples, active, soft) if channel is None else channel)
+
+    def _fitted(self, samples: np.ndarray, active: np.ndarray, soft: np.ndarray) -> np.ndarray:
+        """(MP, N) the channel that the decisions imply, for a detector that gives none."""
+        fmt, constellation = self.format, self.constellation
+        sent = np.hstack([fmt.pilots[active], constellation.points[constellation.values(soft[active])]])
+        power = np.full((fmt.aps, len(sent)), np.mean(abs(samples) ** 2), np.float32)
+        channel = np.zeros((fmt.antennas, fmt.users), np.complex64)
+        channel[:, active] = fit_channel(samples, sent, None, power).channel
+        return channel
+
+
+def _part(result: Any, name: str, kind: Any, *shape: int) -> np.ndarray | None:
+    """A checked copy of one attribute of the user's result, or None if it has none."""
+    if (value := getattr(result, name, None)) is None:
+        return None
+    array = np.asarray(value)
+    if array.shape != shape or array.dtype.kind not in "biufc" or not np.isfinite(array).all():
+        raise ValueError(f"the detector's {name} is {array.dtype} of shape {array.shape}; it must be finite, {shape}")
+    if kind is bool and not np.isin(array, (0, 1)).all():
+        raise ValueError(f"the detector's {name} must hold only true and false. A probability goes into `probability`")
+    return np.array(array, kind, order="C")

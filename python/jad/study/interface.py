@@ -1,0 +1,178 @@
+"""Sweeps from Python."""
+
+import hashlib
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._support.checks import instance, one_of
+from .._support.files import PathLike
+from ..detectors.own_algorithm import Factory
+from ..frames.format import FrameFormat, keywords
+from ..frames.waveform import Waveform
+from . import lines
+from .fingerprint import fingerprint
+from .outcome import METRICS
+from .presets import DEFAULT, PRESETS
+from .results import Results, load_results, merge
+from .study import ARRAY, of_detectors
+from .sweep import Sweep
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class SweepResults:
+    """The results of `sweep`, or of the command `jad sweep`."""
+
+    def __init__(self, results: Results) -> None:
+        self._results = results
+
+    @classmethod
+    def load(cls, *paths: PathLike) -> "SweepResults":
+        """Read one or more result files of one study. The counts of different seeds are added."""
+        if not paths:
+            raise ValueError("paths must name one or more result files")
+        return cls(merge([load_results(path) for path in paths]))
+
+    def records(self) -> list[dict[str, Any]]:
+        """One flat dictionary for each point and detector, as `pandas.DataFrame` takes them.
+
+        It has the swept settings, `detector`, `frames`, and each metric with its 95% interval and its counts.
+        """
+        return self._results.records()
+
+    def plot(self, metric: str = "aser", **at: Any) -> "Figure":
+        """Draw a metric against the first swept setting, in a new figure of `matplotlib.pyplot`.
+
+        The metrics are those of `jad plot`. For "tradeoff", the keywords `at` choose the point.
+        """
+        from matplotlib import pyplot
+
+        from .plots import draw
+
+        if at and metric != "tradeoff":
+            raise ValueError(f"{min(at)} chooses a point, which is only for the metric 'tradeoff'")
+        point = self._results.study.point_at(at)
+        return draw(self._results, one_of("metric", metric, [*METRICS, "tradeoff"]), point, pyplot.figure)
+
+
+def sweep(
+    detectors: Iterable[str | Factory] | Mapping[str, Factory] | None = None,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    frames: int | None = None,
+    *,
+    seed: int = 1,
+    preset: str | None = None,
+    output: PathLike | None = None,
+    stop_after: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    **settings: Any,
+) -> SweepResults:
+    """Compare detectors over a grid of settings, as `jad sweep` does. All of them get the same frames.
+
+    Args:
+        detectors: Each is a text such as "turbo", "amp-zf,iterations=10", "bound" or "mine.py:factory", or a factory
+            itself. A dictionary gives each factory a name. The default is DU-JAD and turbo.
+        vary: The values of each swept name, such as {"aps": [20, 40]}. A name is a setting or a detector's keyword.
+        frames: The number of frames for each point. The default is 200, or the preset's.
+        seed: The same seed gives the same frames.
+        preset: A prepared study, which the other arguments then change.
+        output: A JSON file for the results. An existing one is resumed.
+        stop_after: Stop a detector at a point once this many frames have lost packets. 0 means never.
+        workers: The number of worker processes, or 0 for one on each core. With None, this process does the work.
+        scheduler: The address of a Dask cluster to use.
+        settings: Keywords of `FrameFormat`, `Waveform` and `Scenario`. `format` may be a whole `FrameFormat`.
+    """
+    if scheduler and workers is not None:
+        raise ValueError("workers starts local workers, and cannot go with scheduler")
+    objects: dict[str, Any] = {}
+    base = DEFAULT if preset is None else PRESETS[one_of("preset", preset, PRESETS)]
+    instance("vary", vary := {} if vary is None else vary, Mapping)
+    axes = {name: [_stated(each, objects) for each in _listed(name, values)] for name, values in vary.items()}
+    if misplaced := of_detectors(settings):
+        raise ValueError(
+            f"{misplaced[0]} is no keyword of FrameFormat, Waveform or Scenario. A detector's keyword goes into its"
+            ' text, as in "turbo,rounds=2"'
+        )
+    flat = _flattened(settings, base.study.vary | axes, base.study.fixed)
+    fixed, named = {name: _stated(value, objects) for name, value in flat.items()}, _named(detectors)
+    objects |= {name: each for name, each in named.items() if callable(each)}
+    sources = {f"the source of {name}": fingerprint(each) for name, each in named.items() if callable(each)}
+    study, count = base.changed(list(named), axes, fixed, seed), base.frames if frames is None else frames
+    here = workers is None and not scheduler
+    run = Sweep(study, output, count, stop_after, objects=objects, digests=sources, here=here)
+    if here:
+        run.run_here()
+    elif run.left():
+        from .cluster import connect
+
+        with connect(scheduler, workers or 0) as client:
+            run.run(client)
+    return SweepResults(run.results)
+
+
+def _listed(name: str, values: Any) -> list[Any]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise ValueError(f"{name} is {values!r}; it must be a list of one or more values")
+    return list(values)
+
+
+def _named(detectors: Any) -> dict[str, Any]:
+    """Each line's text, with its factory if it is one."""
+    if detectors is None:
+        return {}
+    given = [detectors] if isinstance(detectors, str) or callable(detectors) else detectors
+    pairs = (
+        list(given.items())
+        if isinstance(given, Mapping)
+        else [(getattr(each, "__name__", each), each) for each in _listed("detectors", given)]
+    )
+    for name, each in pairs:
+        if not (isinstance(name, str) and (name == each or (callable(each) and lines.is_free(name)))):
+            raise ValueError(
+                f"detectors holds {name!r}. A factory needs a name of its own without a comma or a colon, and a text"
+                " cannot be renamed, as in detectors={'mine': factory, 'turbo': 'turbo'}"
+            )
+    if not pairs or len(dict(pairs)) < len(pairs):
+        raise ValueError("detectors must hold one or more detectors, with different names")
+    return dict(pairs)
+
+
+def _flattened(settings: dict[str, Any], swept: Mapping[str, Any], preset: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings with a `FrameFormat` or a `Waveform` replaced by its keywords. Other settings override those.
+
+    Keywords that are `swept` are left out. So are those that are None, unless the `preset` would fix them.
+    """
+    flat = dict(settings)
+    if isinstance(fmt := flat.get("format"), FrameFormat):
+        del flat["format"]
+        own = keywords(fmt)
+        if np.array_equal(FrameFormat(fmt.users, 1, 1, fmt.pilot_len, 1, waveform=fmt.waveform).pilots, fmt.pilots):
+            del own["pilots"]
+        flat = {
+            name: value for name, value in own.items() if name not in swept and (value is not None or name in preset)
+        } | flat
+    if isinstance(wave := flat.get("waveform"), Waveform):
+        flat = (
+            {name: value for name, value in asdict(wave).items() if name not in swept} | flat | {"waveform": "default"}
+        )
+    return flat
+
+
+def _stated(value: Any, objects: dict[str, Any]) -> Any:
+    """A value as a result file can hold it. An array goes into `objects`, and its checksum stands for it."""
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, np.ndarray | list | tuple):
+        array = np.array(value)
+        name = ARRAY + hashlib.sha256(repr(array.shape).encode() + array.tobytes()).hexdigest()[:16]
+        objects[name] = array
+        return name
+    if not isinstance(value, str | int | float | os.PathLike | None):
+        raise ValueError(f"cannot sweep with a {type(value).__name__}; give numbers, texts, arrays or None")
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
