@@ -63,7 +63,7 @@ def test_the_tutorial_runs_without_gnu_radio_and_shows_what_it_says():
     claims = "assert right > 60; assert rates['amp-zf'][2].value > 0.5 > rates['du-jad'][2].value"
     notebook.cells.append(nbformat.v4.new_code_cell(claims))
     nbclient.NotebookClient(notebook, timeout=300).execute()
-    assert sum("image/png" in each.get("data", {}) for cell in notebook.cells for each in cell.get("outputs", [])) == 3
+    assert sum("image/png" in each.get("data", {}) for cell in notebook.cells for each in cell.get("outputs", [])) == 4
 
 
 def test_every_example_looks_tidy_in_grc():

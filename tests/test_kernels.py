@@ -189,6 +189,22 @@ def test_proximal_steps_meet_their_defining_equations(rng, length):
     assert ((norm[:, 0] > 0) == (np.linalg.norm(z, axis=1) > t)).all()
 
 
+@pytest.mark.parametrize(("bits", "users", "length"), [(1, 1, 1), (3, 2, 19), (4, 3, 33), (2, 0, 5), (2, 2, 0)])
+def test_any_points_give_the_posterior_and_the_llrs_of_a_brute_force_sum(rng, bits, users, length):
+    points, extrinsic, precision = normal(rng, 2**bits), 9 * normal(rng, users, length), 9 * uniform(rng, users)
+    labels = np.array(list(itertools.product([0, 1], repeat=bits)))
+    score = 2 * (extrinsic[..., None] * points.conj()).real - precision[:, None, None] * abs(points) ** 2
+    llr = [logsumexp(score[..., bit == 1], axis=-1) - logsumexp(score[..., bit == 0], axis=-1) for bit in labels.T]
+    close(k.point_llrs(points, extrinsic, precision), np.stack(llr, axis=-1).reshape(users, bits * length))
+    prior = 5 * rng.standard_normal((users, length, bits), np.float32)
+    for given, total in ((None, score), (prior.reshape(users, bits * length), score + prior @ labels.T)):
+        mean, variance, entropy = k.point_posterior(points, extrinsic, precision, given)
+        posterior = softmax(total, axis=-1) if total.size else total
+        close(mean, posterior @ points)
+        close(variance, (posterior * abs(points - mean[..., None]) ** 2).sum((1, 2)))
+        close(entropy, entr(posterior).sum((1, 2)))
+
+
 def test_huge_extrinsics_saturate():
     mean, variance, _ = k.soft_symbols(np.full((1, 19), 1e30 - 1e30j, np.complex64))
     close(mean, B - B * 1j)
@@ -256,6 +272,8 @@ def test_wrong_arguments_are_refused(rng):
         "factor has shape": lambda: k.scale_rows(h, np.ones(3)),
         "gram has shape": lambda: k.invert_shifted(h, uniform(rng, 4)),
         "1 to 16": lambda: k.mixture_posterior(*(uniform(rng, *s) for s in ((2, 2), (2,), (17,), (17,))), 1),
+        "power of two": lambda: k.point_llrs(normal(rng, 32), h, uniform(rng, 4)),
+        "prior has shape": lambda: k.point_posterior(normal(rng, 4), h, uniform(rng, 4), uniform(rng, 4, 6)),
         "at most 4 users": lambda: k.detect_group(normal(rng, 5, 5), *normal(rng, 2, 5, 3)),
         "turn has shape": lambda: k.detect_group(normal(rng, 4, 4), h, g[:3]),
         "not one of": lambda: k.use_instruction_set("mmx"),

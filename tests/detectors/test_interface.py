@@ -8,7 +8,7 @@ import pytest
 from gnuradio import jad
 from support import SMALL, errors, frames_of, normal
 
-NAMES = ["du-jad", "turbo", "fbs-zf", "amp-zf", "joint-fbs", "box-fbs"]
+NAMES = ["du-jad", "turbo", "fbs-zf", "amp-zf", "joint-fbs", "box-fbs", "covariance-zf"]
 FMT = jad.FrameFormat(aps=20)
 LIGHT = jad.Scenario(FMT, 0.05, tx_power_w=1)
 every = pytest.mark.parametrize("name", NAMES)

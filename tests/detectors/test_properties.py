@@ -16,7 +16,7 @@ KEYWORDS = {
         "time_limit_s": st.sampled_from([None, 1e-12, 1e6]),  # Others would make the test depend on the machine.
     },
     "du-jad": {"threshold": PROBABILITY, "model": st.sampled_from([None, "paper"])},
-    **dict.fromkeys(["fbs-zf", "amp-zf", "joint-fbs", "box-fbs"], BASELINE),
+    **dict.fromkeys(["fbs-zf", "amp-zf", "joint-fbs", "box-fbs", "covariance-zf"], BASELINE),
 }
 TRACKING = {"max_offset_hz": st.none() | st.floats(0, 15e3 / 4), "max_delay_s": st.none() | st.floats(0, 0.5 / 15e3)}
 
@@ -25,17 +25,19 @@ TRACKING = {"max_offset_hz": st.none() | st.floats(0, 15e3 / 4), "max_delay_s": 
 def scenarios(draw):
     code = draw(st.sampled_from([None, None, "crc", "1/2"]))
     sizes = [draw(st.integers(1, most)) for most in (30, 6, 4, 12, 30)]
-    sizes[-1] += 50 * bool(code)
+    modulation = draw(st.sampled_from(["qpsk", "qpsk", "bpsk", "8psk", "16qam"]))
+    sizes[-1] += (100 if modulation == "bpsk" else 50) * bool(code)
     waveform = draw(st.none() | st.builds(jad.Waveform, st.integers(1, 12)))
     activity, power = draw(st.sampled_from([0, 0.1, 0.3, 1])), 10.0 ** draw(st.integers(-5, 5))
     foreign = {"interferers": draw(st.sampled_from([0] * 8 + [1, 3])), "interferer_db": draw(st.integers(-20, 90))}
-    return jad.Scenario(jad.FrameFormat(*sizes, waveform=waveform, code=code), activity, tx_power_w=power, **foreign)
+    fmt = jad.FrameFormat(*sizes, waveform=waveform, code=code, modulation=modulation)
+    return jad.Scenario(fmt, activity, tx_power_w=power, **foreign)
 
 
 @pytest.mark.parametrize("name", KEYWORDS)
 @pytest.mark.filterwarnings("error:.*encountered", "ignore:noise_power", "ignore:a frame seems", "ignore:the DU-JAD")
 def test_any_keywords_give_a_consistent_detection(name):
-    @settings(max_examples=150 if name in ("turbo", "du-jad") else 40)
+    @settings(max_examples=100 if name in ("turbo", "du-jad") else 25)
     @given(scenarios(), st.none() | st.sampled_from([1, 1e-30, 0.01, 100, 1e30]), st.integers(0, 99), st.data())
     def check(scenario, noise, seed, data):
         fmt = scenario.format

@@ -3,7 +3,6 @@ import hashlib
 import numpy as np
 import pytest
 from gnuradio import jad
-from gnuradio.jad.frames import qpsk
 from gnuradio.jad.frames.pilot_design import design_pilots
 from hypothesis import given
 from hypothesis import strategies as st
@@ -62,8 +61,9 @@ def test_impossible_formats_are_refused(settings, message):
 
 def test_bytes_take_the_first_symbol_in_the_top_bits():
     symbols = np.array([1 + 1j, -1 + 1j, 1 - 1j, -1 - 1j, 1 - 1j]) / 2**0.5
-    assert qpsk.to_bytes(symbols).tolist() == [0b11100100, 0b01000000]
-    assert np.allclose(qpsk.from_bytes(np.uint8([0b11100100, 0b01000000]), 5), symbols)
+    payload = bytes([0b11100100, 0b01000000])
+    assert jad.Frame(None, [True], symbols[None], None).payloads == {0: payload}
+    assert np.allclose(jad.FrameFormat(data_len=5).encode(0, payload), symbols)
 
 
 @pytest.mark.parametrize(

@@ -151,7 +151,7 @@ def test_an_own_detector_that_cannot_be_made_shows_the_line_at_fault(tmp_path, c
     (tmp_path / "bad.py").write_text(code)
     said = cli("sweep", "--detector", "bad.py:make", cwd=tmp_path, status=1).stderr
     assert 'bad.py", line 2' in said
-    assert "own_detector.py" not in said
+    assert "own_loading.py" not in said
 
 
 @pytest.mark.parametrize("moment", ["starting", "running"])

@@ -80,3 +80,13 @@ def test_with_a_waveform_and_a_code_it_agrees_with_the_detector_and_trains_both_
     assert torch.allclose(jad.DuJadNetwork(fmt, tmp_path / "m.json").tracking, network.tracking, atol=1e-6)
     assert not torch.equal(jad.DuJadNetwork(fmt).tracking, network.tracking)
     assert jad.DuJadNetwork(SMALL).tracking is jad.DuJadNetwork(SMALL).decoding is None
+
+
+@pytest.mark.parametrize("modulation", ["bpsk", "8psk", "16qam"])
+def test_the_network_follows_the_constellation_with_a_code_and_offsets(modulation):
+    fmt = jad.FrameFormat(32, 4, 4, 16, 96, waveform=jad.Waveform(), code="1/2", modulation=modulation)
+    received = jad.Scenario(fmt, 0.3, area_m=150, **FIELD).frame(7).received
+    output = (network := jad.DuJadNetwork(fmt))([received])
+    assert np.allclose(jad.make_detector("du-jad", fmt)(received).soft, output.soft[0].detach(), atol=2e-2)
+    output.channel.abs().sum().backward()
+    assert network.layers.grad.isfinite().all() and network.layers.grad[0].any()

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import torch
 from gnuradio import jad
+from gnuradio.jad.detectors.baselines.fbs_zf import FbsZf
 from gnuradio.jad.detectors.baselines.joint import slopes
 from gnuradio.jad.detectors.du_jad.model import load_model
 from support import FIXTURES, SMALL, SMALL_FLAGS, cli, frames_of, normal, refused
@@ -98,3 +99,23 @@ def test_an_old_model_learns_to_track_and_decode_on_a_format_that_needs_it(tmp_p
     assert (len(model.tracking), len(model.decoding)) == (10, 7)
     assert len(set(model.tracking)) > 1
     assert model.training["validation"]["aser"] < 0.02
+
+
+def test_the_network_as_published_is_the_papers_recursion_with_constant_parameters(tmp_path):
+    cli("train", "--as-published", *SMALL_FLAGS, "--layers", 2, "--steps", 3, "--frames", 4, "-o", tmp_path / "m.json")
+    model, received = load_model(tmp_path / "m.json"), jad.Scenario(SMALL, area_m=150).frame(7).received
+    assert (model.start, model.tracking, model.decoding) == ("fbs-zf", (), ())
+    channel = (first := FbsZf(SMALL)).estimate_channel(received)[0]
+    data, move_h, move_x, b = first.start(received, channel), 0, 0, 0.5**0.5
+    for layer in model.layers:
+        step_h, step_x, penalty = layer.step_h / (4 * 64), layer.step_x * 0.04 / 16, layer.penalty * 50
+        error = received - channel @ (sent := np.hstack([SMALL.pilots, data]))
+        move_h = step_h * error @ sent.conj().T + layer.inertia_h * move_h
+        move_x = step_x * channel.conj().T @ error[:, 16:] + layer.inertia_x * move_x
+        links, x = (channel + move_h).reshape(4, 4, 32), data + move_x
+        channel = (links * np.maximum(1 - step_h * penalty / np.linalg.norm(links, axis=1)[:, None], 0)).reshape(16, 32)
+        size = np.clip(layer.scale - 48 * layer.offset / (abs(x).sum(axis=1, keepdims=True) + 1e-20), 0, 1)
+        data = size * b * (np.tanh(2 * b * x.real / layer.error) + 1j * np.tanh(2 * b * x.imag / layer.error))
+    found = jad.make_detector("du-jad", SMALL, model=model)(received)
+    np.testing.assert_allclose(found.soft, data, atol=1e-3)
+    np.testing.assert_allclose(found.channel, channel, atol=1e-3)

@@ -3,6 +3,7 @@ import pytest
 from gnuradio import jad
 from gnuradio.jad import _kernels
 from gnuradio.jad.detectors.baselines import acceleration
+from gnuradio.jad.detectors.baselines.covariance_zf import CovarianceZf
 from gnuradio.jad.detectors.baselines.fbs_zf import FbsZf
 from gnuradio.jad.detectors.stages.amp import AmpConfig, AmpIterations
 from scipy.optimize import minimize
@@ -106,3 +107,18 @@ def test_the_threshold_is_a_channel_energy():
     found = jad.make_detector("amp-zf", SMALL, threshold=energy[-frame.active.sum()] / 2)(frame.received)
     assert np.array_equal(found.active, frame.active)
     assert not jad.make_detector("amp-zf", SMALL, threshold=2 * energy[-1])(frame.received).active.any()
+
+
+def test_the_covariance_baseline_reaches_the_maximum_of_the_likelihood(monkeypatch):
+    monkeypatch.setattr("gnuradio.jad.detectors.baselines.covariance_zf.SETTLED", 1e-9)
+    fmt = jad.FrameFormat(users=12, aps=1, antennas_per_ap=30, pilot_len=6, data_len=4)
+    frame = jad.Scenario(fmt, active_users=7, snr_db=20, power_control_db=3).frame(7)
+    seen = frame.received[:, :6].T @ frame.received[:, :6].conj() / 30
+
+    def cost(power):
+        covariance = fmt.pilots.T * power @ fmt.pilots.conj() + np.eye(6)
+        return np.linalg.slogdet(covariance)[1] + np.linalg.solve(covariance, seen).trace().real
+
+    best = minimize(cost, np.ones(12), bounds=[(0, None)] * 12, tol=1e-12).x
+    np.testing.assert_allclose(CovarianceZf(fmt).link_powers(frame.received)[0][0], best, atol=0.01)
+    assert np.array_equal(jad.make_detector("covariance-zf", fmt)(frame.received).active, frame.active)

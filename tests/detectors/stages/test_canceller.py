@@ -9,7 +9,7 @@ from gnuradio.jad.detectors.stages.interference.nulling import Null
 from gnuradio.jad.detectors.stages.interference.offset import find_offset
 from gnuradio.jad.detectors.stages.interference.trace import find_trace
 from gnuradio.jad.detectors.stages.noise import unpredictable_power
-from gnuradio.jad.frames.constellation import QPSK
+from gnuradio.jad.frames.qpsk import QPSK
 from support import normal
 
 FMT = jad.FrameFormat(64, 4, 2, 20, 200, waveform=jad.Waveform())

@@ -12,7 +12,7 @@ from gnuradio.jad.detectors.stages.group_search import GroupConfig, coupled_grou
 from gnuradio.jad.detectors.stages.links import DenseLinks, SparseLinks
 from gnuradio.jad.detectors.stages.signals import Signals, Symbols
 from gnuradio.jad.detectors.stages.symbols import SymbolConfig, detect_symbols
-from gnuradio.jad.frames.constellation import QPSK
+from gnuradio.jad.frames.qpsk import QPSK
 from scipy.special import logsumexp, softmax
 from support import normal
 
@@ -45,7 +45,10 @@ def test_the_constellation_gives_the_exact_posterior_of_a_lone_user(rng):
     data, channel, _ = system(rng, 1, 1, 30, 1)
     (mean, llr), extrinsic, precision = exact(data, channel), channel.conj().T @ data, abs(channel[0]) ** 2
     np.testing.assert_allclose(QPSK.llr(extrinsic, precision), llr, atol=1e-4)
-    for found, variance, _ in (QPSK.denoise(extrinsic, precision), QPSK.posterior(llr.astype(np.float32))):
+    for found, variance, _ in (
+        QPSK.denoise(extrinsic, precision),
+        QPSK.combine(extrinsic, precision, llr, llr.astype(np.float32)),
+    ):
         np.testing.assert_allclose(found, mean, atol=1e-3)
         assert variance == pytest.approx((1 - abs(mean) ** 2).sum(), abs=1e-2)
 
@@ -81,7 +84,7 @@ def test_a_search_over_a_group_of_all_users_gives_the_exact_llrs_after_any_itera
     last = propagate(first, np.arange(3), phasors, BitPrior(), QPSK, EpConfig(), UNLIMITED)[0]
     for linear in (first, last):
         np.testing.assert_allclose(
-            search_group(linear, np.arange(3), phasors, QPSK), exact(data, channel, phasors)[1], atol=0.01
+            search_group(linear, np.arange(3), phasors, QPSK.joint_llr), exact(data, channel, phasors)[1], atol=0.01
         )
 
 

@@ -14,7 +14,7 @@ from gnuradio.jad.detectors.stages.lmmse import fit_channel
 from gnuradio.jad.detectors.stages.noise import Noise, estimate_noise
 from gnuradio.jad.detectors.stages.prior import Prior
 from gnuradio.jad.detectors.stages.whitening import Received, whiten
-from gnuradio.jad.frames.constellation import QPSK
+from gnuradio.jad.frames.qpsk import QPSK
 from scipy.optimize import minimize
 from scipy.special import logsumexp
 from scipy.stats import chi2

@@ -8,7 +8,7 @@ from gnuradio.jad.detectors.stages.phase_acquisition import acquire_ramps
 from gnuradio.jad.detectors.stages.prior import Prior
 from gnuradio.jad.detectors.stages.ramps import RampModel, TrackingConfig, rotated
 from gnuradio.jad.detectors.stages.variation import VariationConfig, remove_variation
-from gnuradio.jad.frames.constellation import QPSK
+from gnuradio.jad.frames.qpsk import QPSK
 from support import normal
 
 FMT = jad.FrameFormat(8, 3, 2, 20, 100, waveform=jad.Waveform())
@@ -79,7 +79,7 @@ def test_access_points_that_are_off_are_tracked_and_derotated(rng):
 def test_acquisition_finds_a_ramp_from_unknown_data_and_leaves_a_locked_user_alone(rng):
     truth, ramps = np.array([[rng.uniform(180, 280), -3e-6], [0, 0]]), no_ramps()
     observed = (symbols(rng) * rotation(truth))[:, 20:] + 0.25 * normal(rng, 2, 100)
-    after = acquire_ramps(ramps, USERS, 16 * observed, QPSK)
+    after = acquire_ramps(ramps, USERS, 16 * observed, np.full(2, 16.0), QPSK)
     assert abs(np.angle(after.on_data(USERS) / rotation(truth)[:, 20:])).max() < 0.4
     assert not after.users[5].any()
     assert not ramps.users.any()

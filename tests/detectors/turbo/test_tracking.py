@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pytest
 from gnuradio import jad
-from gnuradio.jad.frames import constellation
+from gnuradio.jad.frames import qpsk
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import savemat
@@ -109,7 +109,7 @@ def test_any_tile_and_load_gives_finite_values(sizes, tile, activity, power, noi
 def test_fourth_powers_give_the_likelihoods_first_harmonic(size):
     turn = np.exp(2j * np.pi * np.arange(400) / 400)
     likelihood = logsumexp(2 * (size * np.exp(0.3j) * np.outer(turn, QPSK).conj()).real, axis=1)
-    assert constellation.QPSK.phase_harmonic(size * np.exp(0.3j)) == pytest.approx(
+    assert qpsk.QPSK.phase_harmonic(size * np.exp(0.3j), None) == pytest.approx(
         2 * np.mean(likelihood * turn**4), rel=0.2
     )
 
@@ -123,18 +123,33 @@ def test_wrong_bounds_are_named(fmt, options, message):
         jad.make_detector("turbo", fmt, **options)
 
 
-def test_the_renew_example_decodes_a_file_of_that_layout(tmp_path):
-    """The capture itself is not ours to ship, so this one is made here."""
-    script, rng = TOP / "examples" / "renew.py", np.random.default_rng(0)
-    training = runpy.run_path(str(script))["TRAINING"]
+RENEW = TOP / "examples" / "renew.py"
+
+
+def renew_capture(points, count):
+    """The captures themselves are not ours to ship, so one of their layout is made here."""
+    rng, training = np.random.default_rng(0), runpy.run_path(str(RENEW))["TRAINING"]
     sent = np.zeros((2, 4166), complex)
-    for user, offset_hz in enumerate([150, -400]):
-        grid = rng.choice(QPSK, (46, 64)) * abs(training)
+    for user, offset_hz in enumerate([150, -400 if count == 46 else -250]):
+        grid = rng.choice(points, (count, 64)) * abs(training)
         grid[:, [7, 21, 43, 57]] = [1, 1, -1, 1]
         sent[user, 73 + 160 * user :][:160] = np.tile(np.fft.ifft(training), 3)[32:]
-        sent[user, 393:4073] = np.tile(np.fft.ifft(grid), 2)[:, 48:].ravel()
+        sent[user, 393:][: 80 * count] = np.tile(np.fft.ifft(grid), 2)[:, 48:].ravel()
         sent[user] *= np.exp(2j * np.pi * offset_hz * np.arange(4166) / 5e6)
-    savemat(tmp_path / "a.mat", {"rx_vec_old_data": normal(rng, 8, 2) @ sent + 0.02 * normal(rng, 8, 4166)})
+    return normal(rng, 8, 2) @ sent + 0.02 * normal(rng, 8, 4166)
+
+
+def test_the_renew_example_equalises_16_qam_better_than_zero_forcing_from_the_training_symbols(tmp_path):
+    savemat(tmp_path / "a.mat", {"rx_vec_iris": renew_capture(jad.FrameFormat(modulation="16qam").constellation, 42)})
+    found, *lines = run(sys.executable, RENEW, tmp_path / "a.mat").stdout.splitlines()
+    reference, ours, forced = (np.array([float(line.split()[2]), float(line.split()[4])]) for line in lines[:3])
+    assert "48 of 48" in found
+    assert (np.maximum(ours, forced) < reference - 1).all()
+
+
+def test_the_renew_example_decodes_a_file_of_that_layout(tmp_path):
+    script = RENEW
+    savemat(tmp_path / "a.mat", {"rx_vec_old_data": renew_capture(QPSK, 46)})
     found, differ, *offsets = run(sys.executable, script, tmp_path / "a.mat").stdout.splitlines()
     assert "48 of 48" in found
     assert differ.startswith("0 of 44")

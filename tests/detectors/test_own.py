@@ -1,0 +1,87 @@
+"""A user's own detector in `make_detector`, the commands and the block."""
+
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from gnuradio import blocks, gr, jad
+from streams import replay, stored
+from support import CODED, EASY, SMALL, SMALL_FLAGS, TOP, cli, frames_of, json_lines, payloads
+
+MINE = f"{TOP / 'examples' / 'my_detector.py'}:matched_filter"
+LIGHT = replace(EASY, activity=0.05)
+
+
+def told(fmt, frame):
+    def detect(received):
+        received[:] = 0  # It may write to its samples.
+        return SimpleNamespace(active=frame.active.tolist(), soft=frame.symbols)
+
+    return detect
+
+
+def test_a_bare_result_gets_its_payloads_its_channel_and_the_noise_in_the_samples_units():
+    frame = jad.Scenario(fmt := replace(CODED, modulation="8psk"), 0.15, area_m=60).frame(7)
+    found = jad.make_detector(told, fmt, None, frame=frame)(1e-3 * frame.received)
+    assert (found.payloads, found.fits) == (frame.payloads, True)
+    assert np.linalg.norm(1e3 * found.channel - frame.channel) < 0.05 * np.linalg.norm(frame.channel)
+    assert np.median(found.noise_power) == pytest.approx(1e-6, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("result", "message"),
+    [
+        (SimpleNamespace(active=np.full(32, 0.1), soft=np.zeros((32, 48))), "only true and false"),
+        (None, "NoneType; it must have `active` and `soft`"),
+        (SimpleNamespace(active=[True], soft=np.zeros((32, 48))), r"active is bool of shape \(1,\)"),
+        (SimpleNamespace(active=np.ones(32), soft=np.full((32, 48), np.nan)), "soft .* must be finite"),
+    ],
+)
+def test_a_wrong_result_is_named(result, message):
+    with pytest.raises(ValueError, match=message):
+        jad.make_detector(lambda fmt: lambda received: result, SMALL)(EASY.frame().received)
+
+
+@pytest.mark.parametrize(("name", "message"), [("gone.py:f", "cannot be loaded"), (MINE, "unexpected keyword.*other")])
+def test_a_factory_that_fails_is_named(name, message):
+    with pytest.raises(ValueError, match=message):
+        jad.make_detector(name, SMALL, other=1)
+
+
+def test_the_block_publishes_its_packets_with_their_channel():
+    frames, graph, store = frames_of(LIGHT, 4), gr.top_block(), blocks.message_debug()
+    block = jad.custom_detector(SMALL, MINE, options={"threshold": 5}, with_channel=True)
+    graph.connect(replay(frames), block, blocks.null_sink(32))
+    graph.msg_connect(block, "packets", store, "store")
+    graph.run()
+    assert [(meta["frame"], meta["user"], bytes(data).hex()) for meta, data in stored(store)] == payloads(frames) != []
+    for meta, _ in stored(store):
+        channel = frames[meta["frame"]].channel[:, meta["user"]]
+        assert np.linalg.norm(meta["channel"] - channel) < 0.2 * np.linalg.norm(channel)
+
+
+def test_detect_runs_it_on_workers_and_prints_the_channel(tmp_path):
+    frames = frames_of(LIGHT, 4)
+    np.save(tmp_path / "a.npy", [frame.received for frame in frames])
+    options = ["--detector", f"{MINE},threshold=5", "--workers", 1, "--json", "--with-channel"]
+    packets = json_lines(cli("detect", tmp_path / "a.npy", *SMALL_FLAGS, *options).stdout)
+    assert [(each["frame"], each["user"], each["payload"]) for each in packets] == payloads(frames)
+    channel = frames[packets[-1]["frame"]].channel[:, packets[-1]["user"]]
+    assert np.linalg.norm(packets[-1]["channel"] @ np.array([1, 1j]) - channel) < 0.2 * np.linalg.norm(channel)
+
+
+def test_the_demo_runs_it_and_counts_another_modulation():
+    scenario = [*SMALL_FLAGS, "--modulation", "8psk", "--set", "active_users=2", "--set", "snr_db=35"]
+    ((row,),) = json_lines(cli("demo", "--detector", f"{MINE},threshold=5", *scenario, "--frames", 5, "--json").stdout)
+    assert (row["packet_loss_errors"], row["packet_loss_trials"]) == (0, 10)
+
+
+def test_its_exception_shows_its_line_and_its_options_may_have_any_name():
+    def factory(_, threads, name):
+        return lambda received: received[:, :threads] @ received[:, :name]
+
+    jad.custom_detector(SMALL, factory, options={"threads": 3, "name": 3})
+    with pytest.raises(RuntimeError, match="your detector raised ValueError: matmul") as caught:
+        jad.make_detector(lambda fmt: factory(fmt, 3, 3), SMALL)(EASY.frame().received)
+    assert "received[:, :threads]" in caught.value.__notes__[0]

@@ -1,0 +1,127 @@
+"""`jad.sweep`, the bound, and sweeps over the detectors' keywords."""
+
+import sys
+import threading
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pytest
+from gnuradio import jad
+from support import CODED, FIELD, SMALL, SMALL_FLAGS, cli, errors, frames_of, json_lines, normal, python, run
+
+SITE = {"format": SMALL, "area_m": 150, "activity": 0.35}
+
+
+def column(results, name="aser_errors"):
+    return [row[name] for row in results.records()]
+
+
+def fixed_threshold(fmt, level=0.5):
+    return jad.make_detector("turbo", fmt, threshold=level)
+
+
+def test_it_counts_what_a_loop_counts_with_arrays_for_pilots_and_channels():
+    rng = np.random.default_rng(0)
+    fmt, channels = replace(SMALL, pilots=normal(rng, 32, 16), modulation="8psk"), normal(rng, 16, 40)
+    results = jad.sweep("amp-zf", {"snr_db": np.array([10, 20])}, 6, seed=3, format=fmt, channels=channels)
+    frames = (frames_of(jad.Scenario(fmt, snr_db=each, channels=channels), 6, 3) for each in (10, 20))
+    assert column(results) == [errors(jad.make_detector("amp-zf", fmt), each).aser.errors for each in frames]
+    assert column(results, "snr_db") == [10, 20]
+
+
+def test_a_keyword_reaches_the_detectors_that_have_it():
+    results = jad.sweep(["amp-zf", "turbo", fixed_threshold], {"iterations": [1, 9], "level": [0.5, 1]}, 4, **SITE)
+    forced, turbo, _ = np.reshape(column(results), (4, 3)).T
+    assert forced[0] == forced[1] > forced[2] == forced[3]
+    assert len(set(turbo)) == 1
+    assert column(results, "misses")[2::3] == [0, 1, 0, 1]
+
+
+def test_a_step_is_that_entry_of_the_history():
+    results, scenario = jad.sweep("du-jad", {"step": [1, 4, 99]}, 4, **SITE), jad.Scenario(SMALL, 0.35, area_m=150)
+    detector, frames = jad.make_detector("du-jad", SMALL, history=True), frames_of(scenario, 4, 1)
+    assert column(results) == [errors(lambda y, at=at: detector(y).history[at], frames).aser.errors for at in (0, 3, 9)]
+
+
+@pytest.mark.parametrize("fmt", [SMALL, CODED], ids=["uncoded", "coded"])
+def test_the_bound_is_below_turbo_and_ignores_impairments(fmt):
+    settings = {"format": replace(fmt, waveform=jad.Waveform()), "active_users": 12, "snr_db": 7 if fmt.code else 13}
+    turbo, bound = column(jad.sweep(["turbo", "bound"], frames=6, **settings), "packet_loss_errors")
+    assert 0 < bound < turbo
+    assert column(jad.sweep("bound", frames=6, interferers=1, **FIELD, **settings), "packet_loss_errors") == [bound]
+
+
+def test_the_command_resumes_its_file_and_the_results_plot(tmp_path):
+    file, sizes = tmp_path / "a.json", {"users": 32, "aps": 4, "pilot_len": 16, "data_len": 48}
+    jad.sweep(["amp-zf", "bound"], {"iterations": [1, 2]}, 2, output=file, **sizes)
+    lines = ["--detector", "amp-zf", "--detector", "bound", "--vary", "iterations=1,2"]
+    (printed,) = json_lines(
+        cli("sweep", *lines, *SMALL_FLAGS, "--frames", 3, "--workers", 1, "-o", file, "--json").stdout
+    )
+    results = jad.SweepResults.load(file)
+    assert results.records() == printed
+    assert column(results) == column(jad.sweep(["amp-zf", "bound"], {"iterations": [1, 2]}, 3, **sizes))
+    labels = [text.get_text() for text in results.plot("aser").axes[0].get_legend().get_texts()]
+    assert labels == ["Baseline 2: AMP + ZF", "Told the channel and the activity"]
+
+
+def test_a_script_without_a_main_guard_runs_its_own_factory_on_workers(tmp_path):
+    (tmp_path / "a.py").write_text(
+        "from gnuradio import jad\n"
+        "print('began')\n"
+        "mine = {'mine': lambda fmt: jad.make_detector('amp-zf', fmt), 'amp-zf': 'amp-zf'}\n"
+        "rows = jad.sweep(mine, frames=2, workers=1, users=32, aps=4, pilot_len=16).records()\n"
+        "print(rows[0]['aser'] == rows[1]['aser'] > 0)\n"
+    )
+    assert run(sys.executable, tmp_path / "a.py").stdout.split() == ["began", "True"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("turbo", {"iterations": [1]}), "cannot vary iterations"),
+        (("amp-zf,iterations=3", {"iterations": [1]}), "both swept and fixed"),
+        (("turbo", {"activity": 0.1}), "must be a list"),
+        (("turbo", {"step": [0]}), "step is 0"),
+        (("bound,rounds=1",), "bound takes no rounds"),
+        (({"turbo": fixed_threshold},), "a name of its own"),
+        (("turbo", ["aps"]), "vary is"),
+        ((lambda fmt, **anything: None, {"snr": [1]}), "cannot vary snr"),
+        (({"mine": jad.make_detector("turbo", SMALL)},), "a factory is needed"),
+        (([],), "one or more detectors"),
+    ],
+)
+def test_wrong_arguments_are_refused(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        jad.sweep(*arguments, format=SMALL)
+
+
+def test_a_star_import_needs_no_gnu_radio():
+    code = "import sys; sys.modules['gnuradio.gr'] = None; from gnuradio.jad import *; print(*dir())"
+    names = set(python(code).stdout.split())
+    assert {"FrameFormat", "make_detector", "sweep", "FrameDataset"} <= names
+    assert "turbo_detector" not in names
+
+
+def test_a_file_is_not_resumed_with_another_factory(tmp_path):
+    def closure(level):
+        return lambda fmt: fixed_threshold(fmt, level)
+
+    for number, make in enumerate([closure, lambda level: partial(fixed_threshold, level=level)]):
+        sweep = partial(jad.sweep, frames=1, output=tmp_path / f"{number}.json", format=SMALL)
+        assert sweep({"mine": make(0.5)}).records() == sweep({"mine": make(0.5)}).records()
+        with pytest.raises(ValueError, match="the source of mine was"):
+            sweep({"mine": make(0.9)})
+
+
+def test_without_workers_the_factory_itself_runs():
+    calls, lock = [], threading.Lock()
+    jad.sweep({"mine": lambda fmt: calls.append(lock) or fixed_threshold(fmt)}, frames=1, format=SMALL)
+    assert calls
+
+
+def test_a_format_replaces_that_of_a_preset_but_not_its_axes():
+    assert column(jad.sweep("bound", frames=1, preset="paper", format=SMALL), "aps") == [10, 20, 40, 60, 80, 100]
+    uncoded = replace(SMALL, waveform=jad.Waveform())
+    assert set(column(jad.sweep("bound", frames=1, preset="interference", format=uncoded), "crc_failures")) == {None}
