@@ -21,8 +21,18 @@ from gnuradio.jad.cli import COMMANDS
 
 TOP = Path(__file__).resolve().parents[1]
 GROUPS = {
-    "Formats and frames": ("FrameFormat", "Waveform", "Scenario", "Frame", "Recording", "burst", "beacon"),
+    "Formats and frames": (
+        "FrameFormat",
+        "Waveform",
+        "Scenario",
+        "Frame",
+        "FrameDataset",
+        "Recording",
+        "burst",
+        "beacon",
+    ),
     "Detection": ("make_detector", "Detection", "ErrorCounts", "DuJadNetwork"),
+    "Sweeps": ("sweep", "SweepResults"),
 }
 """The public names that are no blocks."""
 

@@ -11,6 +11,7 @@ import numpy as np
 from gnuradio.jad import Detection, ErrorCounts, Frame, FrameFormat, Scenario
 from gnuradio.jad._support.files import write_json
 from gnuradio.jad.detectors.baselines.baseline import TUNING_FILE, Baseline
+from gnuradio.jad.detectors.baselines.covariance_zf import CovarianceZf
 from gnuradio.jad.detectors.baselines.fbs_zf import FbsZf
 from gnuradio.jad.detectors.baselines.joint import JointBaseline
 from gnuradio.jad.detectors.registry import BASELINES
@@ -33,11 +34,15 @@ class Trial:
     frame: Frame
     baseline: Baseline
     start: tuple[np.ndarray, np.ndarray] | None = None
+    powers: tuple[np.ndarray, bool] | None = None
 
     def run(self, tuned: dict[str, float], earlier: Detection | None) -> Detection:
         """With an `earlier` result, only the decision is made again."""
         baseline, samples = self.baseline, self.frame.received
         baseline.tuned = tuned
+        if isinstance(baseline, CovarianceZf):  # Only its threshold is tuned.
+            self.powers = self.powers or baseline.link_powers(samples)
+            return baseline.from_powers(samples, *self.powers)
         if not isinstance(baseline, JointBaseline):
             return baseline.zero_force(samples, earlier.channel, True) if earlier else baseline(samples)
         if self.start is None:
