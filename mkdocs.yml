@@ -30,6 +30,7 @@ nav:
   - How-to guides:
       - installing.md
       - python.md
+      - experiments.md
       - blocks.md
       - studies.md
       - packets.md
