@@ -19,7 +19,7 @@ CAPTURE, RESULTS = FIXTURES / "recording_v1.sigmf", FIXTURES / "sweep_v2.json"
         ("demo --link --set area_m=9", "--set cannot go with --link"),
         ("demo --link --detector turbo --detector du-jad", "only once"),
         ("demo --link --model paper", "needs --detector du-jad"),
-        *((f"record x.{suffix}", "writes SigMF") for suffix in ("mat", "NPZ", "npy", "cf32", "sc16", "wav", "bin")),
+        *((f"record x.{suffix}", "end the name in") for suffix in ("npy", "cf32", "sc16", "wav", "bin")),
         ("record --air x.sigmf --waveform", "name a folder"),
         (f"detect {CAPTURE} --sample-rate 1e6", "is for --air"),
         (f"detect {CAPTURE} --variable Y", "is for .mat"),

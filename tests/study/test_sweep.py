@@ -170,7 +170,7 @@ def test_ctrl_c_in_a_terminal_prints_one_line_and_leaves_no_process(tmp_path, mo
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        (["--vary", "apps=1,2"], "'apps'"),
+        (["--vary", "apps=1,2"], "cannot vary apps"),
         (["--vary", "aps=2,2"], "all different"),
         (["--detector", "no:such"], "cannot be loaded"),
         (["--frames", 0], "frames is 0"),

@@ -32,9 +32,10 @@ def test_the_box_baselines_smooth_penalty_matches_autograd():
 
 
 def squared_error(model):
+    """That of the median frame. The sum would mostly count the users whom the initialisation has missed."""
     detector = jad.make_detector("du-jad", SMALL, model=model)
     frames = frames_of(jad.Scenario(SMALL, area_m=300), 100)
-    return sum(np.linalg.norm(detector(frame.received).soft - frame.symbols) ** 2 for frame in frames)
+    return np.median([np.linalg.norm(detector(frame.received).soft - frame.symbols) ** 2 for frame in frames])
 
 
 @pytest.mark.filterwarnings("error")

@@ -64,6 +64,8 @@ class Detector:
             (suppressed, explained), verdict = self._explain(frame, budget)
             if self._noise_power is not None and not self._noise_checked and budget.allows_repeat():
                 self._check_noise(suppressed.beside(explained), budget, self._noise_power)
+        # Behind a null, failed CRCs are the fault of the interference. One that holds vouches for the format.
+        verdict = verdict or bool(suppressed.nulls and explained.payloads)
         shared = {"noise_power": explained.found.noise_power, **self._mapping}
         found = throughout(explained.found, lambda each: suppressed.restored(replace(each, **shared)))
         found = replace(found, verdict=verdict, timed_out=found.stop_reason == "time_limit")

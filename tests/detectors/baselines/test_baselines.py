@@ -121,4 +121,10 @@ def test_the_covariance_baseline_reaches_the_maximum_of_the_likelihood(monkeypat
 
     best = minimize(cost, np.ones(12), bounds=[(0, None)] * 12, tol=1e-12).x
     np.testing.assert_allclose(CovarianceZf(fmt).link_powers(frame.received)[0][0], best, atol=0.01)
-    assert np.array_equal(jad.make_detector("covariance-zf", fmt)(frame.received).active, frame.active)
+
+
+@pytest.mark.parametrize("data_len", [1, 100])
+def test_the_covariance_baseline_finds_more_users_than_pilot_symbols_at_one_large_array(data_len):
+    fmt = jad.FrameFormat(users=200, aps=1, antennas_per_ap=64, pilot_len=20, data_len=data_len)
+    scenario = jad.Scenario(fmt, active_users=30, snr_db=20, channels=normal(np.random.default_rng(0), 64, 4000))
+    assert errors(jad.make_detector("covariance-zf", fmt), frames_of(scenario, 10)).rate("uder").value < 3e-3

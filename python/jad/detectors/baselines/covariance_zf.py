@@ -17,9 +17,17 @@ from .baseline import Baseline, Steps
 SETTLED = 0.03
 """The iterations end when the powers change by less than this share. Later ones only affect very weak links."""
 
+MIN_GAIN = 5.0
+"""The nats by which a user must raise the likelihood. At one large array, it balances misses and false alarms."""
+
 
 class CovarianceZf(Baseline):
-    """A user is active if its energy M Σ_p γ_pn exceeds the threshold."""
+    """A user is active if its energy M Σ_p γ_pn exceeds the threshold.
+
+    With more users than pilot symbols, the errors of γ follow the interference and not the noise. So unless a threshold
+    is set, the user must also raise the log-likelihood by MIN_GAIN. Its gain is M Σ_p (s − log(1 + s)), with the SINR
+    s = γ q / (1 − γ q).
+    """
 
     NAME = "covariance-zf"
 
@@ -52,6 +60,10 @@ class CovarianceZf(Baseline):
     def from_powers(self, samples: np.ndarray, power: np.ndarray, converged: bool) -> Detection:
         """Decide on γ, and estimate the channels of the detected users with γ as their prior."""
         fmt, energy = self.format, self.format.antennas_per_ap * power.sum(axis=0)
+        if self.threshold is None:
+            inverse = np.linalg.inv(fmt.pilots.T * power[:, None] @ fmt.pilots.conj() + np.eye(fmt.pilot_len))
+            share = np.minimum(power * (fmt.pilots.conj() @ inverse * fmt.pilots).real.sum(axis=2), 1 - 1e-9)
+            energy *= fmt.antennas_per_ap * (share / (1 - share) + np.log1p(-share)).sum(axis=0) > MIN_GAIN
         kept = np.flatnonzero(energy > self.threshold_for(energy))
         pilots, prior = fmt.pilots[kept].astype(complex), power[:, kept, None]
         covariance = pilots.conj().T @ (prior * pilots) + np.eye(fmt.pilot_len)

@@ -25,6 +25,9 @@ NEGLIGIBLE = 0.04
 FAR_STRONGER = 10.0
 """A signal with this multiple of the strongest user's power is neither a missed user nor an error of the others."""
 
+MIN_DATA_SYMBOLS = 16
+"""Users whose data are shorter than this converge on almost any samples, so they vouch for no null."""
+
 
 class Outcome(NamedTuple):
     """What was taken out of a frame, and the explanation of the rest."""
@@ -95,7 +98,9 @@ def is_readable(fmt: FrameFormat, outcome: Outcome, foreign: np.ndarray) -> bool
         explained.active
     ]
     excused = clear.any() and not fmt.code and _level(outcome, foreign, np.max) > FAR_STRONGER
-    return bool(2 * clear.sum() >= len(clear) and (explained.found.fits or excused))
+    return bool(
+        2 * clear.sum() >= len(clear) and (excused or (explained.found.fits and fmt.data_len >= MIN_DATA_SYMBOLS))
+    )
 
 
 def is_beyond_doubt(fmt: FrameFormat, outcome: Outcome, foreign: np.ndarray) -> bool:
