@@ -66,16 +66,28 @@ inline Rows rows_of(const py::array& array, const char* name) {
     return {static_cast<const float*>(array.data()), shape[0], shape[1], stride / item};
 }
 
-// A copy of indices, each checked to lie below `stop`. The caller's array could change while the GIL is released.
-inline std::vector<int> indices(const py::object& given, const char* name, const Shape& shape, Size stop) {
+// A copy of indices, each checked to lie from `start` to below `stop`.
+// The caller's array could change while the GIL is released.
+inline std::vector<int> indices(const py::object& given, const char* name, const Shape& shape, Size stop, int start = 0) {
     if (!py::isinstance<py::array_t<int, py::array::c_style>>(given) || shape_of(py::array(given)) != shape)
         throw py::value_error(std::string(name) + " must be a C-contiguous array of int32 of shape " + describe(shape));
     const py::array array(given);
     std::vector<int> copy(static_cast<std::size_t>(array.size()));
     std::copy_n(static_cast<const char*>(array.data()), array.nbytes(), reinterpret_cast<char*>(copy.data()));
-    if (std::any_of(copy.begin(), copy.end(), [=](int index) { return index < 0 || index >= stop; }))
-        throw py::value_error(std::string(name) + " must lie from 0 to " + std::to_string(stop - 1));
+    int low = start, high = start - 1;
+    for (const int index : copy) low = std::min(low, index), high = std::max(high, index);
+    if (low < start || high >= stop)
+        throw py::value_error(std::string(name) + " must lie from " + std::to_string(start) + " to " + std::to_string(stop - 1));
     return copy;
+}
+
+// An array of any other type, converted if need be.
+template <class T> using Converted = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+template <class T> const T* converted(const Converted<T>& array, const char* name, const Shape& shape) {
+    if (shape_of(array) != shape || reinterpret_cast<std::uintptr_t>(array.data()) % alignof(T))
+        throw py::value_error(std::string(name) + " must be an aligned array of shape " + describe(shape));
+    return array.data();
 }
 
 template <class T> struct Output {

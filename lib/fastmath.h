@@ -26,6 +26,19 @@ template <class To, class From> JAD_INLINE To same_bits(From from) {
     return to;
 }
 
+// A vector of `count` floats, and ones beyond them.
+JAD_INLINE Lanes load(const float* from, Size count) {
+    Lanes vector = Lanes{} + 1;
+    if (count == lanes) __builtin_memcpy(&vector, from, sizeof vector);
+    else for (Size n = 0; n < count; ++n) vector[n] = from[n];
+    return vector;
+}
+
+JAD_INLINE void store(Lanes vector, float* to, Size count) {
+    if (count == lanes) __builtin_memcpy(to, &vector, sizeof vector);
+    else for (Size n = 0; n < count; ++n) to[n] = vector[n];
+}
+
 using LaneBits = unsigned __attribute__((vector_size(4 * lanes)));
 JAD_INLINE unsigned bits_of(float x) { return same_bits<unsigned>(x); }
 JAD_INLINE LaneBits bits_of(Lanes x) { return same_bits<LaneBits>(x); }

@@ -6,6 +6,8 @@
 #include "groups.h"
 #include "links.h"
 #include "mixture.h"
+#include "packets.h"
+#include "phases.h"
 #include "points.h"
 #include "product.h"
 #include "rows.h"
@@ -21,13 +23,14 @@ namespace jad {
 extern const Kernels JAD_ISA = {
     JAD_QUOTE(JAD_ISA),
     product_workspace, product,
-    phasors, scale_rows, take_columns, spread_columns, row_sums, row_energy, neighbour_products, power_iteration,
+    phasors, rotate, phase_slopes, qpsk_harmonic,
+    scale_rows, take_columns, spread_columns, row_sums, row_energy, neighbour_products, power_iteration,
     link_energy, descend_links, shrink_links, accelerate,
     mixture_posterior, observe_links, denoise_links, amp_residual,
     soft_symbols, point_posterior, point_llrs, detect_group, blend_rows, prox_entries, prox_rows,
-    sparse_product, correlate_heard,
+    subtract_heard, correlate_heard, match_heard, largest,
     solve_workspace, solve_shifted, invert_workspace, invert_shifted,
-    bcjr_workspace, bcjr,
+    bcjr_workspace, bcjr, crc32, encode, deinterleave, interleave,
 };
 
 }  // namespace jad

@@ -70,9 +70,13 @@ struct Kernels {
                     float* result, void* workspace);
 
     void (*phasors)(Size count, const double* phase, float* result);
+    void (*rotate)(Rows, Size count, const double* ramps, const double* axes, float* result, float* workspace);
+    void (*phase_slopes)(Rows error, Rows reference, const float* axes, float* slope, float* curvature);
+    void (*qpsk_harmonic)(Size count, const float* extrinsic, float* harmonic);
+
     void (*scale_rows)(Rows, const float* factor, float* scaled);
     void (*take_columns)(Rows, Size count, const int* chosen, float* taken);
-    void (*spread_columns)(Rows, const int* places, Size width, float* whole);
+    void (*spread_columns)(Rows, Size lists, const int* places, Size width, float* whole);
     void (*row_sums)(Rows, float* sums);
     void (*row_energy)(Rows, float* energy);
     void (*neighbour_products)(Rows, float* products);
@@ -89,7 +93,7 @@ struct Kernels {
                               void* workspace);
     void (*observe_links)(Links, float* seen, const float* channel, float* energy);
     void (*denoise_links)(Links, float* channel, const float* seen, const float* energy, const float* gain,
-                          const float* power, const float* active, float damping, float* variance);
+                          const float* power, float damping, float* variance);
     void (*amp_residual)(Size aps, Size length, float* residual, float* onsager, const float* samples,
                          const float* fitted, const float* slope, float damping, float* power);
 
@@ -104,10 +108,11 @@ struct Kernels {
     void (*prox_rows)(Size users, Size length, float* slope, const float* point, float step, float threshold,
                       float push);
 
-    void (*sparse_product)(Size rows, Size inner, Size length, const float* left, const float* right, float* result,
-                           float* workspace);
-    void (*correlate_heard)(Links, Size length, const float* samples, const float* sent, const int* heard,
-                            float* matched, float* workspace);
+    void (*subtract_heard)(Links, Size length, float* samples, const float* channel, const float* sent, const int* heard);
+    void (*correlate_heard)(Links, Size length, const float* samples, const float* sent, const int* heard, float* matched);
+    void (*match_heard)(Links, Size length, const float* channel, const float* samples, const int* heard, float* matched,
+                        float* workspace);
+    void (*largest)(Size rows, Size length, Size count, const float* score, int* places, unsigned* keys);
 
     Size (*solve_workspace)(Size size);
     void (*solve_shifted)(Size batch, Size sides, Size size, const float* gram, Size width, const int* chosen,
@@ -117,6 +122,10 @@ struct Kernels {
 
     Size (*bcjr_workspace)(Code);
     void (*bcjr)(Size words, Code, const float* llr, float* outputs, float* inputs, void* workspace);
+    void (*crc32)(Size words, Size length, const unsigned char* bytes, unsigned* crc);
+    void (*encode)(Size words, Code, const unsigned char* bits, unsigned char* outputs);
+    void (*deinterleave)(Size words, Size length, Size outputs, const float* llr, const int* layout, float bound, float* sums);
+    void (*interleave)(Size words, Size length, Size outputs, const float* llr, const int* layout, float* sent);
 };
 
 }  // namespace jad

@@ -6,19 +6,6 @@
 namespace jad {
 namespace {
 
-// A vector of `count` floats, and ones beyond them.
-JAD_INLINE Lanes load(const float* from, Size count) {
-    Lanes vector = Lanes{} + 1;
-    if (count == lanes) __builtin_memcpy(&vector, from, sizeof vector);
-    else for (Size n = 0; n < count; ++n) vector[n] = from[n];
-    return vector;
-}
-
-JAD_INLINE void store(Lanes vector, float* to, Size count) {
-    if (count == lanes) __builtin_memcpy(to, &vector, sizeof vector);
-    else for (Size n = 0; n < count; ++n) to[n] = vector[n];
-}
-
 // What depends on the noise alone, for each level.
 struct Levels {
     Lanes variance, precision, inverse[max_levels], wiener[max_levels], bias[max_levels];
@@ -87,7 +74,7 @@ void observe_links(Links s, float* seen, const float* channel, float* energy) {
 }
 
 void denoise_links(Links s, float* channel, const float* seen, const float* energy, const float* gain,
-                   const float* power, const float* active, float damping, float* variance) {
+                   const float* power, float damping, float* variance) {
     for (Size ap = 0; ap < s.aps; ++ap) variance[ap] = 0;
     const float per_antenna = 1.0f / s.antennas;
     for_chunks(s, [=](Size ap, Size first, Size count, Size at) {
@@ -95,9 +82,9 @@ void denoise_links(Links s, float* channel, const float* seen, const float* ener
         float pair[2 * chunk], spread = 0;
 #pragma omp simd reduction(+ : spread)
         for (Size n = 0; n < count; ++n) {
-            const float mean_gain = active[first + n] * gain[link + n], kept = most(mean_gain, 1e-12f);
+            const float mean_gain = gain[link + n], kept = most(mean_gain, 1e-12f);
             pair[2 * n] = pair[2 * n + 1] = damping * mean_gain;
-            spread += most(active[first + n] * power[link + n] - kept * kept * energy[link + n] * per_antenna, 0.0f);
+            spread += most(power[link + n] - kept * kept * energy[link + n] * per_antenna, 0.0f);
         }
         variance[ap] += spread;
         for (Size m = 0; m < s.antennas; ++m, at += 2 * s.users) {

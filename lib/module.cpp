@@ -12,7 +12,7 @@ namespace jad {
 namespace {
 
 using namespace py::literals;
-using Indices = py::array_t<int, py::array::c_style | py::array::forcecast>;
+using Indices = Converted<int>;
 
 template <class Kernel, class... Arguments> auto run(Kernel Kernels::*kernel, Arguments... arguments) {
     const Unlocked unlocked;
@@ -60,14 +60,7 @@ void bind_rows(py::module_& m) {
         return multiply(left, right, false, false, &samples);
     }, "samples"_a, "left"_a, "right"_a, "samples - left @ right, in one pass.");
 
-    m.def("phasors", [](py::array_t<double, py::array::c_style | py::array::forcecast> phase) {
-        if (reinterpret_cast<std::uintptr_t>(phase.data()) % alignof(double)) throw py::value_error("phase must be aligned");
-        Output<Sample> result(shape_of(phase));
-        run(&Kernels::phasors, static_cast<Size>(phase.size()), phase.data(), result.data);
-        return result.array;
-    }, "phase"_a, "exp(j phase) as complex64, for phases of any shape, in radians.");
-
-    m.def("scale_rows", [](py::array matrix, py::array_t<float, py::array::c_style | py::array::forcecast> factor) {
+    m.def("scale_rows", [](py::array matrix, Converted<float> factor) {
         const Rows rows = rows_of(matrix, "matrix");
         Output<Sample> scaled({rows.rows, rows.length});
         run(&Kernels::scale_rows, rows, input<float>(factor, "factor", {rows.rows}), scaled.data);
@@ -85,11 +78,26 @@ void bind_rows(py::module_& m) {
 
     m.def("spread_columns", [](py::array matrix, Indices places, Size width) {
         const Rows rows = rows_of(matrix, "matrix");
-        const std::vector<int> list = indices(places, "places", {rows.length}, width);
+        const bool several = places.ndim() == 2;
+        const Size lists = several ? places.shape(0) : 1;
+        if (lists ? rows.rows % lists : rows.rows) throw py::value_error("places must have as many rows for each list");
+        const auto list = indices(places, "places", several ? Shape{lists, rows.length} : Shape{rows.length}, width, -1);
         Output<Sample> whole({rows.rows, width});
-        run(&Kernels::spread_columns, rows, list.data(), width, whole.data);
+        run(&Kernels::spread_columns, rows, lists, list.data(), width, whole.data);
         return whole.array;
-    }, "matrix"_a, "places"_a, "width"_a, "The matrix's columns at `places` among `width`, and zeros elsewhere.");
+    }, "matrix"_a, "places"_a, "width"_a,
+    "The matrix's columns at `places` among `width`, and zeros elsewhere. A place of -1 is left out.\n"
+    "`places` may also have a list for each access point.");
+
+    m.def("largest", [](Converted<float> score, Size count) {
+        const Shape shape = shape_of(score, "score", 2);
+        if (count < 0 || count > shape[1] || shape[1] > 1 << 24)
+            throw py::value_error("count must lie from 0 to the length of a row, and that below 2^24");
+        py::array_t<int> places(Shape{shape[0], count});
+        run(&Kernels::largest, shape[0], shape[1], count, converted(score, "score", shape), places.mutable_data(),
+            static_cast<unsigned*>(workspace((shape[1] + 16) * sizeof(unsigned))));
+        return places;
+    }, "score"_a, "count"_a, "The places of each row's `count` largest entries, in rising order. Ties go to the first.");
 
     m.def("row_sums", [](py::array matrix) {
         const Rows rows = rows_of(matrix, "matrix");
@@ -122,6 +130,41 @@ void bind_rows(py::module_& m) {
         run(&Kernels::row_energy, rows, energy.data);
         return energy.array;
     }, "matrix"_a, "Each row's squared norm.");
+}
+
+void bind_phases(py::module_& m) {
+    m.def("phasors", [](Converted<double> phase) {
+        Output<Sample> result(shape_of(phase));
+        run(&Kernels::phasors, static_cast<Size>(phase.size()), converted(phase, "phase", shape_of(phase)), result.data);
+        return result.array;
+    }, "phase"_a, "exp(j phase) as complex64, for phases of any shape, in radians.");
+
+    m.def("rotate", [](py::array matrix, Converted<double> ramps, Converted<double> axes) {
+        const Rows rows = rows_of(matrix, "matrix");
+        const Size count = shape_of(ramps, "ramps", 2)[0];
+        if (count ? rows.rows % count : rows.rows) throw py::value_error("matrix must have as many rows for each ramp");
+        Output<Sample> result({rows.rows, rows.length});
+        run(&Kernels::rotate, rows, count, converted(ramps, "ramps", {count, 3}), converted(axes, "axes", {3, rows.length}),
+            result.data, static_cast<float*>(workspace(rows.length * sizeof(Sample))));
+        return result.array;
+    }, "matrix"_a, "ramps"_a, "axes"_a,
+    "The matrix times exp(j ramps @ axes), for ramps (count, 3). Each ramp serves rows / count adjacent rows.");
+
+    m.def("phase_slopes", [](py::array error, py::array reference, Converted<float> axes) {
+        const Rows e = rows_of(error, "error"), x = rows_of(reference, "reference");
+        if (e.rows != x.rows || e.length != x.length) throw py::value_error("error and reference differ in shape");
+        Output<float> slope({e.rows, 2}), curvature({e.rows, 2});
+        run(&Kernels::phase_slopes, e, x, converted(axes, "axes", {2, e.length}), slope.data, curvature.data);
+        return py::make_tuple(slope.array, curvature.array);
+    }, "error"_a, "reference"_a, "axes"_a,
+    "Im(error * conj(reference)) @ axes.T and |reference|^2 @ (axes^2).T, for two axes.");
+
+    m.def("qpsk_harmonic", [](py::array extrinsic) {
+        const Shape shape = shape_of(extrinsic, "extrinsic", 2);
+        Output<Sample> harmonic(shape);
+        run(&Kernels::qpsk_harmonic, shape[0] * shape[1], input<Sample>(extrinsic, "extrinsic", shape), harmonic.data);
+        return harmonic.array;
+    }, "extrinsic"_a, "-z^4 / (12 + 5 |z|^2 + 4 |z|^3) for each entry z.");
 }
 
 void bind_links(py::module_& m) {
@@ -191,17 +234,17 @@ void bind_mixture(py::module_& m) {
     }, "seen"_a, "channel"_a, "antennas"_a, "Add channel to seen, in place, and return the sum's link_energy.");
 
     m.def("denoise_links", [](py::array channel, py::array seen, py::array energy, py::array gain, py::array power,
-                              py::array active, float damping, Size antennas) {
+                              float damping, Size antennas) {
         const Shape shape = shape_of(channel, "channel", 2);
         const Links links = links_of(shape, antennas);
         const Shape each = {links.aps, links.users};
         Output<float> variance({links.aps});
-        run(&Kernels::denoise_links, links, in_place(channel, "channel", shape, {seen, energy, gain, power, active}),
+        run(&Kernels::denoise_links, links, in_place(channel, "channel", shape, {seen, energy, gain, power}),
             input<Sample>(seen, "seen", shape), input<float>(energy, "energy", each), input<float>(gain, "gain", each),
-            input<float>(power, "power", each), input<float>(active, "active", {links.users}), damping, variance.data);
+            input<float>(power, "power", each), damping, variance.data);
         return variance.array;
-    }, "channel"_a, "seen"_a, "energy"_a, "gain"_a, "power"_a, "active"_a, "damping"_a, "antennas"_a,
-    "Move channel, in place, the share `damping` of the way to the posterior mean active * gain * seen.\n"
+    }, "channel"_a, "seen"_a, "energy"_a, "gain"_a, "power"_a, "damping"_a, "antennas"_a,
+    "Move channel, in place, the share `damping` of the way to the posterior mean gain * seen.\n"
     "Returns one antenna's posterior variance, summed over the users, (aps,).");
 
     m.def("amp_residual", [](py::array residual, py::array onsager, py::array samples, py::array fitted,
@@ -295,30 +338,51 @@ void bind_symbols(py::module_& m) {
     "point + step * slope + push * u (1 - 2 u^2), u being each real part of point, clipped to the box.");
 }
 
-void bind_solvers(py::module_& m) {
-    m.def("sparse_product", [](py::array left, py::array right) {
-        const Shape shape = shape_of(left, "left", 2);
-        const Size length = shape_of(right, "right", 2)[1];
-        Output<Sample> result({shape[0], length});
-        run(&Kernels::sparse_product, shape[0], shape[1], length, input<Sample>(left, "left", shape),
-            input<Sample>(right, "right", {shape[1], length}), result.data,
-            static_cast<float*>(workspace(length * sizeof(Sample))));
-        return result.array;
-    }, "left"_a, "right"_a, "left @ right, at a cost in proportion to the entries of left that are not zero.");
+void bind_sparse(py::module_& m) {
+    // The sizes of samples (aps * antennas, length) and of `heard` (aps, n), whose entries are users or -1.
+    static const auto links_in = [](const py::array& samples, const py::array& heard) {
+        const Shape lists = shape_of(heard, "heard", 2);
+        const Size rows = shape_of(samples, "samples", 2)[0];
+        if (lists[0] < 1 || rows % lists[0]) throw py::value_error("samples must have as many rows for each list");
+        return Links{lists[0], rows / lists[0], lists[1]};
+    };
 
-    m.def("correlate_heard", [](py::array samples, py::array sent, py::array heard, Size antennas) {
-        const Shape shape = shape_of(samples, "samples", 2);
-        const Links links = links_of({shape[0], shape_of(heard, "heard", 2)[1]}, antennas);
-        const Size users = shape_of(sent, "sent", 2)[0];
-        const std::vector<int> lists = indices(heard, "heard", {links.aps, links.users}, users);
-        Output<Sample> matched({links.aps, antennas, links.users});
-        run(&Kernels::correlate_heard, links, shape[1], input<Sample>(samples, "samples", shape),
-            input<Sample>(sent, "sent", {users, shape[1]}), lists.data(), matched.data,
-            static_cast<float*>(workspace(shape[1] * sizeof(Sample))));
+    m.def("subtract_heard", [](py::array samples, py::array channel, py::array sent, py::array heard) {
+        const Links links = links_in(samples, heard);
+        const Size rows = samples.shape(0), length = samples.shape(1), users = shape_of(sent, "sent", 2)[0];
+        const std::vector<int> lists = indices(heard, "heard", {links.aps, links.users}, users, -1);
+        run(&Kernels::subtract_heard, links, length, in_place(samples, "samples", {rows, length}, {channel, sent}),
+            input<Sample>(channel, "channel", {rows, links.users}), input<Sample>(sent, "sent", {users, length}),
+            lists.data());
+    }, "samples"_a, "channel"_a, "sent"_a, "heard"_a,
+    "In place: subtract from each access point's samples its channel times its rows `heard` (aps, n) of sent.");
+
+    m.def("correlate_heard", [](py::array samples, py::array sent, py::array heard) {
+        const Links links = links_in(samples, heard);
+        const Size rows = samples.shape(0), length = samples.shape(1), users = shape_of(sent, "sent", 2)[0];
+        const std::vector<int> lists = indices(heard, "heard", {links.aps, links.users}, users, -1);
+        Output<Sample> matched({rows, links.users});
+        run(&Kernels::correlate_heard, links, length, input<Sample>(samples, "samples", {rows, length}),
+            input<Sample>(sent, "sent", {users, length}), lists.data(), matched.data);
         return matched.array;
-    }, "samples"_a, "sent"_a, "heard"_a, "antennas"_a,
-    "Each access point's samples times the adjoint of its rows `heard` (aps, n) of sent: (aps, antennas, n).");
+    }, "samples"_a, "sent"_a, "heard"_a,
+    "Each access point's samples times the adjoint of its rows `heard` (aps, n) of sent: (aps * antennas, n).");
 
+    m.def("match_heard", [](py::array channel, py::array samples, py::array heard, Size users) {
+        const Links links = links_in(samples, heard);
+        const Size rows = samples.shape(0), length = samples.shape(1);
+        const std::vector<int> lists = indices(heard, "heard", {links.aps, links.users}, users, -1);
+        Output<Sample> matched({users, length});
+        std::fill_n(matched.data, 2 * users * length, 0.0f);
+        run(&Kernels::match_heard, links, length, input<Sample>(channel, "channel", {rows, links.users}),
+            input<Sample>(samples, "samples", {rows, length}), lists.data(), matched.data,
+            static_cast<float*>(workspace(4 * length * sizeof(Sample))));
+        return matched.array;
+    }, "channel"_a, "samples"_a, "heard"_a, "users"_a,
+    "The adjoint of the channel, whose columns are the users `heard` (aps, n), times the samples: (users, length).");
+}
+
+void bind_solvers(py::module_& m) {
     m.def("solve_shifted", [](py::array gram, py::array shift, py::array rhs, py::object chosen) {
         const Shape shape = shape_of(rhs, "rhs", 3);
         const Size batch = shape[0], size = shape[2];
@@ -349,11 +413,16 @@ void bind_solvers(py::module_& m) {
     }, "gram"_a, "shift"_a, "The inverse of the Hermitian matrix gram + diag(shift).");
 }
 
+Code code_of(Size steps, const std::vector<int>& generators) {
+    const Code code = {steps, static_cast<Size>(generators.size()), generators.data()};
+    if (code.steps < 1 || code.outputs < 1 || code.outputs > max_outputs)
+        throw py::value_error("the code needs a step or more, and 1 to " + std::to_string(max_outputs) + " generators");
+    return code;
+}
+
 void bind_decoder(py::module_& m) {
     m.def("bcjr", [](py::array llr, const std::vector<int>& generators) {
-        const Code code = {shape_of(llr, "llr", 3)[1], static_cast<Size>(generators.size()), generators.data()};
-        if (code.steps < 1 || code.outputs < 1 || code.outputs > max_outputs)
-            throw py::value_error("the code needs a step or more, and 1 to " + std::to_string(max_outputs) + " generators");
+        const Code code = code_of(shape_of(llr, "llr", 3)[1], generators);
         const Shape shape = {llr.shape(0), code.steps, code.outputs};
         Output<float> outputs(shape), inputs({shape[0], code.steps});
         const Kernels& set = kernels();
@@ -367,6 +436,38 @@ void bind_decoder(py::module_& m) {
     "Max-log BCJR on (words, steps, generators) LLRs, positive for a 1, of a code of constraint length 7 that starts\n"
     "and ends in state 0. A generator's lowest bit taps the newest input.\n"
     "Returns the posterior LLRs of the outputs, in that shape, and of the inputs, (words, steps).");
+
+    m.def("encode", [](Converted<unsigned char> bits, const std::vector<int>& generators) {
+        const Shape shape = shape_of(bits, "bits", 2);
+        const Code code = code_of(shape[1] + 6, generators);
+        py::array_t<unsigned char> outputs({shape[0], code.steps * code.outputs});
+        run(&Kernels::encode, shape[0], code, bits.data(), outputs.mutable_data());
+        return outputs;
+    }, "bits"_a, "generators"_a, "That code's outputs (words, steps * generators), for each row of bits and six zeros.");
+
+    m.def("crc32", [](Converted<unsigned char> bytes) {
+        const Shape shape = shape_of(bytes, "bytes", 2);
+        py::array_t<unsigned> crc(shape[0]);
+        run(&Kernels::crc32, shape[0], shape[1], bytes.data(), crc.mutable_data());
+        return crc;
+    }, "bytes"_a, "zlib's CRC-32 of each row.");
+
+    m.def("deinterleave", [](Converted<float> llr, py::array layout, Size outputs, float bound) {
+        const Shape shape = shape_of(llr, "llr", 2);
+        const std::vector<int> places = indices(layout, "layout", shape, 2 * outputs);
+        Output<float> sums({shape[0], outputs});
+        run(&Kernels::deinterleave, shape[0], shape[1], outputs, converted(llr, "llr", shape), places.data(), bound, sums.data);
+        return sums.array;
+    }, "llr"_a, "layout"_a, "outputs"_a, "bound"_a,
+    "Each row's LLRs, clipped to the bound, summed at the places layout // 2 among `outputs`. Odd entries flip the sign.");
+
+    m.def("interleave", [](Converted<float> llr, py::array layout) {
+        const Shape shape = shape_of(llr, "llr", 2), sent_shape = {shape[0], shape_of(layout, "layout", 2)[1]};
+        const std::vector<int> places = indices(layout, "layout", sent_shape, 2 * shape[1]);
+        Output<float> sent(sent_shape);
+        run(&Kernels::interleave, shape[0], sent_shape[1], shape[1], converted(llr, "llr", shape), places.data(), sent.data);
+        return sent.array;
+    }, "llr"_a, "layout"_a, "Each row's LLRs at the places layout // 2. Odd entries flip the sign.");
 }
 
 }  // namespace
@@ -379,9 +480,11 @@ PYBIND11_MODULE(_kernels, m) {
     m.def("fail_at_exit", [] { Py_AtExit([] { std::exit(1); }); },
           "Make the exit status 1, after the interpreter has run its exit handlers and closed its files.");
     bind_rows(m);
+    bind_phases(m);
     bind_links(m);
     bind_mixture(m);
     bind_symbols(m);
+    bind_sparse(m);
     bind_solvers(m);
     bind_decoder(m);
 }

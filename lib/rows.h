@@ -6,21 +6,6 @@
 namespace jad {
 namespace {
 
-// Whole turns are taken off in double precision. Taylor's series then give half of the angle, which is doubled.
-void phasors(Size count, const double* phase, float* result) {
-    constexpr double rounder = 0x1.8p52;
-#pragma omp simd
-    for (Size i = 0; i < count; ++i) {
-        const double turns = phase[i] * 0.15915494309189535;
-        const float x = 3.14159265f * static_cast<float>(turns - ((turns + rounder) - rounder)), q = -x * x;
-        const float sine =
-            x + x * q * (1 / 6.f + q * (1 / 120.f + q * (1 / 5040.f + q * (1 / 362880.f + q * (1 / 39916800.f)))));
-        const float cosine = 1 + q * (1 / 2.f + q * (1 / 24.f + q * (1 / 720.f +
-                             q * (1 / 40320.f + q * (1 / 3628800.f + q * (1 / 479001600.f))))));
-        result[2 * i] = (cosine - sine) * (cosine + sine), result[2 * i + 1] = 2 * sine * cosine;
-    }
-}
-
 void scale_rows(Rows in, const float* factor, float* scaled) {
     for (Size r = 0; r < in.rows; ++r) {
 #pragma omp simd
@@ -36,12 +21,13 @@ void take_columns(Rows in, Size count, const int* chosen, float* taken) {
     }
 }
 
-void spread_columns(Rows in, const int* places, Size width, float* whole) {
+// Each of the `lists` of places serves as many rows.
+void spread_columns(Rows in, Size lists, const int* places, Size width, float* whole) {
     for (Size r = 0; r < in.rows; ++r, whole += 2 * width) {
+        const int* own = places + r / (in.rows / lists) * in.length;
         for (Size i = 0; i < 2 * width; ++i) whole[i] = 0;
-#pragma GCC unroll 4
         for (Size c = 0; c < in.length; ++c)
-            __builtin_memcpy(whole + 2 * places[c], in.data + 2 * (r * in.stride + c), 2 * sizeof(float));
+            if (own[c] >= 0) __builtin_memcpy(whole + 2 * own[c], in.data + 2 * (r * in.stride + c), 2 * sizeof(float));
     }
 }
 

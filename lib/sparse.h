@@ -1,4 +1,4 @@
-// Products for a large network, where an access point hears few of the users.
+// Products for a channel matrix that has a list of users for each access point. A negative entry is no user.
 #pragma once
 
 #include "fastmath.h"
@@ -6,56 +6,159 @@
 namespace jad {
 namespace {
 
-// Terms are taken four at a time, which saves loads and stores, and hides the latency of a sum.
+// j times each complex number of a vector.
+JAD_INLINE Lanes times_j(Lanes vector) {
+    using Pairs = unsigned long long __attribute__((vector_size(4 * lanes)));
+    const Pairs pairs = same_bits<Pairs>(vector);
+    return same_bits<Lanes>((pairs << 32 | pairs >> 32) ^ 0x80000000ull);
+}
 
-// `workspace` holds 2 * length floats.
-void sparse_product(Size rows, Size inner, Size length, const float* left, const float* right, float* result,
-                    float* workspace) {
-    for (Size row = 0; row < rows; ++row, left += 2 * inner, result += 2 * length) {
-        // The sums of the real parts' terms and of the imaginary parts' need no shuffle until the end.
-        for (Size i = 0; i < 2 * length; ++i) result[i] = 0;
-        bool any = false;
-        for (Size n = 0; n < inner;) {
-            float re[4] = {}, im[4] = {};
-            const float* x[4] = {right, right, right, right};
-            Size count = 0;
-            for (; n < inner && count < 4; ++n) {
-                re[count] = left[2 * n], im[count] = left[2 * n + 1], x[count] = right + 2 * n * length;
-                count += (re[count] != 0) | (im[count] != 0);
-            }
-            if (!count) break;
-            for (Size i = 0; !any && i < 2 * length; ++i) workspace[i] = 0;
-            any = true;
-#pragma omp simd
-            for (Size i = 0; i < 2 * length; ++i) {
-                result[i] += re[0] * x[0][i] + re[1] * x[1][i] + re[2] * x[2][i] + re[3] * x[3][i];
-                workspace[i] += im[0] * x[0][i] + im[1] * x[1][i] + im[2] * x[2][i] + im[3] * x[3][i];
-            }
-        }
-        for (Size i = 0; any && i < 2 * length; i += 2) result[i] -= workspace[i + 1], result[i + 1] += workspace[i];
+template <Size N> struct Count {
+    static constexpr Size value = N;
+};
+
+// Calls visit(Count<antennas>, first row, the access point's list). An access point's antennas are taken together, so
+// that each row of the symbols is loaded once for all of them.
+template <class Visit> JAD_INLINE void for_antennas(Links s, const int* heard, Visit visit) {
+    for (Size ap = 0; ap < s.aps; ++ap, heard += s.users) {
+        Size row = ap * s.antennas;
+        const Size end = row + s.antennas;
+        for (; row + 4 <= end; row += 4) visit(Count<4>{}, row, heard);
+        for (; row + 2 <= end; row += 2) visit(Count<2>{}, row, heard);
+        if (row < end) visit(Count<1>{}, row, heard);
     }
 }
 
-// `s.users` is the length of an access point's list. `workspace` holds 2 * length floats.
-void correlate_heard(Links s, Size length, const float* samples, const float* sent, const int* heard, float* matched,
-                     float* workspace) {
-    for (Size row = 0; row < s.aps * s.antennas; ++row, samples += 2 * length, matched += 2 * s.users) {
-        for (Size i = 0; i < 2 * length; i += 2) workspace[i] = samples[i + 1], workspace[i + 1] = -samples[i];
-        for (Size n = 0; n < s.users; n += 4) {
-            const float* x[4];
-            for (Size k = 0; k < 4; ++k)
-                x[k] = sent + 2 * length * heard[row / s.antennas * s.users + least(n + k, s.users - 1)];
-            float a = 0, b = 0, c = 0, d = 0, e = 0, f = 0, g = 0, h = 0;
-#pragma omp simd reduction(+ : a, b, c, d, e, f, g, h)
-            for (Size i = 0; i < 2 * length; ++i) {
-                a += samples[i] * x[0][i], b += workspace[i] * x[0][i];
-                c += samples[i] * x[1][i], d += workspace[i] * x[1][i];
-                e += samples[i] * x[2][i], f += workspace[i] * x[2][i];
-                g += samples[i] * x[3][i], h += workspace[i] * x[3][i];
+// Subtracts `used` rows `x` of the symbols, each times its Count coefficients in `h`, from as many rows of samples.
+template <Size Count> void subtract_terms(Size used, const float* const* x, const float* h, Size floats, float* samples) {
+    // Two vectors from `at`, of which the first `done` floats have been finished already.
+    const auto block = [&](Size at, Size done, Size first, Size second) __attribute__((always_inline)) {
+        Lanes sum[Count][2] = {};
+        for (Size i = 0; i < used; ++i) {
+            const Lanes a = load(x[i] + at, first), b = load(x[i] + at + first, second), ja = times_j(a), jb = times_j(b);
+            for (Size r = 0; r < Count; ++r) {
+                const float re = h[2 * (i * Count + r)], im = h[2 * (i * Count + r) + 1];
+                sum[r][0] += re * a, sum[r][1] += re * b, sum[r][0] += im * ja, sum[r][1] += im * jb;
             }
-            const float sums[8] = {a, b, c, d, e, f, g, h};
-            for (Size k = 0; k < 2 * least<Size>(4, s.users - n); ++k) matched[2 * n + k] = sums[k];
         }
+        for (Size r = 0; r < Count; ++r) {
+            float values[2 * lanes], *to = samples + r * floats + at;
+            store(sum[r][0], values, lanes), store(sum[r][1], values + lanes, lanes);
+#pragma omp simd
+            for (Size i = done; i < first + second; ++i) to[i] -= values[i];
+        }
+    };
+    if (floats < 2 * lanes) return block(0, 0, least(floats, lanes), most<Size>(floats - lanes, 0));
+    Size at = 0;
+    for (; at + 2 * lanes <= floats; at += 2 * lanes) block(at, 0, lanes, lanes);
+    if (at < floats) block(floats - 2 * lanes, at - (floats - 2 * lanes), lanes, lanes);
+}
+
+// `s.users` is the length of a list. Few rows of the symbols are read at a time, so that the processor can prefetch them.
+void subtract_heard(Links s, Size length, float* samples, const float* channel, const float* sent, const int* heard) {
+    for_antennas(s, heard, [=](auto count, Size row, const int* list) {
+        constexpr Size rows = count.value, terms = 8;
+        for (Size n = 0; n < s.users;) {
+            const float* x[terms];
+            float h[2 * terms * rows];
+            Size used = 0;
+            for (; n < s.users && used < terms; ++n) {
+                if (list[n] < 0) continue;
+                for (Size r = 0; r < rows; ++r)
+                    __builtin_memcpy(h + 2 * (used * rows + r), channel + 2 * ((row + r) * s.users + n), 2 * sizeof(float));
+                x[used++] = sent + 2 * length * list[n];
+            }
+            if (used) subtract_terms<rows>(used, x, h, 2 * length, samples + 2 * length * row);
+        }
+    });
+}
+
+JAD_INLINE float sum_of(Lanes vector) {
+    using Four = float __attribute__((vector_size(16)));
+    Four parts[lanes / 4];
+    __builtin_memcpy(parts, &vector, sizeof vector);
+    for (Size i = 1; i < lanes / 4; ++i) parts[0] += parts[i];
+    return (parts[0][0] + parts[0][2]) + (parts[0][1] + parts[0][3]);
+}
+
+void correlate_heard(Links s, Size length, const float* samples, const float* sent, const int* heard, float* matched) {
+    // The last vector of a row overlaps the one before it, and has zeros there.
+    const Size floats = 2 * length, width = least(floats, lanes), last = floats - width, whole = last ? (floats - 1) / lanes * lanes : 0;
+    for_antennas(s, heard, [=](auto count, Size row, const int* list) {
+        constexpr Size rows = count.value;
+        const float* y = samples + row * floats;
+        Lanes tail[rows] = {};
+        for (Size r = 0; r < rows; ++r)
+            for (Size i = whole; i < floats; ++i) tail[r][i - last] = y[r * floats + i];
+        for (Size n = 0; n < s.users; ++n) {
+            Lanes re[rows] = {}, im[rows] = {};
+            if (list[n] >= 0) {
+                const float* x = sent + list[n] * floats;
+                const Lanes end = load(x + last, width), j_end = times_j(end);
+                for (Size r = 0; r < rows; ++r) re[r] = tail[r] * end, im[r] = tail[r] * j_end;
+                for (Size i = 0; i < whole; i += lanes) {
+                    const Lanes a = load(x + i, lanes), ja = times_j(a);
+                    for (Size r = 0; r < rows; ++r) {
+                        const Lanes sample = load(y + r * floats + i, lanes);
+                        re[r] += sample * a, im[r] += sample * ja;
+                    }
+                }
+            }
+            for (Size r = 0; r < rows; ++r) {
+                float* to = matched + 2 * ((row + r) * s.users + n);
+                to[0] = sum_of(re[r]), to[1] = sum_of(im[r]);
+            }
+        }
+    });
+}
+
+// `matched` starts as zeros. `workspace` holds 8 * length floats.
+void match_heard(Links s, Size length, const float* channel, const float* samples, const int* heard, float* matched,
+                 float* workspace) {
+    const Size floats = 2 * length;
+    for_antennas(s, heard, [=](auto count, Size row, const int* list) {
+        constexpr Size rows = count.value;
+        const float* y = samples + row * floats;
+        for (Size i = 0; i < rows * floats; i += 2) workspace[i] = y[i + 1], workspace[i + 1] = -y[i];
+        for (Size n = 0; n < s.users; ++n) {
+            if (list[n] < 0) continue;
+            float re[rows], im[rows], *to = matched + list[n] * floats;
+            for (Size r = 0; r < rows; ++r)
+                re[r] = channel[2 * ((row + r) * s.users + n)], im[r] = channel[2 * ((row + r) * s.users + n) + 1];
+#pragma omp simd
+            for (Size i = 0; i < floats; ++i) {
+                float sum = to[i];
+#pragma GCC unroll 4
+                for (Size r = 0; r < rows; ++r) sum += re[r] * y[r * floats + i], sum += im[r] * workspace[r * floats + i];
+                to[i] = sum;
+            }
+        }
+    });
+}
+
+// The places of each row's `count` largest entries, in rising order. Of equal entries, the first are taken.
+// The smallest of them is found bit by bit, which takes no branch. `keys` is aligned, and holds `length` + 16 integers.
+void largest(Size rows, Size length, Size count, const float* score, int* places, unsigned* keys) {
+    for (Size row = 0; row < rows; ++row, score += length, places += count) {
+#pragma omp simd
+        for (Size i = 0; i < length; ++i) keys[i] = bits_of(score[i]) ^ (-(bits_of(score[i]) >> 31) | 1u << 31);
+        for (Size i = length; i % lanes; ++i) keys[i] = 0;
+        const auto reaching = [=](unsigned bound) {
+            Lanes found = {};
+            for (Size i = 0; i < length; i += lanes) found = *reinterpret_cast<const LaneBits*>(keys + i) >= bound ? found + 1 : found;
+            return static_cast<Size>(sum_of(found));
+        };
+        unsigned bound = 0;
+        Size found = length;
+        for (unsigned bit = 1u << 31; bit && found > count; bit >>= 1)
+            if (const Size fewer = reaching(bound | bit); fewer >= count) bound |= bit, found = fewer;
+        if (found == count) {
+            for (Size i = 0, taken = 0; taken < count; ++i) places[taken] = static_cast<int>(i), taken += keys[i] >= bound;
+            continue;
+        }
+        Size ties = bound == ~0u ? count : count - reaching(bound + 1);
+        for (Size i = 0, taken = 0; taken < count; ++i)
+            if (keys[i] > bound || (keys[i] == bound && ties-- > 0)) places[taken++] = static_cast<int>(i);
     }
 }
 

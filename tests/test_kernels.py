@@ -1,6 +1,7 @@
 """Each kernel against the NumPy that defines it, in every instruction set that this CPU has."""
 
 import itertools
+import zlib
 
 import numpy as np
 import pytest
@@ -124,13 +125,10 @@ def test_mixture_posterior(rng, aps, antennas, users, per_link, levels):
 @SIZES
 def test_amp_steps(rng, aps, antennas, users):
     h, seen = (normal(rng, aps * antennas, users) for _ in range(2))
-    e, gain, active = energy(seen, aps, antennas), uniform(rng, aps, users), uniform(rng, users)
+    e, gain = energy(seen, aps, antennas), uniform(rng, aps, users)
     power = e / antennas + uniform(rng, aps, users)
-    expected = 0.2 * h + 0.8 * (gain * active).repeat(antennas, 0) * seen
-    close(
-        k.denoise_links(h, seen, e, gain, power, active, 0.8, antennas),
-        (active * power - (active * gain) ** 2 * e / antennas).sum(1),
-    )
+    expected = 0.2 * h + 0.8 * gain.repeat(antennas, 0) * seen
+    close(k.denoise_links(h, seen, e, gain, power, 0.8, antennas), (power - gain**2 * e / antennas).sum(1))
     close(h, expected)
 
     z, memory, y, fitted = (normal(rng, aps * antennas, users + 1) for _ in range(4))
@@ -229,20 +227,75 @@ def test_solvers(rng, batch, sides, size):
 def test_kernels_on_each_access_points_own_users(rng, aps, antennas, users, heard):
     samples, sent = normal(rng, aps * antennas, 43), normal(rng, users, 43)
     lists = np.array([rng.permutation(users)[:heard] for _ in range(aps)], np.int32)
-    matched = k.correlate_heard(samples, sent, lists, antennas)
+    matched = k.correlate_heard(samples, sent, lists).reshape(aps, antennas, heard)
     assert_allclose(matched, samples.reshape(aps, antennas, -1) @ sent[lists].conj().swapaxes(1, 2), atol=1e-4)
     gram, shift = sent @ sent.conj().T, uniform(rng, aps, heard)
     inverse = np.linalg.inv(gram[lists[:, :, None], lists[:, None]] + shift[:, :, None] * np.eye(heard))
     solution, diagonal = k.solve_shifted(gram, shift, matched, lists)
     assert_allclose(solution, matched @ inverse, atol=1e-3)
     assert_allclose(diagonal, np.einsum("bnn->bn", inverse).real, rtol=1e-3)
-    channel = normal(rng, aps, users) * (rng.random((aps, users)) < 0.4)
-    assert_allclose(k.sparse_product(channel, sent), channel @ sent, atol=1e-4)
-    for wrong in (lists + users, lists - users, lists.astype(int), lists[:, ::-1]) if heard > 1 else ():
+    for wrong in (lists + users, lists - users - 1, lists.astype(int), lists[:, ::-1]) if heard > 1 else ():
         with pytest.raises(ValueError, match="heard must"):
-            k.correlate_heard(samples, sent, wrong, antennas)
+            k.correlate_heard(samples, sent, wrong)
         with pytest.raises(ValueError, match="chosen must"):
             k.solve_shifted(gram, shift, matched, wrong)
+
+
+@pytest.mark.parametrize("length", [1, 7, 16, 43, 250])
+@pytest.mark.parametrize(("aps", "antennas", "users", "heard"), [(1, 1, 1, 1), (5, 7, 40, 19), (2, 4, 5, 0)])
+def test_products_with_lists_of_users_equal_those_with_the_whole_matrix(rng, aps, antennas, users, heard, length):
+    samples, sent, channel = (
+        normal(rng, *s) for s in ((aps * antennas, length), (users, length), (aps * antennas, heard))
+    )
+    lists = np.array([rng.permutation(users + 1)[:heard] - 1 for _ in range(aps)], np.int32)
+    whole, rows, by_row = (
+        np.zeros((aps * antennas, users + 1), complex),
+        np.arange(aps * antennas)[:, None],
+        lists.repeat(antennas, 0),
+    )
+    whole[rows, by_row] = channel
+    whole = whole[:, :users]
+    assert np.array_equal(k.spread_columns(channel, lists, users), whole)
+    k.subtract_heard(left := samples.copy(), channel, sent, lists)
+    assert_allclose(left, samples - whole @ sent, atol=1e-4)
+    assert_allclose(k.match_heard(channel, samples, lists, users), whole.conj().T @ samples, atol=1e-4)
+    expected = np.pad(samples @ sent.conj().T, ((0, 0), (0, 1)))[rows, by_row]
+    assert_allclose(k.correlate_heard(samples, sent, lists), expected, atol=2e-4)
+
+
+@pytest.mark.parametrize(("length", "count"), [(1, 1), (5, 0), (0, 0), (16, 16), (37, 9), (800, 81)])
+def test_the_largest_entries_are_those_of_a_stable_sort(rng, length, count):
+    smooth = rng.standard_normal((3, length))
+    score = np.vstack([smooth, smooth.round() + 0.0, np.where(smooth > 0, np.inf, -np.inf), np.ones((1, length))])
+    expected = np.sort(np.argsort(-score.astype(np.float32), kind="stable")[:, :count])
+    assert np.array_equal(k.largest(score, count), expected)
+    assert (k.largest(score * np.nan, count) < length).all()
+
+
+@pytest.mark.parametrize(("ramps", "each", "length"), [(1, 1, 1), (3, 4, 37), (0, 1, 5), (2, 1, 0)])
+def test_phase_ramps(rng, ramps, each, length):
+    x, e = (normal(rng, ramps * each, length + 1)[:, 1:] for _ in range(2))
+    slopes, axes = rng.normal(0, 9, (ramps, 3)), rng.standard_normal((3, length))
+    close(k.rotate(x, slopes, axes), x * np.exp(1j * slopes @ axes).repeat(each, axis=0))
+    slope, curvature = k.phase_slopes(e, x, axes[:2])
+    close(slope, (e * x.conj()).imag @ axes[:2].T)
+    close(curvature, abs(x) ** 2 @ axes[:2].T ** 2)
+    close(k.qpsk_harmonic(z := 3 * x), -(z**4) / (12 + 5 * abs(z) ** 2 + 4 * abs(z) ** 3))
+
+
+@pytest.mark.parametrize(("words", "length"), [(1, 1), (5, 21), (0, 3), (2, 0)])
+def test_crcs_and_interleavers_of_many_packets(rng, words, length):
+    data = rng.integers(0, 256, (words, length), np.uint8)
+    assert k.crc32(data).tolist() == [zlib.crc32(row.tobytes()) for row in data]
+    places, flips = rng.integers(0, 9, (words, length)), rng.integers(0, 2, (words, length))
+    layout, llr, sums = (
+        (2 * places + flips).astype(np.int32),
+        rng.normal(0, 3, places.shape).astype("f4"),
+        np.zeros((words, 9)),
+    )
+    np.add.at(sums, (np.arange(words)[:, None], places), llr.clip(-4, 4) * (1 - 2 * flips))
+    close(k.deinterleave(llr, layout, 9, 4), sums)
+    close(k.interleave(sums.astype("f4"), layout), np.take_along_axis(sums, places, 1) * (1 - 2 * flips))
 
 
 def test_singular_systems_give_finite_values(rng):
@@ -276,6 +329,9 @@ def test_wrong_arguments_are_refused(rng):
         "prior has shape": lambda: k.point_posterior(normal(rng, 4), h, uniform(rng, 4), uniform(rng, 4, 6)),
         "at most 4 users": lambda: k.detect_group(normal(rng, 5, 5), *normal(rng, 2, 5, 3)),
         "turn has shape": lambda: k.detect_group(normal(rng, 4, 4), h, g[:3]),
+        "count must lie": lambda: k.largest(uniform(rng, 2, 3), 4),
+        "for each ramp": lambda: k.rotate(h, np.zeros((3, 3)), np.zeros((3, 6))),
+        "layout must lie": lambda: k.interleave(uniform(rng, 1, 2), np.array([[4]], np.int32)),
         "not one of": lambda: k.use_instruction_set("mmx"),
     }.items():
         with pytest.raises(ValueError, match=message):
@@ -299,6 +355,7 @@ def test_bcjr_is_a_search_of_all_codewords(rng, generators, words, bits):
     def lead(ones):
         return np.where(ones.T[:, None], score, -np.inf).max(axis=2).T
 
+    assert np.array_equal(k.encode(messages[:, :bits].astype(np.uint8), generators).reshape(coded.shape), coded)
     outputs, inputs = k.bcjr(llr, generators)
     flat = coded.reshape(len(coded), -1)
     assert_allclose(inputs[:, :bits], lead(messages[:, :bits]) - lead(1 - messages[:, :bits]), atol=1e-4)

@@ -27,12 +27,7 @@ class Convolutional(NamedTuple):
 
     def encode(self, bits: np.ndarray) -> np.ndarray:
         """(words, bits) uint8 to codewords (words, outputs), before puncturing."""
-        steps, padded = bits.shape[1] + TAIL, np.pad(bits, ((0, 0), (TAIL, TAIL)))
-        outputs = np.zeros((len(bits), steps, len(self.generators)), np.uint8)
-        for output, generator in enumerate(self.generators):
-            for age in (age for age in range(TAIL + 1) if generator >> age & 1):
-                outputs[..., output] ^= padded[:, TAIL - age :][:, :steps]
-        return outputs.reshape(len(bits), steps * len(self.generators))
+        return _kernels.encode(bits, self.generators)
 
     def decode(self, llr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """From the LLRs (words, outputs) of codewords, their max-log posterior LLRs and those of the messages."""

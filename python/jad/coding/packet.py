@@ -1,25 +1,29 @@
 """A payload to the bits that a user sends, and back. docs/specification.md specifies each step."""
 
-import zlib
 from bisect import bisect_right
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from .. import _kernels
 from .convolutional import CODES
 from .interleaver import interleaver, scrambler
 
 CRC_BYTES = 4
 MAX_LLR = 1e4
 """Far beyond doubt, and small enough that single precision can add thousands of them."""
+KEPT_LAYOUT_BITS = 2**22
+"""Users' layouts are kept for later frames, up to this many bits in all."""
 RUNNERS_UP = 32
 """The error events that list decoding tries, alone and in pairs."""
 
 
-def crc(user: int, payload: bytes) -> bytes:
-    """The CRC-32 of the user's number and the payload, so that no packet passes as another user's."""
-    return zlib.crc32(user.to_bytes(4, "big") + payload).to_bytes(CRC_BYTES, "big")
+def crc(users: np.ndarray, payloads: np.ndarray) -> np.ndarray:
+    """(users, CRC_BYTES) the CRC-32 of each user's number and payload, so that no packet passes as another user's."""
+    numbers = users.astype(">u4").view(np.uint8).reshape(-1, 4)
+    return (
+        _kernels.crc32(np.concatenate([numbers, payloads], axis=1)).astype(">u4").view(np.uint8).reshape(-1, CRC_BYTES)
+    )
 
 
 def bits_needed(name: str, payload_len: int) -> int:
@@ -50,19 +54,20 @@ class PacketCode:
         self.payload_len = bisect_right(range(1, length // 8), length, key=lambda size: bits_needed(name, size))
         bits = 8 * (self.payload_len + CRC_BYTES)
         self._kept, self._outputs = self._code.kept(bits), self._code.encode(np.zeros((0, bits), np.uint8)).shape[1]
+        self._layouts: dict[int, np.ndarray] = {}
 
     def encode(self, payloads: dict[int, bytes]) -> np.ndarray:
         """(users, length) uint8 bits, in the dictionary's order."""
-        messages = b"".join(payload + crc(user, payload) for user, payload in payloads.items())
-        bits = np.unpackbits(np.frombuffer(messages, np.uint8).reshape(-1, self.payload_len + CRC_BYTES), axis=1)
-        source, sign = self._layout(list(payloads))
-        return self._code.encode(bits).take(source) ^ (sign < 0)
+        users = np.array(list(payloads), int)
+        data = np.frombuffer(b"".join(payloads.values()), np.uint8).reshape(len(users), self.payload_len)
+        coded = self._code.encode(np.unpackbits(np.concatenate([data, crc(users, data)], axis=1), axis=1))
+        return (_kernels.interleave(coded - np.float32(0.5), self._layout(users.tolist())) > 0).view(np.uint8)
 
     def decode(self, users: np.ndarray, llr: np.ndarray) -> Decoded:
         """From the LLRs (users, length) of the bits as they were sent."""
-        source, sign = self._layout(users.tolist())
-        posterior, message = self._code.decode(self._gathered(llr, source, sign))
-        return Decoded(posterior.take(source) * sign, message)
+        layout = self._layout(users.tolist())
+        posterior, message = self._code.decode(_kernels.deinterleave(llr, layout, self._outputs, MAX_LLR))
+        return Decoded(_kernels.interleave(posterior, layout), message)
 
     def list_decode(self, user: int, llr: np.ndarray) -> dict[int, bytes]:
         """Try the CRC on the likeliest message with one or two of its likeliest error events undone.
@@ -70,7 +75,7 @@ class PacketCode:
         The max-log posterior of a bit is the lead of the best codeword over the best one with that bit flipped. So
         forcing a doubtful bit the other way gives a runner-up, and bits with the same posterior give the same one.
         """
-        word = self._gathered(llr[None], *self._layout([user]))
+        word = _kernels.deinterleave(llr[None], self._layout([user]), self._outputs, MAX_LLR)
         (posterior,), (best,) = self._code.decode(word)
         doubtful = np.unique(abs(posterior).round(3), return_index=True)[1][:RUNNERS_UP]
         forced = word.repeat(len(doubtful), axis=0)
@@ -81,23 +86,18 @@ class PacketCode:
 
     def check(self, users: np.ndarray, message: np.ndarray) -> dict[int, bytes]:
         """The payloads whose CRC holds, from the LLRs of `Decoded.message`."""
-        packets = zip(users.tolist(), map(bytes, np.packbits(message > 0, axis=1)), strict=True)
-        return {user: each[:-CRC_BYTES] for user, each in packets if crc(user, each[:-CRC_BYTES]) == each[-CRC_BYTES:]}
+        packets = np.packbits(message > 0, axis=1)
+        passed = (crc(users, packets[:, :-CRC_BYTES]) == packets[:, -CRC_BYTES:]).all(axis=1)
+        return dict(zip(users[passed].tolist(), map(bytes, packets[passed, :-CRC_BYTES]), strict=True))
 
-    def _gathered(self, llr: np.ndarray, source: np.ndarray, sign: np.ndarray) -> np.ndarray:
-        """(users, outputs) LLRs of the codewords: repeated bits add up, and punctured ones are zero."""
-        sums = np.bincount(source.ravel(), (llr.clip(-MAX_LLR, MAX_LLR) * sign).ravel(), len(llr) * self._outputs)
-        return sums.astype(np.float32).reshape(len(llr), self._outputs)
+    def _layout(self, users: list[int]) -> np.ndarray:
+        """(users, length) int32: twice each sent bit's place in the codeword, plus 1 if the scrambler flips it.
 
-    def _layout(self, users: list[int]) -> tuple[np.ndarray, np.ndarray]:
-        """Each sent bit's place in the users' codewords laid end to end, and −1 where it is flipped, else 1."""
-        tables, shape = [_tables(self, user) for user in users], (len(users), self._length)
-        source = np.array([each[0] for each in tables], np.intp).reshape(shape)
-        sign = np.array([each[1] for each in tables], np.float32).reshape(shape)
-        return source + self._outputs * np.arange(len(users))[:, None], sign
-
-
-@lru_cache(maxsize=8192)
-def _tables(code: PacketCode, user: int) -> tuple[np.ndarray, np.ndarray]:
-    length = code._length
-    return np.resize(code._kept, length)[interleaver(user, length)], 1 - 2 * scrambler(user, length).astype(np.float32)
+        Threads share the kept layouts, so none is ever removed. When there are too many, a new dictionary is begun.
+        """
+        if len(kept := self._layouts) * self._length > KEPT_LAYOUT_BITS:
+            kept = self._layouts = {}
+        if len(new := np.array([user for user in users if user not in kept])):
+            places = np.resize(self._kept, self._length).astype(np.int32)[interleaver(new, self._length)]
+            kept.update(zip(new.tolist(), 2 * places + scrambler(new, self._length), strict=True))
+        return np.array([kept[user] for user in users], np.int32).reshape(len(users), self._length)

@@ -1,15 +1,15 @@
 """The interface between the shared pipeline and a detection algorithm."""
 
 from abc import ABC, abstractmethod
-from dataclasses import replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from .._kernels import less_product, phasors, product, scale_rows, take_columns
+from .._kernels import less_product, product, rotate, scale_rows
 from .._support.checks import instance, real
+from ..frames.compact_channel import CompactChannel
 from ..frames.format import FrameFormat
-from ..frames.frame import Detection
+from ..frames.frame import Detection, changed, compact_channel
 from ..frames.modulations import MODULATIONS
 from ..frames.payloads import to_payloads
 from .budget import Budget
@@ -17,7 +17,7 @@ from .stages.blind_noise import noise_in_pilots, with_noise
 from .stages.explanation import Explanation
 from .stages.interference.courses import Courses
 from .stages.interference.trace import Trace
-from .stages.ramps import Ramps, rotated
+from .stages.ramps import Ramps
 
 MAX_HISTORY_BYTES = 8 * 2**30
 
@@ -27,12 +27,13 @@ class Algorithm(ABC):
 
     It keeps nothing from frame to frame, so threads may share it. Its constructor's keyword-only arguments are the
     detector's own keywords. `time_limit_s` covers all that `Detector` does with a frame. An algorithm that tracks
-    the radios has `ramps`, which hold the bounds of the offsets.
+    the radios has `ramps`, which hold the bounds of the offsets. One that `skips_empty` frames needs more evidence
+    of a pilot than the quick test in `stages/empty_frame.py` does, so the pipeline need not run it on such frames.
     """
 
     time_limit_s: float | None = None
     ramps: Ramps | None = None
-    history = False
+    history = skips_empty = False
 
     def __init__(self, fmt: FrameFormat, threshold: float | None) -> None:
         self.format, self.constellation = fmt, MODULATIONS[fmt.modulation]
@@ -74,11 +75,11 @@ class Algorithm(ABC):
     ) -> Explanation:
         """The model of `samples` that the decisions of `found` give. `payloads` are decoded if they are not given."""
         fmt, constellation, users = self.format, self.constellation, np.flatnonzero(found.active)
-        channel, soft, active = take_columns(found.channel, users), found.soft[users], found.active[users]
+        channel, soft, active = compact_channel(found).columns(users), found.soft[users], found.active[users]
         sent = np.hstack([fmt.pilots[users], constellation.points[constellation.values(soft)] * (soft != 0)])
         if ramps:  # The channel already holds the phases at the centre of the pilots.
-            sent *= phasors(ramps.users[users, :2] @ ramps.model.axes[:2])
-            residual = samples - rotated(product(channel, sent), ramps.aps[:, :2] @ ramps.model.axes[:2])
+            sent = rotate(sent, ramps.users[users] * [1, 1, 0], ramps.model.axes)
+            residual = samples - rotate(product(channel, sent), ramps.aps * [1, 1, 0], ramps.model.axes)
         else:
             residual = less_product(samples, channel, sent)
         if payloads is None:
@@ -89,9 +90,10 @@ class Algorithm(ABC):
     def nobody(self) -> Detection:
         """The detection of a frame without any signal, with every field that this algorithm fills."""
         fmt = self.format
-        soft, channel = np.zeros((fmt.users, fmt.data_len), np.complex64), np.zeros((fmt.antennas, fmt.users), "c8")
+        soft = np.zeros((fmt.users, fmt.data_len), np.complex64)
+        channel: Any = CompactChannel(np.zeros((fmt.antennas, 0), np.complex64), np.zeros((1, 0), int), fmt.users)
         found = Detection(np.zeros(fmt.users, "f4"), np.zeros(fmt.users, bool), soft, channel, stop_reason="no_signal")
-        return replace(found, offset_hz=np.zeros(fmt.users), delay_s=np.zeros(fmt.users)) if self.ramps else found
+        return changed(found, offset_hz=np.zeros(fmt.users), delay_s=np.zeros(fmt.users)) if self.ramps else found
 
 
 class Assistant(Protocol):

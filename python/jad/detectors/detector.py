@@ -1,20 +1,22 @@
 """The pipeline around every algorithm: check the samples, suppress interference, whiten, detect, and test the fit."""
 
+import inspect
 import warnings
-from dataclasses import replace
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._kernels import row_energy
-from ..frames.frame import Detection, throughout, with_payloads
+from ..frames.frame import Detection, changed, throughout
 from ..runtime.blas import one_blas_thread
 from ..runtime.heap import keep_heap
 from .algorithm import Algorithm, Assistant
 from .budget import Budget
 from .stages.amp import AmpConfig, amp_estimate
 from .stages.capacity import max_users
+from .stages.empty_frame import is_empty
 from .stages.explanation import Explanation
 from .stages.goodness_of_fit import fits
 from .stages.interference.courses import Courses, bursts
@@ -45,6 +47,7 @@ class Detector:
         self._noise_power = None if noise_power is None else _checked_noise(noise_power, self.format.antennas)
         self._mapping: dict[str, Any] = {"code": self.format.code, "modulation": self.format.modulation}
         self._noise_checked = self._overload_told = self._timed = False
+        self._warn: Callable[[Warning], None] = _warn_caller
 
     def set_threshold(self, threshold: float | None) -> None:
         """Use another threshold from the next frame on."""
@@ -55,22 +58,25 @@ class Detector:
         keep_heap()
         budget, frame = Budget.of(self._algorithm.time_limit_s), Received.of(self._checked(received))
         if not np.isfinite(frame.power).all():
-            message = "a frame holds NaN or infinity, and comes out with no users"
-            warnings.warn(message, DamagedFrameWarning, stacklevel=2)
-            return replace(self._nobody(), damaged=True, verdict=False)
+            self._warn(DamagedFrameWarning("a frame holds NaN or infinity, and comes out with no users"))
+            return changed(self._nobody(), damaged=True, verdict=False)
         if not frame.power.any():
             return self._nobody()
         with one_blas_thread():
+            if self._algorithm.skips_empty and is_empty(self.format, frame, self._noise_power, self._algorithm.ramps):
+                if self._noise_power is not None and not self._noise_checked and budget.allows_repeat():
+                    self._check_noise(frame, budget, self._noise_power)
+                return self._nobody(frame)
             (suppressed, explained), verdict = self._explain(frame, budget)
             if self._noise_power is not None and not self._noise_checked and budget.allows_repeat():
                 self._check_noise(suppressed.beside(explained), budget, self._noise_power)
         # Behind a null, failed CRCs are the fault of the interference. One that holds vouches for the format.
         verdict = verdict or bool(suppressed.nulls and explained.payloads)
         shared = {"noise_power": explained.found.noise_power, **self._mapping}
-        found = throughout(explained.found, lambda each: suppressed.restored(replace(each, **shared)))
-        found = replace(found, verdict=verdict, timed_out=found.stop_reason == "time_limit")
+        found = throughout(explained.found, lambda each: suppressed.restored(changed(each, **shared)))
+        found = changed(found, verdict=verdict, timed_out=found.stop_reason == "time_limit")
         found = self._check_load(found, explained)
-        return with_payloads(found, explained.payloads) if found.code else found
+        return changed(found, payloads=explained.payloads) if found.code else found
 
     def _checked(self, received: ArrayLike) -> np.ndarray:
         samples, shape = np.asarray(received), (self.format.antennas, self.format.frame_len)
@@ -156,15 +162,15 @@ class Detector:
         left = row_energy(explained.residual) * explained.scale**2 / self.format.frame_len
         unexplained = noise is not None and (found.overloaded or not count) and np.median(left / noise) > WRONG_NOISE
         if found.overloaded and (count >= room or unexplained or not found.verdict):
-            found, cause = replace(found, verdict=False), "it is no frame of this format"
+            found, cause = changed(found, verdict=False), "it is no frame of this format"
         elif unexplained:
-            found, cause = replace(found, overloaded=True), "noise_power is too low"
+            found, cause = changed(found, overloaded=True), "noise_power is too low"
         else:
-            return replace(found, overloaded=False) if found.overloaded else found
+            return changed(found, overloaded=False) if found.overloaded else found
         if not self._overload_told:
             self._overload_told = True
             message = f"a frame seems to hold more users than the {room} that the detector can work on, or {cause}"
-            warnings.warn(f"{message}; `overloaded` marks such frames", OverloadWarning, stacklevel=3)
+            self._warn(OverloadWarning(f"{message}; `overloaded` marks such frames"))
         return found
 
     def _check_noise(self, frame: Received, budget: Budget, given: np.ndarray) -> None:
@@ -181,11 +187,22 @@ class Detector:
         if self._noise_checked and (ratio > WRONG_NOISE or (ratio < 1 / WRONG_NOISE and good)):
             message = f"noise_power is {np.median(given):.3g}, but the first frame's noise is about"
             message += f" {np.median(estimate):.3g}; correct it, or give None to have it estimated"
-            warnings.warn(message, RuntimeWarning, stacklevel=3)
+            self._warn(RuntimeWarning(message))
 
-    def _nobody(self) -> Detection:
+    def _nobody(self, frame: Received | None = None) -> Detection:
+        """The detection of a `frame` of noise alone, or of one without usable samples."""
         noise = np.zeros(self.format.antennas) if self._noise_power is None else self._noise_power.copy()
-        return replace(self._algorithm.nobody(), noise_power=noise, **self._mapping)
+        if frame:
+            noise = np.where(frame.live(), frame.power if self._noise_power is None else noise, 0)
+        return changed(self._algorithm.nobody(), noise_power=noise, payloads={}, **self._mapping)
+
+
+def _warn_caller(warning: Warning) -> None:
+    """Give the warning at the line that called the detector."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals is globals():
+        frame, level = frame.f_back, level + 1
+    warnings.warn(warning, stacklevel=level)
 
 
 def _checked_noise(noise_power: ArrayLike, antennas: int) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ..frames.format import FrameFormat
 from ..frames.frame import Detection
 from .algorithm import Algorithm
-from .own_loading import with_traceback
+from .own_loading import OwnDetector, with_traceback
 from .stages.lmmse import fit_channel
 
 Factory = Callable[..., Callable[[np.ndarray], Any]]
@@ -19,9 +20,14 @@ Factory = Callable[..., Callable[[np.ndarray], Any]]
 class OwnAlgorithm(Algorithm):
     """The result needs `active` and `soft`. The user's function runs on one thread at a time."""
 
-    def __init__(self, fmt: FrameFormat, detect: Callable[[np.ndarray], Any]) -> None:
-        self._detect, self._lock = detect, threading.Lock()
+    def __init__(self, fmt: FrameFormat, factory: str | Factory, options: dict[str, Any]) -> None:
+        self._own, self._options, self._lock = OwnDetector(factory), options, threading.Lock()
+        self._detect = self._own.make(fmt, options)
         super().__init__(fmt, None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy calls the user's factory again, so the detector that it makes need not be one that can be pickled."""
+        return OwnAlgorithm, (self.format, partial(_called, self._own.factory(self.format, self._options)), {})
 
     def set_threshold(self, threshold: float | None) -> None:
         if threshold is not None:
@@ -58,6 +64,10 @@ class OwnAlgorithm(Algorithm):
         channel = np.zeros((fmt.antennas, fmt.users), np.complex64)
         channel[:, active] = fit_channel(samples, sent, None, power).channel
         return channel
+
+
+def _called(make: Callable[[], Any], _: FrameFormat) -> Any:
+    return make()
 
 
 def _part(result: Any, name: str, kind: Any, *shape: int) -> np.ndarray | None:

@@ -17,7 +17,6 @@ from .baselines.joint_fbs import JointFbs
 from .detector import Detector
 from .du_jad.network import DuJad
 from .own_algorithm import Factory, OwnAlgorithm
-from .own_loading import OwnDetector
 from .turbo.algorithm import Turbo
 
 BASELINES: dict[str, type[Algorithm]] = {
@@ -60,8 +59,7 @@ def build_detector(
     """`make_detector`, for `options` of any names."""
     instance("fmt", fmt, FrameFormat)
     if (not isinstance(name, str) and callable(name)) or is_own(name):
-        own = OwnAlgorithm(fmt, OwnDetector(name).make(fmt, options))
-        return Detector(own, noise_power, Turbo(fmt))
+        return Detector(OwnAlgorithm(fmt, name, options), noise_power, Turbo(fmt))
     known = keywords_of(one_of("name", name, ALGORITHMS))
     for key, value in options.items():
         if key not in known:

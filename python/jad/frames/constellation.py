@@ -58,7 +58,7 @@ class Constellation:
         values = bits[:, :: self.bits]
         for place in range(1, self.bits):
             values = 2 * values + bits[:, place :: self.bits]
-        return self.points[values]
+        return self.points.take(values)
 
     def to_bits(self, soft: np.ndarray) -> np.ndarray:
         """(K, `bits` R_D) the bits of the point nearest to each soft symbol."""
@@ -80,7 +80,7 @@ class Constellation:
     def clip(self, symbols: np.ndarray) -> np.ndarray:
         """The nearest values within the `box`."""
         limit = np.tile(np.array([self.box.real, self.box.imag], np.float32), symbols.shape[1])
-        return np.clip(symbols.view(np.float32), -limit, limit).view(np.complex64)
+        return np.minimum(np.maximum(symbols.view(np.float32), -limit), limit).view(np.complex64)
 
     def variance(self, soft: np.ndarray) -> np.ndarray:
         """(K,) the mean variance of each user's symbols, as far as their posterior means `soft` show it.

@@ -1,12 +1,13 @@
 """What was sent in one frame, and what a detector found."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
+from .compact_channel import CompactChannel
 from .modulations import DEFAULT_MODULATION, MODULATIONS
 from .payloads import to_payloads
 
@@ -58,7 +59,8 @@ class Detection:
         active: (users,) bool, which users were detected.
         soft: (users, data_len) complex64, the estimated data symbols before any decision. The rows of users whom the
             detector ruled out are zero.
-        channel: (antennas, users) complex64, the estimated channel in the units of the received samples.
+        channel: (antennas, users) complex64, the estimated channel in the units of the received samples. It is
+            built when it is first read.
         noise_power: (antennas,) the noise power, as given or as estimated. It is 0 for a dead antenna.
         llr: (users, bits) float32, the log-likelihood ratios of the symbols' bits, positive for a 1. Only turbo gives
             them.
@@ -109,7 +111,9 @@ class Detection:
     @property
     def failed(self) -> np.ndarray:
         """(users,) bool, which users were detected but failed their CRC."""
-        return self.active & bool(self.code) & ~np.isin(np.arange(len(self.active)), list(self.payloads))
+        failed = self.active & bool(self.code)
+        failed[list(self.payloads) if self.code else []] = False
+        return failed
 
     @property
     def symbols(self) -> np.ndarray:
@@ -120,13 +124,28 @@ class Detection:
         return symbols
 
 
+def _whole_channel(found: Detection) -> np.ndarray:
+    if isinstance(channel := vars(found)["channel"], CompactChannel):
+        channel = vars(found)["channel"] = channel.columns(np.arange(channel.width))
+    return channel
+
+
+# Our detectors store a `CompactChannel` in this field.
+Detection.channel = property(_whole_channel, lambda found, value: vars(found).update(channel=value))  # type: ignore[assignment,misc]
+
+
+def compact_channel(found: Detection) -> CompactChannel:
+    """The channel of `found`, without building the whole matrix."""
+    return CompactChannel.of(vars(found)["channel"])
+
+
+def changed(found: Detection, **changes: Any) -> Detection:
+    """`dataclasses.replace`, without reading the channel. It can also set the `payloads`."""
+    copy = object.__new__(Detection)
+    vars(copy).update({name: value for name, value in vars(found).items() if name != "payloads"}, **changes)
+    return copy
+
+
 def throughout(found: Detection, change: Callable[[Detection], Detection]) -> Detection:
     """`found` with a `change` applied to it and to each detection of its history."""
-    return replace(change(found), history=tuple(map(change, found.history))) if found.history else change(found)
-
-
-def with_payloads(found: Detection, payloads: dict[int, bytes]) -> Detection:
-    """A copy of `found` that already holds these `payloads`, so that reading them does not decode a second time."""
-    found = replace(found)
-    vars(found)["payloads"] = payloads
-    return found
+    return changed(change(found), history=tuple(map(change, found.history))) if found.history else change(found)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .frame import Detection
+from .frame import Detection, compact_channel
 
 
 class Packet(NamedTuple):
@@ -39,21 +39,17 @@ def packets(found: Detection, frame: int, keep_misfits: bool = False, with_chann
     """A CRC speaks for its packet. Without one, a frame that does not fit has none, unless they are asked for."""
     trusted = bool(found.code) or found.fits
     payloads = found.payloads if trusted or keep_misfits else {}
-    noise = np.ones(len(found.channel)) if found.noise_power is None else found.noise_power
-    live = noise > 0
-    snr = (abs(found.channel[:, list(payloads)][live]).astype(float) ** 2 / noise[live, None]).sum(axis=0)
-    return [
-        Packet(
-            frame,
-            user,
-            float(found.probability[user]),
-            float(snr_db),
-            None if found.offset_hz is None else float(found.offset_hz[user]),
-            None if found.delay_s is None else float(found.delay_s[user]),
-            trusted,
-            found.timed_out and not found.code,
-            payload,
-            found.channel[:, user].copy() if with_channel else None,
-        )
-        for (user, payload), snr_db in zip(payloads.items(), 10 * np.log10(np.maximum(snr, 1e-10)), strict=True)
-    ]
+    channel, users = compact_channel(found), np.array(list(payloads), int)
+    noise = np.ones(len(channel.values)) if found.noise_power is None else found.noise_power
+    snr = channel.scaled(np.where(noise > 0, noise, np.inf) ** -0.5).energy()[users]
+    nothing = [None] * len(users)
+    columns = (
+        payloads,
+        found.probability[users].tolist(),
+        (10 * np.log10(np.maximum(snr, 1e-10))).tolist(),
+        *(nothing if each is None else each[users].tolist() for each in (found.offset_hz, found.delay_s)),
+        payloads.values(),
+        channel.columns(users).T.copy() if with_channel else nothing,
+    )
+    cut = found.timed_out and not found.code
+    return [Packet(frame, *row[:5], trusted, cut, *row[5:]) for row in zip(*columns, strict=True)]  # type: ignore[call-arg]

@@ -45,8 +45,7 @@ class Qpsk(Constellation):
 
     def phase_harmonic(self, extrinsic: np.ndarray, precision: np.ndarray) -> np.ndarray:
         """With a = |extrinsic|, |q| tends to a⁴/12 for a small a and to about a/4 for a large one."""
-        size, square = abs(extrinsic), extrinsic * extrinsic
-        return square * (square * (-1 / (12 + size * size * (5 + 4 * size))))
+        return _kernels.qpsk_harmonic(extrinsic)
 
 
 def _swapped(values: np.ndarray, scale: float) -> np.ndarray:

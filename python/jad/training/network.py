@@ -125,7 +125,9 @@ class Network(torch.nn.Module):
             channel = _shrink(channel + move_h, step_h * penalty * torch.tensor(unit.penalty))
             equalised = symbols + move_x
             if radios and self.tracking is not None:
-                target = full_step(radios.ramps(), kept, h, x, _plain(samples), e, unit.precision)
+                target = full_step(
+                    radios.ramps(), kept, h.conj().T * unit.precision @ e, unit.energy, x, _plain(samples), e
+                )
                 radios.step(target, *_positive(self.tracking[index]))
                 seen = _plain(equalised), error.item() * constellation.spacing
                 radios.jump(acquired(radios.ramps(), kept, *seen, decoder, constellation))

@@ -4,13 +4,16 @@ import itertools
 
 import numpy as np
 import pytest
+from gnuradio import jad
 from gnuradio.jad.coding.packet import PacketCode
 from gnuradio.jad.detectors.budget import UNLIMITED, Budget
+from gnuradio.jad.detectors.stages import clusters
 from gnuradio.jad.detectors.stages.decoding import BitPrior, Decoder, DecoderConfig
 from gnuradio.jad.detectors.stages.ep import EpConfig, lmmse_equalise, propagate
 from gnuradio.jad.detectors.stages.group_search import GroupConfig, coupled_groups, search_group
-from gnuradio.jad.detectors.stages.links import DenseLinks, SparseLinks
+from gnuradio.jad.detectors.stages.links import DENSE
 from gnuradio.jad.detectors.stages.signals import Signals, Symbols
+from gnuradio.jad.detectors.stages.sparse_links import SparseLinks
 from gnuradio.jad.detectors.stages.symbols import SymbolConfig, detect_symbols
 from gnuradio.jad.frames.qpsk import QPSK
 from scipy.special import logsumexp, softmax
@@ -107,16 +110,25 @@ def test_the_decoder_accepts_a_packet_only_once_its_crc_holds_and_then_keeps_it(
     assert np.array_equal(np.sign(posterior[0]), signs[0])
 
 
-def test_sparse_and_dense_links_detect_the_same_symbols_in_separate_cells(rng):
+def test_sparse_and_dense_links_detect_the_same_symbols_in_separate_cells(rng, monkeypatch):
+    monkeypatch.setattr(clusters, "CLUSTER", 4)
     data, channel, sent = system(rng, 24, 12, 40, 1)
     cells = np.kron(np.eye(3, dtype=np.float32), np.ones((8, 4), np.float32))
     data, channel = data - channel @ sent + (3 * cells * channel) @ sent, 3 * cells * channel
-    signals = Signals(np.arange(12), Symbols.unknown(12, 40, QPSK), None, BitPrior())
+    sparse = SparseLinks(
+        jad.FrameFormat(12, 12, 2, 4, 40), np.arange(12, dtype=np.int32).reshape(3, 4).repeat(4, 0), 12
+    )
+    listed = np.take_along_axis(channel, sparse.heard.repeat(2, axis=0), 1)
 
     def detect(*given):
         return detect_symbols(*given, QPSK, SymbolConfig(), UNLIMITED)
 
-    for links in (DenseLinks(), SparseLinks(2, 1e-3, cluster=4)):
-        found = links.detect(detect, data, channel, np.ones(24, np.float32), signals)
+    for links, stored in ((DENSE, channel), (sparse, listed)):
+        signals = Signals(np.arange(12), Symbols.unknown(12, 40, QPSK, links.joint), None, BitPrior())
+        found = links.detect(detect, data, stored, np.ones(24, np.float32), signals)
         np.testing.assert_allclose(found.symbols.mean, sent, atol=0.05)
-    assert not signals.symbols.mean.any()
+        assert not signals.symbols.mean.any()
+
+    found.symbols.mean[5, 7] *= -1  # The user is certain of a wrong symbol.
+    mended = sparse.detect(detect, data, listed, np.ones(24, np.float32), found)
+    np.testing.assert_allclose(mended.symbols.mean, sent, atol=0.05)

@@ -9,10 +9,11 @@ from gnuradio.jad.detectors.stages.covariance import covariance_estimate, user_p
 from gnuradio.jad.detectors.stages.explanation import Explanation, description_length
 from gnuradio.jad.detectors.stages.goodness_of_fit import fits
 from gnuradio.jad.detectors.stages.linear import correlator, noise_edge
-from gnuradio.jad.detectors.stages.links import DenseLinks, SparseLinks
+from gnuradio.jad.detectors.stages.links import DENSE
 from gnuradio.jad.detectors.stages.lmmse import fit_channel
 from gnuradio.jad.detectors.stages.noise import Noise, estimate_noise
 from gnuradio.jad.detectors.stages.prior import Prior
+from gnuradio.jad.detectors.stages.sparse_links import SparseLinks
 from gnuradio.jad.detectors.stages.whitening import Received, whiten
 from gnuradio.jad.frames.qpsk import QPSK
 from scipy.optimize import minimize
@@ -97,12 +98,23 @@ def test_the_lmmse_fit_is_the_conditional_mean_of_jointly_gaussian_vectors(rng):
 
 def test_sparse_links_agree_with_dense_ones_where_the_other_links_are_silent(rng):
     power = np.array([rng.permutation(np.arange(30) < 10) for _ in range(3)], np.float32)
-    samples, sent, errors = normal(rng, 6, 20), normal(rng, 30, 20), np.zeros((30, 30), np.complex64)
-    sparse, dense = (links.fit(samples, sent, errors, power) for links in (SparseLinks(2, 0), DenseLinks()))
-    np.testing.assert_allclose(sparse.channel, dense.channel, atol=0.03)
-    assert np.array_equal(sparse.channel != 0, power.repeat(2, axis=0) > 0)
-    residual = SparseLinks(2, 0).residual(samples, sparse.channel, sent)
-    np.testing.assert_allclose(residual, samples - sparse.channel @ sent, atol=1e-5)
+    samples, sent, fmt = normal(rng, 6, 20), normal(rng, 30, 20), jad.FrameFormat(30, 3, 2, 4, 16, code=None)
+    links, listed = SparseLinks.of_all(fmt, 30).chosen(power)
+    channel = links.fit(samples, sent, np.zeros(30, np.float32), listed).channel
+    whole = links.whole(channel)
+    np.testing.assert_allclose(whole, DENSE.fit(samples, sent, None, power).channel, atol=0.03)
+    assert np.array_equal(whole != 0, power.repeat(2, axis=0) > 0)
+    np.testing.assert_allclose(links.residual(samples, channel, sent), samples - whole @ sent, atol=1e-5)
+    np.testing.assert_allclose(links.energy(channel), DENSE.energy(whole), rtol=1e-5)
+
+
+def test_a_strong_link_that_is_not_listed_is_found_in_the_residual(rng):
+    fmt, sent = jad.FrameFormat(300, 2, 4, 20, 80), normal(rng, 300, 100)
+    links = SparseLinks(fmt, np.tile(np.arange(50, dtype=np.int32), (2, 1)), 300)
+    residual = normal(rng, 8, 100) + np.repeat(2 * sent[[77, 123]], 4, axis=0)
+    links, power = links.with_missed(np.full((2, 50), 9, np.float32), residual, np.zeros(2, np.float32), sent)
+    assert links.whole(power)[:, 50:].argmax(axis=1).tolist() == [77 - 50, 123 - 50]
+    assert links.whole(power)[[0, 1], [77, 123]] == pytest.approx([4, 4], rel=0.2)
 
 
 def test_the_noise_estimate_is_unbiased_although_the_fit_absorbs_half_of_the_noise(rng):
@@ -127,7 +139,9 @@ def test_activity_keeps_the_true_users_drops_a_silent_one_and_wants_a_missed_one
     fit = fit_channel(samples, assumed, np.diag([0, 0, 48, 0]).astype(np.complex64), np.full((4, 4), 9, np.float32))
     pilots = pilot_residual(samples - fit.channel @ assumed, fit.leverage, 16)
     information = np.float32([1, 1, 0, 1]) * 48 * QPSK.nats
-    found = weigh_users(SMALL, users, fit, information, pilots, correlator(SMALL.pilots), ActivityConfig())
+    found = weigh_users(
+        SMALL, users, fit, information, pilots, correlator(SMALL.pilots), np.arange(32), ActivityConfig()
+    )
     assert (found.odds[[0, 1, 3]] > 100).all()
     assert found.odds[2] < found.residual_odds[25] / 5
     assert found.residual_odds.argmax() == 25

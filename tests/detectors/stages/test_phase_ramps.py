@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 from gnuradio import jad
+from gnuradio.jad._kernels import rotate
 from gnuradio.jad.detectors.stages import phase_tracking as tracking
 from gnuradio.jad.detectors.stages.phase_acquisition import acquire_ramps
 from gnuradio.jad.detectors.stages.prior import Prior
-from gnuradio.jad.detectors.stages.ramps import RampModel, TrackingConfig, rotated
+from gnuradio.jad.detectors.stages.ramps import RampModel, TrackingConfig
 from gnuradio.jad.detectors.stages.variation import VariationConfig, remove_variation
 from gnuradio.jad.frames.qpsk import QPSK
 from support import normal
@@ -40,8 +41,11 @@ def test_steps_on_the_whole_frame_converge_to_the_users_offsets(rng):
     truth, sent, ramps = rng.uniform(-1, 1, (2, 2)) * [100, 2e-6], symbols(rng), no_ramps()
     samples = 10 * normal(rng, 6, 2) @ (sent * rotation(truth))
     for _ in range(12):
-        channel = np.ascontiguousarray(samples @ np.linalg.pinv(rotated := sent * ramps.on_frame(USERS)))
-        ramps = tracking.track_users(ramps, USERS, channel, rotated, samples - channel @ rotated, NO_LEVERAGE)
+        channel = np.ascontiguousarray(
+            samples @ np.linalg.pinv(rotated := rotate(sent, ramps.users[USERS], ramps.model.axes))
+        )
+        matched, strength = channel.conj().T @ (samples - channel @ rotated), (abs(channel) ** 2).sum(axis=0)
+        ramps = tracking.track_users(ramps, USERS, matched, rotated, strength)
     np.testing.assert_allclose(ramps.users[USERS, :2] / [1, 1e-8], truth / [1, 1e-8], atol=0.5)
 
 
@@ -71,7 +75,7 @@ def test_access_points_that_are_off_are_tracked_and_derotated(rng):
     for _ in range(6):
         fitted = samples @ np.linalg.pinv(sent) @ sent
         ramps = tracking.track_aps(ramps, fitted, samples - fitted, NO_LEVERAGE)
-        samples = rotated(received, -ramps.aps @ ramps.model.axes)
+        samples = rotate(received, -ramps.aps, ramps.model.axes)
     np.testing.assert_allclose(ramps.aps[:, :2] / [1, 2e-8], truth / [1, 2e-8], atol=1)
     assert np.mean(abs(samples - samples @ np.linalg.pinv(sent) @ sent) ** 2) < 0.012
 

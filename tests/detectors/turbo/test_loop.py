@@ -95,10 +95,10 @@ def test_a_weak_and_crowded_coded_frame_does_not_collapse():
 def test_the_residual_updated_from_the_last_fit_is_off_by_less_than_one_samples_noise_for_each_user(monkeypatch):
     errors, shortcut = [], report.final_residual
 
-    def compared(setup, estimate, sent):
+    def compared(estimate, sent):
         whole = estimate.constant_part() - estimate.channel @ sent
         if not estimate.users_changed:
-            errors.append(np.linalg.norm(shortcut(setup, estimate, sent) - whole) ** 2 / len(sent))
+            errors.append(np.linalg.norm(shortcut(estimate, sent) - whole) ** 2 / len(sent))
         return whole
 
     monkeypatch.setattr(report, "final_residual", compared)

@@ -109,7 +109,7 @@ def test_any_tile_and_load_gives_finite_values(sizes, tile, activity, power, noi
 def test_fourth_powers_give_the_likelihoods_first_harmonic(size):
     turn = np.exp(2j * np.pi * np.arange(400) / 400)
     likelihood = logsumexp(2 * (size * np.exp(0.3j) * np.outer(turn, QPSK).conj()).real, axis=1)
-    assert qpsk.QPSK.phase_harmonic(size * np.exp(0.3j), None) == pytest.approx(
+    assert qpsk.QPSK.phase_harmonic(np.full((1, 1), size * np.exp(0.3j), "c8"), None).item() == pytest.approx(
         2 * np.mean(likelihood * turn**4), rel=0.2
     )
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..._kernels import scale_rows
 from ...frames.constellation import Constellation
 from ...frames.format import FrameFormat
 from ...frames.payloads import packet_code
@@ -36,19 +35,18 @@ def decoder_for(fmt: FrameFormat, model: Model) -> Decoder | None:
 def full_step(
     ramps: Ramps,
     users: np.ndarray,
-    channel: np.ndarray,
+    matched: np.ndarray,
+    strength: np.ndarray,
     sent: np.ndarray,
     samples: np.ndarray,
     residual: np.ndarray,
-    precision: np.ndarray,
 ) -> Ramps:
-    """All ramps after one whole Gauss-Newton step on `residual` = `samples` − `channel` `sent`.
+    """All ramps after one whole Gauss-Newton step on `residual` E = `samples` − H `sent`.
 
-    `precision` (MP,) is each antenna's weight in the users' step.
+    With the antennas' weights W, `matched` is Hᴴ W E (users, R), and `strength` is the diagonal of Hᴴ W H.
     """
-    weight, leverage = precision**0.5, np.zeros(len(ramps.aps), np.float32)
-    ramps = track_users(ramps, users, scale_rows(channel, weight), sent, scale_rows(residual, weight), leverage)
-    return track_aps(ramps, samples - residual, residual, leverage)
+    ramps = track_users(ramps, users, matched, sent, strength)
+    return track_aps(ramps, samples - residual, residual, np.zeros(len(ramps.aps), np.float32))
 
 
 def acquired(

@@ -16,10 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels import descend_links, less_product, link_energy, product, scale_rows
+from ..._kernels import descend_links, less_product, link_energy, product, rotate, scale_rows
 from ...frames.constellation import Constellation
 from ..stages.decoding import Decoder
-from ..stages.ramps import Ramps, rotated
+from ..stages.ramps import Ramps
 from .aids import acquired, full_step
 from .model import Decoding, Layer, Model, Tracking
 from .scaling import Units, units
@@ -47,26 +47,29 @@ def run_layers(model: Model, start: Start, decoder: Decoder | None) -> Iterator[
     """Apply the layers of `model` to the first estimate `start`. The next layer overwrites an estimate's channel."""
     kept, samples, channel, pilots, symbols, _, antennas, ramps, *_, constellation = start
     channel, move_h, move_x = channel.copy(), np.zeros_like(channel), np.zeros_like(symbols)
+    length = symbols.shape[1]
     for layer, tracking, decoding in model.steps():
-        sent = np.hstack([pilots * ramps.on_pilots(kept) if ramps else pilots, symbols])
+        sent = np.hstack([rotate(pilots, ramps.users[kept], ramps.model.pilot_axes) if ramps else pilots, symbols])
         residual = less_product(samples, channel, sent)
         unit = units(model.scaling, start, channel, sent, residual)
         slope_h = product(residual, sent, right_adjoint=True)
-        slope_x = product(scale_rows(channel, unit.precision), residual[:, pilots.shape[1] :], left_adjoint=True)
+        matched = product(
+            scale_rows(channel, unit.precision), residual[:, 0 if ramps else -length :], left_adjoint=True
+        )
         if ramps and tracking:
-            ramps = _towards(ramps, full_step(ramps, kept, channel, sent, samples, residual, unit.precision), tracking)
-            samples = rotated(start.samples, -ramps.aps @ ramps.model.axes)
+            ramps = _towards(ramps, full_step(ramps, kept, matched, unit.energy, sent, samples, residual), tracking)
+            samples = rotate(start.samples, -ramps.aps, ramps.model.axes)
         step_h = min(layer.step_h * unit.step_h, unit.max_step_h)
         threshold = np.float32(step_h) * (layer.penalty * unit.penalty)
         descend_links(channel, move_h, slope_h, step_h, layer.inertia_h, threshold, antennas)
         step_x = np.minimum(layer.step_x * unit.step_x, unit.max_step_x)
-        move_x = scale_rows(slope_x, step_x) + np.float32(layer.inertia_x) * move_x
+        move_x = scale_rows(matched[:, -length:], step_x) + np.float32(layer.inertia_x) * move_x
         equalised = symbols + move_x
         if ramps:
             ramps = acquired(ramps, kept, equalised, layer.error * constellation.spacing, decoder, constellation)
-            equalised *= (rotation := ramps.on_data(kept)).conj()
+            equalised = rotate(equalised, -ramps.users[kept], ramps.model.data_axes)
         soft, decoder = _posterior_mean(equalised, kept, layer, decoding, decoder, constellation)
-        symbols = soft * rotation if ramps else soft
+        symbols = rotate(soft, ramps.users[kept], ramps.model.data_axes) if ramps else soft
         yield Estimate(channel, soft, equalised, ramps, decoder, unit)
 
 
@@ -83,9 +86,8 @@ def _posterior_mean(
     decoder: Decoder | None,
     constellation: Constellation,
 ) -> tuple[np.ndarray, Decoder | None]:
-    size = np.clip(
-        layer.scale - layer.offset / (np.sqrt(link_energy(equalised, 1)).mean(axis=1) + np.float32(1e-20)), 0, 1
-    )
+    size = layer.scale - layer.offset / (np.sqrt(link_energy(equalised, 1)).mean(axis=1) + np.float32(1e-20))
+    size = np.minimum(np.maximum(size, 0), 1)
     error = (decoding if decoder and decoding else layer).error * constellation.spacing
     extrinsic = scale_rows(equalised, precision := np.full(len(users), 1 / error, np.float32))
     if not (decoder and decoding):

@@ -1,14 +1,15 @@
 """DU-JAD: the deep-unfolded detector of Sun, Wang, Xu and Studer (2024)."""
 
 import warnings
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ..._kernels import link_energy, row_energy, scale_rows, spread_columns
+from ..._kernels import link_energy, row_energy, scale_rows
 from ..._support.files import PathLike
+from ...frames.compact_channel import CompactChannel
 from ...frames.format import FrameFormat, sizes
-from ...frames.frame import Detection
+from ...frames.frame import Detection, changed
 from ..algorithm import ProbabilityAlgorithm
 from ..budget import UNLIMITED, Budget
 from ..stages.blind_noise import with_noise
@@ -20,7 +21,7 @@ from ..stages.prior import probability
 from .aids import decoder_for, ramps_for
 from .layers import Estimate, run_layers
 from .model import Model, load_model
-from .start import STARTS, Start
+from .start import STARTS, AmpStart, Start
 
 
 class DuJad(ProbabilityAlgorithm):
@@ -48,6 +49,7 @@ class DuJad(ProbabilityAlgorithm):
         self._start, self._decoder = STARTS[self._model.start](fmt), decoder_for(fmt, self._model)
         self.ramps = ramps_for(fmt, self._model, max_offset_hz, max_delay_s)
         self._keep_history(history, len(self._model.layers))
+        self.skips_empty = not history and isinstance(self._start, AmpStart)
         if mismatches := self._model.mismatches(fmt):
             flags = " ".join(f"--{name.replace('_', '-')} {size}" for name, size in sizes(fmt).items())
             warnings.warn(
@@ -67,13 +69,17 @@ class DuJad(ProbabilityAlgorithm):
         start = self._start(samples, self.ramps, blind=True)
         return with_noise(self.format, self._run(start, start.samples, np.ones(len(samples))), start.scale**2)
 
+    def nobody(self) -> Detection:
+        found = super().nobody()
+        return changed(found, equalised=np.zeros_like(found.soft))
+
     def _run(self, start: Start, samples: np.ndarray, scale: np.ndarray) -> Explanation:
         """The explanation of `samples`, which are `scale` (MP,) times those of `start`."""
         steps = []
         for estimate in run_layers(self._model, start, self._decoder):
             if self.history:
                 steps.append(self._detection(start, estimate, scale))
-        found, decoder = replace(self._detection(start, estimate, scale), history=tuple(steps)), estimate.decoder
+        found, decoder = changed(self._detection(start, estimate, scale), history=tuple(steps)), estimate.decoder
         payloads = {n: data for n, data in sorted(decoder.payloads.items()) if found.active[n]} if decoder else None
         return self._explained(samples, found, estimate.ramps, payloads)
 
@@ -81,12 +87,13 @@ class DuJad(ProbabilityAlgorithm):
         fmt, kept, (channel, soft, equalised, ramps, decoder, _) = self.format, start.kept, estimate
         chance = np.zeros(fmt.users, np.float32)
         chance[kept] = probability(np.where(decoder.known(kept) if decoder else False, np.inf, self._odds(estimate)))
-        reported = scale_rows(channel * ramps.at_pilots(kept) if ramps else channel, scale)
+        values = scale_rows(ramps.at_pilots(channel, ramps.users[kept, 2]) if ramps else channel, scale)
+        reported: Any = CompactChannel(values, kept[None], fmt.users)
         found = Detection(
             probability=chance,
             active=chance > self.threshold,
             soft=spread_rows(soft, kept, fmt.users),
-            channel=spread_columns(reported, kept, fmt.users),
+            channel=reported,
             equalised=spread_rows(equalised, kept, fmt.users),
             overloaded=is_full(fmt, len(kept)),
             stop_reason="max_iterations",

@@ -28,6 +28,7 @@ class Units(NamedTuple):
         precision: (antennas,) each antenna's weight in the symbols' step.
         penalty: (aps,).
         channel_weight: (antennas,).
+        energy: (kept,) the users' channel energies, with those weights.
         max_step_h, max_step_x: a number and (kept,). These steps take a lone user to its least-squares solution.
             Longer ones can help in a crowd, but in an easy frame they only amplify the noise.
     """
@@ -37,6 +38,7 @@ class Units(NamedTuple):
     precision: np.ndarray
     penalty: np.ndarray
     channel_weight: np.ndarray
+    energy: np.ndarray
     max_step_h: float = np.inf
     max_step_x: np.ndarray | np.float32 = np.float32(np.inf)
 
@@ -54,13 +56,15 @@ def units(scaling: str, start: Start, channel: np.ndarray, sent: np.ndarray, res
     if scaling == "none":  # The start's division by the frame's level is undone.
         power, penalty = start.level**2 / antennas, PLAIN_PENALTY / start.level * ones[::antennas_per_ap]
         step_x = np.full(len(sent), PLAIN_X * power, np.float32)
-        return Units(1 / (4 * length), step_x, ones, penalty, PLAIN_WEIGHT * power * ones)
+        return Units(1 / (4 * length), step_x, ones, penalty, PLAIN_WEIGHT * power * ones, column_energy(channel))
     norm_x = squared_norm(sent)
     if scaling == "level":
         step_x = np.full(len(sent), 1 / (squared_norm(channel) + antennas), np.float32)
-        return Units(1 / (norm_x + 1e-6), step_x, ones, ones[::antennas_per_ap], ones / antennas)
+        return Units(
+            1 / (norm_x + 1e-6), step_x, ones, ones[::antennas_per_ap], ones / antennas, column_energy(channel)
+        )
     left = ap_power(residual, antennas // antennas_per_ap)
-    typical = float(np.median(left)) + 1e-9
+    typical = float(np.sort(left)[[len(left) // 2, -1 - len(left) // 2]].sum()) / 2 + 1e-9  # The median.
     # Known noise has the same power everywhere, so a smaller residual would only show a closer fit to that noise.
     left = left + np.float32(1e-6 * typical) if start.blind else np.maximum(left, typical)
     precision = (typical / left).repeat(antennas_per_ap)
@@ -75,6 +79,7 @@ def units(scaling: str, start: Start, channel: np.ndarray, sent: np.ndarray, res
         precision,
         (antennas_per_ap * length * left) ** 0.5,
         length / (100 * typical * antennas**0.5) * (precision if start.blind else np.ones_like(precision)),
+        energy,
     )
     if scaling == "residual":
         return scaled

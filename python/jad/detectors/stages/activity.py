@@ -17,10 +17,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels import link_energy, observe_links, product, scale_rows, take_columns
+from ..._kernels import link_energy, observe_links, product, scale_rows
 from ...frames.format import FrameFormat
 from .level import weakness
-from .linear import ap_power, column_energy
+from .linear import ap_power
+from .links import DENSE, DenseLinks
 from .lmmse import ChannelFit
 from .prior import PSEUDO_USERS, Prior, probability
 
@@ -49,8 +50,8 @@ class Activity(NamedTuple):
     """What the frame says about the users.
 
     Attributes:
-        odds, power: (K,) the log-odds and (P, K) the link powers of the users that are being worked on.
-        residual_odds: (N,) the log-odds that the residual still holds a user's pilot.
+        odds, power: (K,) the log-odds and (P, columns) the link powers of the users that are being worked on.
+        residual_odds: (N,) the log-odds that the residual still holds a user's pilot, or −∞ if that was ruled out.
         wanted: (count,) the users for whom that is worth a try, in rising order.
         wanted_channel, wanted_power: (MP, count) and (P, count), the posterior of what the residual holds of them.
     """
@@ -77,25 +78,30 @@ def weigh_users(
     information: np.ndarray,
     pilots: PilotResidual,
     correlator: np.ndarray,
+    suspects: np.ndarray,
     config: ActivityConfig,
+    links: DenseLinks = DENSE,
 ) -> Activity:
-    """Weigh the `users` of `fit`, and search the residual for pilots with the `correlator` (N, R_P).
+    """Weigh the `users` of `fit`, and search the residual for the `suspects` with the `correlator` (N, R_P).
 
     `information` (K,) is R_D log |constellation| less the entropy of each user's symbols.
     """
-    antennas, seen = fmt.antennas_per_ap, product(pilots.samples, correlator, right_adjoint=True)
+    antennas = fmt.antennas_per_ap
     prior = Prior.broad(fmt, float(fit.energy.max(initial=0)) / antennas)
-    links = prior.posterior(fit.energy, fit.variance)
-    active = probability(prior.odds(links.evidence - information))
-    prior = prior.learn(links, active, fmt.users)
-    links = prior.posterior(fit.energy, fit.variance)
+    posterior = links.posterior(prior, fit.energy, fit.variance)
+    active = probability(prior.odds(posterior.evidence - information))
+    prior = links.learn(prior, posterior, active, fmt.users)
+    evidence, _, power, _ = posterior = links.posterior(prior, fit.energy, fit.variance)
     others = np.maximum(active.sum() - active, 0) + PSEUDO_USERS  # A user's prior odds come from the other users alone.
-    odds = links.evidence - information + (prior_odds := np.log(others / (fmt.users - others + 1)))
+    odds = evidence - information + (prior_odds := np.log(others / (fmt.users - others + 1)))
     if (probability(odds) < 1).any():
-        alone = prior.posterior(observe_links(take_columns(seen, users), fit.channel, antennas), pilots.variance)
-        odds = np.maximum(odds, alone.evidence - weakness(column_energy(fit.channel)) ** 2 / 2 + prior_odds)
+        energy = observe_links(links.correlate(pilots.samples, correlator[users]), fit.channel, antennas)
+        alone = links.posterior(prior, energy, pilots.variance).evidence
+        odds = np.maximum(odds, alone - weakness(links.energy(fit.channel)) ** 2 / 2 + prior_odds)
 
+    left_odds = np.full(fmt.users, -np.inf, np.float32)
+    left_odds[suspects] = prior.odds(prior.evidence(pilots.samples, correlator[suspects], pilots.variance))
+    wanted = (left_odds > config.worth_a_try).nonzero()[0]
+    seen = product(pilots.samples, correlator[wanted], right_adjoint=True)
     left = prior.posterior(link_energy(seen, antennas), pilots.variance)
-    wanted = ((left_odds := prior.odds(left.evidence)) > config.worth_a_try).nonzero()[0]
-    channel = seen[:, wanted] * left.gain[:, wanted].repeat(antennas, axis=0)
-    return Activity(odds, links.power, left_odds, wanted, channel, left.power[:, wanted])
+    return Activity(odds, power, left_odds, wanted, seen * left.gain.repeat(antennas, axis=0), left.power)

@@ -18,17 +18,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _kernels
-from ..._kernels import product, row_energy, scale_rows, spread_columns, take_columns
+from ..._kernels import product, rotate, row_energy, scale_rows, spread_columns
 from ...frames.format import FrameFormat
 from ..budget import UNLIMITED, Budget
 from .capacity import is_large_network, max_users
 from .interference.courses import Courses
 from .interference.suspicion import WatchConfig, trace_in_pilots
 from .interference.trace import Trace
-from .linear import correlator, strongest
+from .linear import along_rows, correlator, strongest
+from .links import DENSE, DenseLinks
 from .phase_tracking import follow_pilots, read_pilots, search_pilots
 from .prior import Prior, probability
 from .ramps import Ramps
+from .sparse_links import SparseLinks
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ class AmpConfig:
         plausible: the log-odds that a user needs to be passed on to the next stage.
         explained: once only this share of the pilots' power is left, the log-odds can be trusted.
         spare: in a large network, AMP works on the likely users and on this share of the others.
+        listed: in a large network, each access point works on this many nearby users for each pilot symbol. With None,
+            the links stay dense.
         shortcuts: whether implausible users are left uncancelled, and are dropped sooner.
         final_pass: whether a last iteration looks at all users again, for weak ones that the strong ones hid.
     """
@@ -60,6 +64,7 @@ class AmpConfig:
     plausible: float = -4.0
     explained: float = 0.2
     spare: float = 0.15
+    listed: int | None = None
     shortcuts: bool = True
     final_pass: bool = False
 
@@ -69,8 +74,7 @@ class PilotEstimate(NamedTuple):
 
     Attributes:
         users: (K,) the plausible users, in rising order.
-        channel: (MP, K).
-        power: (P, K) of each link.
+        channel, power: of each link, in the form of the `links`.
         noise: (P,) σ², the power of the noise and of the channel's errors on one sample.
         odds: (N,) the log-odds of activity.
         ramps: None without a waveform.
@@ -88,6 +92,7 @@ class PilotEstimate(NamedTuple):
     timed_out: bool = False
     trace: Trace | None = None
     leak: np.ndarray | None = None
+    links: DenseLinks = DENSE
 
 
 def amp_estimate(
@@ -103,8 +108,9 @@ def amp_estimate(
 
     Given `watch`, it looks for an interferer in its residual. Given `courses`, it fits those that the pilots show.
     """
-    amp, timed_out, trace = AmpIterations(fmt, samples, config, ramps, courses), False, None
-    little_left, large = config.explained * amp.noise, is_large_network(fmt)
+    large = is_large_network(fmt)
+    amp, timed_out, trace = AmpIterations(fmt, samples, config, ramps, courses, screen=large), False, None
+    little_left = config.explained * amp.noise
 
     def look(done: bool) -> Trace | None:
         """If little of the pilots is left, an interferer is so weak that it can wait for a later stage."""
@@ -112,8 +118,6 @@ def amp_estimate(
             return None
         return trace_in_pilots(fmt, amp.residual, courses, watch, done)
 
-    if large:  # An iteration on all users would cost the square of the network's size.
-        amp.screen(config.spare)
     for iteration in range(1, config.max_iterations + 1):
         change, odds = amp.step(), amp.odds[amp.users]
         explained = large or (amp.easy and 2 * np.count_nonzero(amp.noise < little_left) > fmt.aps)
@@ -137,13 +141,15 @@ def amp_estimate(
     odds = amp.odds[amp.users]
     best = np.argsort(-odds, kind="stable")[: max_users(fmt)]
     amp.keep(np.sort(best[(odds[best] > (0 if timed_out else config.plausible)) & (amp.odds.max() > config.sure)]))
-    return PilotEstimate(amp.users, amp.channel, amp.power, amp.noise, amp.odds, amp.ramps, timed_out, trace, amp.leak)
+    arrays = amp.users, amp.channel, amp.power, amp.noise, amp.odds
+    return PilotEstimate(*arrays, amp.ramps, timed_out, trace, amp.leak, amp.links)
 
 
 class AmpIterations:
     """The arrays that AMP owns and updates in place. Its attributes are Z and those of PilotEstimate.
 
-    While the frame is `easy`, which means that most users are implausible, those users are not cancelled.
+    While the frame is `easy`, which means that most users are implausible, those users are not cancelled. In a large
+    network, an iteration on all users would cost the square of its size, so the users are first `screen`ed.
     """
 
     def __init__(
@@ -153,6 +159,7 @@ class AmpIterations:
         config: AmpConfig,
         ramps: Ramps | None = None,
         courses: Courses | None = None,
+        screen: bool = False,
     ) -> None:
         self._format, self._config, self.easy, self.ramps = fmt, config, config.shortcuts, ramps
         self._samples, self._correlator = np.ascontiguousarray(samples[:, : fmt.pilot_len]), _stable_correlator(fmt)
@@ -168,16 +175,23 @@ class AmpIterations:
         if not is_large_network(fmt):  # Expecting more users than the pilots can resolve would make AMP diverge.
             self._prior = self._prior._replace(rate=min(self._prior.rate, 0.8 * fmt.pilot_len / fmt.users))
         self.users, self.odds = np.arange(fmt.users), np.zeros(fmt.users, np.float32)
-        self.channel, self.power = np.zeros((fmt.antennas, fmt.users), "c8"), np.zeros((fmt.aps, fmt.users), "f4")
         self.noise = np.maximum(received.reshape(fmt.aps, -1).mean(axis=1), 1)
+        self.links, columns = self._screen() if screen else (DENSE, fmt.users)
+        self.channel, self.power = np.zeros((fmt.antennas, columns), "c8"), np.zeros((fmt.aps, columns), "f4")
 
-    def screen(self, spare: float) -> None:
-        """Keep the users whom one correlation with the pilots finds likely, and the share `spare` of the others."""
-        fmt, variance = self._format, self.noise / self._format.pilot_len
-        seen = product(self._samples, self._correlator, right_adjoint=True)
-        energy, prior = _kernels.link_energy(seen, fmt.antennas_per_ap), self._prior.above(float(variance.min()))
-        self.odds = prior.odds(prior.posterior(energy, variance).evidence)
-        self.keep(strongest(self.odds, fmt.users - int((1 - spare) * np.count_nonzero(self.odds <= 0))))
+    def _screen(self) -> tuple[DenseLinks, int]:
+        """Keep the users whom one correlation finds likely, and some others. Returns their links and columns."""
+        fmt, config, variance = self._format, self._config, self.noise / self._format.pilot_len
+        prior = self._prior.above(float(variance.min()))
+        parts = [(each.evidence, each.power) for each in prior.in_parts(self._samples, self._correlator, variance)]
+        self.odds = prior.odds(np.sum([evidence for evidence, _ in parts], axis=0))
+        self.users = strongest(self.odds, fmt.users - int((1 - config.spare) * np.count_nonzero(self.odds <= 0)))
+        count = len(self.users)
+        if config.listed is None or count <= config.listed * fmt.pilot_len:
+            return DENSE, count
+        power, length = np.vstack([power.take(self.users, axis=1) for _, power in parts]), config.listed * fmt.pilot_len
+        clear = strongest(power, max(fmt.pilot_len // 2, 1))  # One correlation shows only the strongest links.
+        return SparseLinks(fmt, clear, count).with_nearest(along_rows(power, clear), length), length
 
     def step(self) -> float:
         """One iteration. Returns the mean relative change of σ²."""
@@ -187,20 +201,22 @@ class AmpIterations:
         pilots, matched = fmt.pilots.take(self.users, axis=0), self._correlator.take(self.users, axis=0)
         if self.ramps:
             self.ramps = self._tracked(self.ramps, variance, prior)
-            pilots *= (phasors := self.ramps.on_pilots(self.users))
-            matched *= phasors
-        seen = product(self.residual, matched, right_adjoint=True)
+            ramps, axes = self.ramps.users[self.users], self.ramps.model.pilot_axes
+            pilots, matched = rotate(pilots, ramps, axes), rotate(matched, ramps, axes)
+        links, seen = self.links, self.links.correlate(self.residual, matched)
         energy = _kernels.observe_links(seen, self.channel, antennas)
-        links = prior.posterior(energy, variance)
-        self.odds[self.users] = odds = prior.odds(links.evidence)
-        active = probability(odds)
-        error = _kernels.denoise_links(self.channel, seen, energy, links.gain, links.power, active, damping, antennas)
-        self._prior, self.power = self._prior.learn(links, active, fmt.users), links.power
+        posterior = links.posterior(prior, energy, variance)
+        self.odds[self.users] = odds = prior.odds(posterior.evidence)
+        active, self.power = probability(odds), posterior.power
+        gain, power = posterior.gain * (by_link := links.each(active)), posterior.power * by_link
+        error = _kernels.denoise_links(self.channel, seen, energy, gain, power, damping, antennas)
+        self._prior = links.learn(self._prior, posterior, active, fmt.users)
 
-        likely = (odds > self._config.plausible).nonzero()[0]
+        likely, channel = (odds > self._config.plausible).nonzero()[0], self.channel
         self.easy &= 2 * len(likely) < fmt.users
-        some = self.easy and len(likely) < len(pilots)
-        fitted = product(take_columns(self.channel, likely), pilots[likely]) if some else product(self.channel, pilots)
+        if self.easy and len(likely) < len(pilots):
+            (links, channel), pilots = links.take(likely, channel), pilots[likely]
+        fitted = links.product(channel, pilots)
         if self.leak is not None:
             self._fit_courses(fitted)
         # The Onsager term is damped like the estimate whose bias it cancels.
@@ -212,11 +228,11 @@ class AmpIterations:
     def keep(self, places: np.ndarray) -> None:
         """Go on with only the users at these places."""
         if len(places) < len(self.users):
-            self.channel, self.power = take_columns(self.channel, places), self.power.take(places, axis=1)
+            self.links, self.channel, self.power = self.links.take(places, self.channel, self.power)
             self.users = self.users[places]
 
     def restore(self) -> None:
-        """Go on with all N users."""
+        """Go on with all N users. The links must be dense."""
         self.channel = spread_columns(self.channel, self.users, self._format.users)
         self.users = np.arange(self._format.users)
 
@@ -228,10 +244,12 @@ class AmpIterations:
     def _tracked(self, ramps: Ramps, variance: np.ndarray, prior: Prior) -> Ramps:
         """The detected users refine their ramps on the residual. A user who moves to a coarse ramp starts again."""
         found, weight = (self.odds[self.users] > 0).nonzero()[0], (1 / self.noise).repeat(prior.antennas)
-        ramps = read_pilots(ramps, self.users[found], take_columns(self.channel, found), self.residual, weight)
+        links, channel = self.links.take(found, self.channel)
+        ramps = read_pilots(ramps, self.users[found], channel, self.residual, weight, links)
         ramps, sure = follow_pilots(ramps, self.users[found]), self._config.sure
-        ramps, moved = search_pilots(ramps, self.users, self.residual, variance, prior, sure, self.channel)
-        self.channel[:, moved] = 0
+        ramps, moved = search_pilots(ramps, self.users, self.residual, variance, prior, sure, self.channel, self.links)
+        if moved.any():
+            self.channel.reshape(len(variance), prior.antennas, -1)[:] *= ~self.links.each(moved)[:, None]
         return ramps
 
 

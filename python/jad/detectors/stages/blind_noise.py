@@ -7,9 +7,9 @@ from ...frames.format import FrameFormat
 from .amp import AmpConfig, PilotEstimate, amp_estimate
 from .explanation import Explanation
 from .linear import ap_power
-from .links import links_for
 from .noise import Noise, estimate_noise
 from .ramps import Ramps
+from .sparse_links import links_for
 
 GAIN = np.float32(4)
 """AMP takes the noise to have at least unit power. Turbo corrects that guess in its rounds, but the other algorithms
@@ -33,12 +33,14 @@ def with_noise(fmt: FrameFormat, explained: Explanation, unit: np.ndarray) -> Ex
     The algorithm's own channel may be shrunk, or come from the pilots alone. So the samples are first fitted to
     the detected symbols once more, by LMMSE.
     """
-    channel, sent, links = explained.channel, explained.sent, links_for(fmt, len(explained.sent))
+    channel, sent = explained.channel, explained.sent
     samples = explained.residual + product(channel, sent)
     power = link_energy(channel, fmt.antennas_per_ap) / fmt.antennas_per_ap
     level = ap_power(explained.residual, fmt.aps)[:, None] + np.float32(1e-20)
     power += level / fmt.frame_len
-    fit = links.fit(samples, sent, np.zeros((len(sent), len(sent)), np.complex64), power / level)
+    links, _, power = links_for(fmt, explained.links, len(sent), channel, power / level)
+    links, power = links.chosen(power)
+    fit = links.fit(samples, sent, None, power)
     noise = estimate_noise(Noise.unit(samples, blind=True), links.residual(samples, fit.channel, sent), fit, None).power
     explained = explained._replace(scale=explained.scale * unit**0.5)
     return explained.with_channel_scaled(unit**0.5).but(noise_power=noise * unit)

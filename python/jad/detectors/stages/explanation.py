@@ -1,13 +1,13 @@
 """A detection together with the signal model behind it, and the measure by which two such models are compared."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._kernels import link_energy, row_energy, scale_rows
+from ..._kernels import link_energy, row_energy
 from ...frames.constellation import Constellation
-from ...frames.frame import Detection, throughout
+from ...frames.frame import Detection, changed, compact_channel, throughout
+from .links import DENSE, DenseLinks
 
 CONVERGED_VARIANCE = 0.1
 """The mean posterior variance up to which a user's symbols count as converged. Few of them are then wrong."""
@@ -17,7 +17,7 @@ class Explanation(NamedTuple):
     """A detection, and its model of the samples: Y = diag(scale) (H X + E).
 
     Attributes:
-        channel: (MP, K) H.
+        channel: H, in the form of the `links`.
         sent: (K, R) X, the pilots and data as they left the users' radios.
         residual: (MP, R) E.
         scale: (MP,) float64.
@@ -34,6 +34,7 @@ class Explanation(NamedTuple):
     active: np.ndarray
     variance: np.ndarray
     payloads: dict[int, bytes]
+    links: DenseLinks = DENSE
 
     def converged(self) -> bool:
         """Whether the symbols of every active user have converged."""
@@ -42,12 +43,12 @@ class Explanation(NamedTuple):
     def with_channel_scaled(self, factor: np.ndarray) -> "Explanation":
         """This explanation, with the rows of the reported channel multiplied by `factor` (MP,)."""
         return self._replace(
-            found=throughout(self.found, lambda each: replace(each, channel=scale_rows(each.channel, factor)))
+            found=throughout(self.found, lambda each: changed(each, channel=compact_channel(each).scaled(factor)))
         )
 
     def but(self, **changes: Any) -> "Explanation":
         """This explanation, with these fields of its detection changed."""
-        return self._replace(found=replace(self.found, **changes))
+        return self._replace(found=changed(self.found, **changes))
 
 
 def description_length(explained: Explanation, constellation: Constellation) -> float:
@@ -59,8 +60,9 @@ def description_length(explained: Explanation, constellation: Constellation) -> 
     n_k counts user k's data symbols. Zeros that pad a payload are free, apart from the first byte of them.
     """
     found, length = explained.found, explained.residual.shape[1]
+    links, channel = explained.links.take(explained.active.nonzero()[0], explained.channel)
     zeros = (constellation.values(found.soft[found.active]) == 0)[:, ::-1].cumprod(axis=1).sum(axis=1)
     residual = length * np.log(row_energy(explained.residual) * explained.scale**2 + 1e-300).sum()
-    channels = np.log1p(length * link_energy(explained.channel, 1)[:, explained.active]).sum()
+    channels = np.log1p(length * link_energy(links.whole(channel), 1)).sum()
     symbols = (found.soft.shape[1] - np.maximum(zeros - 8 // constellation.bits, 0)).sum()
     return float(residual + channels + constellation.nats * symbols)

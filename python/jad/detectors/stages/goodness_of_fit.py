@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._kernels import link_energy, product, row_energy, scale_rows
+from ..._kernels import link_energy, row_energy, scale_rows
 from .explanation import CONVERGED_VARIANCE, Explanation
 from .linear import column_energy, noise_edge, squared_norm
 
@@ -45,9 +45,9 @@ def fits(explained: Explanation, pilot_len: int, spacing: float = 1, config: Fit
         return False
     weight = (row_energy(explained.residual) / length + 1e-20) ** -0.5
     channel, residual = scale_rows(explained.channel, weight), scale_rows(explained.residual, weight)
-    strength, error = column_energy(channel).astype(float), product(channel, residual, left_adjoint=True)
+    strength, error = explained.links.energy(channel).astype(float), explained.links.matched(channel, residual)
     signal = float(strength @ row_energy(sent))
-    if _uneven(residual, signal, pilot_len, config) or _rotated(error, sent, strength, config):
+    if is_uneven(residual, pilot_len, signal, config) or _rotated(error, sent, strength, config):
         return False
     # A real transmitter leaves more than noise, and so does a foreign one. Neither harms symbols that stand clear.
     if 4 * np.count_nonzero((row_energy(error) < config.error_power * length * strength**2)[active]) > 3 * active.sum():
@@ -63,7 +63,7 @@ def fits(explained: Explanation, pilot_len: int, spacing: float = 1, config: Fit
     return bool(powers[0] < limit or np.maximum(powers - edge, 0).sum() < allowed * residual.size)
 
 
-def _uneven(residual: np.ndarray, signal: float, pilot_len: int, config: FitConfig) -> bool:
+def is_uneven(residual: np.ndarray, pilot_len: int, signal: float = 0, config: FitConfig = FitConfig()) -> bool:
     """Whether some stretch of symbols leaves far more over than the rest, given the users' energy `signal`.
 
     A slip shows in single symbols at the frame's ends, and wrong pilots show in the pilots.

@@ -1,10 +1,14 @@
 """Linear algebra that the stages share."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ... import _kernels
 from ..._kernels import product, row_energy
 
+APS_AT_ONCE = 128
+"""An array with an entry for every access point and user is made for only so many access points at a time."""
 POWER_ITERATIONS = 4
 """Enough to find a spectral norm to about a tenth, which is all that step sizes and tests of whiteness need."""
 
@@ -37,26 +41,48 @@ def with_rows(array: np.ndarray, places: np.ndarray, rows: np.ndarray | float) -
     return result
 
 
+def in_parts(aps: int) -> Iterator[slice]:
+    return (slice(first, min(first + APS_AT_ONCE, aps)) for first in range(0, aps, APS_AT_ONCE))
+
+
+def correlation_energy(samples: np.ndarray, rows: np.ndarray, antennas: int) -> Iterator[tuple[slice, np.ndarray]]:
+    """Some access points at a time, with the energy (those, K) of their `samples`' correlation with `rows` (K, R)."""
+    for aps in in_parts(len(samples) // antennas):
+        part = samples[aps.start * antennas : aps.stop * antennas]
+        yield aps, _kernels.link_energy(product(part, rows, right_adjoint=True), antennas)
+
+
 def strongest(score: np.ndarray, count: int) -> np.ndarray:
     """The places of the `count` largest along the last axis, in rising order."""
-    count = min(count, score.shape[-1])
-    return np.sort(np.argpartition(-score, count - 1)[..., :count]) if count else np.zeros((*score.shape[:-1], 0), int)
+    places = _kernels.largest(np.atleast_2d(score), min(count, score.shape[-1]))
+    return places if score.ndim > 1 else places[0].astype(int)
+
+
+def along_rows(array: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """`np.take_along_axis` on the rows of a matrix, in a third of its time."""
+    return array.take(places + np.arange(len(array))[:, None] * array.shape[1])
+
+
+def principal_rows(residual: np.ndarray, samples: np.ndarray, aps: int) -> np.ndarray:
+    """(P, columns) each access point's `samples` (MP, columns) in the strongest direction of its `residual` (MP, R).
+
+    Each row has unit power.
+    """
+    antennas = len(residual) // aps
+    own = np.arange(len(residual), dtype=np.int32).reshape(aps, antennas)
+    covariance = _kernels.correlate_heard(residual, residual, own).reshape(aps, antennas, antennas)
+    beams = np.linalg.eigh(covariance)[1][:, None, :, -1].conj()
+    rows = (beams @ samples.reshape(aps, antennas, -1))[:, 0]
+    return _kernels.scale_rows(rows, (row_energy(rows) / rows.shape[1] + 1e-30) ** -0.5)
 
 
 def squared_norm(matrix: np.ndarray) -> float:
     """The squared spectral norm, from below, by a few power iterations from the strongest row."""
     if not matrix.size:
         return 0.0
-    vector, estimate = matrix[row_energy(matrix).argmax()], 0.0
-    for left in reversed(range(POWER_ITERATIONS)):
-        length = np.vdot(vector, vector).real ** 0.5
-        if not length > 1e-12:
-            return 0.0
-        image = matrix @ (vector.conj() * np.float32(1 / length))
-        estimate = float(np.vdot(image, image).real)
-        if left:
-            vector = (image.conj() * np.float32(1 / (estimate**0.5 + 1e-12))) @ matrix
-    return estimate
+    first, weight = np.ascontiguousarray(matrix[row_energy(matrix).argmax()]), np.ones(len(matrix), np.float32)
+    image = _kernels.power_iteration(matrix, weight, first, POWER_ITERATIONS - 1)[1]
+    return float(np.vdot(image, image).real)
 
 
 def noise_edge(shape: tuple[int, ...]) -> tuple[float, float]:

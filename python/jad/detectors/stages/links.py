@@ -1,53 +1,136 @@
-"""Dense and sparse links: two implementations of the arithmetic that depends on who receives whom.
+"""The links between access points and users, and all the arithmetic that depends on how they are stored.
 
-One access point cannot separate more users than a frame has symbols. A large network can, because each access point
-receives only the users nearby. `links_for` chooses the implementation once for a frame.
+The stages hold a channel (MP, columns), and values such as the links' power (P, columns). With `DenseLinks`, column k
+is user k at every access point. With the `SparseLinks` of a large network, each access point has its own short list
+of users. A stage treats a column as a user only through these methods, so it works with either.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
-from ..._kernels import less_product, link_energy, product, row_energy, sparse_product, take_columns
-from ...frames.format import FrameFormat
-from .capacity import NEIGHBOURHOOD, is_large_network
-from .linear import strongest
-from .lmmse import ChannelFit, fit_channel, strongest_links
-from .noise import MAX_SNR, Noise
+from ..._kernels import less_product, link_energy, product, spread_columns, take_columns
+from .linear import column_energy
+from .lmmse import ChannelFit, fit_channel
+from .prior import LinkPosterior, Prior
 from .signals import Signals
 
 Detect = Callable[[np.ndarray, np.ndarray, np.ndarray, Signals], Signals]
 """`detect_symbols`, with its last three arguments bound."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class DenseLinks:
-    """Every access point works on every user."""
+    """Every access point works on each of the K users.
 
-    def prune(self, channel: np.ndarray, power: np.ndarray, frame_len: int) -> np.ndarray:
-        """`channel` (MP, K) with only the links that `fit` would estimate, given their `power` (P, K)."""
-        return channel
+    Attributes:
+        joint: whether the symbols' errors are kept with their covariance between users.
+        noise_converges: whether the rounds should wait for the estimate of the noise power to converge.
+    """
 
-    def fit(self, samples: np.ndarray, sent: np.ndarray, errors: np.ndarray, power: np.ndarray) -> ChannelFit:
-        """The LMMSE channel estimate. The arguments are those of `fit_channel`."""
-        return fit_channel(samples, sent, errors, power)
-
-    def observe_all(self, fit: ChannelFit, residual: np.ndarray, sent: np.ndarray) -> ChannelFit:
-        """`fit`, with an observation of every link."""
-        return fit
+    joint: ClassVar[bool] = True
+    noise_converges: ClassVar[bool] = True
 
     def product(self, channel: np.ndarray, sent: np.ndarray) -> np.ndarray:
-        """H X."""
+        """H X, for X (K, R)."""
         return product(channel, sent)
 
     def residual(self, samples: np.ndarray, channel: np.ndarray, sent: np.ndarray) -> np.ndarray:
         """Y − H X."""
         return less_product(samples, channel, sent)
 
-    def noise_change(self, noise: Noise) -> float:
-        """How far the noise estimate still is from convergence."""
-        return noise.change
+    def without(self, samples: np.ndarray, channel: np.ndarray, places: np.ndarray, sent: np.ndarray) -> np.ndarray:
+        """Y − H X for the users at `places` alone, who have `sent` (count, R). Without any, it is `samples` itself."""
+        if not len(places):
+            return samples
+        links, channel = self.take(places, channel)
+        return links.residual(samples, channel, sent)
+
+    def correlate(self, samples: np.ndarray, sent: np.ndarray) -> np.ndarray:
+        """Y Xᴴ, in the shape of the channel."""
+        return product(samples, sent, right_adjoint=True)
+
+    def matched(self, channel: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        """Hᴴ Y, (K, R)."""
+        return product(channel, samples, left_adjoint=True)
+
+    def total(self, values: np.ndarray) -> np.ndarray:
+        """(K,) the sum of each user's `values` (P, columns)."""
+        return values.sum(axis=0)
+
+    def each(self, values: np.ndarray) -> np.ndarray:
+        """The users' `values` (K,) at their links, in a shape that broadcasts to (P, the channel's columns)."""
+        return values[None]
+
+    def energy(self, channel: np.ndarray, weight: np.ndarray | None = None) -> np.ndarray:
+        """(K,) each user's channel energy, with a `weight` (MP,) for each antenna."""
+        return column_energy(channel) if weight is None else weight @ link_energy(channel, 1)
+
+    def absorbed(self, channel: np.ndarray, errors: np.ndarray, least: float) -> np.ndarray:
+        """(MP,) the diagonal of H V Hᴴ. Users whose entry of V is below `least` may be left out."""
+        unsure = (errors.diagonal().real > least).nonzero()[0]
+        channel = take_columns(channel, unsure)
+        return np.einsum("ak,ak->a", product(channel, errors[unsure].take(unsure, axis=1)), channel.conj()).real
+
+    def users(self, columns: np.ndarray) -> np.ndarray:
+        """The places among the K users that these `columns` (P, count) or (1, count) stand for. None is −1."""
+        return columns
+
+    def whole(self, channel: np.ndarray) -> np.ndarray:
+        """(rows, K) with one column for each user. `channel` may also be real, with one row for each access point."""
+        return channel
+
+    def take(self, places: np.ndarray, *arrays: np.ndarray) -> tuple[Any, ...]:
+        """The links of the users at `places` alone, followed by their part of each channel or power in `arrays`."""
+        return self, *(take_columns(x, places) if np.iscomplexobj(x) else x.take(places, axis=1) for x in arrays)
+
+    def joined(
+        self, places: np.ndarray, old: Sequence[np.ndarray], added: np.ndarray, new: Sequence[np.ndarray]
+    ) -> tuple["DenseLinks", np.ndarray, np.ndarray]:
+        """The links, channel and power of a larger set of users, among whom the present ones have the `places` (K,).
+
+        `old` is the present channel and power. `new` is a channel (MP, count) and a power (P, count), which are added
+        at the places `added` (count,).
+        """
+        count = len(np.union1d(places, added))
+        channel, power = spread_columns(old[0], places, count), np.zeros((len(old[1]), count), np.float32)
+        power[:, places] = old[1]
+        channel[:, added] += new[0]
+        power[:, added] += new[1]
+        return self, channel, power
+
+    def with_missed(
+        self, power: np.ndarray, residual: np.ndarray, leverage: np.ndarray, sent: np.ndarray
+    ) -> tuple["DenseLinks", np.ndarray]:
+        """The links and their `power`, with those that the `residual` of a fit with this `leverage` shows besides."""
+        return self, power
+
+    def chosen(self, power: np.ndarray) -> tuple["DenseLinks", np.ndarray]:
+        """The links that the next `fit` should estimate, given the `power` of the present ones, and their power."""
+        return self, power
+
+    def fit(self, samples: np.ndarray, sent: np.ndarray, errors: np.ndarray | None, power: np.ndarray) -> ChannelFit:
+        """The LMMSE estimate of links that were just `chosen`. The arguments are those of `fit_channel`."""
+        return fit_channel(samples, sent, errors, power)
+
+    def posterior(self, prior: Prior, energy: np.ndarray, noise: np.ndarray) -> LinkPosterior:
+        """`Prior.posterior` of these links."""
+        return prior.posterior(energy, noise)
+
+    def learn(self, prior: Prior, posterior: LinkPosterior, active: np.ndarray, users: int) -> Prior:
+        """`Prior.learn` from that `posterior`, and the probabilities `active` (K,) among N `users`."""
+        return prior.learn(posterior.share @ active, len(posterior.gain), float(active.sum()), users)
+
+    def suspects(
+        self, residual: np.ndarray, pilots: np.ndarray, correlator: np.ndarray, settled: np.ndarray
+    ) -> np.ndarray:
+        """Those of all N users for whom the `pilots` (MP, R_P) of a `residual` (MP, R) must be searched.
+
+        The symbols of the `settled` users have converged.
+        """
+        return np.arange(len(correlator))
 
     def detect(
         self, detect: Detect, data: np.ndarray, channel: np.ndarray, weight: np.ndarray, signals: Signals
@@ -56,99 +139,4 @@ class DenseLinks:
         return detect(data, channel, weight, signals)
 
 
-@dataclass(frozen=True)
-class SparseLinks(DenseLinks):
-    """Each access point fits only its strongest users, and each user is detected together with its neighbours only.
-
-    Attributes:
-        antennas: M.
-        converged: a user whose summed variance is below this is not detected again. It must be tiny, because a user who
-            is merely converged can still have a wrong symbol that a better channel mends. With a code, the CRC decides.
-        cluster: the users that are detected together. Half as many again join them as their strongest interferers.
-    """
-
-    antennas: int
-    converged: float
-    cluster: int = 48
-
-    def _chosen(self, power: np.ndarray, frame_len: int) -> np.ndarray:
-        """At the paper's density, two users are active for each access point of a neighbourhood."""
-        return strongest_links(power, min(2 * NEIGHBOURHOOD, frame_len // 2))
-
-    def prune(self, channel: np.ndarray, power: np.ndarray, frame_len: int) -> np.ndarray:
-        mask = np.zeros(power.shape, bool)
-        np.put_along_axis(mask, self._chosen(power, frame_len), True, axis=1)
-        return channel * mask.repeat(self.antennas, axis=0)
-
-    def fit(self, samples: np.ndarray, sent: np.ndarray, errors: np.ndarray, power: np.ndarray) -> ChannelFit:
-        return fit_channel(samples, sent, errors, power, self._chosen(power, samples.shape[1]))
-
-    def observe_all(self, fit: ChannelFit, residual: np.ndarray, sent: np.ndarray) -> ChannelFit:
-        """A matched filter observes the links that were not fitted, so that an access point can take up a new user."""
-        far, variance = np.isinf(fit.variance), 1 / np.outer(1 - fit.leverage, row_energy(sent))
-        energy = link_energy(product(residual, sent, right_adjoint=True), self.antennas) * variance**2
-        return fit._replace(energy=np.where(far, energy, fit.energy), variance=np.where(far, variance, fit.variance))
-
-    def product(self, channel: np.ndarray, sent: np.ndarray) -> np.ndarray:
-        return sparse_product(channel, sent)
-
-    def residual(self, samples: np.ndarray, channel: np.ndarray, sent: np.ndarray) -> np.ndarray:
-        return samples - sparse_product(channel, sent)
-
-    def noise_change(self, noise: Noise) -> float:
-        """Distant users count as noise. That keeps falling long after it has ceased to cause errors."""
-        return 0
-
-    def detect(
-        self, detect: Detect, data: np.ndarray, channel: np.ndarray, weight: np.ndarray, signals: Signals
-    ) -> Signals:
-        """Detect one cluster after another, at the better half of each of its users' neighbourhoods.
-
-        Everyone else is cancelled, and the variance of their symbols counts as noise.
-        """
-        antennas, signals = self.antennas, signals._replace(symbols=signals.symbols.copy())
-        left, least = self.residual(data, channel, signals.data()), self.converged / data.shape[1]
-        doubtful = (~signals.known() & (signals.symbols.variance() >= least)).nonzero()[0]
-        by_user, power = channel.T[doubtful], link_energy(take_columns(channel, doubtful), antennas) / antennas
-        snr = power * weight[::antennas, None]
-        share, best = snr / (snr.sum(axis=0) + np.float32(1e-30)), strongest(snr.T, NEIGHBOURHOOD // 2)
-        for own in _clusters(share, self.cluster):
-            aps, variance = np.unique(best[own]), signals.symbols.variance()[doubtful]
-            harm = (share[:, own].sum(axis=1) @ snr) * variance * (variance > least)
-            harm[own] = 0
-            rivals = (rivals := strongest(harm, self.cluster // 2))[harm[rivals] > 0]
-            joint, rows = np.concatenate([own, rivals]), (aps[:, None] * antennas + np.arange(antennas)).ravel()
-            variance[joint] = 0
-            noise, near = 1 / weight[rows] + (power @ variance)[aps].repeat(antennas), by_user[joint].T[rows]
-            part = signals._replace(users=signals.users[doubtful[joint]], symbols=signals.symbols.take(doubtful[joint]))
-            found = detect(left[rows] + product(near, before := part.data()), near, 1 / noise, part)
-
-            # The interferers are received better elsewhere, so only the cluster's own results are kept.
-            mine, ours = np.arange(len(own)), part.users[: len(own)]
-            signals.symbols.put(doubtful[own], found.symbols.take(mine))
-            ramps = signals.ramps and found.ramps and signals.ramps.moved(ours, found.ramps.users[ours])
-            signals = signals._replace(ramps=ramps, prior=found.prior)
-            rows = (power[:, own].any(axis=1).repeat(antennas)).nonzero()[0]
-            left[rows] -= product(by_user[own].T[rows], found.data(mine) - before[mine])
-        return signals
-
-
-def links_for(fmt: FrameFormat, users: int) -> DenseLinks:
-    """Sparse links for more `users` than symbols, or half as many in a large network. Otherwise dense links."""
-    sparse = users > fmt.frame_len / (2 if is_large_network(fmt) else 1)
-    return SparseLinks(fmt.antennas_per_ap, 0 if fmt.code else 1 / MAX_SNR) if sparse else DenseLinks()
-
-
-def _clusters(share: np.ndarray, size: int) -> Iterator[np.ndarray]:
-    """Columns of `share` (P, K) that the same access points receive. Each cluster grows from the rim of those left."""
-    root = np.sqrt(share)
-    likeness, free = root.T @ root, np.ones(share.shape[1], bool)
-    for left in range(-(-len(free) // size), 0, -1):
-        cluster = [int(np.where(free, likeness @ free.astype(np.float32), np.inf).argmin())]
-        affinity = np.where(free, np.float32(0), -np.inf)
-        for _ in range(np.count_nonzero(free) // left - 1):
-            affinity += likeness[cluster[-1]]
-            affinity[cluster[-1]] = -np.inf
-            cluster.append(int(affinity.argmax()))
-        free[cluster] = False
-        yield np.array(cluster)
+DENSE = DenseLinks()

@@ -19,7 +19,6 @@ import numpy as np
 
 from ... import _kernels
 from ..._kernels import product
-from .linear import strongest
 
 MAX_LEVERAGE = 0.9
 """Later stages divide by 1 − ℓ, which must stay clear of zero when there are as many users as symbols."""
@@ -29,9 +28,9 @@ class ChannelFit(NamedTuple):
     """An LMMSE channel estimate.
 
     Attributes:
-        channel: (MP, K) Ĥ.
-        energy: (P, K) of each link's observation.
-        variance: (P, K) τ. It is infinite for a link that was not fitted.
+        channel: (MP, columns) Ĥ.
+        energy: (P, columns) of each link's observation.
+        variance: (P, columns) τ.
         leverage: (P,) ℓ, the share of a sample's own noise that the estimate has absorbed.
     """
 
@@ -51,32 +50,23 @@ def fit_channel(
     """Fit `samples` (MP, R) to the symbols `sent` (K, R).
 
     Args:
-        errors: V, or None for known symbols.
-        power: (P, K) β.
-        chosen: (P, count) int32, the users that each access point fits. The others count as noise there. With None,
+        errors: V, or its diagonal (K,) if the errors are independent, or None for known symbols.
+        power: (P, columns) β.
+        chosen: (P, columns) int32, the users that each access point fits. The others count as noise there. With None,
             every access point fits every user.
     """
-    (aps, users), length = power.shape, sent.shape[1]
-    antennas, links = len(samples) // aps, slice(None) if chosen is None else (np.arange(aps)[:, None], chosen)
-    errors = np.zeros((users, users), np.complex64) if errors is None else errors
+    (aps, columns), length, gram = power.shape, sent.shape[1], product(sent, sent, right_adjoint=True)
+    if errors is not None and errors.ndim == 2:
+        gram += errors
+    elif errors is not None:
+        gram.flat[:: len(gram) + 1] += errors
     if chosen is None:
-        matched = product(samples, sent, right_adjoint=True).reshape(aps, antennas, users)
+        matched = product(samples, sent, right_adjoint=True)
     else:
-        matched = _kernels.correlate_heard(samples, sent, chosen, antennas)
-    prior = np.ascontiguousarray(1 / np.maximum(power[links], 1e-2 / length), np.float32)
-    solution, error = _kernels.solve_shifted(product(sent, sent, right_adjoint=True) + errors, prior, matched, chosen)
-    channel, variance = solution.reshape(len(samples), error.shape[1]), 1 / np.maximum(1 / error - prior, 1e-3)
+        matched = _kernels.correlate_heard(samples, sent, chosen)
+    antennas, prior = len(samples) // aps, np.ascontiguousarray(1 / np.maximum(power, 1e-2 / length), np.float32)
+    solution, error = _kernels.solve_shifted(gram, prior, matched.reshape(aps, antennas, columns), chosen)
+    channel, variance = solution.reshape(len(samples), columns), 1 / np.maximum(1 / error - prior, 1e-3)
     energy = _kernels.link_energy(channel, antennas) * (variance / error) ** 2
     leverage = np.minimum(np.maximum(1 - error * prior, 0).sum(axis=1) / length, MAX_LEVERAGE)
-    if chosen is None:
-        return ChannelFit(channel, energy, variance, leverage)
-    zeros = np.zeros(power.shape, np.float32)
-    fit = ChannelFit(np.zeros((len(samples), users), np.complex64), zeros, zeros + np.inf, leverage)
-    fit.channel[np.arange(len(samples))[:, None], chosen.repeat(antennas, axis=0)] = channel
-    fit.energy[links], fit.variance[links] = energy, variance
-    return fit
-
-
-def strongest_links(power: np.ndarray, count: int) -> np.ndarray:
-    """(P, count) int32: the users with the most `power` (P, K) at each access point, as `fit_channel` takes them."""
-    return np.ascontiguousarray(strongest(power, count), np.int32)
+    return ChannelFit(channel, energy, variance, leverage)

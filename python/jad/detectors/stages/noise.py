@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels import product, row_energy, take_columns
+from ..._kernels import row_energy
+from .links import DENSE, DenseLinks
 from .lmmse import ChannelFit
 
 MAX_SNR = 1 / float(np.finfo(np.float32).eps)
@@ -45,7 +46,9 @@ class Noise(NamedTuple):
         return Noise(power, self.floor, self.blind, float(abs(np.log(power / self.power)).mean()))
 
 
-def estimate_noise(noise: Noise, residual: np.ndarray, fit: ChannelFit, errors: np.ndarray | None) -> Noise:
+def estimate_noise(
+    noise: Noise, residual: np.ndarray, fit: ChannelFit, errors: np.ndarray | None, links: DenseLinks = DENSE
+) -> Noise:
     """From the `residual` (MP, R) of `fit`, both in units of `noise`.
 
     `errors` is V. It is None for coded symbols, which have too little freedom to absorb noise. A known noise power
@@ -53,9 +56,7 @@ def estimate_noise(noise: Noise, residual: np.ndarray, fit: ChannelFit, errors: 
     """
     energy = row_energy(residual)
     if noise.blind and errors is not None:
-        unsure = (errors.diagonal().real > residual.shape[1] / MAX_SNR).nonzero()[0]
-        channel = take_columns(fit.channel, unsure)
-        energy += np.einsum("ak,ak->a", product(channel, errors[unsure].take(unsure, axis=1)), channel.conj()).real
+        energy += links.absorbed(fit.channel, errors, residual.shape[1] / MAX_SNR)
     freedom = residual.shape[1] * (1 - fit.leverage[:, None])
     own = energy.reshape(len(freedom), -1) / freedom
     shared, trust = own.mean(axis=1, keepdims=True), noise.blind * freedom / (freedom + PRIOR_SAMPLES)

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from ..._kernels import phasors
+from ..._kernels import phasors, rotate
 from ...frames.constellation import Constellation
 from ...frames.waveform import symbol_s
 from .ramps import RampModel, Ramps, grid
@@ -24,8 +24,8 @@ def acquire_ramps(
 
     `precision` is (users,). If nobody moves, `ramps` itself is returned.
     """
-    config, order, rotation = ramps.model.config, constellation.symmetry, ramps.on_data(users)
-    harmonic = constellation.phase_harmonic(extrinsic * rotation.conj(), precision)
+    config, order, axes = ramps.model.config, constellation.symmetry, ramps.model.data_axes
+    harmonic = constellation.phase_harmonic(rotate(extrinsic, -ramps.users[users], axes), precision)
     present = harmonic.real.sum(axis=1)
     rows = (present < config.locked * abs(harmonic).sum(axis=1)).nonzero()[0]
     if not len(rows):
@@ -35,7 +35,7 @@ def acquire_ramps(
     # A ramp of the grid has a free phase, for which it pays one nat, as in Akaike's criterion.
     to_beat = present[rows] + config.anchor + 1 + (precision * offsets * (mean - offsets / 2)).sum(axis=1)
 
-    candidates, score = _periodogram(ramps.model, harmonic[rows] * ramps.on_data(users[rows], order), order)
+    candidates, score = _periodogram(ramps.model, rotate(harmonic[rows], order * ramps.users[users[rows]], axes), order)
     score += config.anchor
     likelihood = abs(score) + (precision * mean) @ candidates.T - precision @ candidates.T**2 / 2
     better = (likelihood.max(axis=1) > to_beat).nonzero()[0]

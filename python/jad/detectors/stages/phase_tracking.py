@@ -9,13 +9,12 @@ Twice the denominator is the Fisher information. The users' symbols are independ
 access point takes the same step on its own rows of E, with H X in place of x_k.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from ..._kernels import link_energy, phasors, product, row_energy, scale_rows
-from ...frames.frame import Detection
+from ..._kernels import link_energy, phase_slopes, phasors, rotate, row_energy, scale_rows
+from ...frames.frame import Detection, changed
 from .linear import ap_power, correlator, spread_rows, with_rows
+from .links import DENSE, DenseLinks
 from .prior import Prior
 from .ramps import Ramps
 
@@ -28,43 +27,47 @@ def search_pilots(
     prior: Prior,
     sure: float,
     channel: np.ndarray | None = None,
+    links: DenseLinks = DENSE,
 ) -> tuple[Ramps, np.ndarray]:
     """Give `users` the coarse ramp under which `residual` (MP, R_P) holds the most evidence of their pilots.
 
     A user moves only if that evidence exceeds `sure`, since the best of several ramps also fits noise better. It must
-    also exceed the evidence of the user's present `channel` (MP, users), which may have come from a sidelobe.
+    also exceed the evidence of the user's present `channel`, which may have come from a sidelobe.
     `variance` (P,) is the noise on a correlation. Also returns (users,) bool, who moved. The default waveform has only
     one coarse ramp, so nobody moves there.
     """
     model = ramps.model
     if len(model.coarse) == 1:
         return ramps, np.zeros(len(users), bool)
-    matched, evidence = correlator(model.format.pilots[users]), []
-    for back in phasors(-model.coarse @ model.pilot_axes[:2]):
-        seen = product(residual * back, matched, right_adjoint=True)
-        evidence.append(prior.posterior(link_energy(seen, prior.antennas), variance).evidence)
+    matched, backs = correlator(model.format.pilots[users]), phasors(-model.coarse @ model.pilot_axes[:2])
+    evidence = [prior.evidence(residual * back, matched, variance) for back in backs]
     best = np.max(evidence, axis=0)
     moved = best > max(sure, model.config.strongest_first * best.max(initial=0))
     if channel is not None:
-        moved &= best > prior.posterior(link_energy(channel, prior.antennas), variance).evidence
+        moved &= best > links.posterior(prior, link_energy(channel, prior.antennas), variance).evidence
     ramps = ramps.moved(users[moved], np.pad(model.coarse[np.argmax(evidence, axis=0)[moved]], ((0, 0), (0, 1))))
     return ramps._replace(from_pilots=with_rows(ramps.from_pilots, users[moved], 0)), moved
 
 
 def read_pilots(
-    ramps: Ramps, users: np.ndarray, channel: np.ndarray, residual: np.ndarray, weight: np.ndarray
+    ramps: Ramps,
+    users: np.ndarray,
+    channel: np.ndarray,
+    residual: np.ndarray,
+    weight: np.ndarray,
+    links: DenseLinks = DENSE,
 ) -> Ramps:
     """Set `from_pilots` by one step on the pilots' `residual` (MP, R_P), whose inverse noise power is `weight` (MP,).
 
     Users with nearly parallel channels hide each other's data, but not their pilots. Where a user's matched filter
     collects more than the noise, its precision is lowered accordingly.
     """
-    axes, expected = ramps.model.pilot_axes[:2], ramps.model.format.pilots[users] * ramps.on_pilots(users)
-    error = product(scale_rows(channel, weight), residual, left_adjoint=True) * expected.conj()
-    strength = (weight @ _squared(channel)).astype(float)[:, None] + 1e-9
+    axes, present = ramps.model.pilot_axes, ramps.users[users]
+    error = links.matched(channel, scale_rows(residual, weight))
+    slope, curvature = phase_slopes(error, rotate(ramps.model.format.pilots[users], present, axes), axes[:2])
+    strength = links.energy(channel, weight).astype(float)[:, None] + 1e-9
     excess = np.maximum(row_energy(error)[:, None] / (strength * error.shape[1]), 1)
-    curvature = strength * (_squared(expected) @ axes.T**2)
-    seen = ramps.users[users, :2] + _ratio(error.imag @ axes.T, curvature), 2 * curvature / excess
+    seen = present[:, :2] + _ratio(slope, strength * curvature), 2 * strength * curvature / excess
     return ramps._replace(from_pilots=with_rows(ramps.from_pilots, users, np.concatenate(seen, axis=1)))
 
 
@@ -76,15 +79,11 @@ def follow_pilots(ramps: Ramps, users: np.ndarray) -> Ramps:
     return ramps.moved(users, present)
 
 
-def track_users(
-    ramps: Ramps, users: np.ndarray, channel: np.ndarray, sent: np.ndarray, residual: np.ndarray, leverage: np.ndarray
-) -> Ramps:
-    """One step for each user, on `residual` = Y − `channel` `sent` of a fit with `leverage` (P,)."""
-    axes, present = ramps.model.centred, ramps.users[users]
-    slope = (product(channel, residual, left_adjoint=True) * sent.conj()).imag @ axes.T
-    strength = (1 - leverage) @ link_energy(channel, len(channel) // len(leverage))
+def track_users(ramps: Ramps, users: np.ndarray, matched: np.ndarray, sent: np.ndarray, strength: np.ndarray) -> Ramps:
+    """One step for each user, given `matched` = Hᴴ E (K, R) and the `strength` ‖h_k‖² (K,) that E still shows."""
+    present, (slope, curvature) = ramps.users[users], phase_slopes(matched, sent, ramps.model.centred)
     # The added term damps the step of a user who is below the noise.
-    curvature = strength[:, None] * (_squared(sent) @ axes.T**2) + axes.var(axis=1)
+    curvature = strength[:, None] * curvature + ramps.model.spread
     return ramps.moved(users, ramps.model.tilted(present, present[:, :2] + _ratio(slope, curvature)))
 
 
@@ -94,30 +93,26 @@ def track_aps(ramps: Ramps, fitted: np.ndarray, residual: np.ndarray, leverage: 
     The estimates are shrunk by a Gaussian prior whose variance is learnt from the frame. So access points that share
     a clock are left alone.
     """
-    model, by_ap = ramps.model, (len(leverage), -1, fitted.shape[1])
-    axes, weight = model.centred, 2 / (ap_power(residual, len(leverage))[:, None] + 1e-9)
-    slope = weight * ((residual * fitted.conj()).imag.reshape(by_ap).sum(axis=1) @ axes.T)
-    precision = weight * (1 - leverage[:, None]) * (_squared(fitted).reshape(by_ap).sum(axis=1) @ axes.T**2)
+    model, weight = ramps.model, 2 / (ap_power(residual, len(leverage))[:, None].astype(float) + 1e-9)
+    sums = np.reshape(phase_slopes(residual, fitted, model.centred), (2, len(leverage), -1, 2)).sum(axis=2)
+    slope, precision = weight * sums[0], weight * (1 - leverage[:, None]) * sums[1]
     seen = ramps.aps[:, :2] + _ratio(slope, precision)
     gain = precision * np.maximum(_ratio((precision * seen**2 - 1).sum(axis=0), precision.sum(axis=0)), 0)
     return ramps._replace(aps=model.tilted(ramps.aps, seen * gain / (gain + 1)))
 
 
-def with_offsets(found: Detection, ramps: Ramps, users: np.ndarray, power: np.ndarray) -> Detection:
+def with_offsets(
+    found: Detection, ramps: Ramps, users: np.ndarray, power: np.ndarray, links: DenseLinks = DENSE
+) -> Detection:
     """`found` with the offsets of these `users`. Only the sum of a user's ramp and an access point's can be observed.
 
     A carrier offset is given against the mean of the access points. The propagation delay differs from one access
-    point to the next, so a delay is averaged with the links' `power` (P, users) as weights.
+    point to the next, so a delay is averaged with the links' `power` as weights.
     """
-    delay = _ratio(ramps.aps[:, 1] @ power, power.sum(axis=0))
+    delay = _ratio(links.total(ramps.aps[:, 1:2] * power), links.total(power))
     offsets = ramps.users[users, :2] + np.column_stack([np.full(len(users), ramps.aps[:, 0].mean()), delay])
     offset_hz, delay_s = spread_rows(offsets, users, len(ramps.users)).T
-    return replace(found, offset_hz=offset_hz, delay_s=delay_s)
-
-
-def _squared(values: np.ndarray) -> np.ndarray:
-    """|values|², without the square root that `abs` would take."""
-    return link_energy(values, 1)
+    return changed(found, offset_hz=offset_hz, delay_s=delay_s)
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ and the user's log-odds are log(λ / (1 − λ)) + Σ_p log Λ_pn. The levels β
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from scipy.special import expit
 from ... import _kernels
 from ...frames.format import FrameFormat
 from .capacity import NEIGHBOURHOOD, is_large_network
+from .linear import correlation_energy
 
 LEVELS = 10
 """The mixture's components. They lie at most 8 dB apart, and the kernel is unrolled for this number."""
@@ -75,14 +77,26 @@ class Prior(NamedTuple):
         """From the observations' `energy` ‖r‖² (P, K) and their `noise` τ, which is (P, K) or (P,)."""
         return LinkPosterior(*_kernels.mixture_posterior(energy, noise, self.level, np.log(self.weight), self.antennas))
 
+    def evidence(self, samples: np.ndarray, correlator: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        """(N,) Σ_p log Λ_pn, for the correlation of `samples` (MP, R_P) with `correlator` (N, R_P) in `noise` (P,)."""
+        return np.sum([part.evidence for part in self.in_parts(samples, correlator, noise)], axis=0)
+
+    def in_parts(self, samples: np.ndarray, correlator: np.ndarray, noise: np.ndarray) -> Iterator[LinkPosterior]:
+        """The posterior of that correlation, for some access points at a time."""
+        for aps, energy in correlation_energy(samples, correlator, self.antennas):
+            yield self.posterior(energy, noise[aps])
+
     def odds(self, evidence: np.ndarray) -> np.ndarray:
         """The log-odds that users with this evidence are active."""
         return evidence + math.log(self.rate / (1 - self.rate))
 
-    def learn(self, links: LinkPosterior, active: np.ndarray, users: int) -> "Prior":
-        """One EM step, given the probabilities `active` (K,) among N `users`. The first weights count as one user."""
-        counts = links.share @ active + self.first_weight * len(links.gain)
-        rate = min((float(active.sum()) + PSEUDO_USERS) / (users + 2 * PSEUDO_USERS), 0.9)
+    def learn(self, counts: np.ndarray, aps: int, active: float, users: int) -> "Prior":
+        """One EM step, from the expected `counts` of links at each level, and of `active` users among N `users`.
+
+        The first weights count as one more user, with a link to each of the `aps`.
+        """
+        counts = counts + self.first_weight * aps
+        rate = min((active + PSEUDO_USERS) / (users + 2 * PSEUDO_USERS), 0.9)
         return self._replace(weight=counts / counts.sum(), rate=rate)
 
 

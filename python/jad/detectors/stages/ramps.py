@@ -46,6 +46,7 @@ class RampModel:
         bounds: (2,) of the carrier offset and of the delay, in either direction.
         axes: (3, R) each symbol's phase for one unit of ν, d and φ. `pilot_axes` and `data_axes` are its two parts.
         centred: (2, R) the first two axes, measured from the centre of the whole frame.
+        spread: (2,) their variance.
         coarse: (hypotheses, 2) a grid of ν and d that leaves every pilot within a quarter turn at its ends.
         fine: (hypotheses, 2) a grid that leaves every symbol within `fine_error` along each axis.
     """
@@ -60,8 +61,9 @@ class RampModel:
         self.format, self.waveform, self.config = fmt, wave, config
         axes = ramp_axes(wave, fmt.pilot_len, fmt.frame_len)
         self.axes, self._centre = np.vstack([axes, np.ones(fmt.frame_len)]), axes.mean(axis=1)
-        self.pilot_axes, self.data_axes = np.split(self.axes, [fmt.pilot_len], axis=1)
+        self.pilot_axes, self.data_axes = (part.copy() for part in np.split(self.axes, [fmt.pilot_len], axis=1))
         self.centred = np.where(np.ptp(axes, axis=1)[:, None] > 0, axes - self._centre[:, None], 0)
+        self.spread = self.centred.var(axis=1)
         self.coarse = self._even_grid(2 * 12**0.5 * axes[:, : fmt.pilot_len].std(axis=1) / np.pi)
         self.fine = self._even_grid(np.minimum(abs(axes).max(axis=1) / config.fine_error, 256 / (self.bounds + 1e-30)))
 
@@ -84,13 +86,10 @@ class RampModel:
 
     def tilted(self, ramps: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """`ramps` (count, 3) with new `offsets`. The phase at the frame's centre stays, to suit the channel."""
-        offsets = self.bounded(offsets)
-        return np.column_stack([offsets, ramps[:, 2] - (offsets - ramps[:, :2]) @ self._centre])
-
-
-def rotated(samples: np.ndarray, phase: np.ndarray) -> np.ndarray:
-    """`samples` (MP, R), with the rows of each access point rotated by its `phase` (P, R)."""
-    return (samples.reshape(len(phase), -1, phase.shape[1]) * phasors(phase)[:, None]).reshape(samples.shape)
+        tilted = np.empty_like(ramps)
+        tilted[:, :2] = offsets = self.bounded(offsets)
+        tilted[:, 2] = ramps[:, 2] - (offsets - ramps[:, :2]) @ self._centre
+        return tilted
 
 
 class Ramps(NamedTuple):
@@ -114,12 +113,13 @@ class Ramps(NamedTuple):
     def on_pilots(self, users: np.ndarray) -> np.ndarray:
         return phasors(self.users[users] @ self.model.pilot_axes)
 
-    def on_data(self, users: np.ndarray, power: int = 1) -> np.ndarray:
-        return phasors(power * self.users[users] @ self.model.data_axes)
+    def on_data(self, users: np.ndarray) -> np.ndarray:
+        return phasors(self.users[users] @ self.model.data_axes)
 
-    def at_pilots(self, users: np.ndarray) -> np.ndarray:
-        """(MP, users) the phasor of each link at the centre of the pilots."""
-        return phasors(self.aps[:, 2:].repeat(self.model.format.antennas_per_ap, axis=0) + self.users[users, 2])
+    def at_pilots(self, channel: np.ndarray, phases: np.ndarray) -> np.ndarray:
+        """`channel` with the phasors at the centre of the pilots. `phases` (P or 1, columns) are those of its users."""
+        by_ap = channel.reshape(len(self.aps), len(channel) // len(self.aps), channel.shape[1])
+        return (by_ap * phasors(self.aps[:, 2:] + phases)[:, None]).reshape(channel.shape)
 
     def moved(self, users: np.ndarray, ramps: np.ndarray) -> "Ramps":
         """A copy in which these users have these `ramps` (users, 3)."""

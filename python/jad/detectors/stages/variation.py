@@ -10,12 +10,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..._kernels import less_product, link_energy, product, row_energy
+from ..._kernels import correlate_heard, link_energy, row_energy, subtract_heard
 from ...frames.format import FrameFormat
 from ...frames.waveform import ramp_axes
 from .capacity import NEIGHBOURHOOD
 from .linear import ap_power
-from .lmmse import fit_channel, strongest_links
+from .links import DENSE, DenseLinks
+from .lmmse import fit_channel
 
 
 @dataclass(frozen=True)
@@ -26,10 +27,12 @@ class VariationConfig:
         degree: the highest degree of a polynomial. It is enough for 30 km/h, or for a delay spread of 2 µs.
         worth_fitting: to save time, a polynomial is fitted only if that removes this share of the noise power, 0.1 dB.
             The weakest links are left out of the fit, up to a hundredth of that share.
+        probed: the share s_i is learnt from so many of each access point's strongest links. The others say little.
     """
 
     degree: int = 3
     worth_fitting: float = 0.02
+    probed: int = 12
 
 
 def remove_variation(
@@ -39,23 +42,26 @@ def remove_variation(
     errors: np.ndarray,
     snr: np.ndarray,
     config: VariationConfig,
+    links: DenseLinks = DENSE,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The `residual` (MP, R) of constant links without what their variation explains, and that fit's leverage (P,).
 
-    `sent` and `errors` are as for `fit_channel`. `snr` (P, K) is each link's power over that of the residual's noise.
+    `sent` and `errors` are as for `fit_channel`. `snr` (P, columns) is each link's power over the residual's noise.
     """
-    leverage = np.zeros(fmt.aps, np.float32)
+    leverage, order = np.zeros(fmt.aps, np.float32), np.argsort(-snr, axis=1)
+    users, snr = links.users(order).astype(np.int32), np.take_along_axis(snr, order, axis=1)
+    probed = users[:, : config.probed].copy()
     for basis in _polynomials(fmt, config.degree):
         for polynomial in basis:
             shaped = sent * polynomial
-            power = _share(residual, shaped, snr) * snr
-            removed = power * power / (power + 1 / fmt.frame_len)
-            if removed.sum() < config.worth_fitting * fmt.aps:
+            power = _share(residual, shaped, probed, snr[:, : config.probed]) * snr
+            removed = (power * power / (power + 1 / fmt.frame_len)).sum(axis=0) / fmt.aps
+            if removed.sum() < config.worth_fitting:
                 break
-            needed = np.count_nonzero(np.sort(removed, axis=1).mean(axis=0).cumsum() > config.worth_fitting / 100)
-            chosen = strongest_links(power, min(needed, 2 * NEIGHBOURHOOD, fmt.frame_len // 2))
-            fit = fit_channel(residual, shaped, errors, power, chosen)
-            residual = less_product(residual, fit.channel, shaped)
+            needed = np.count_nonzero(removed[::-1].cumsum() > config.worth_fitting / 100)
+            chosen = users[:, : min(needed, 2 * NEIGHBOURHOOD, fmt.frame_len // 2)].copy()
+            fit = fit_channel(residual, shaped, errors, power[:, : chosen.shape[1]], chosen)
+            subtract_heard(residual := residual.copy(), fit.channel, shaped, chosen)
             leverage += (1 - leverage) * fit.leverage
     return residual, leverage
 
@@ -66,15 +72,18 @@ def _polynomials(fmt: FrameFormat, degree: int) -> list[np.ndarray]:
     bases = []
     for axis in ramp_axes(fmt.waveform, fmt.pilot_len, fmt.frame_len) if fmt.waveform else ():
         powers = np.vander(axis / (np.ptp(axis) or 1), min(len(np.unique(axis)), degree + 1), increasing=True)
-        bases.append((np.linalg.qr(powers)[0].T[1:] * fmt.frame_len**0.5).astype(np.float32))
+        bases.append((np.linalg.qr(powers)[0].T[1:] * fmt.frame_len**0.5).astype(np.complex64))
     return bases
 
 
-def _share(residual: np.ndarray, shaped: np.ndarray, power: np.ndarray) -> float:
-    """The share s of the links' `power` (P, K) that rides on `shaped` (K, R), by Fisher scoring on a matched filter."""
-    aps, size = len(power), row_energy(shaped).astype(float) + 1e-9
+def _share(residual: np.ndarray, shaped: np.ndarray, users: np.ndarray, power: np.ndarray) -> float:
+    """The share s of the links' `power` that rides on `shaped` (K, R), by Fisher scoring on a matched filter.
+
+    Each access point has the links to its `users` (P, count).
+    """
+    aps, size = len(power), row_energy(shaped).astype(float)[users] + 1e-9
     antennas, noise = len(residual) // aps, ap_power(residual, aps)[:, None] + 1e-12
-    excess = link_energy(product(residual, shaped, right_adjoint=True), antennas) / (antennas * noise * size) - 1
+    excess = link_energy(correlate_heard(residual, shaped, users), antennas) / (antennas * noise * size) - 1
     gain, share = power * size / noise, 0.0
     for _ in range(2):
         weight = gain / (1 + share * gain) ** 2

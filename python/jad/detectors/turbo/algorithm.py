@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._support.checks import real, whole
 from ...frames.format import FrameFormat
-from ...frames.frame import Detection
+from ...frames.frame import Detection, changed
 from ...frames.payloads import packet_code
 from ..algorithm import ProbabilityAlgorithm
 from ..budget import UNLIMITED, Budget
@@ -51,6 +51,7 @@ class Turbo(ProbabilityAlgorithm):
             config = replace(config, symbols=replace(config.symbols, groups=None))
         self._config = replace(config, rounds=whole("rounds", rounds, 1, 1000), history=history)
         self._keep_history(history, 2 * self._config.rounds)
+        self.skips_empty = not history
         self._unwatched = replace(self._config, watch=None)
         self.time_limit_s = None if time_limit_s is None else real("time_limit_s", time_limit_s, 0, above=True)
         self._prior = (
@@ -79,5 +80,5 @@ class Turbo(ProbabilityAlgorithm):
 
     def nobody(self) -> Detection:
         found = super().nobody()
-        llr = self.constellation.llr(found.soft, np.zeros(self.format.users))
-        return replace(found, llr=llr, equalised=found.soft.copy())
+        llr = np.zeros((self.format.users, self.constellation.bits * self.format.data_len), np.float32)
+        return changed(found, llr=llr, equalised=np.zeros_like(found.soft))

@@ -12,7 +12,6 @@ from ..stages.decoding import BitPrior
 from ..stages.explanation import Explanation, description_length
 from ..stages.interference.trace import Trace
 from ..stages.linear import is_white
-from ..stages.links import links_for
 from ..stages.padding import PaddingPrior, padded_estimate, padded_users
 from ..stages.ramps import Ramps
 from .estimate import Estimate, Setup
@@ -48,7 +47,6 @@ def best_attempt(setup: Setup, ramps: Ramps | None, prior: BitPrior) -> Explanat
 
 
 def _attempt(setup: Setup, pilots: PilotEstimate, prior: BitPrior) -> Attempt | Trace:
-    setup = setup._replace(links=links_for(setup.format, len(pilots.users)))
     history: list[Estimate] = []
     estimate, reason = iterate(setup, initialise(setup, pilots, prior), history)
     if isinstance(reason, Trace):
@@ -81,7 +79,7 @@ def _from_padding(setup: Setup, earlier: Estimate) -> Attempt:
     fmt, config, symbols = setup.format, setup.config, earlier.signals.symbols
     other = symbols.variance() < config.symbols.ep.converged * setup.constellation.spacing
     other &= ~padded_users(symbols.mean, setup.constellation)
-    power = earlier.power * earlier.noise.power[:: fmt.antennas_per_ap, None]
+    power = earlier.links.whole(earlier.power) * earlier.noise.power[:: fmt.antennas_per_ap, None]
     pilots = padded_estimate(fmt, setup.samples, earlier.signals, power, other, setup.constellation.points[0])
     # On constant data, acquisition locks on the interference, and a link's variation can imitate any user.
     config = replace(config, variation=None, symbols=replace(config.symbols, acquisition=False))
@@ -95,8 +93,8 @@ def _failed_on_an_open_site(setup: Setup, attempt: Attempt) -> bool:
     the participation ratio of its links' powers. With a CRC it is enough that most users pass, since the rest are weak.
     """
     (estimate, explained), share = attempt, attempt.estimate.power.astype(float) + 1e-9
-    share /= share.sum(axis=1, keepdims=True)
-    reach = share.sum(axis=0) ** 2 / (share * share).sum(axis=0)
+    share /= share.sum(axis=1, keepdims=True) + 1e-30
+    reach = estimate.links.total(share) ** 2 / (estimate.links.total(share * share) + 1e-30)
     if not setup.config.covariance or 2 * np.count_nonzero(reach < setup.config.wide_site * len(share)) > len(reach):
         return False
     done = 2 * estimate.signals.known().sum() >= len(reach) if setup.format.code else explained.converged()

@@ -31,7 +31,7 @@ class TurboConfig:
             10 to 42 access points and a span of 20 dB in power all called for a factor between 0.6 and 0.8.
     """
 
-    amp: AmpConfig = AmpConfig()
+    amp: AmpConfig = AmpConfig(listed=2)
     activity: ActivityConfig = ActivityConfig()
     symbols: SymbolConfig = SymbolConfig()
     decoder: DecoderConfig = DecoderConfig()

@@ -31,15 +31,15 @@ class Setup(NamedTuple):
     samples: np.ndarray
     blind: bool
     courses: Courses | None = None
-    links: DenseLinks = DenseLinks()
 
 
 class Fit(NamedTuple):
-    """A round's `lmmse` estimate, the symbols `sent` (K, R) that it was fitted to, and its `residual` (MP, R)."""
+    """A round's `lmmse` estimate of the `links`, the symbols `sent` (K, R) that it used, and its `residual` (MP, R)."""
 
     lmmse: ChannelFit
     sent: np.ndarray
     residual: np.ndarray
+    links: DenseLinks
 
 
 class Estimate(NamedTuple):
@@ -47,8 +47,7 @@ class Estimate(NamedTuple):
 
     Attributes:
         samples: (MP, R) with the access points' phase ramps removed.
-        channel: (MP, K) the constant part of the links.
-        power: (P, K) of each link.
+        channel, power: the constant part and the power of each link, in the form of the `links`.
         odds: (N,) the log-odds of activity.
         tries: (N,) how often each user was dropped or corrected.
         variation: (MP, R) what the links' variation within the frame adds to the samples, if it was fitted.
@@ -60,6 +59,7 @@ class Estimate(NamedTuple):
     samples: np.ndarray
     noise: Noise
     signals: Signals
+    links: DenseLinks
     channel: np.ndarray
     power: np.ndarray
     odds: np.ndarray

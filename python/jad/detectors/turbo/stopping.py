@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels import product, take_columns
 from ...frames.frame import StopReason
 from ..stages.capacity import NEIGHBOURHOOD
 from ..stages.explanation import CONVERGED_VARIANCE
@@ -34,16 +33,20 @@ def stop_reason(setup: Setup, before: Estimate, after: Estimate, progress: Progr
     fmt, config, signals, variances = setup.format, setup.config, after.signals, np.array(progress.variances)
     variances /= setup.constellation.spacing
     left = config.rounds - len(variances)
+    # With sparse links, the rounds end when a search finds nobody new. The first round's noise could still hide a user.
+    searched = not after.links.noise_converges and len(variances) > 1
+    if searched and fmt.code and signals.known().all() and np.isin(signals.users, before.signals.users).all():
+        return "decoded"
     if not progress.fruitless:
         # The next round cancels the new packets, which may reveal more. That is worth up to twice the rounds.
         return "max_iterations" if left <= -config.rounds else None
-    noise_change = np.inf if after.users_changed else setup.links.noise_change(after.noise)
-    if fmt.code and signals.known().all():
+    noise_change = np.inf if after.users_changed else after.noise.change * after.links.noise_converges
+    if fmt.code and signals.known().all() and after.links.noise_converges:
         # The noise must be near its final value, or a missed user might not show. After the first round, each one takes
         # about three quarters off the change that is still to come.
         if noise_change < config.noise_tolerance * (4 if len(variances) > 1 else 1):
             return "decoded"
-    elif noise_change < config.noise_tolerance:
+    elif not (fmt.code and signals.known().all()) and noise_change < config.noise_tolerance:
         old, new = (setup.constellation.values(each.symbols.mean) for each in (before.signals, signals))
         flips, ep = np.count_nonzero(old != new), config.symbols.ep
         certain = flips < ep.converged * new.size and variances[-1] * new.size < ep.negligible
@@ -72,18 +75,15 @@ def trace_in_round(setup: Setup, before: Estimate, after: Estimate, progress: Pr
     first = len(progress.variances) == (2 if setup.courses else 1)
     if not ((watch := setup.config.watch) and (first or stuck) and after.fit):
         return None
-    (channel, *_), sent, residual = after.fit
+    (channel, *_), sent, residual, links = after.fit
     known = after.signals.prior.known(before.signals.users)
     if known.any() and known.all():  # The residual is older than these packets, and the rounds are about to end.
         return None
-    if 2 * known.sum() > len(known):
-        residual, channel = (
-            residual + product(take_columns(channel, (~known).nonzero()[0]), sent[~known]),
-            channel[:, known],
-        )
-    elif stuck:
-        channel = channel[:, known]
-    trace = trace_in_frame(setup.format, residual, channel, setup.courses, watch, done=stuck)
+    if most := 2 * known.sum() > len(known):
+        residual = links.without(residual, channel, (~known).nonzero()[0], -sent[~known])
+    if most or stuck:
+        links, channel = links.take(known.nonzero()[0], channel)
+    trace = trace_in_frame(setup.format, residual, links, channel, setup.courses, watch, done=stuck)
     if not trace or trace.constant:
         return None
     # If a few pilots are most of the trace, it comes from users whom the next rounds will add or decode. A burst spoils

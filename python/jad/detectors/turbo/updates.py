@@ -5,20 +5,22 @@ from functools import partial
 
 import numpy as np
 
-from ..._kernels import product, scale_rows, spread_columns, take_columns
+from ..._kernels import rotate, scale_rows
 from ..stages.activity import pilot_residual, weigh_users
 from ..stages.amp import PilotEstimate
 from ..stages.capacity import is_full, max_users
 from ..stages.decoding import BitPrior
 from ..stages.interference.courses import without_courses
 from ..stages.level import weakness
-from ..stages.linear import ap_power, column_energy, correlator
+from ..stages.linear import ap_power, correlator
+from ..stages.links import DenseLinks
 from ..stages.lmmse import MAX_LEVERAGE
 from ..stages.noise import Noise, estimate_noise
 from ..stages.phase_tracking import read_pilots, search_pilots, track_aps, track_users
 from ..stages.prior import Prior
-from ..stages.ramps import Ramps, rotated
+from ..stages.ramps import Ramps
 from ..stages.signals import Signals, Symbols
+from ..stages.sparse_links import links_for
 from ..stages.symbols import SymbolConfig, detect_symbols, retry_packets
 from ..stages.variation import remove_variation
 from .estimate import Estimate, Fit, Setup
@@ -28,15 +30,17 @@ def initialise(setup: Setup, pilots: PilotEstimate, prior: BitPrior) -> Estimate
     """Detect the first symbols through the pilots' channel estimate, whose errors count as noise."""
     fmt, config, samples = setup.format, setup.config.symbols, setup.samples
     noise, rough = Noise.unit(samples, setup.blind), pilots.noise.repeat(fmt.antennas_per_ap)
-    channel = setup.links.prune(pilots.channel, pilots.power, fmt.frame_len)
-    symbols = Symbols.unknown(len(pilots.users), fmt.data_len, setup.constellation)
+    links, channel, power = links_for(fmt, pilots.links, len(pilots.users), pilots.channel, pilots.power)
+    symbols = Symbols.unknown(len(pilots.users), fmt.data_len, setup.constellation, links.joint)
     config = replace(config, ep=replace(config.ep, iterations=setup.config.first_iterations, rough=True))
-    signals = _detect(setup, config, samples, channel, 1 / rough, Signals(pilots.users, symbols, pilots.ramps, prior))
+    signals = _detect(
+        setup, config, links, samples, channel, 1 / rough, Signals(pilots.users, symbols, pilots.ramps, prior)
+    )
     if setup.blind:
         noise = noise.scaled(rough)
         samples, channel = scale_rows(samples, noise.power**-0.5), scale_rows(channel, noise.power**-0.5)
-    power = pilots.power / noise.power[:: fmt.antennas_per_ap, None]
-    return Estimate(samples, noise, signals, channel, power, pilots.odds, np.zeros(fmt.users, int))
+    power = power / noise.power[:: fmt.antennas_per_ap, None]
+    return Estimate(samples, noise, signals, links, channel, power, pilots.odds, np.zeros(fmt.users, int))
 
 
 def update_interference(setup: Setup, estimate: Estimate) -> Estimate:
@@ -45,50 +49,62 @@ def update_interference(setup: Setup, estimate: Estimate) -> Estimate:
         return estimate
     signals, count, samples = estimate.signals, len(courses := setup.courses.rows), estimate.constant_part()
     sent, errors = np.vstack([signals.sent(setup.format), courses]), np.pad(signals.symbols.covariance, (0, count))
-    power = np.hstack([estimate.power, ap_power(samples, setup.format.aps)[:, None].repeat(count, axis=1)])
-    channel = setup.links.fit(samples, sent, errors, power).channel
-    rest = setup.links.residual(samples, np.ascontiguousarray(channel[:, :-count]), sent[:-count])
+    users, strong = np.arange(len(sent) - count), ap_power(samples, setup.format.aps)[:, None].repeat(count, axis=1)
+    more = np.zeros((len(samples), count), np.complex64), strong
+    links, _, power = estimate.links.joined(
+        users, (estimate.channel, estimate.power), len(users) + np.arange(count), more
+    )
+    links, power = links.chosen(power)
+    links, channel = links.take(users, links.fit(samples, sent, errors, power).channel)
+    rest = links.residual(samples, channel, sent[users])
     return estimate._replace(samples=without_courses(estimate.samples, courses, rest))
 
 
 def update_channels(setup: Setup, estimate: Estimate) -> Estimate:
     """Fit the channels to the pilots and the soft symbols, track the radios, and estimate the noise."""
-    fmt, links, errors = setup.format, setup.links, estimate.signals.symbols.covariance
-    lmmse = links.fit(samples := estimate.constant_part(), sent := estimate.signals.sent(fmt), errors, estimate.power)
-    fit = Fit(lmmse, sent, links.residual(samples, lmmse.channel, sent))
+    fmt, errors, sent = setup.format, estimate.signals.symbols.covariance, estimate.signals.sent(setup.format)
+    links, power = estimate.links, estimate.power
+    if last := estimate.fit:
+        links, power = links.with_missed(power, last.residual, last.lmmse.leverage, sent)
+    links, power = links.chosen(power)
+    estimate = estimate._replace(links=links, power=power)
+    lmmse = links.fit(samples := estimate.constant_part(), sent, errors, power)
+    fit = Fit(lmmse, sent, links.residual(samples, lmmse.channel, sent), links)
     if estimate.signals.ramps:
-        estimate, fit = _track_radios(setup, estimate, estimate.signals.ramps, fit)
-    lmmse = links.observe_all(fit.lmmse, fit.residual, fit.sent)
-    noise = estimate_noise(estimate.noise, fit.residual, lmmse, None if fmt.code else errors)
+        estimate, fit = track_radios(setup, estimate, estimate.signals.ramps, fit)
+    lmmse = fit.lmmse
+    noise = estimate_noise(estimate.noise, fit.residual, lmmse, None if fmt.code else errors, links)
 
     change = noise.power / estimate.noise.power
     rescale = partial(scale_rows, factor=change**-0.5)
     energy = lmmse.energy / change.reshape(fmt.aps, -1).mean(axis=1, keepdims=True)
-    fit = Fit(lmmse._replace(channel=rescale(lmmse.channel), energy=energy), fit.sent, rescale(fit.residual))
+    fit = Fit(lmmse._replace(channel=rescale(lmmse.channel), energy=energy), fit.sent, rescale(fit.residual), links)
     samples, variation = rescale(estimate.samples), None if estimate.variation is None else rescale(estimate.variation)
     return estimate._replace(samples=samples, noise=noise, channel=fit.lmmse.channel, variation=variation, fit=fit)
 
 
-def _track_radios(setup: Setup, estimate: Estimate, ramps: Ramps, fit: Fit) -> tuple[Estimate, Fit]:
+def track_radios(setup: Setup, estimate: Estimate, ramps: Ramps, fit: Fit) -> tuple[Estimate, Fit]:
     """Explain the residual by the users' ramps, then by the access points', and only then by the links' variation."""
     fmt, config, signals, (channel, _, _, leverage) = setup.format, setup.config, estimate.signals, fit.lmmse
     residual = fit.residual if estimate.variation is None else fit.residual + estimate.variation
-    ramps = track_users(ramps, signals.users, channel, fit.sent, residual, leverage)
-    fitted = setup.links.product(channel, sent := signals._replace(ramps=ramps).sent(fmt))
+    links, antennas = fit.links, fmt.antennas_per_ap
+    strength = links.energy(channel, (1 - leverage).repeat(antennas))
+    ramps = track_users(ramps, signals.users, links.matched(channel, residual), fit.sent, strength)
+    fitted = links.product(channel, sent := signals._replace(ramps=ramps).sent(fmt))
     before, ramps = ramps.aps, track_aps(ramps, fitted, estimate.samples - fitted, leverage)
-    samples = rotated(estimate.samples, (before - ramps.aps) @ ramps.model.axes)
+    samples = rotate(estimate.samples, before - ramps.aps, ramps.model.axes)
     residual, variation = samples - fitted, None
     if config.variation:
         # A silent user can pass for a weak one by copying a strong link's variation, so the variation is fitted first.
-        weak = (weakness(column_energy(channel)) > 2).nonzero()[0]
-        offered = residual + product(take_columns(channel, weak), sent[weak]) if len(weak) else residual
+        weak = (weakness(links.energy(channel)) > 2).nonzero()[0]
+        offered = links.without(residual, channel, weak, -sent[weak])
         snr = estimate.power / np.maximum(ap_power(fit.residual, fmt.aps) / (1 - leverage), 1)[:, None]
-        left, more = remove_variation(fmt, offered, sent, signals.symbols.covariance, snr, config.variation)
+        left, more = remove_variation(fmt, offered, sent, signals.symbols.covariance, snr, config.variation, links)
         if more.any():
             variation, leverage = offered - left, np.minimum(leverage + (1 - leverage) * more, MAX_LEVERAGE)
             residual = residual - variation if len(weak) else left
     estimate = estimate._replace(samples=samples, signals=signals._replace(ramps=ramps), variation=variation)
-    return estimate, Fit(fit.lmmse._replace(leverage=leverage), sent, residual)
+    return estimate, Fit(fit.lmmse._replace(leverage=leverage), sent, residual, links)
 
 
 def update_activity(setup: Setup, estimate: Estimate) -> Estimate:
@@ -97,18 +113,20 @@ def update_activity(setup: Setup, estimate: Estimate) -> Estimate:
     Such a pilot can also belong to a user who is being worked on. Its channel is then corrected.
     """
     assert estimate.fit
-    fmt, config, signals, (lmmse, _, residual) = setup.format, setup.config, estimate.signals, estimate.fit
+    fmt, config, signals, (lmmse, _, residual, links) = setup.format, setup.config, estimate.signals, estimate.fit
     users, ramps, matched = signals.users, signals.ramps, correlator(fmt.pilots)
     pilots = pilot_residual(residual, lmmse.leverage, fmt.pilot_len)
     if ramps:
         weight = (1 - lmmse.leverage).repeat(fmt.antennas_per_ap)
-        ramps = read_pilots(ramps, users, lmmse.channel, pilots.samples, weight)
+        ramps = read_pilots(ramps, users, lmmse.channel, pilots.samples, weight, links)
         silent, prior = np.delete(np.arange(fmt.users), users), Prior.broad(fmt, float(estimate.power.max(initial=0)))
         ramps, _ = search_pilots(ramps, silent, *pilots, prior, config.amp.sure)
         moved, signals = ramps.users.any(axis=1).nonzero()[0], signals._replace(ramps=ramps)
-        matched[moved] *= ramps.on_pilots(moved)
+        matched[moved] = rotate(matched[moved], ramps.users[moved], ramps.model.pilot_axes)
     information = np.float32(fmt.data_len * setup.constellation.nats) - signals.symbols.entropy
-    found = weigh_users(fmt, users, lmmse, information, pilots, matched, config.activity)
+    settled = users[signals.symbols.variance() < config.symbols.ep.converged * setup.constellation.spacing]
+    suspects = links.suspects(residual, pilots.samples, matched, settled)
+    found = weigh_users(fmt, users, lmmse, information, pilots, matched, suspects, config.activity, links)
     odds = np.minimum(found.residual_odds, 0)
     odds[users] = np.where(signals.known(), np.inf, found.odds)
     was_full, stay = estimate.was_full or is_full(fmt, len(users)), (odds[users] > config.amp.plausible).nonzero()[0]
@@ -123,13 +141,11 @@ def update_activity(setup: Setup, estimate: Estimate) -> Estimate:
     tries = estimate.tries + np.bincount(np.r_[np.delete(users, stay), found.wanted[order[corrected]]], None, fmt.users)
     after = np.union1d(users[stay], found.wanted[taken])
     places, added = np.searchsorted(after, users[stay]), np.searchsorted(after, found.wanted[taken])
-    channel = spread_columns(take_columns(lmmse.channel, stay), places, len(after))
-    power = np.zeros((fmt.aps, len(after)), np.float32)
-    power[:, places] = found.power[:, stay]
-    channel[:, added] += found.wanted_channel[:, taken]
-    power[:, added] += found.wanted_power[:, taken]
-    signals = signals.with_users(after, setup.constellation)
-    return estimate._replace(signals=signals, channel=channel, power=power, tries=tries, users_changed=True)
+    links, *old = links.take(stay, lmmse.channel, found.power)
+    more = found.wanted_channel[:, taken], found.wanted_power[:, taken]
+    links, channel, power = links.joined(places, old, added, more)
+    estimate = estimate._replace(links=links, channel=channel, power=power, tries=tries, users_changed=True)
+    return estimate._replace(signals=signals.with_users(after, setup.constellation))
 
 
 def update_symbols(setup: Setup, estimate: Estimate) -> Estimate:
@@ -145,15 +161,21 @@ def update_symbols(setup: Setup, estimate: Estimate) -> Estimate:
     leverage = estimate.fit.lmmse.leverage.repeat(setup.format.antennas_per_ap) * config.extrinsic
     restored = scale_rows(estimate.fit.residual, leverage / (1 - leverage))
     restored += estimate.constant_part()
-    signals = _detect(setup, config.symbols, restored, estimate.channel, 1 - leverage, before)
+    signals = _detect(setup, config.symbols, estimate.links, restored, estimate.channel, 1 - leverage, before)
     if config.retry and len(signals.prior.payloads) == len(before.prior.payloads):
         signals = retry_packets(signals, setup.constellation, setup.budget)
     return estimate._replace(signals=signals)
 
 
 def _detect(
-    setup: Setup, config: SymbolConfig, samples: np.ndarray, channel: np.ndarray, weight: np.ndarray, signals: Signals
+    setup: Setup,
+    config: SymbolConfig,
+    links: DenseLinks,
+    samples: np.ndarray,
+    channel: np.ndarray,
+    weight: np.ndarray,
+    signals: Signals,
 ) -> Signals:
     detect = partial(detect_symbols, constellation=setup.constellation, config=config, budget=setup.budget)
-    signals = setup.links.detect(detect, samples[:, setup.format.pilot_len :], channel, weight, signals)
+    signals = links.detect(detect, samples[:, setup.format.pilot_len :], channel, weight, signals)
     return signals.with_codewords(setup.constellation)

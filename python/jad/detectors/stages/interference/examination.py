@@ -8,6 +8,7 @@ import numpy as np
 from ...._kernels import row_energy
 from ....frames.constellation import Constellation
 from ....frames.format import FrameFormat
+from ....frames.frame import compact_channel
 from ..explanation import CONVERGED_VARIANCE, Explanation, description_length
 from .attribution import (
     beside_earlier,
@@ -63,7 +64,7 @@ def foreign_courses(fmt: FrameFormat, outcome: Outcome) -> np.ndarray | None:
     if any(is_a_users(fmt, each, explained) for each in (*whole, *courses[1:])):
         return None
     noise = row_energy(explained.residual) * explained.scale**2
-    users = abs(found.channel[:, found.active]).astype(float)
+    users = abs(compact_channel(found).columns(found.active.nonzero()[0])).astype(float)
     # Without a CRC, several suspects that are about as strong as the users may be users with other pilots.
     if not fmt.code and len(nulls) > 1 and _level(outcome, courses, np.max) < 4:
         return None
@@ -80,7 +81,7 @@ def foreign_courses(fmt: FrameFormat, outcome: Outcome) -> np.ndarray | None:
 def _level(outcome: Outcome, foreign: np.ndarray, of_users: Callable[[np.ndarray], Any]) -> float:
     """The power of the weakest of the `foreign` courses (J, R), over this function of the users' channel energies."""
     found = outcome.explained.found
-    energy = (abs(found.channel[:, found.active]).astype(float) ** 2).sum(axis=0)
+    energy = (abs(compact_channel(found).columns(found.active.nonzero()[0])).astype(float) ** 2).sum(axis=0)
     return float(np.mean(abs(foreign) ** 2, axis=1).min() / of_users(energy)) if energy.any() else np.inf
 
 
@@ -94,9 +95,8 @@ def is_readable(fmt: FrameFormat, outcome: Outcome, foreign: np.ndarray) -> bool
     if explained.payloads:
         return True
     precision = (explained.scale > 0) * fmt.frame_len / (row_energy(explained.residual) + 1e-30)
-    clear = ((precision @ abs(explained.channel) ** 2 > 1) & (explained.variance < CONVERGED_VARIANCE))[
-        explained.active
-    ]
+    snr = explained.links.energy(explained.channel, precision)
+    clear = ((snr > 1) & (explained.variance < CONVERGED_VARIANCE))[explained.active]
     excused = clear.any() and not fmt.code and _level(outcome, foreign, np.max) > FAR_STRONGER
     return bool(
         2 * clear.sum() >= len(clear) and (excused or (explained.found.fits and fmt.data_len >= MIN_DATA_SYMBOLS))

@@ -1,13 +1,13 @@
 """A frame from which foreign signals have been taken, one after another."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ...._kernels import product, scale_rows
+from ...._kernels import scale_rows
+from ....frames.compact_channel import CompactChannel
 from ....frames.format import FrameFormat
-from ....frames.frame import Detection
+from ....frames.frame import Detection, changed, compact_channel
 from ..explanation import Explanation
 from ..noise import unpredictable_power
 from ..whitening import Received
@@ -73,18 +73,20 @@ class Suppressed(NamedTuple):
         """The frame without the multiples of the courses that are left beside the users of `explained`."""
         if self.courses is None:
             return self.frame
-        users = scale_rows(product(explained.channel, explained.sent), explained.scale)
+        users = scale_rows(explained.links.product(explained.channel, explained.sent), explained.scale)
         return Received.of(without_courses(self.frame.samples, self.courses.rows, self.frame.samples - users))
 
     def restored(self, found: Detection) -> Detection:
         """`found` for the real antennas. The part of a channel that lies along an interferer's is missing."""
         if not self.nulls:
             return found
-        channel, noise = found.channel, np.array(found.noise_power, float)
+        compact = compact_channel(found)
+        users = compact.energy().nonzero()[0]
+        channel, noise = compact.columns(users), np.array(found.noise_power, float)
         for null in reversed(self.nulls):
             channel, level = null.reflect(channel), noise / null.amplitude**2
             noise[null.antenna] = null.amplitude[null.antenna] ** 2 * np.median(level[noise > 0] if noise.any() else 0)
-        return replace(found, channel=channel, noise_power=noise)
+        return changed(found, channel=CompactChannel(channel, users[None], compact.width), noise_power=noise)
 
 
 def _centred(samples: np.ndarray, columns: int) -> np.ndarray:

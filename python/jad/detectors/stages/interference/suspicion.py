@@ -11,6 +11,7 @@ import numpy as np
 from ...._kernels import row_energy, row_sums
 from ....frames.format import FrameFormat
 from ..explanation import Explanation
+from ..links import DenseLinks
 from .attribution import CHANCE, matches_pilots, pilots_tell_users_apart
 from .courses import Courses, without_courses
 from .offset import find_offset
@@ -71,6 +72,7 @@ def _lies_in(vector: np.ndarray, rows: np.ndarray) -> bool:
 def trace_in_frame(
     fmt: FrameFormat,
     residual: np.ndarray,
+    links: DenseLinks,
     channel: np.ndarray,
     courses: Courses | None,
     config: WatchConfig,
@@ -86,7 +88,8 @@ def trace_in_frame(
     beam = trace.direction.conj() / (row_energy(residual) + 1e-30)
     by_chance = -np.log(CHANCE) / fmt.frame_len
     beam *= (beam * trace.direction).real > by_chance
-    power, user = abs(beam @ residual) ** 2, np.max(abs(beam @ channel) ** 2, initial=0)
+    gains = links.matched(channel, beam.conj().astype(np.complex64)[:, None]).astype(complex)
+    power, user = abs(beam @ residual) ** 2, np.max(abs(gains) ** 2, initial=0)
     in_pilots = config.in_pilots * (1 if done and not courses else 4)
     return trace if power[: fmt.pilot_len].mean() / in_pilots > user or power.mean() > config.in_data * user else None
 
@@ -99,14 +102,15 @@ def trace_in_explanation(
     config: WatchConfig = WatchConfig(),
 ) -> Trace | None:
     """The trace in a finished detection of `samples` (MP, R), in their units."""
-    channel, constant = explained.channel, abs(row_sums(explained.sent[:, fmt.pilot_len :])) > 0.4 * fmt.data_len
+    links, channel = explained.links, explained.channel
+    constant = abs(row_sums(explained.sent[:, fmt.pilot_len :])) > 0.4 * fmt.data_len
     # An offset can pass for a user with constant data. It can also make a detector fail, which spreads it over others.
     doubt = not courses and (constant.any() or not (explained.converged() and explained.found.fits))
     if doubt and (offset := find_offset(samples, fmt.pilot_len, thorough=True)):
         return offset
-    if fmt.code and len(explained.payloads) < channel.shape[1]:
+    if fmt.code and len(explained.payloads) < len(explained.sent):
         # With a code, only a user whose CRC holds can excuse a trace.
         passed = np.isin(np.flatnonzero(explained.found.active), list(explained.payloads))
-        channel = channel[:, explained.active][:, passed]
-    trace = trace_in_frame(fmt, explained.residual, channel, courses, config, done=True)
+        links, channel = links.take(explained.active.nonzero()[0][passed], channel)
+    trace = trace_in_frame(fmt, explained.residual, links, channel, courses, config, done=True)
     return trace and trace.scaled(explained.scale)

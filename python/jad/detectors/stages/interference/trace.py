@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._kernels import neighbour_products, power_iteration, row_energy, row_sums
+from ..capacity import LARGE_NETWORK_APS
 from ..linear import POWER_ITERATIONS, noise_edge
 
 COHERENT = 0.8
@@ -62,6 +63,9 @@ def find_trace(residual: np.ndarray, aps: int, threshold: float, gap: float, dc:
             left = (np.maximum(1 - share, 1e-6) / weight).reshape(aps, -1).mean(axis=1).repeat(size)
             course, direction = power_iteration(residual, 1 / left, course, POWER_ITERATIONS)
             share = abs(direction) ** 2 * weight
+    # Over thousands of antennas, the edge is so sharp that the distant users' remainder exceeds it. An interferer that
+    # matters is most of the residual somewhere.
+    strong = strong and (aps <= LARGE_NETWORK_APS or share.max() > 0.5)
     if dc:
         constant = abs(row_sums(residual)) ** 2 * weight / length
         if 2 * constant.sum() > share.sum() and _is_constant(constant, length):

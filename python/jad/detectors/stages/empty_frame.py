@@ -1,0 +1,94 @@
+"""A quick test for a frame that holds only noise, which then needs no detector.
+
+Each antenna's samples are scaled to unit power. The frame is empty if they are white, with no direction, DC offset or
+burst that stands out, and if they hold no pilot. For the last test, one correlation gives each user's likelihood ratio
+Λ_n of being active, under the broad prior of `prior.py`. In noise, Λ_n has a mean of at most 1. So by Markov's
+inequality,
+
+    Pr(the mean of Λ_n over all users and coarse ramps > 1 / α) ≤ α.
+
+That prior expects a user at several access points. A user near only one of them shows as a single link whose
+correlation has more energy than the largest of all links' gamma-distributed energies in noise would have.
+
+A false alarm costs only the time of the full detector.
+"""
+
+import numpy as np
+from scipy.special import gammainccinv, logsumexp
+
+from ..._kernels import link_energy, phasors, product, row_energy, scale_rows
+from ...frames.format import FrameFormat
+from .goodness_of_fit import is_uneven
+from .interference.trace import find_trace
+from .linear import in_parts, is_white, noise_edge
+from .prior import Prior
+from .ramps import Ramps
+from .whitening import Received
+
+FALSE_ALARM = 0.25
+"""α. The bound is loose, and docs/turbo.md has the measured rates."""
+LONE_LINK = 0.1
+"""The same bound for the test of single links."""
+MAX_EXCESS = 1.5
+"""Users who hide each other's pilots at least double the power. If the noise power is known, that gives them away."""
+FEW_ANTENNAS = 16
+MIN_PILOT_SAMPLES = 16
+"""With fewer pilot samples over all live antennas, even a strong user would not stand out, and the test is not used."""
+
+
+def is_empty(fmt: FrameFormat, frame: Received, noise: np.ndarray | None, ramps: Ramps | None) -> bool:
+    """Whether `frame` holds only noise. `noise` (MP,) is its power, if that is known."""
+    live = frame.live()
+    if noise is not None and np.mean(frame.power[live] / noise[live]) > MAX_EXCESS:
+        return False
+    if live.sum() * (fmt.pilot_len - 1) < MIN_PILOT_SAMPLES or not frame.power[live].min() > 1e-70:
+        return False
+    samples = scale_rows(frame.samples, np.where(live, frame.power, np.inf) ** -0.5)
+    rows = samples if live.all() else samples[live]
+    if not _is_white(rows) or is_uneven(rows, fmt.pilot_len):
+        return False
+    if find_trace(samples, fmt.aps, noise_edge(rows.shape)[1] / noise_edge(samples.shape)[0], gap=0, dc=True):
+        return False
+    pilots = samples[:, : fmt.pilot_len]
+    versions = [pilots]
+    if ramps and len(ramps.model.coarse) > 1:
+        versions += [pilots * back for back in phasors(-ramps.model.coarse @ ramps.model.pilot_axes[:2])]
+    evidence, lone = zip(
+        *(pilot_evidence(fmt, each, live, LONE_LINK / len(versions)) for each in versions), strict=True
+    )
+    return not any(lone) and bool(logsumexp(evidence) < np.log(np.size(evidence) / FALSE_ALARM))
+
+
+def _is_white(rows: np.ndarray) -> bool:
+    """With few antennas, a weak user's data can show more than its pilot does, so the test is then exact and tight."""
+    if len(rows) > FEW_ANTENNAS:
+        return is_white(rows)
+    return bool(np.linalg.eigvalsh(product(rows, rows, right_adjoint=True))[-1] < noise_edge(rows.shape)[0])
+
+
+def pilot_evidence(fmt: FrameFormat, pilots: np.ndarray, live: np.ndarray, alarm: float) -> tuple[np.ndarray, bool]:
+    """(N,) log Λ_n, and whether a single link stands out, which in noise has at most the probability `alarm`.
+
+    `pilots` (MP, R_P) come from antennas with unit power. The rows that are not `live` are zero.
+
+    With one or two antennas, whiteness cannot show that several users hide each other. The share s of the pilots'
+    energy that a correlation holds is then replaced by −(R_P − 1) log(1 − s). That has the same distribution in
+    noise as a correlation's energy, but it grows without bound as the rest of the pilots gets weaker.
+    """
+    size, length, evidence = fmt.antennas_per_ap, fmt.pilot_len, np.zeros(fmt.users)
+    counts, prior = live.reshape(fmt.aps, size).sum(axis=1), Prior.broad(fmt, 1.0)
+    lone = False
+    for count in set(counts.tolist()) - {0}:
+        rows = (live & (counts == count).repeat(size)).nonzero()[0]
+        for aps in in_parts(len(rows) // count):
+            part = pilots[rows[aps.start * count : aps.stop * count]]
+            seen = product(part / np.float32(length), fmt.pilots, right_adjoint=True)
+            if live.sum() > 2:
+                energy = link_energy(seen, count)
+            else:
+                share = np.minimum(link_energy(seen, 1) * (length / (row_energy(part) + 1e-30))[:, None], 1 - 1e-6)
+                energy = ((1 / length - 1) * np.log1p(-share)).reshape(-1, count, fmt.users).sum(axis=1)
+            variance = np.full(len(energy), 1 / length, np.float32)
+            evidence += prior._replace(antennas=count).posterior(energy, variance).evidence
+            lone |= length * energy.max() > gammainccinv(count, alarm / (fmt.users * np.count_nonzero(counts)))
+    return evidence, bool(lone)

@@ -1,0 +1,79 @@
+"""What a detector block outputs of one frame. It is small, so that a worker process can send it back cheaply."""
+
+import pickle
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels import row_energy
+from ..frames.packets import Packet, packets
+from .detector import Detector
+
+
+class Request(NamedTuple):
+    """Which outputs are connected, and the block's settings.
+
+    Attributes:
+        threshold: holds the latest argument of `set_threshold`, or is empty if that has not been called.
+    """
+
+    soft: bool
+    packets: bool
+    equalised: bool
+    keep_misfits: bool
+    with_channel: bool
+    threshold: tuple[float | None, ...]
+
+
+class Summary(NamedTuple):
+    """The parts of a `Detection` that were requested.
+
+    Attributes:
+        users, soft: (count,) the users whose soft symbols are not all zero, and (count, R_D) those symbols.
+        packets: with the frame number 0.
+        equalised: (active users, R_D).
+        counts: what this frame adds to the block's counters.
+        warnings: those that a worker's detector gave.
+    """
+
+    active: np.ndarray
+    probability: np.ndarray
+    users: np.ndarray
+    soft: np.ndarray
+    packets: list[Packet]
+    equalised: np.ndarray | None
+    counts: Counter[str]
+    warnings: tuple[Warning, ...] = ()
+
+
+def summarise(detector: Detector, item: np.ndarray, request: Request) -> Summary:
+    """Detect the frame in a stream `item`, which is time-major."""
+    found = detector(item.reshape(detector.format.frame_len, -1).T)
+    users = row_energy(found.soft).nonzero()[0] if request.soft else np.zeros(0, int)
+    counts = Counter(
+        damaged=int(found.damaged),
+        timed_out=int(found.timed_out),
+        misfits=int(not (found.fits or found.damaged)),
+        crc_failures=int(found.failed.sum()),
+        interfered=int(found.interferers > 0),
+    )
+    listed = packets(found, 0, request.keep_misfits, request.with_channel) if request.packets else []
+    points = (found.soft if found.equalised is None else found.equalised)[found.active] if request.equalised else None
+    return Summary(found.active, found.probability, users, found.soft[users], listed, points, counts)
+
+
+class RemoteSummariser:
+    """`summarise` in a worker, with its own copy of a `pickled` detector. It follows the block's threshold."""
+
+    def __init__(self, pickled: bytes) -> None:
+        self._detector: Detector = pickle.loads(pickled)
+        self._threshold: tuple[float | None, ...] = ()
+
+    def __call__(self, item: np.ndarray, request: Request) -> Summary:
+        if request.threshold and request.threshold != self._threshold:
+            self._detector.set_threshold(*request.threshold)
+            self._threshold = request.threshold
+        warnings: list[Warning] = []
+        self._detector._warn = warnings.append
+        return summarise(self._detector, item, request)._replace(warnings=tuple(warnings))
