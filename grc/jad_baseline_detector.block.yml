@@ -46,6 +46,16 @@ parameters:
     dtype: bool
     default: 'False'
     hide: ${ 'none' if with_channel else 'part' }
+-   id: workers
+    label: Workers
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if workers is None else 'none' }
+-   id: scheduler
+    label: Dask Scheduler
+    dtype: string
+    default: ''
+    hide: ${ 'none' if scheduler else 'part' }
 
 inputs:
 -   label: received
@@ -82,13 +92,16 @@ asserts:
 - ${ threshold is None or threshold >= 0 }
 - ${ 0 <= threads <= 256 }
 - ${ 0 <= max_backlog <= 10000 }
+- ${ workers is None or workers in range(257) }
+- ${ 'give only one of Threads, Workers and Dask Scheduler' and (threads > 1) + (workers is not None) + bool(scheduler) < 2 }
 
 templates:
     imports: from gnuradio import jad
     make: |-
         jad.baseline_detector(
             ${fmt}, ${name}, noise_power=${noise_power}, iterations=${iterations}, threshold=${threshold}, threads=${threads},
-            keep_misfits=${keep_misfits}, max_backlog=${max_backlog}, with_channel=${with_channel})
+            keep_misfits=${keep_misfits}, max_backlog=${max_backlog}, with_channel=${with_channel},
+            workers=${workers}, scheduler=${scheduler} or None)
     callbacks:
     - set_threshold(${threshold})
 
@@ -116,5 +129,9 @@ documentation: |-
     Max Backlog: If more frames than this are waiting, the oldest is dropped and counted, so that a radio never has to wait. With 0, no frame is dropped. Use 0 for files and for the emulator.
 
     Channel Estimates: Whether each packet's metadata also hold "channel", which is its user's estimated channel at every antenna.
+
+    Workers: How many processes detect frames. 0 means one for each core. On large frames, they are much faster than threads. With None, the frames are detected in the flowgraph's own process.
+
+    Dask Scheduler: The address of a Dask cluster that detects the frames, such as tcp://10.0.0.5:8786. Leave it empty to detect them on this machine.
 
 file_format: 1

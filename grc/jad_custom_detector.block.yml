@@ -36,6 +36,16 @@ parameters:
     dtype: bool
     default: 'False'
     hide: ${ 'none' if with_channel else 'part' }
+-   id: workers
+    label: Workers
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if workers is None else 'none' }
+-   id: scheduler
+    label: Dask Scheduler
+    dtype: string
+    default: ''
+    hide: ${ 'none' if scheduler else 'part' }
 
 inputs:
 -   label: received
@@ -70,13 +80,16 @@ asserts:
 - ${ 'Noise Power must be positive, one such number for each antenna, or None' and jad.make_detector('turbo', fmt, noise_power) }
 - ${ 'Factory must name a function that takes the format and the Options' and jad.make_detector(factory, fmt, **({} if options is None else options)) }
 - ${ 0 <= max_backlog <= 10000 }
+- ${ workers is None or workers in range(257) }
+- ${ 'give only one of Workers and Dask Scheduler' and (workers is None or not scheduler) }
 
 templates:
     imports: from gnuradio import jad
     make: |-
         jad.custom_detector(
             ${fmt}, ${factory}, noise_power=${noise_power}, options=${options},
-            keep_misfits=${keep_misfits}, max_backlog=${max_backlog}, with_channel=${with_channel})
+            keep_misfits=${keep_misfits}, max_backlog=${max_backlog}, with_channel=${with_channel},
+            workers=${workers}, scheduler=${scheduler} or None)
 
 documentation: |-
     Runs a detector that you have written in Python. It gets each frame in noise of unit power. The block decodes its symbols, and outputs packets as our own detectors do.
@@ -98,5 +111,9 @@ documentation: |-
     Max Backlog: If more frames than this are waiting, the oldest is dropped and counted, so that a radio never has to wait. With 0, no frame is dropped. Use 0 for files and for the emulator.
 
     Channel Estimates: Whether each packet's metadata also hold "channel", which is its user's estimated channel at every antenna.
+
+    Workers: How many processes detect frames. 0 means one for each core. On large frames, they are much faster than threads. With None, the frames are detected in the flowgraph's own process.
+
+    Dask Scheduler: The address of a Dask cluster that detects the frames, such as tcp://10.0.0.5:8786. Leave it empty to detect them on this machine.
 
 file_format: 1

@@ -19,7 +19,7 @@ class Held:
 
     def __init__(self, block):
         self.gate, self._detector = threading.Event(), block._detector
-        block._detector = self
+        self.format, block._detector = SMALL, self
 
     def __call__(self, received):
         assert self.gate.wait(120)

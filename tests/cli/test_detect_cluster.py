@@ -2,8 +2,8 @@ import subprocess
 
 import numpy as np
 from clusters import real_cluster
-from gnuradio.jad.study import remote
-from gnuradio.jad.study.cluster import connect
+from gnuradio.jad.runtime import remote
+from gnuradio.jad.runtime.cluster import connect
 from support import JAD, SMALL_FLAGS, cli, refused, start_tree, until
 
 

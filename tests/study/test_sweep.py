@@ -11,8 +11,8 @@ import psutil
 import pytest
 from clusters import real_cluster, running
 from gnuradio import jad
-from gnuradio.jad.study import remote
-from gnuradio.jad.study.cluster import connect
+from gnuradio.jad.runtime import remote
+from gnuradio.jad.runtime.cluster import connect
 from gnuradio.jad.study.results import load_results
 from gnuradio.jad.study.sweep import Sweep
 from support import FIXTURES, JAD, SMALL, SMALL_FLAGS, TOP, cli, errors, frames_of, refused, until

@@ -7,13 +7,14 @@ from numpy.typing import ArrayLike
 from .._support.checks import instance
 from ..detectors.own_algorithm import Factory
 from ..frames.format import FrameFormat
-from ._base.detector_block import DetectorBlock
+from ._base.detector_block import DetectorBlock, Execution
 
 
 class custom_detector(DetectorBlock):
     """Your own detector, with the same ports as ours.
 
     The other arguments are those of `turbo_detector`. Your detector is called on one thread at a time.
+    With `workers` or `scheduler`, each worker makes its own.
 
     Args:
         factory: "FILE.py:FUNCTION", "MODULE:FUNCTION" or the function itself, as for `make_detector`.
@@ -30,6 +31,9 @@ class custom_detector(DetectorBlock):
         keep_misfits: bool = False,
         max_backlog: int = 0,
         with_channel: bool = False,
+        workers: int | None = None,
+        scheduler: str | None = None,
     ) -> None:
+        execution = Execution(1, workers, scheduler, max_backlog)
         instance("options", options := {} if options is None else options, dict)
-        super().__init__(factory, fmt, noise_power, 1, keep_misfits, max_backlog, with_channel, **options)
+        super().__init__(factory, fmt, noise_power, execution, keep_misfits, with_channel, **options)

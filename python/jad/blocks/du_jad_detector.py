@@ -5,16 +5,17 @@ from numpy.typing import ArrayLike
 from .._support.files import PathLike
 from ..detectors.du_jad.network import DuJad
 from ..frames.format import FrameFormat
-from ._base.detector_block import DetectorBlock
+from ._base.detector_block import DetectorBlock, Execution
 
 
 class du_jad_detector(DetectorBlock):
     """The paper's detector.
 
-    The arguments are those of `make_detector`. With `threads` 0, it uses one thread for each core. `keep_misfits`
-    publishes uncoded packets even from frames that do not fit the format. `max_backlog` is how many frames may wait
-    before the oldest is dropped. Use it if the input comes from a radio. With 0, no frame is dropped. With
-    `with_channel`, each packet's metadata also hold its user's channel estimate.
+    The arguments are those of `make_detector`. With `threads` 0, it uses one thread for each core. `workers` runs so
+    many processes in their place, or with 0 one for each core. `scheduler` is the address of a Dask cluster to use
+    instead. `keep_misfits` publishes uncoded packets even from frames that do not fit the format. `max_backlog` is how
+    many frames may wait before the oldest is dropped. Use it if the input comes from a radio. With 0, no frame is
+    dropped. With `with_channel`, each packet's metadata also hold its user's channel estimate.
     """
 
     def __init__(
@@ -30,6 +31,9 @@ class du_jad_detector(DetectorBlock):
         max_offset_hz: float | None = None,
         max_delay_s: float | None = None,
         with_channel: bool = False,
+        workers: int | None = None,
+        scheduler: str | None = None,
     ) -> None:
+        execution = Execution(threads, workers, scheduler, max_backlog)
         options = {"model": model, "threshold": threshold, "max_offset_hz": max_offset_hz, "max_delay_s": max_delay_s}
-        super().__init__("du-jad", fmt, noise_power, threads, keep_misfits, max_backlog, with_channel, **options)
+        super().__init__("du-jad", fmt, noise_power, execution, keep_misfits, with_channel, **options)

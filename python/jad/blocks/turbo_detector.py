@@ -4,16 +4,17 @@ from numpy.typing import ArrayLike
 
 from ..detectors.turbo.algorithm import CONFIG, Turbo
 from ..frames.format import FrameFormat
-from ._base.detector_block import DetectorBlock
+from ._base.detector_block import DetectorBlock, Execution
 
 
 class turbo_detector(DetectorBlock):
     """The turbo detector.
 
-    The arguments are those of `make_detector`. With `threads` 0, it uses one thread for each core. `keep_misfits`
-    publishes uncoded packets even from frames that do not fit the format. `max_backlog` is how many frames may wait
-    before the oldest is dropped. Use it if the input comes from a radio. With 0, no frame is dropped. With
-    `with_channel`, each packet's metadata also hold its user's channel estimate.
+    The arguments are those of `make_detector`. With `threads` 0, it uses one thread for each core. `workers` runs so
+    many processes in their place, or with 0 one for each core. `scheduler` is the address of a Dask cluster to use
+    instead. `keep_misfits` publishes uncoded packets even from frames that do not fit the format. `max_backlog` is how
+    many frames may wait before the oldest is dropped. Use it if the input comes from a radio. With 0, no frame is
+    dropped. With `with_channel`, each packet's metadata also hold its user's channel estimate.
     """
 
     def __init__(
@@ -30,14 +31,16 @@ class turbo_detector(DetectorBlock):
         time_limit_s: float | None = None,
         max_backlog: int = 0,
         with_channel: bool = False,
+        workers: int | None = None,
+        scheduler: str | None = None,
     ) -> None:
+        execution = Execution(threads, workers, scheduler, max_backlog)
         super().__init__(
             "turbo",
             fmt,
             noise_power,
-            threads,
+            execution,
             keep_misfits,
-            max_backlog,
             with_channel,
             threshold=threshold,
             rounds=rounds,

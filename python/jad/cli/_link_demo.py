@@ -53,7 +53,7 @@ def run_link(
             )
         graph.msg_connect(point, "frames", joiner, "frames")
     detector, store = (
-        DetectorBlock(name, fmt, noise_power, 0, **options),
+        DetectorBlock(name, fmt, noise_power, **options),
         blocks.message_debug(),
     )
     graph.connect(joiner, detector, blocks.null_sink(ports(fmt).active.dtype.itemsize))

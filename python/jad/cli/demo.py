@@ -146,7 +146,7 @@ def _run(
     sinks = {line: error_rate_sink(fmt) for line in lines}
     for line, sink in sinks.items():
         name, noise_power, options = _parsed(line, model, 1.0)
-        wire(graph, source, DetectorBlock(name, fmt, noise_power, 0, **options), sink)
+        wire(graph, source, DetectorBlock(name, fmt, noise_power, **options), sink)
 
     click.echo(f"Detecting {fmt.users} users at {fmt.aps} access points ...", err=True)
     graph.handle_sigint, interrupted = False, False

@@ -12,10 +12,9 @@ import click
 import numpy as np
 
 from .._support.text import parse_values
-from ..detectors.detector import DamagedFrameWarning, Detector, OverloadWarning
+from ..detectors.detector import DamagedFrameWarning, OverloadWarning
 from ..detectors.diagnosis import likely_cause
-from ..detectors.du_jad.model import load_model
-from ..detectors.registry import is_own
+from ..detectors.registry import build_detector, is_own
 from ..detectors.stages.capacity import max_users
 from ..frames.format import FrameFormat
 from ..frames.packets import Packet
@@ -127,14 +126,10 @@ def command(
     if options["datatype"] is None and part is not None and part != np.dtype("<f4"):
         click.echo(f"The suffix says {in_words(part)}, not complex64", err=True)
     fmt, noise = recording.format, None if noise_power is None else parse_values(noise_power)
-    if detector == "du-jad":
-        own["model"] = load_model(own.get("model"))
-    receiver = Receiver(
-        detector, fmt, noise[0] if noise and len(noise) == 1 else noise, own, keep_misfits, with_channel
-    )
     warnings.simplefilter("ignore", DamagedFrameWarning)
     warnings.simplefilter("ignore", OverloadWarning)
-    made, threads = receiver.detector(), thread_count(threads)
+    made = build_detector(detector, fmt, noise[0] if noise and len(noise) == 1 else noise, own)
+    receiver, threads = Receiver(made, keep_misfits, with_channel), thread_count(threads)
 
     counts, summary = ErrorCounts(), _Summary(fmt, keep_misfits)
     if not as_json:
@@ -143,7 +138,7 @@ def command(
     with progress(
         "Frames", len(recording) if isinstance(recording, Recording) else recording.periods * (fmt.aps + 1)
     ) as advance:
-        for frame, report in _reports(receiver, made, _frames(recording, advance), threads, scheduler, workers):
+        for frame, report in _reports(receiver, _frames(recording, advance), threads, scheduler, workers):
             if not (report.fits or report.damaged):
                 check_for_a_beacon()
             for packet in report.packets:
@@ -187,7 +182,6 @@ def _frames(recording: Recording | AirCaptures, advance: Callable[[], None]) -> 
 
 def _reports(
     receiver: Receiver,
-    detector: Detector,
     frames: Iterator[Captured],
     threads: int,
     scheduler: str | None,
@@ -195,13 +189,13 @@ def _reports(
 ) -> Iterator[tuple[Captured, Report]]:
     if scheduler is None and workers is None:
         with ThreadPool(threads) as pool:
-            yield from in_order(partial(pool.submit, receiver.report, detector), frames, lambda: 2 * threads)
+            yield from in_order(partial(pool.submit, receiver.report), frames, lambda: 2 * threads)
         return
-    from ..study.cluster import connect
+    from ..runtime.cluster import connect
 
     with connect(scheduler, workers or 0) as client:
         # The first frame stays here, where the detector's check of the noise power can be heard.
-        yield from ((frame, receiver.report(detector, frame)) for frame in islice(frames, 1))
+        yield from ((frame, receiver.report(frame)) for frame in islice(frames, 1))
         yield from on_cluster(client, receiver, frames)
 
 

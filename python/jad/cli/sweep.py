@@ -72,7 +72,7 @@ def command(
 
     All detectors get the same emulated frames.
     """
-    from ..study.cluster import connect
+    from ..runtime.cluster import connect
     from ..study.sweep import Sweep
 
     if scheduler and workers:

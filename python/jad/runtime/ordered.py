@@ -1,6 +1,6 @@
 """The one pipeline that runs jobs concurrently and returns their results in order.
 
-It works with any executor whose `submit` returns a future: the caller's own thread, a thread pool or a Dask client.
+It works with any executor whose `submit` returns a future: the caller's own thread, threads, processes or Dask.
 """
 
 from collections import deque
@@ -73,6 +73,11 @@ class Pipeline(Generic[_Item]):
         self._submitted -= entry.job is not None
         self._feed()
         return entry, result
+
+    def clear(self) -> int:
+        """Remove all entries, and return how many there were. Their jobs are left to the executor."""
+        count, self._entries, self._waiting, self._submitted = len(self._entries), deque(), deque(), 0
+        return count
 
     def _feed(self) -> None:
         while self._waiting and self._submitted < self.depth:

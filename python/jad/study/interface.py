@@ -109,7 +109,7 @@ def sweep(
     if here:
         run.run_here()
     elif run.left():
-        from .cluster import connect
+        from ..runtime.cluster import connect
 
         with connect(scheduler, workers or 0) as client:
             run.run(client)

@@ -83,7 +83,7 @@ class Sweep:
 
     def run(self, client: "Client", advance: Callable[[int], None] = lambda _: None) -> None:
         """The same on a cluster."""
-        from . import remote
+        from ..runtime import remote
 
         try:
             with remote.explained("run the same command to resume"):
@@ -99,7 +99,7 @@ class Sweep:
     def _run(self, client: "Client", advance: Callable[[int], None]) -> None:
         from distributed import wait
 
-        from . import remote
+        from ..runtime import remote
 
         remote.check_workers(client)
         sent = {where: remote.share(client, pickle.dumps(point)) for where, point in self._points.items()}

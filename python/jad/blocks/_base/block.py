@@ -19,10 +19,10 @@ FRAME = pmt.intern("jad_frame")
 class Block(PythonBlock):
     """A sync block whose outputs after the first are optional. Subclasses write `_work`."""
 
-    def __init__(self, inputs: Sequence[Port], outputs: Sequence[Port], frames_in_flight: int = 0) -> None:
+    def __init__(self, inputs: Sequence[Port], outputs: Sequence[Port]) -> None:
         for port in inputs:
             port.buffer_items()
-        lengths = [port.buffer_items(frames_in_flight) for port in outputs]
+        lengths = [port.buffer_items() for port in outputs]
         out_sig = gr.py_io_signature(1, len(outputs), [port.dtype for port in outputs]) if outputs else None
         super().__init__(type(self).__name__, [port.dtype for port in inputs], out_sig)
         self._due = 0

@@ -1,120 +1,159 @@
-"""What the detector blocks share: frames go through a detector on several threads, and come out in order."""
+"""What the detector blocks share: frames are detected on threads, processes or a cluster, and stay in order."""
 
+import pickle
 from concurrent.futures import Future
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._support.checks import whole
+from ..._support.checks import instance, whole
 from ...detectors.own_algorithm import Factory
 from ...detectors.registry import build_detector
+from ...detectors.summary import RemoteSummariser, Request, Summary, summarise
 from ...frames.format import FrameFormat
-from ...frames.frame import Detection
-from ...runtime.ordered import Pipeline, inline
-from ...runtime.threads import ThreadPool, thread_count
-from .block import Items
-from .ports import from_item, ports
-from .reporting import ReportingBlock
+from ...runtime.heap import keep_heap
+from ...runtime.ordered import Pipeline
+from ...runtime.pools import LocalPool, Pool
+from ...runtime.processes import ProcessPool
+from ...runtime.threads import MAX_THREADS, cores, thread_count
+from .block import DONE, Items
+from .ports import ports
+from .reporting import EQUALISED, PACKETS, ReportingBlock
 
-AHEAD = 3
-"""The frames that are under way for each thread."""
-PATIENCE_S = 0.004
-"""The longest that a live detector waits for a result before it looks at its input again."""
+AHEAD, LIVE_AHEAD = 3, 2
+"""The frames that are under way for each thread or worker, so that one hard frame leaves none idle."""
+PATIENCE_S, FULL_PATIENCE_S = 0.004, 0.1
+"""The longest wait for a result before the block looks at its input again, and the same if it could take no input."""
 MAX_BACKLOG = 10_000
 
-_Job = tuple[np.ndarray, Items]
-"""A frame as a stream item, and the places in the output buffers that its results go to, if they are known."""
+
+class Execution(NamedTuple):
+    """Where the frames are detected, and how many may wait. These are the blocks' arguments of the same names."""
+
+    threads: int = 0
+    workers: int | None = None
+    scheduler: str | None = None
+    max_backlog: int = 0
+
+    def checked(self) -> "Execution":
+        """With the number of threads and of workers in place of 0."""
+        threads, workers, scheduler = thread_count(self.threads), self.workers, self.scheduler or None
+        if workers is not None:
+            workers = whole("workers", workers, 0, MAX_THREADS) or cores()
+        if self.scheduler is not None:
+            instance("scheduler", self.scheduler, str)
+        if (self.threads > 1) + bool(workers) + bool(scheduler) > 1:
+            raise ValueError("give only one of threads, workers and scheduler")
+        return Execution(threads, workers, scheduler, whole("max_backlog", self.max_backlog, 0, MAX_BACKLOG))
+
+
+ON_ALL_CORES = Execution()
 
 
 class DetectorBlock(ReportingBlock):
-    """Input: received. Outputs: active, soft, probability. Message outputs: packets, equalised."""
+    """Input: received. Outputs: active, soft, probability. Message outputs: packets, equalised.
+
+    The block takes its input ahead of its output, so that the work under way is not limited by GNU Radio's buffers.
+    """
 
     def __init__(
         self,
         name: str | Factory,
         fmt: FrameFormat,
         noise_power: ArrayLike | None,
-        threads: int,
+        execution: Execution = ON_ALL_CORES,
         keep_misfits: bool = False,
-        max_backlog: int = 0,
         with_channel: bool = False,
         /,
         **options: Any,
     ) -> None:
-        port, count = ports(fmt), thread_count(threads)
-        outputs = [port.active, port.symbols, port.probability]
-        super().__init__(fmt, [port.received], outputs, 2 * AHEAD * count, keep_misfits, with_channel)
+        port, self._execution = ports(fmt), execution.checked()
+        super().__init__(fmt, [port.received], [port.active, port.symbols, port.probability], keep_misfits)
         self._detector = build_detector(name, fmt, noise_power, options)
-        self._threads, self._max_backlog = count, whole("max_backlog", max_backlog, 0, MAX_BACKLOG)
-        self._pool: ThreadPool | None = None
-        self._pipeline: Pipeline[_Job] | None = None
-        if self._max_backlog:
-            self._become_general()
+        remote = self._execution.workers or self._execution.scheduler
+        self._pickled = pickle.dumps(self._detector) if remote else b""
+        self._request = Request(False, False, False, bool(keep_misfits), bool(with_channel), ())
+        self._pool: Pool | None = None
+        self._pipeline: Pipeline[np.ndarray] = Pipeline(self._submit, 1, self._execution.max_backlog)
+        self._outputs = 0
+        self._become_general()
 
     def set_threshold(self, threshold: float | None) -> None:
         """Change the threshold, from the next frame on."""
         self._detector.set_threshold(threshold)
+        self._request = self._request._replace(threshold=(threshold,))
 
     def start(self) -> bool:
-        live = self._max_backlog > 0
-        self._pool = ThreadPool(self._threads) if live or self._threads > 1 else None
-        depth = (2 if live else AHEAD) * self._threads if self._pool else 1
-        self._pipeline = Pipeline(self._submit, depth, self._max_backlog)
-        return super().start()
+        super().start()
+        keep_heap()  # Each frame is copied, even if another process detects it.
+        try:
+            self._pool = self._open_pool()
+        except Exception as error:
+            self._fail(error)
+        return True
 
     def stop(self) -> bool:
         if self._pool:
-            self._pool.shutdown(cancel_futures=True)
-        if self._max_backlog and self._pipeline:
-            self._skip(len(self._pipeline))
-        self._pool = self._pipeline = None
+            self._pool.close()
+        self._pool, unfinished = None, self._pipeline.clear()
+        if self._execution.max_backlog:  # Otherwise they end like the frames in GNU Radio's buffers.
+            self._skip(unfinished)
         return super().stop()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [int(not self._pipeline) if self._max_backlog else noutput_items]
+        return [int(not self._pipeline)]
+
+    def _open_pool(self) -> Pool:
+        (threads, workers, scheduler, max_backlog), make = self._execution, partial(RemoteSummariser, self._pickled)
+        if scheduler:
+            from ...runtime.cluster_pool import ClusterPool  # Importing Dask takes a second.
+
+            return ClusterPool(make, scheduler, self._count_death)
+        if workers:
+            return ProcessPool(make, workers, ports(self._format).received.dtype, self._count_death)
+        return LocalPool(lambda *job: summarise(self._detector, *job), threads if max_backlog or threads > 1 else 0)
 
     def _work(self, inputs: Items, outputs: Items) -> int:
-        pipeline = self._pipeline
-        assert pipeline is not None
-        if self._max_backlog:
-            return self._work_live(pipeline, inputs[0], outputs)
-        # Frames that are offered but not yet consumed are started early, so that one hard frame idles no thread.
-        # Their places in the input and output buffers stay valid until they are consumed.
-        for at in range(len(pipeline), min(len(inputs[0]), pipeline.depth)):
-            pipeline.add((inputs[0][at], [output[at] for output in outputs]))
-        self._publish(pipeline.take()[1], inputs[0][0], self._tags(0))
-        return 1
-
-    def _work_live(self, pipeline: Pipeline[_Job], items: np.ndarray, outputs: Items) -> int:
         """Output the frames that are ready, then take the input. It never waits long, so the input cannot back up."""
+        if not self._pool:
+            return DONE
+        pipeline, items, live, self._outputs = self._pipeline, inputs[0], self._execution.max_backlog > 0, len(outputs)
+        pipeline.depth = max((LIVE_AHEAD if live else AHEAD) * self._pool.size, 1)
+        patience = PATIENCE_S if live else FULL_PATIENCE_S if pipeline.is_full() else 0 if len(items) else PATIENCE_S
         written = taken = 0
-        while written < len(outputs[0]) and pipeline.is_ready(0 if written else PATIENCE_S):
-            entry, found = pipeline.take()
-            _write(found, [output[written] for output in outputs])
+        while written < len(outputs[0]) and pipeline.is_ready(0 if written else patience):
+            entry, summary = pipeline.take()
+            _write(summary, [output[written] for output in outputs])
             written += 1
-            if entry.item is None:
-                self._drop(entry.label)
+            if entry.item is None or summary is None:
+                self._drop(entry.label, lost=entry.item is not None)
             else:
-                self._publish(found, entry.item[0], entry.label)
+                self._publish(summary, entry.item, entry.label)
         # If a frame is ready but has no room, the next block is the bottleneck. Dropping would not help then, because
         # a dropped frame also takes an item on each output. So the input has to wait.
-        blocked = written == len(outputs[0]) and pipeline.is_ready()
-        while taken < len(items) and not (blocked and pipeline.is_full()):
-            pipeline.add((items[taken].copy(), []), self._tags(taken))
+        may_drop = live and not (written == len(outputs[0]) and pipeline.is_ready())
+        # Without a thread of its own, adding a frame detects it, which would hold up the frames that were just written.
+        while taken < len(items) and (may_drop or not pipeline.is_full()) and (self._pool.size or not written):
+            pipeline.add(items[taken].copy(), self._tags(taken))
             taken += 1
         self.consume(0, taken)
         return written
 
-    def _submit(self, job: _Job) -> Future[Detection]:
-        return (self._pool.submit if self._pool else inline)(self._detect, *job)
-
-    def _detect(self, item: np.ndarray, places: Items) -> Detection:
-        _write(found := self._detector(from_item(item, self._format)), places)
-        return found
+    def _submit(self, item: np.ndarray) -> Future[Summary | None]:
+        assert self._pool
+        wanted = self._outputs > 1, self._listened_to(PACKETS), self._listened_to(EQUALISED)
+        return self._pool.submit(item, Request(*wanted, *self._request[3:]))
 
 
-def _write(found: Detection | None, places: Items) -> None:
-    """A dropped frame has no detection, and gives zeros."""
-    for place, name in zip(places, ("active", "soft", "probability"), strict=False):
-        place[:] = getattr(found, name).ravel() if found else 0
+def _write(summary: Summary | None, places: Items) -> None:
+    """Write a frame's items on the connected outputs. A dropped frame has no summary, and gives zeros."""
+    for place in places:
+        place[:] = 0
+    if summary:
+        places[0][:] = summary.active
+        if len(places) > 1:
+            places[1].reshape(len(summary.active), -1)[summary.users] = summary.soft
+        if len(places) > 2:
+            places[2][:] = summary.probability

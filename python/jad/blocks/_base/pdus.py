@@ -1,35 +1,38 @@
-"""A detection as the PDUs that detector blocks publish. docs/blocks.md specifies them."""
+"""A detection as the PDUs that detector blocks publish. docs/blocks.md specifies them.
+
+A packet's PDU is written in the layout of `pmt.serialize_str`, and read by one call of `pmt.deserialize_str`. That
+takes a third of the time of a call for each key and value, and the interpreter lock is held throughout.
+"""
 
 from collections.abc import Callable
+from struct import Struct
 from typing import Any
 
 import numpy as np
 import pmt
 
-from ...frames.frame import Detection
 from ...frames.packets import Packet
 
 RX_TIME = pmt.intern("rx_time")
-# `pmt.to_pmt` would find these out again for each value, at several times the cost.
-_KEYS = {name: pmt.intern(name) for name in Packet._fields}
-_MAKERS: dict[type, Callable[[Any], Any]] = {
-    bool: pmt.from_bool,
-    int: pmt.from_long,
-    float: pmt.from_double,
-    np.ndarray: lambda values: pmt.init_c32vector(len(values), values.tolist()),
+_PAIR, _DICT, _END = b"\x07", b"\x09", b"\x06"
+_KEYS = {name: _DICT + _PAIR + pmt.serialize_str(pmt.intern(name)) for name in Packet._fields}
+_DOUBLE, _LONG, _VECTOR = Struct(">Bd").pack, Struct(">Bq").pack, Struct(">BBIBx").pack
+_VALUES: dict[type, Callable[[Any], bytes]] = {
+    bool: lambda value: b"\x00" if value else b"\x01",
+    int: lambda value: _LONG(13, value),
+    float: lambda value: _DOUBLE(4, value),
+    np.ndarray: lambda values: _VECTOR(10, 10, len(values), 1) + values.astype(">c8").tobytes(),
 }
 
 
-def packet_pdu(packet: Packet, time: Any) -> Any:
-    """The PDU of one packet. `time` is the frame's `rx_time`, or None."""
-    meta = pmt.make_dict()
-    for name, value in packet.metadata().items():
-        meta = pmt.dict_add(meta, _KEYS[name], _MAKERS[type(value)](value))
-    if time is not None:
-        meta = pmt.dict_add(meta, RX_TIME, time)
-    return pmt.cons(meta, pmt.init_u8vector(len(packet.payload), list(packet.payload)))
+def packet_pdu(packet: Packet, frame: int, time: Any) -> Any:
+    """The PDU of one packet of this `frame`. `time` is the frame's `rx_time`, or None."""
+    meta = packet.metadata()
+    meta["frame"] = frame
+    entries = [_KEYS[name] + _VALUES[type(value)](value) for name, value in reversed(meta.items())]
+    pdu = pmt.deserialize_str(b"".join((_PAIR, *entries, _END, _VECTOR(10, 0, len(packet.payload), 1), packet.payload)))
+    return pdu if time is None else pmt.cons(pmt.dict_add(pmt.car(pdu), RX_TIME, time), pmt.cdr(pdu))
 
 
-def equalised_pdu(found: Detection, frame: int) -> Any:
-    points = (found.soft if found.equalised is None else found.equalised)[found.active].ravel().tolist()
-    return pmt.cons(pmt.to_pmt({"frame": frame}), pmt.init_c32vector(len(points), points))
+def equalised_pdu(points: np.ndarray, frame: int) -> Any:
+    return pmt.cons(pmt.to_pmt({"frame": frame}), pmt.deserialize_str(_VALUES[np.ndarray](points.ravel())))

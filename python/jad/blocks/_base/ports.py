@@ -26,11 +26,11 @@ class Port(NamedTuple):
     def dtype(self) -> np.dtype:
         return np.dtype((self.kind, (self.length,)))
 
-    def buffer_items(self, frames: int = _FRAMES_IN_FLIGHT) -> int:
-        """The length of a buffer for at least this many frames, rounded up as GNU Radio would."""
+    def buffer_items(self) -> int:
+        """The length of a buffer for several frames, rounded up as GNU Radio would."""
         size = self.dtype.itemsize
         multiple = page_multiple(size)
-        frames = min(max(frames, _FRAMES_IN_FLIGHT), max(4, MAX_BUFFER_BYTES // 8 // size))
+        frames = min(_FRAMES_IN_FLIGHT, max(4, MAX_BUFFER_BYTES // 8 // size))
         items = multiple * math.ceil(max(frames, _DEFAULT_BUFFER_BYTES / size) / multiple)
         if items * size > MAX_BUFFER_BYTES:
             raise ValueError(

@@ -3,6 +3,7 @@
 import math
 import threading
 import traceback
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -12,9 +13,8 @@ import pmt
 
 from ...air.stream_clock import StreamClock
 from ...detectors.diagnosis import likely_cause
+from ...detectors.summary import Summary
 from ...frames.format import FrameFormat
-from ...frames.frame import Detection
-from ...frames.packets import packets
 from .block import FRAME, Block
 from .pdus import RX_TIME, equalised_pdu, packet_pdu
 from .ports import Port, from_item
@@ -27,18 +27,10 @@ EQUALISED = pmt.intern("equalised")
 class ReportingBlock(Block):
     """Message outputs: packets, equalised. Each frame, in order, goes to `_publish` or to `_drop`."""
 
-    def __init__(
-        self,
-        fmt: FrameFormat,
-        inputs: Sequence[Port],
-        outputs: Sequence[Port],
-        frames_in_flight: int,
-        keep_misfits: bool,
-        with_channel: bool,
-    ) -> None:
-        super().__init__(inputs, outputs, frames_in_flight)
+    def __init__(self, fmt: FrameFormat, inputs: Sequence[Port], outputs: Sequence[Port], keep_misfits: bool) -> None:
+        super().__init__(inputs, outputs)
         self._format, self._keep_misfits, self._clock = fmt, bool(keep_misfits), _clock(fmt)
-        self._with_channel = bool(with_channel)
+        self._counting = threading.Lock()
         self._frame, self._counts, self._reported = 0, Counter[str](), 0
         self._diagnosis: threading.Thread | None = None
         self.message_port_register_out(PACKETS)
@@ -69,8 +61,12 @@ class ReportingBlock(Block):
         return self._counts["timed_out"]
 
     def dropped_frames(self) -> int:
-        """How many frames were dropped unprocessed, because more than `max_backlog` were waiting."""
+        """How many frames gave no result, because more than `max_backlog` were waiting or their workers died."""
         return self._counts["dropped"]
+
+    def dead_workers(self) -> int:
+        """How many worker processes, or workers of the Dask cluster, have died."""
+        return self._counts["deaths"]
 
     def stop(self) -> bool:
         if self._diagnosis:
@@ -82,38 +78,43 @@ class ReportingBlock(Block):
             self._warn(f"{self._reported} frame(s) held NaN or infinity")
         return super().stop()
 
-    def _publish(self, found: Detection, item: np.ndarray, tags: dict[str, Any]) -> None:
+    def _publish(self, summary: Summary, item: np.ndarray, tags: dict[str, Any]) -> None:
         """Count a frame and publish its messages. `item` holds its samples, in case they have to be diagnosed."""
         self._follow(tags)
-        misfit = not found.fits and not found.damaged
-        failures = int(found.failed.sum())
-        self._counts.update(
-            damaged=int(found.damaged), timed_out=int(found.timed_out), misfits=int(misfit), crc_failures=failures
-        )
-        if found.interferers:
-            self._counts["interfered"] += 1
+        self._counts.update(counts := summary.counts)
+        for warning in summary.warnings:  # Each worker gives its own, but once is enough.
+            if (kind := type(warning).__name__) not in self._warned:
+                self._warned.add(kind)
+                warnings.warn(warning, stacklevel=1)
+        if counts["interfered"]:
             text = f"frame {self._frame} holds interference, which was suppressed"
             self._warn_once("interfered", f"{text}. interfered_frames() counts such frames")
-        if self._listened_to(PACKETS):
-            for packet in packets(found, self._frame, self._keep_misfits, self._with_channel):
-                self.message_port_pub(PACKETS, packet_pdu(packet, tags.get(str(RX_TIME))))
-        if self._listened_to(EQUALISED):
-            self.message_port_pub(EQUALISED, equalised_pdu(found, self._frame))
-        if misfit and self.misfit_frames() == 1:
+        for packet in summary.packets:
+            self.message_port_pub(PACKETS, packet_pdu(packet, self._frame, tags.get(str(RX_TIME))))
+        if summary.equalised is not None:
+            self.message_port_pub(EQUALISED, equalised_pdu(summary.equalised, self._frame))
+        if counts["misfits"] and self.misfit_frames() == 1:
             # Finding the cause takes several detections, so it has a thread of its own and holds up no frame.
-            arguments = (self._frame, from_item(item, self._format), found.timed_out)
+            arguments = (self._frame, from_item(item, self._format), bool(counts["timed_out"]))
             self._diagnosis = threading.Thread(target=self._diagnose, args=arguments, daemon=True)
             self._diagnosis.start()
         self._frame += 1
 
-    def _drop(self, tags: dict[str, Any]) -> None:
+    def _drop(self, tags: dict[str, Any], lost: bool) -> None:
+        """Count a frame that gave no result. It is `lost` if its workers died, and otherwise it was never started."""
         self._follow(tags)
-        self._warn_once(
-            "dropped",
-            f"frames come faster than they are detected, so frame {self._frame} was dropped. Add threads, set"
-            " turbo's time_limit_s, or speed up the blocks that follow. dropped_frames() counts them",
-        )
+        cause = "its workers died"
+        if not lost:
+            cause = "frames come faster than they are detected. Add workers, set turbo's time_limit_s, or speed up the"
+            cause += " blocks that follow"
+        self._warn_once(cause, f"frame {self._frame} was dropped, because {cause}. dropped_frames() counts them")
         self._skip(1)
+
+    def _count_death(self, cause: str) -> None:
+        """The pool's threads call this."""
+        with self._counting:
+            self._counts["deaths"] += 1
+            self._warn_once("death", f"a worker has died, with {cause}. dead_workers() counts them")
 
     def _skip(self, frames: int) -> None:
         self._counts["dropped"] += frames

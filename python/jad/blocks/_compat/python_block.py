@@ -50,10 +50,13 @@ class PythonBlock(gr.sync_block):
         try:
             return self._work(input_items, output_items)
         except Exception as error:
-            failure = RuntimeError(f"{self.name()} failed: {type(error).__name__}: {error}")
-            failure.__cause__ = error
-            lifetime.fail(self._home, failure)
+            self._fail(error)
             return DONE
+
+    def _fail(self, error: Exception) -> None:
+        failure = RuntimeError(f"{self.name()} failed: {type(error).__name__}: {error}")
+        failure.__cause__ = error
+        lifetime.fail(self._home, failure)
 
     def general_work(self, input_items: Items, output_items: Items) -> int:
         return self.work(input_items, output_items)

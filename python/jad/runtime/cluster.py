@@ -1,4 +1,4 @@
-"""The Dask cluster that a sweep runs on."""
+"""The Dask cluster that a sweep, a command or a block runs on."""
 
 import logging
 import os
@@ -14,7 +14,7 @@ import dask
 from distributed import Client, LocalCluster
 
 from .._support.checks import whole
-from ..runtime.threads import cores
+from .threads import cores
 
 CONNECT_SECONDS = 5
 _LOOPBACK = "127.0.0.1"

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from distributed import Client, Future, KilledWorker
 
 from .. import __version__
-from ..runtime.ordered import in_order
+from .ordered import in_order
 
 TASKS_A_THREAD = 3
 _Item = TypeVar("_Item")
@@ -49,7 +49,7 @@ def share(client: Client, pickled: bytes) -> Future:
     return client.submit(bytes, pickled, pure=False)
 
 
-def submit(client: Client, function: Callable[..., Any], shared: Future, *arguments: Any) -> Future:
+def submit(client: Client, function: Callable[..., Any], shared: Future | bytes, *arguments: Any) -> Future:
     """`function(shared's bytes, *arguments)`. It checks its worker too, which may have joined late."""
     return client.submit(_guard(), pickle.dumps((function, arguments)), shared, pure=False)
 
@@ -58,11 +58,16 @@ def result(future: Future) -> Any:
     return pickle.loads(future.result())
 
 
+def threads(client: Client) -> int:
+    """How many tasks the cluster can run at once, but at least 1."""
+    if not (count := sum(client.nthreads().values())):
+        warnings.warn("the cluster has no workers; waiting for some", stacklevel=1)
+    return max(count, 1)
+
+
 def room(client: Client) -> int:
     """How many tasks keep the cluster busy."""
-    if not (threads := sum(client.nthreads().values())):
-        warnings.warn("the cluster has no workers; waiting for some", stacklevel=1)
-    return TASKS_A_THREAD * max(threads, 1)
+    return TASKS_A_THREAD * threads(client)
 
 
 @contextmanager
