@@ -36,13 +36,25 @@ def test_every_part_reports():
 
 
 def test_the_coded_and_the_hard_frames_report():
-    parts = [flag for part in ("field", "hard", "receiver", "receiver-soak") for flag in ("--part", part)]
+    parts = [
+        flag
+        for part in ("field", "hard", "receiver", "receiver-soak", "empty", "latency", "stages")
+        for flag in ("--part", part)
+    ]
     report = json.loads(cli("bench", "--frames", 2, "--json", *parts).stdout)
     assert report["field"]["turbo, noise unknown"]["packet_loss"] == 0
     assert report["hard"]["overloaded"]["packet_loss"] > 0.5 > report["hard"]["easy"]["packet_loss"]
     assert list(report["hard"])[2:] == ["within 20 ms", "within 50 ms"]
     assert report["receiver"]["coded field"]["identical"]
-    assert report["receiver-soak"]["2 frames"]["resident_mb"] > 0
+    assert min(report["receiver-soak"]["2 frames"].values()) > 20
+    assert report["field"]["du-jad"]["mean_speedup"] == pytest.approx(
+        report["field"]["yardstick"]["mean_ms"] / report["field"]["du-jad"]["mean_ms"]
+    )
+    assert [row["dropped"] for row in report["latency"].values()] == [0, 0, 0]
+    assert len(report["empty"]) == 12
+    *stages, total = report["stages"].values()
+    assert sum(row["turbo ms"] for row in stages) == pytest.approx(total["turbo ms"])
+    assert report["stages"]["DU-JAD's layers"]["du-jad ms"] > 0 == report["stages"]["DU-JAD's layers"]["turbo ms"]
 
 
 def test_the_area_grows_at_one_density():

@@ -40,13 +40,15 @@ FIELD: dict[str, Any] = {
 }
 """The paper's network with coded packets and real radios."""
 OVERLOADED: dict[str, Any] = {"aps": 20, "activity": 0.4}
+TESTBED = FIELD | {"users": 64, "aps": 4, "antennas_per_ap": 2, "pilot_len": 20, "activity": 0.06, "area_m": 100}
+"""The format of examples/testbed.json, with about four users in a frame."""
 TIME_LIMITS_S = (0.02, 0.05)
 
 Entry = tuple[Scenario, Callable[[np.ndarray], Any]]
 Advance = Callable[[], None]
 
 
-def _ours(name: str, scenario: Scenario, **options: Any) -> Entry:
+def ours(name: str, scenario: Scenario, **options: Any) -> Entry:
     return scenario, without_warnings(make_detector(name, scenario.format, **options), timed=True)
 
 
@@ -96,8 +98,12 @@ def _yardstick(scenario: Scenario) -> Entry:
 
 
 def _with_speedup(rows: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
-    """`speedup` is the yardstick's median over each one's."""
-    return {name: {"speedup": rows["yardstick"]["median_ms"] / row["median_ms"], **row} for name, row in rows.items()}
+    """`speedup` is the yardstick's median time over each one's, and `mean_speedup` is the same for the means."""
+    ratios = {"speedup": "median_ms", "mean_speedup": "mean_ms"}
+    return {
+        name: {ratio: rows["yardstick"][key] / row[key] for ratio, key in ratios.items()} | row
+        for name, row in rows.items()
+    }
 
 
 def against_yardstick(scenario: Scenario, frames: int, advance: Advance) -> dict[str, dict[str, Any]]:
@@ -106,20 +112,18 @@ def against_yardstick(scenario: Scenario, frames: int, advance: Advance) -> dict
 
     entries: dict[str, Entry] = {
         "yardstick": _yardstick(scenario),
-        **{name: _ours(name, scenario) for name in OURS},
+        **{name: ours(name, scenario) for name in OURS},
         "floor": (scenario, Floor(scenario.format, scenario.frame(SEED, 0))),
     }
     return _with_speedup(_race(entries, frames, advance))
 
 
 def coded_field(frames: int, advance: Advance) -> dict[str, dict[str, Any]]:
-    """Turbo on the coded field frame. The yardstick can neither track nor decode, so it gets the paper's frame."""
+    """Our detectors on the coded field frame. The yardstick can neither track nor decode, so it gets the paper's."""
     field = build_scenario(FIELD)
-    entries = {
-        "yardstick": _yardstick(build_scenario({"aps": FIELD["aps"]})),
-        "turbo": _ours("turbo", field),
-        "turbo, noise unknown": _ours("turbo", field, noise_power=None),
-    }
+    entries = {"yardstick": _yardstick(build_scenario({"aps": FIELD["aps"]}))}
+    for name in OURS:
+        entries |= {name: ours(name, field), f"{name}, noise unknown": ours(name, field, noise_power=None)}
     return _with_speedup(_race(entries, frames, advance))
 
 
@@ -127,18 +131,40 @@ def hard(frames: int, advance: Advance) -> dict[str, dict[str, Any]]:
     """Turbo on overloaded frames, without and with a time limit, beside the paper's frame."""
     overloaded = build_scenario(OVERLOADED)
     entries = {
-        "easy": _ours("turbo", build_scenario({})),
-        "overloaded": _ours("turbo", overloaded),
-        **{f"within {1e3 * limit:g} ms": _ours("turbo", overloaded, time_limit_s=limit) for limit in TIME_LIMITS_S},
+        "easy": ours("turbo", build_scenario({})),
+        "overloaded": ours("turbo", overloaded),
+        **{f"within {1e3 * limit:g} ms": ours("turbo", overloaded, time_limit_s=limit) for limit in TIME_LIMITS_S},
     }
     rows = _race(entries, frames, advance)
     return {name: {"time_ratio": row["median_ms"] / rows["easy"]["median_ms"], **row} for name, row in rows.items()}
 
 
+def empty(frames: int, advance: Advance) -> dict[str, dict[str, Any]]:
+    """Frames of noise alone, with the noise unknown. `time_share` is their mean time over that of typical frames."""
+    entries = {}
+    for network, settings in {"testbed": TESTBED, "paper": {}}.items():
+        typical, silent = build_scenario(settings), build_scenario(settings | {"activity": 0})
+        for name in OURS:
+            detector = ours(name, typical, noise_power=None)[1]
+            entries[network, name, "typical"], entries[network, name, "empty"] = (typical, detector), (silent, detector)
+            entries[network, name, "empty, 3/4 dead"] = silent, partial(_mostly_dead, detector)
+    rows = _race(entries, frames, advance)
+    return {
+        ", ".join(key): {"time_share": row["mean_ms"] / rows[(*key[:2], "typical")]["mean_ms"], **row}
+        for key, row in rows.items()
+    }
+
+
+def _mostly_dead(detector: Callable[[np.ndarray], Any], received: np.ndarray) -> Any:
+    received = received.copy()
+    received[len(received) // 4 :] = 0
+    return detector(received)
+
+
 def tenfold(frames: int, advance: Advance) -> dict[str, dict[str, Any]]:
     """Our detectors at ten times each size of the paper's frame, with time and memory over the usual ones."""
     scenarios = {case: build_scenario(settings) for case, settings in TENFOLD.items()}
-    entries = {(name, case): _ours(name, scenario) for name in OURS for case, scenario in scenarios.items()}
+    entries = {(name, case): ours(name, scenario) for name in OURS for case, scenario in scenarios.items()}
     rows = _race(entries, frames, advance)
     return {f"{name}, {case}": _over(row, rows[name, "usual"]) for (name, case), row in rows.items()}
 
@@ -148,7 +174,7 @@ def by_area(settings: dict[str, Any], areas: Sequence[int], frames: int, advance
     sizes = {area: {"users": 400 * area, "aps": 40 * area, "area_m": 500 * area**0.5} for area in areas}
     if fixed := settings.keys() & {"format", "channels", "pilots", *sizes[areas[0]]}:
         raise ValueError(f"--part area sets its own sizes, and cannot go with {min(fixed)}")
-    rows = _race({area: _ours("turbo", build_scenario(settings | sizes[area])) for area in areas}, frames, advance)
+    rows = _race({area: ours("turbo", build_scenario(settings | sizes[area])) for area in areas}, frames, advance)
     return {f"{area}x": _over(row, rows[areas[0]]) for area, row in rows.items()}
 
 

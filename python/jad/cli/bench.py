@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from .._support.checks import whole
-from ..benchmark import latency, machine
+from ..benchmark import latency, machine, stages
 from ..channel.settings import build_scenario
 from ._options import echo_json, given, json_option, refuse_if_given, scenario_options
 from ._output import print_table, progress
@@ -17,17 +17,20 @@ FRAMES = {
     "field": 50,
     "hard": 50,
     "flowgraph": 150,
-    "receiver": 64,
+    "receiver": 400,
     "access-point": 500,
+    "empty": 200,
+    "latency": 500,
+    "stages": 50,
     "scaling": 20,
     "area": 30,
     "soak": 10_000,
     "receiver-soak": 10_000,
 }
-"""Each part, with its frames by default. The first six run unless others are named."""
+"""Each part, with its frames by default. The first eight run unless others are named."""
 PARTS = tuple(FRAMES)
-OF_A_SCENARIO = ("detectors", "flowgraph", "area", "soak")
-REPEATED = ("flowgraph", "receiver", "access-point")
+OF_A_SCENARIO = ("detectors", "flowgraph", "stages", "area", "soak")
+REPEATED = ("flowgraph", "receiver", "access-point", "latency")
 
 Measurement = Callable[[int, latency.Advance], dict[str, dict[str, Any]]]
 
@@ -37,7 +40,7 @@ Measurement = Callable[[int, latency.Advance], dict[str, dict[str, Any]]]
     "--part",
     "parts",
     multiple=True,
-    default=PARTS[:6],
+    default=PARTS[:8],
     type=click.Choice(PARTS),
     help="What to measure. May be given several times.",
 )
@@ -61,16 +64,19 @@ def command(parts: tuple[str, ...], frames: int | None, areas: tuple[int, ...], 
 
     \b
     detectors: our detectors, beside a plain implementation of the paper (needs PyTorch).
-    field: turbo on coded packets with radio impairments, beside the plain implementation.
+    field: the same on coded packets with radio impairments.
     hard: turbo on overloaded frames, with and without a time limit.
-    flowgraph: frames per second, on one thread and on two.
-    receiver: frames per second, from the Frame Joiner to decoded packets.
+    flowgraph: frames per second, on one thread, two threads and two workers.
+    receiver: the same, from the Frame Joiner to decoded packets.
     access-point: the processor load of an access point with 4 antennas.
+    empty: frames of noise alone, beside typical frames.
+    latency: the time from a joined frame to its packets, in real time.
+    stages: the time that our detectors spend in each of their stages.
     scaling: the cost of ten times the users, access points or symbols.
     area: turbo on a larger network of the same density.
     soak, receiver-soak: the memory of the parts flowgraph and receiver over a long run.
 
-    The options that describe a scenario apply only to the parts detectors, flowgraph, area and soak.
+    The options that describe a scenario apply only to the parts detectors, flowgraph, stages, area and soak.
     """
     settings = given(options)
     refuse_if_given(() if "area" in parts else ["areas"], "is for --part area")
@@ -99,6 +105,8 @@ def _measurement(part: str, settings: dict[str, Any], areas: tuple[int, ...]) ->
         "detectors": partial(latency.against_yardstick, scenario),
         "field": latency.coded_field,
         "hard": latency.hard,
+        "empty": latency.empty,
+        "stages": partial(stages.by_stage, scenario),
         "scaling": latency.tenfold,
         "area": partial(latency.by_area, settings, [whole("area", area, 1) for area in areas]),
     }
@@ -109,6 +117,7 @@ def _measurement(part: str, settings: dict[str, Any], areas: tuple[int, ...]) ->
     scheduled: dict[str, Measurement] = {
         "flowgraph": partial(flowgraph.throughput, scenario),
         "receiver": receiver.throughput,
+        "latency": receiver.latency,
         "access-point": access_point.cost,
         "soak": partial(flowgraph.soak, scenario),
         "receiver-soak": receiver.soak,
