@@ -18,6 +18,11 @@ parameters:
     dtype: int
     default: '0'
     hide: part
+-   id: sample_rate
+    label: Sample Rate
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if sample_rate is None else 'none' }
 
 outputs:
 -   domain: stream
@@ -27,10 +32,11 @@ asserts:
 - ${ 'Format must name a Frame Format variable with a waveform whose period holds the beacon and the frame' and len(jad.beacon(fmt, 0)) }
 - ${ periods >= 0 }
 - ${ first >= 0 }
+- ${ sample_rate is None or (3 * fmt.waveform.fft_len // 8 * 2 + 1) * fmt.waveform.spacing_hz <= sample_rate <= 1024 * fmt.waveform.sample_rate }
 
 templates:
     imports: from gnuradio import jad
-    make: jad.beacon_source(${fmt}, periods=${periods}, first=${first})
+    make: jad.beacon_source(${fmt}, periods=${periods}, first=${first}, sample_rate=${sample_rate})
 
 documentation: |-
     Generates the beacon, from which users and access points take their timing, their carrier and each period's number. A network has one beacon.
@@ -42,5 +48,7 @@ documentation: |-
     Periods: How many periods to output. With 0, the source never ends.
 
     First Number: The number of the first period.
+
+    Sample Rate: The radio's sample rate, if it cannot run at the format's. The block then resamples. None means the format's rate.
 
 file_format: 1

@@ -39,6 +39,11 @@ parameters:
     dtype: real
     default: '0'
     hide: part
+-   id: sample_rate
+    label: Sample Rate
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if sample_rate is None else 'none' }
 
 inputs:
 -   label: rx
@@ -46,6 +51,9 @@ inputs:
     dtype: complex
     hide: ${ timing != 'beacon' }
 -   id: pdus
+    domain: message
+    optional: true
+-   id: async_msgs
     domain: message
     optional: true
 
@@ -60,18 +68,20 @@ asserts:
 - ${ 1 <= queue_len <= 100000 }
 - ${ 0 <= lead_s <= 10 }
 - ${ -1 <= advance_s <= 1 }
+- ${ sample_rate is None or (3 * fmt.waveform.fft_len // 8 * 2 + 1) * fmt.waveform.spacing_hz <= sample_rate <= 1024 * fmt.waveform.sample_rate }
+- ${ 'Sample Rate needs tagged bursts' and (sample_rate is None or not continuous) }
 
 templates:
     imports: from gnuradio import jad
     make: |-
         jad.user_transmitter(
             ${fmt}, user=${user}, timing=${timing}, continuous=${continuous}, queue_len=${queue_len}, lead_s=${lead_s},
-            advance_s=${advance_s})
+            advance_s=${advance_s}, sample_rate=${sample_rate})
 
 documentation: |-
     Sends each PDU as one burst, in the next free period. The peak of a burst is at most 0.8.
 
-    The port "pdus" takes PDUs of bytes, or text from a Message Edit Box. A short payload is padded with zeros, and one that is too long for the format is refused with a warning. The input "rx" takes the samples that the same radio receives, which include the beacon.
+    The port "pdus" takes PDUs of bytes, or text from a Message Edit Box. A short payload is padded with zeros, and one that is too long for the format is refused with a warning. The input "rx" takes the samples that the same radio receives, which include the beacon. Connect the port "async_msgs" to that of the USRP Sink, so that late bursts are counted.
 
     Format: The Id of a Frame Format variable that has a waveform.
 
@@ -86,5 +96,7 @@ documentation: |-
     Lead (s): Each burst is handed to the radio at least this long before it must be transmitted. Raise it if UHD prints L.
 
     Advance (s): Each burst is transmitted this much earlier, to compensate for the radio's own delays.
+
+    Sample Rate: The radio's sample rate, if it cannot run at the format's. The block then resamples. None means the format's rate.
 
 file_format: 1

@@ -13,9 +13,9 @@ LAYERS = [
     ["coding"],
     ["frames"],
     ["channel", "detectors", "metrics", "air"],
-    ["recording", "study"],
+    ["link", "recording", "study"],
     ["training"],
-    ["blocks"],
+    ["blocks", "standins"],
     ["benchmark"],
     ["cli"],
 ]

@@ -33,6 +33,10 @@ _HOMES = {
     "user_transmitter": "blocks.user_transmitter",
     "access_point": "blocks.access_point",
     "frame_joiner": "blocks.frame_joiner",
+    "fronthaul_sink": "blocks.fronthaul_sink",
+    "fronthaul_source": "blocks.fronthaul_source",
+    "network_monitor": "blocks.network_monitor",
+    "packet_sink": "blocks.packet_sink",
 }
 
 if TYPE_CHECKING:  # Editors and type checkers follow these, and see a misspelt name as one.
@@ -46,7 +50,11 @@ if TYPE_CHECKING:  # Editors and type checkers follow these, and see a misspelt 
     from .blocks.du_jad_detector import du_jad_detector as du_jad_detector
     from .blocks.error_rate_sink import error_rate_sink as error_rate_sink
     from .blocks.frame_joiner import frame_joiner as frame_joiner
+    from .blocks.fronthaul_sink import fronthaul_sink as fronthaul_sink
+    from .blocks.fronthaul_source import fronthaul_source as fronthaul_source
+    from .blocks.network_monitor import network_monitor as network_monitor
     from .blocks.network_view import network_view as network_view
+    from .blocks.packet_sink import packet_sink as packet_sink
     from .blocks.recording_source import recording_source as recording_source
     from .blocks.turbo_detector import turbo_detector as turbo_detector
     from .blocks.user_transmitter import user_transmitter as user_transmitter

@@ -22,6 +22,7 @@ DEFINITIONS = {path.name[4:-10]: yaml.safe_load(path.read_text()) for path in (T
 each_block = pytest.mark.parametrize("name", sorted(DEFINITIONS))
 GRC_ONLY = {"reset", "gui_hint", "format_file"}
 ON_THE_AIR = {"beacon_source", "user_transmitter", "access_point", "frame_joiner"}
+ON_THE_AIR |= {"fronthaul_sink", "fronthaul_source", "network_monitor"}
 
 
 def figures(text, rate):
@@ -44,7 +45,7 @@ def test_the_replay_example_prints_the_recorded_packets(tmp_path):
     printed = run(sys.executable, compiled("replay", tmp_path), cwd=tmp_path).stdout
     recording = jad.Recording("capture.sigmf")
     users = [user for index in range(len(recording)) for user in np.flatnonzero(recording.truth(index).active)]
-    assert [int(user) for user in re.findall(r"\(user \. (\d+)\)", printed)] == users
+    assert [int(user) for user in re.findall(r'"user": (\d+)\D', printed)] == users
 
 
 def test_sigterm_leaves_whole_frames_in_a_file_and_prints_the_totals(tmp_path):
@@ -255,7 +256,7 @@ def test_files_beside_a_flowgraph_are_found_from_another_folder(tmp_path, key, n
     parameters["fmt"][key], parameters["recording"]["path"] = name, "rx.cf32"
     (lab / "a.grc").write_text(yaml.safe_dump(graph))
     done = run(sys.executable, compiled("replay", lab, lab / "a.grc"), cwd=tmp_path)
-    assert [int(user) for user in re.findall(r"\(user \. (\d+)\)", done.stdout)] == list(frame.payloads) != []
+    assert [int(user) for user in re.findall(r'"user": (\d+)\D', done.stdout)] == list(frame.payloads) != []
     assert "shipped" not in done.stderr
 
 
@@ -274,7 +275,7 @@ def test_a_path_from_an_empty_parameter_a_variable_called_users_and_a_skipped_ou
     graph["connections"].append(["turbo", "2", "chances", "0"])
     (tmp_path / "a.grc").write_text(yaml.safe_dump(graph))
     script = compiled("replay", tmp_path, tmp_path / "a.grc")
-    assert "(user . " in run(sys.executable, script, "--capture", "capture.sigmf", cwd=tmp_path).stdout
+    assert '"user": ' in run(sys.executable, script, "--capture", "capture.sigmf", cwd=tmp_path).stdout
     assert "path is empty" in run(sys.executable, script, status=1, cwd=tmp_path).stderr
 
 
@@ -290,4 +291,4 @@ def test_the_hierarchical_example_works_inside_a_flowgraph(tmp_path, monkeypatch
     (tmp_path / "a.grc").write_text(yaml.safe_dump(graph))
     printed = run(sys.executable, compiled("replay", tmp_path, tmp_path / "a.grc"), cwd=tmp_path).stdout
     recording = jad.Recording("capture.sigmf")
-    assert printed.count("(user . ") == sum(recording.truth(index).active.sum() for index in range(len(recording)))
+    assert printed.count('"user": ') == sum(recording.truth(index).active.sum() for index in range(len(recording)))

@@ -8,9 +8,11 @@ import pmt
 import pytest
 import stock_air
 from gnuradio import blocks, digital, fft, gr, jad
-from radio import PERIOD, RATE, TESTBED, payload, periods, received
+from gnuradio.jad.air.radio_input import Present
+from radio import PERIOD, RATE, TESTBED, decoded, payload, periods, received
+from scipy.signal import resample
 from streams import stored, tag
-from support import until
+from support import normal, until
 
 TWO = replace(TESTBED, aps=2)
 
@@ -88,7 +90,7 @@ def test_payloads_are_padded_or_refused_and_the_queue_is_bounded():
         samples, _ = transmitted(sender, count=3 * PERIOD)
     expected = [jad.burst(TESTBED, 4, text.encode().ljust(7, b"\0")) for text in ("ab", "5 °C")]
     np.testing.assert_allclose(samples, np.concatenate([*expected, np.zeros(PERIOD)]), atol=1e-6)
-    assert sender.counts() == {"sent": 2, "refused": 2, "dropped": 1, "queued": 0}
+    assert sender.counts() == {"sent": 2, "late": 0, "refused": 2, "dropped": 1, "queued": 0}
     assert "has 8 bytes, but a packet of this format holds at most 7" in str(caught[0].message)
 
 
@@ -99,24 +101,24 @@ def test_bursts_have_uhds_tags_at_the_beacons_time_and_carrier():
     post(sender, "pdus", pdu(b"first  "), pdu(b"second "))
     samples, tags = transmitted(sender, blocks.vector_source_c(heard, tags=[tag(0, "rx_time", (1_800_000_000, 0.5))]))
     assert [tag[:2] for tag in tags] == [
-        (start + at, key) for start in (0, 1730) for at, key in ((0, "tx_sob"), (0, "tx_time"), (1729, "tx_eob"))
+        (start + at, key) for start in (0, 1826) for at, key in ((0, "tx_sob"), (0, "tx_time"), (1825, "tx_eob"))
     ]
     starts = [
-        (whole - 1_800_000_000.5 + part) * RATE + 1000 + 10
+        (whole - 1_800_000_000.5 + part) * RATE + 1000 + 10 + 48
         for _, key, v in tags
         if key == "tx_time"
         for whole, part in [v]
     ]
     assert starts == pytest.approx([3 * PERIOD + 4824, 4 * PERIOD + 4824], abs=1e-3)
     expected = np.trim_zeros(jad.burst(TESTBED, 4, b"second ")) * np.exp(-2j * np.pi * 9e3 / RATE * np.arange(1730))
-    np.testing.assert_allclose(samples[1730:], expected, atol=0.02)
+    np.testing.assert_allclose(samples[1826:], np.pad(expected, 48), atol=0.02)
 
 
 def test_by_a_shared_clock_bursts_are_due_on_the_grid_and_in_the_future():
     sender, before = jad.user_transmitter(TESTBED, 4, "clock"), time.time()
     post(sender, "pdus", *[pdu(b"a")] * 3)
-    times = [value for _, key, value in transmitted(sender, count=3 * 1730)[1] if key == "tx_time"]
-    assert [round(part * RATE) % PERIOD for _, part in times] == [4824] * 3
+    times = [value for _, key, value in transmitted(sender, count=3 * 1826)[1] if key == "tx_time"]
+    assert [round(part * RATE) % PERIOD for _, part in times] == [4824 - 48] * 3
     assert before + 0.01 <= sum(times[0]) < sum(times[1]) < sum(times[2]) < time.time() + 0.08
 
 
@@ -184,3 +186,63 @@ def test_foreign_and_malformed_messages_are_dropped_and_counted():
 def test_a_transmitter_warns_of_an_uncoded_format():
     with pytest.warns(RuntimeWarning, match="uncoded.*Give the format a code"):
         jad.user_transmitter(jad.FrameFormat(32, 4, 4, 16, 48, waveform=jad.Waveform()))
+
+
+def beacons_with_tags(count, rate=RATE):
+    samples = np.concatenate([jad.beacon(TESTBED, number) for number in range(count)])
+    return blocks.vector_source_c(samples, tags=[tag(0, "rx_time", (0, 0.0)), tag(0, "rx_rate", rate)])
+
+
+def test_tx_time_follows_the_radios_exact_rate():
+    sender, rate = jad.user_transmitter(TESTBED, 4), RATE * (1 + 100e-6)
+    post(sender, "pdus", *[pdu(b"a")] * 20)
+    due = [
+        sum(value) * rate for _, key, value in transmitted(sender, beacons_with_tags(30, rate))[1] if key == "tx_time"
+    ]
+    assert np.array(due) % PERIOD == pytest.approx([4824 - 48] * 20, abs=0.01)
+
+
+def test_a_burst_that_the_radio_reports_as_late_counts_once_and_not_as_sent():
+    sender = jad.user_transmitter(TESTBED, 4)
+    post(sender, "pdus", *[pdu(b"a")] * 3)
+    due = [sum(value) for _, key, value in transmitted(sender, beacons_with_tags(9))[1] if key == "tx_time"]
+
+    def report(event, seconds):
+        fields = pmt.dict_add(pmt.make_dict(), pmt.intern("event_code"), pmt.list1(pmt.intern(event)))
+        time = pmt.cons(pmt.from_long(0), pmt.from_double(seconds))
+        return pmt.cons(pmt.intern("uhd_async_msg"), pmt.dict_add(fields, pmt.intern("time_spec"), time))
+
+    with pytest.warns(RuntimeWarning, match="reached the radio too late"):
+        for message in (report("burst_ack", due[0] + 0.003), *[report("time_error", due[1] + 0.003)] * 2, pmt.PMT_T):
+            sender._note_report(message)
+    assert (sender.counts()["sent"], sender.counts()["late"]) == (2, 1)
+
+
+def test_a_burst_whose_time_passes_while_it_is_made_is_counted_and_sent_later():
+    sender, jumps = jad.user_transmitter(TESTBED, 4, "clock"), iter([0, 10**6])
+    sender._now = lambda: next(jumps, 2 * 10**6)
+    post(sender, "pdus", pdu(b"a"))
+    with pytest.warns(RuntimeWarning, match="could not be ready in time"):
+        (due,) = [sum(value) for _, key, value in transmitted(sender, count=1826)[1] if key == "tx_time"]
+    assert (sender.counts()["sent"], sender.counts()["late"], due * RATE > 2e6) == (1, 1, True)
+
+
+def test_after_a_pause_the_radios_time_is_ahead_of_the_samples():
+    present = Present(RATE)
+    for step in range(200):
+        assert present(step * 2400, step / 100) == step * 2400  # A quarter of real time.
+    assert present(199 * 2400, 2.09) == pytest.approx(209 * 2400, abs=2000)
+
+
+@pytest.mark.parametrize("rate", [100e6 / 104, 2e6])
+def test_an_access_point_resamples_and_serves_with_fewer_antennas(rate):
+    fmt, sent = replace(TESTBED, antennas_per_ap=2), np.r_[periods(range(5)), np.zeros(500)] / 10
+    samples = resample(sent, round(len(sent) * rate / RATE))
+    graph, store, point = gr.top_block(), blocks.message_debug(), jad.access_point(fmt, antennas=1, sample_rate=rate)
+    graph.connect(blocks.vector_source_c(samples + 1e-3 * normal(np.random.default_rng(7), len(samples))), point)
+    graph.msg_connect(point, "frames", store, "store")
+    graph.run()
+    frames = [(meta["frame"], symbols.reshape(2, -1)) for meta, symbols in stored(store)]
+    assert decoded(frames, fmt) == list(range(5))
+    assert not any(symbols[1].any() for _, symbols in frames)
+    assert point.state()["level_dbfs"] == pytest.approx(10 * np.log10(np.mean(abs(sent) ** 2)), abs=0.3)

@@ -40,11 +40,6 @@ def test_text_typed_in_the_link_example_arrives(tmp_path, detector):
     assert "closed" in done.stdout
 
 
-@pytest.mark.parametrize("name", ["uhd_beacon", "uhd_user", "uhd_access_point", "soapy_access_point"])
-def test_an_example_for_a_radio_compiles_and_loads(tmp_path, name):
-    assert "--format-file" in run(sys.executable, compiled(name, tmp_path), "--help").stdout
-
-
 def free_ports(count):
     """The first of so many in a row, below those that the system hands out."""
     for first in range(21000 + os.getpid() % 1500 * count, 30000, count):
@@ -65,7 +60,7 @@ def test_packets_keep_coming_when_an_access_point_is_killed_and_it_rejoins(tmp_p
 
     def more_packets(count=15):
         def frames():
-            return [int(number) for number in re.findall(r"\(frame \. (\d+)\)", log.read_text())]
+            return [int(number) for number in re.findall(r'"frame": (\d+),', log.read_text())]
 
         before = len(frames())
         until(lambda: len(frames()) >= before + count)
@@ -75,7 +70,9 @@ def test_packets_keep_coming_when_an_access_point_is_killed_and_it_rejoins(tmp_p
     with ExitStack() as stack:
 
         def start(name, *arguments, output=subprocess.DEVNULL):
-            process = subprocess.Popen([sys.executable, scripts[name], *map(str, arguments)], stdout=output)
+            process = subprocess.Popen(
+                [sys.executable, scripts[name], *map(str, arguments)], stdout=output, stderr=output
+            )
             stack.callback(process.wait)
             stack.callback(process.kill)
             return process
@@ -90,6 +87,7 @@ def test_packets_keep_coming_when_an_access_point_is_killed_and_it_rejoins(tmp_p
         assert set(listening) == {"127.0.0.1"}
         memory = psutil.Process(central.pid).memory_info().rss
         points[0].kill()
+        until(lambda: "access point 0 is gone" in log.read_text())
         more_packets()
         start("access_point", "--ap", 0, "--port", port, "--central", address)
         more_packets()
@@ -98,5 +96,6 @@ def test_packets_keep_coming_when_an_access_point_is_killed_and_it_rejoins(tmp_p
         assert psutil.Process(central.pid).memory_info().rss < memory + 30 * 2**20
         central.terminate()
         assert central.wait(60) == 0
-    counts = ast.literal_eval(re.search(r"\{'frames.*", log.read_text())[0])
+    counts = ast.literal_eval(re.search(r"\{'fronthaul.*", log.read_text())[0])["joiner"]
+    assert re.search("point 0 is here.*point 0 is gone.*point 0 is back", log.read_text(), re.DOTALL)
     assert 0 < counts["missing"][0] < counts["frames"] == counts["missing"][2]

@@ -14,7 +14,7 @@ import yaml
 from clusters import real_cluster
 from gnuradio import blocks, gr, jad
 from streams import compiled, replay, stamp, stored
-from support import EASY, SMALL, TOP, frames_of, run, start_tree, until
+from support import EASY, SMALL, TOP, frames_of, json_lines, run, start_tree, until
 
 FRAMES = frames_of(EASY, 12)
 SENT = [(at, *packet) for at, frame in enumerate(FRAMES) for packet in frame.payloads.items()]
@@ -196,8 +196,11 @@ def test_workers_serve_a_script_from_grc(tmp_path):
     (source := tmp_path / "replay.grc").write_text(yaml.safe_dump(graph))
     script = compiled("replay", tmp_path, source)
     assert "workers=2" in script.read_text()
-    expected = run(sys.executable, compiled("replay", tmp_path / "plain"), cwd=tmp_path).stdout
-    assert run(sys.executable, script, cwd=tmp_path).stdout == expected != ""
+    expected, found = (
+        [each | {"time": 0} for each in json_lines(run(sys.executable, file, cwd=tmp_path).stdout)]
+        for file in (compiled("replay", tmp_path / "plain"), script)
+    )
+    assert found == expected != []
 
 
 def test_workers_serve_a_notebook_with_a_detector_from_one_of_its_cells():

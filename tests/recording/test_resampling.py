@@ -1,7 +1,11 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
-from gnuradio.jad.recording.resampling import at_rate
+from gnuradio.jad.air.resampling import Resampler, resampled
+from gnuradio.jad.recording.resampling import Resampled
 from gnuradio.jad.recording.streams import Array
+from support import normal
 
 
 @pytest.mark.parametrize("rate", [1e6, 1.92e6, 2e6, 2.048e6, 2.4e6, 10e6])
@@ -10,7 +14,18 @@ def test_pieces_hold_the_tones_of_the_band_at_their_times_and_no_alias(rate):
         return np.exp(2j * np.pi * np.outer(time, hertz)).sum(axis=1, keepdims=True)
 
     band, outside = [-360e3, 60e3, 380e3], [900e3] * (rate > 1.8e6)
-    stream = at_rate(Array(tones(np.arange(int(rate / 100)) / rate, band + outside), 1, 1), rate, 960e3, 735e3)
+    stream = Resampled(
+        Array(tones(np.arange(int(rate / 100)) / rate, band + outside), 1, 1),
+        Fraction(960e3 / rate).limit_denominator(10_000),
+    )
     found = np.vstack([stream.read(start, 1013) for start in range(100, 9000, 1013)])
     assert abs(found - tones((100 + np.arange(len(found))) / 960e3, band)).max() < 2e-3
     assert len(stream.read(stream.length - 7, 7)) == 7
+
+
+@pytest.mark.parametrize("ratio", [Fraction(624, 625), Fraction(12, 25), Fraction(25, 12), Fraction(1, 7)])
+def test_a_stream_in_pieces_is_resampled_as_if_it_were_whole(ratio):
+    samples, resampler = normal(rng := np.random.default_rng(7), 9000, 2), Resampler(ratio, 2)
+    output = np.vstack([resampler(piece) for piece in np.split(samples, np.sort(rng.integers(0, 9000, 30)))])
+    np.testing.assert_allclose(output, resampled(samples, ratio)[: len(output)], atol=1e-5)
+    assert len(output) + resampler.waiting == 9000 * ratio < len(output) + 32

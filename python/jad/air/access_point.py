@@ -9,12 +9,11 @@ import numpy as np
 
 from .._support.checks import one_of
 from .clipping import clipped_parts
-from .history import History
 from .interference import interference_db, reach, without_neighbours, without_tones
 from .layout import GUARD_SYMBOLS, Layout
 from .ofdm import demodulate
-from .stream_clock import StreamClock
-from .timing import MIRROR_EVERY, NO_BEACON, TIMINGS, BeaconTiming, ClockTiming, Period
+from .radio_input import RadioInput
+from .timing import ALL_ZERO, MIRROR_EVERY, NO_BEACON, TIMINGS, BeaconTiming, ClockTiming, Period
 
 RECENT = 50
 QUIET_SYMBOLS = GUARD_SYMBOLS - 2
@@ -62,15 +61,17 @@ class AccessPoint:
     """Turns one radio's samples, given in pieces of any length, into frames.
 
     It takes its timing from the "beacon" or from a shared "clock". A `capture` may be short, and need not be read in
-    real time. So all of it is also searched for a beacon with a mirrored spectrum.
+    real time. So all of it is also searched for a beacon with a mirrored spectrum. The `radio` may have
+    fewer `antennas` than the format allows. The others are then zero in its frames.
     """
 
-    def __init__(self, layout: Layout, timing: str = "beacon", capture: bool = False) -> None:
-        self._layout, self._history = layout, History(layout, layout.format.antennas_per_ap)
+    def __init__(self, layout: Layout, timing: str = "beacon", capture: bool = False, antennas: int = 0) -> None:
+        self._antennas = antennas or layout.format.antennas_per_ap
+        self._layout, self.radio = layout, RadioInput(layout, self._antennas)
+        self._history = self.radio.history
         self._timing: BeaconTiming | ClockTiming = ClockTiming(layout, self._history)
         if one_of("timing", timing, TIMINGS) == "beacon":
             self._timing = BeaconTiming(layout, self._history, 2 if capture else MIRROR_EVERY)
-        self._time = StreamClock(layout.sample_rate)
         self._due: deque[Period] = deque()
         self._frames = 0
         self._latest: int | None = None
@@ -80,26 +81,24 @@ class AccessPoint:
 
     def set_time(self, seconds: Fraction) -> None:
         """Set the time of the next sample. If it shows that samples were lost, the frame under way is given up."""
-        if self._time.stamp(self._history.end, seconds) is not None:
+        if self.radio.set_time(seconds):
             self._due.clear()
         elif self._timing.latest:
             return
         if isinstance(self._timing, ClockTiming):
-            self._timing.set_time(seconds)
+            self._timing.set_time(seconds, self.radio.position, self.radio.rate)
 
     def receive(self, samples: Sequence[np.ndarray] | np.ndarray) -> Iterator[ApFrame]:
         """Take more `samples`, equally many for each antenna, and return the frames that they complete."""
-        history = self._history
-        for at in range(0, len(samples[0]), history.piece_len):
-            history.add([each[at : at + history.piece_len] for each in samples])
+        for _ in self.radio.take(samples):
             self._due += self._timing.periods()
-            yield from self._whole(history.end - reach(self._layout))
+            yield from self._whole(self._history.end - reach(self._layout))
 
     def finish(self) -> Iterator[ApFrame]:
         """At the end of a capture, return a complete frame that was still waiting for later samples."""
-        end, layout, locked = self._history.end, self._layout, self.locked
+        end, locked = self._history.end, self.locked
         self._level = self._measured()
-        self._history.add(np.zeros((layout.format.antennas_per_ap, self._history.piece_len), np.complex64))
+        self._history.add(np.zeros((self._antennas, self._history.piece_len), np.complex64))
         if not locked:
             self._due += self._timing.periods()
         yield from self._whole(end)
@@ -115,7 +114,7 @@ class AccessPoint:
 
     def state(self) -> State:
         period, (power, clipping, steady_db) = self._timing.latest, self._level or self._measured()
-        trouble = "the samples are all zero" if self._history.end and not power else self._timing.trouble
+        trouble = ALL_ZERO if self._history.end and not power else self._timing.trouble
         return State(
             locked=self.locked,
             trouble=None if period else trouble,
@@ -136,21 +135,23 @@ class AccessPoint:
         """The latest period's mean power, its share of clipped parts, and, without a lock, its least interference."""
         end = self._history.end
         samples = self._history.between(max(end - self._layout.period_len, 0), end)
-        parts = samples.view(np.float32)
+        live = samples.any(axis=1)  # Zeros that stand in for an antenna would lower the levels.
+        parts, raw = samples[live].view(np.float32), (samples if self.radio.raw is None else self.radio.raw)[live]
         with np.errstate(all="ignore"):
             energy, count = float(np.einsum("ij,ij->", parts, parts, dtype=float)), max(parts.size, 1)
             quiet = QUIET_SYMBOLS * self._layout.symbol_len
             starts = () if self.locked else range(0, samples.shape[1] - quiet + 1, self._layout.period_len // 8)
             levels = [interference_db(samples[:, start : start + quiet]) for start in starts]
             least = min(levels, key=lambda db: -np.inf if db is None else db, default=None)
-            return 2 * energy / count, clipped_parts(samples) / count, least
+            return 2 * energy / count, clipped_parts(raw) / max(2 * raw.size, 1), least
 
     def _whole(self, end: int) -> Iterator[ApFrame]:
         while self._due and self._end(self._due[0]) <= end:
             if (period := self._due.popleft()).number != self._latest:
                 self._frames, self._latest = self._frames + 1, period.number
-                elements = self._symbols(period)
-                yield ApFrame(period.number, elements.reshape(len(elements), -1)[:, : self._layout.format.frame_len])
+                fmt = self._layout.format
+                symbols = self._symbols(period).reshape(self._antennas, -1)[:, : fmt.frame_len]
+                yield ApFrame(period.number, np.pad(symbols, ((0, fmt.antennas_per_ap - self._antennas), (0, 0))))
 
     def _end(self, period: Period) -> int:
         """The index just past the last sample that the period's frame needs."""

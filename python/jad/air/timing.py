@@ -17,10 +17,13 @@ COAST = 5
 """The lock is kept for this many periods without a beacon."""
 MEMORY = 50
 """The sample clock is fitted to this many of the latest beacons."""
+SETTLED = 10
 MAX_CLOCK = 5e-4
 MIRROR_EVERY = 25
 """A live receiver repeats one in this many failed searches with I and Q swapped."""
-NO_BEACON = "no beacon is received"
+NO_BEACON, LOST, NO_TIME = "no beacon is received", "the beacon was lost", "no rx_time tag has come"
+MIRRORED, FOREIGN = "the beacon is received with I and Q swapped", "the beacon is of another format"
+ALL_ZERO = "the samples are all zero"
 
 
 class Period(NamedTuple):
@@ -53,10 +56,13 @@ class BeaconTiming:
         latest: the latest period, or None while there is no lock.
         fitted: how many beacons the sample clock has been fitted to.
         trouble: why there is no lock.
+        may_skip: whether the next beacon may go unread. Once settled, a `sparing` node reads only every second one.
     """
 
-    def __init__(self, layout: Layout, history: History, mirror_every: int = MIRROR_EVERY) -> None:
-        self._mirror_every = mirror_every
+    def __init__(
+        self, layout: Layout, history: History, mirror_every: int = MIRROR_EVERY, sparing: bool = False
+    ) -> None:
+        self._mirror_every, self._sparing, self.may_skip, self._skipped = mirror_every, sparing, False, 0
         self._layout, self._history, self._beacon = layout, history, Beacon(layout)
         self._search, self._margin = Search(self._beacon), 2 * layout.symbol_len
         # A timing error of this many samples is more than noise or clock drift can explain.
@@ -88,12 +94,15 @@ class BeaconTiming:
         if self._searches % self._mirror_every == 0 and self._found(
             stop - self._layout.period_len - self._layout.frame_start, stop, True
         ):
-            self.trouble = "the beacon is received with I and Q swapped"
+            self.trouble = MIRRORED
         return None
 
     def _followed(self, last: Period) -> Period | None:
         """The next period. Lost samples make its beacon come early, so all samples since the last one are searched."""
         due = following(self._layout, last)
+        if self.may_skip:
+            self.may_skip, self._skipped = False, 1
+            return due._replace(snr_db=last.snr_db)
         reading = self._read(due.start, due.offset_hz, due.clock)
         if (
             reading
@@ -110,15 +119,17 @@ class BeaconTiming:
         return None
 
     def _adopted(self, reading: Reading, clock: float) -> Period:
-        self.fitted, self._missed, self.trouble = 1, 0, "the beacon was lost"
+        self.fitted, self._missed, self.trouble = 1, 0, LOST
         return Period(reading.number, reading.start, reading.offset_hz, clock, reading.snr_db)
 
     def _smoothed(self, due: Period, reading: Reading) -> Period:
         """Fit a line to the periods' starts by recursive least squares. Average the carrier, unless it has jumped."""
         count = self.fitted = min(self.fitted + 1, MEMORY)
         late, higher = reading.start - due.start, reading.offset_hz - due.offset_hz
-        clock = due.clock + 6 / (count * (count + 1)) * late / (self._layout.period_len * (self._missed + 1))
-        self._missed = 0
+        clock = due.clock + 6 / (count * (count + 1)) * late / (
+            self._layout.period_len * (self._missed + self._skipped + 1)
+        )
+        self._missed, self._skipped, self.may_skip = 0, 0, self._sparing and count >= SETTLED
         return Period(
             due.number,
             due.start + 2 * (2 * count - 1) / (count * (count + 1)) * late,
@@ -143,7 +154,7 @@ class BeaconTiming:
             if reading is None:
                 return None
             if reading.network != self._layout.network:
-                self.trouble = "the beacon is of another format"
+                self.trouble = FOREIGN
                 return None
             late, start, offset_hz = first + reading.start - start, first + reading.start, reading.offset_hz
             if abs(late) < self._jump:
@@ -158,14 +169,15 @@ class ClockTiming:
         self._layout, self._history = layout, history
         self._due: Period | None = None
         self.latest: Period | None = None
-        self.trouble = "no rx_time tag has come"
+        self.trouble = NO_TIME
 
-    def set_time(self, seconds: Fraction) -> None:
-        """Set the time of the next sample."""
+    def set_time(self, seconds: Fraction, sample: Fraction | int, rate: Fraction) -> None:
+        """Set the time of this `sample`, in a stream with this exact `rate`."""
         layout = self._layout
-        position = seconds * Fraction(layout.sample_rate)
+        position, stretch = seconds * Fraction(layout.sample_rate), rate / Fraction(layout.sample_rate)
         number = -((layout.beacon_len - position) // layout.period_len)
-        self._due = Period(number % NUMBERS, self._history.end + float(number * layout.period_len - position))
+        start = sample + (number * layout.period_len - position) * stretch
+        self._due = Period(number % NUMBERS, float(start), clock=float(stretch - 1))
 
     def periods(self) -> Iterator[Period]:
         while self._due and self._history.end >= self._due.start + self._layout.beacon_len:

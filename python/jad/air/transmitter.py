@@ -8,9 +8,8 @@ import numpy as np
 
 from .._support.checks import real, whole
 from .burst import sent
-from .history import History
 from .layout import Layout, ahead
-from .stream_clock import StreamClock
+from .radio_input import RadioInput
 from .timing import BeaconTiming, following
 
 TAKEN = 8
@@ -18,10 +17,11 @@ TAKEN = 8
 
 
 class Burst(NamedTuple):
-    """`samples` (count,) complex64, of which the first is due at the radio's sample `start`."""
+    """`samples` (count,) complex64, of which the first is due at the sample `start`. They carry the symbols `data`."""
 
     start: int
     samples: np.ndarray
+    data: np.ndarray
 
 
 class Transmitter:
@@ -54,6 +54,10 @@ class Transmitter:
             self.queue.append(data)
         return room
 
+    def put_back(self, burst: Burst) -> None:
+        """Queue the latest burst again, because it could not be handed to the radio in time."""
+        self.queue.appendleft(burst.data)
+
     def by_the_clock(self, now: int) -> Burst | None:
         """The next burst, in the first period that is free. Sample 0 is the time 0."""
         if not self.queue:
@@ -61,8 +65,8 @@ class Transmitter:
         layout = self._layout
         first = layout.frame_start - round(self._advance)
         self._used = max(-((first - now - round(self._lead)) // layout.period_len), self._used + 1)
-        samples = sent(layout, self._user, self.queue.popleft(), round(self._advance) - self._advance)
-        return Burst(self._used * layout.period_len + first, samples)
+        samples = sent(layout, self._user, data := self.queue.popleft(), round(self._advance) - self._advance)
+        return Burst(self._used * layout.period_len + first, samples, data)
 
 
 class Listener(Transmitter):
@@ -72,35 +76,37 @@ class Listener(Transmitter):
 
     Attributes:
         timing: its lock on the beacon.
-        time: the clock of the received samples.
+        radio: the received samples.
     """
 
     def __init__(self, layout: Layout, user: int, queue_len: int, lead_s: float, advance_s: float) -> None:
         super().__init__(layout, user, queue_len, lead_s, advance_s)
-        self.history, self.time, self._gap_at = History(layout, 1), StreamClock(layout.sample_rate), -np.inf
-        self.timing = BeaconTiming(layout, self.history)
+        self.radio, self._gap_at = RadioInput(layout, 1), -np.inf
+        self.timing = BeaconTiming(layout, self.radio.history, sparing=True)
 
-    def set_time(self, seconds: Fraction) -> None:
-        """Set the time of the next sample."""
-        if self.time.stamp(self.history.end, seconds) is not None:
-            self._gap_at = self.history.end
+    def set_time(self, seconds: Fraction) -> bool:
+        """Set the time of the next sample. Returns whether samples were lost before it."""
+        if lost := self.radio.set_time(seconds):
+            self._gap_at, self.timing.may_skip = self.radio.history.end, False
+        return lost
 
     def receive(self, samples: np.ndarray) -> None:
-        """Take more of the received samples, at most `history.piece_len` at once."""
-        self.history.add([samples])
-        deque(self.timing.periods(), maxlen=0)
+        for _ in self.radio.take([samples]):
+            deque(self.timing.periods(), maxlen=0)
 
-    def by_the_beacon(self) -> Burst | None:
-        """The next burst. None is sent after a missed beacon or lost samples, since a mistimed one harms others."""
+    def by_the_beacon(self, now: float) -> Burst | None:
+        """The next burst after the sample `now`.
+
+        None is sent after a missed beacon or lost samples, since a mistimed one harms others.
+        """
         layout, last = self._layout, self.timing.latest
         if not self.queue or not last or last.snr_db is None or self.timing.fitted < 2 or last.start < self._gap_at:
             return None
         first = layout.frame_start * (1 + last.clock) - self._advance
-        count = (self.history.end + self._lead - last.start - first) / (layout.period_len * (1 + last.clock))
+        count = (now + self._lead - last.start - first) / (layout.period_len * (1 + last.clock))
         period = following(layout, last, int(np.ceil(count)))
         if -TAKEN < ahead(period.number, self._used) <= 0:
             return None
         self._used, start = period.number, period.start + first
-        return Burst(
-            round(start), sent(layout, self._user, self.queue.popleft(), start - round(start), period.offset_hz)
-        )
+        samples = sent(layout, self._user, data := self.queue.popleft(), start - round(start), period.offset_hz)
+        return Burst(round(start), samples, data)

@@ -8,9 +8,11 @@ import pmt
 
 from ..air.joiner import Joiner
 from ..air.layout import Layout
+from ..air.timing import COAST
 from ..frames.format import FrameFormat
+from ..link.wire import ForeignError
 from ._base.block import DONE, Block, Items
-from ._base.fronthaul import ForeignError, from_message
+from ._base.fronthaul import from_message
 from ._base.ports import ports, to_item
 
 FRAMES, SYSTEM = pmt.intern("frames"), pmt.intern("system")
@@ -20,6 +22,9 @@ _TROUBLES = {
     "repeated": "a frame of access point {} came twice; give each access point a number of its own",
     "overrun": "frames are not taken as fast as they come, so the oldest are dropped",
 }
+PASSING = COAST + 3
+"""So many unusable messages in a row earn no warning. They follow a pause of the beacon, during which the access points
+have counted ahead."""
 _COUNTS = ("frames", *_TROUBLES, "restarts", "foreign", "malformed")
 
 
@@ -36,8 +41,8 @@ class frame_joiner(Block):
         self._layout = Layout(fmt)
         super().__init__([], [ports(fmt).received])
         self._joiner, self._ended = Joiner(self._layout, wait_s), 0
-        self.message_port_register_in(FRAMES)
-        self.set_msg_handler(FRAMES, self._take)
+        self._troubled = [0.0] * fmt.aps
+        self._receive_on(FRAMES, self._take)
         # GNU Radio's own handler would end this block with the first access point whose samples end.
         self.set_msg_handler(SYSTEM, self._note_end)
 
@@ -59,9 +64,11 @@ class frame_joiner(Block):
             counts[kind] += 1
             self._warn_once(kind, f"dropped a message: {error}. counts() has further ones")
             return
+        before = counts.copy()
         self._joiner.add(ap, part, time.monotonic())
+        self._troubled[ap] = max(self._troubled[ap] + (1 if counts - before else -0.1), 0)
         for kind, trouble in _TROUBLES.items():
-            if counts[kind]:
+            if counts[kind] > before[kind] and (kind == "overrun" or self._troubled[ap] > PASSING):
                 self._warn_once(kind, f"{trouble.format(ap)}. counts() has further ones")
 
     def _note_end(self, message: Any) -> None:

@@ -11,14 +11,21 @@ from gnuradio import gr
 
 from .._support.checks import one_of
 from ..air.layout import Layout
+from ..air.radio_input import Present
+from ..air.resampling import ratio_for
 from ..air.timing import TIMINGS
-from ..air.transmitter import Burst, Listener, Transmitter
+from ..air.transmitter import Listener, Transmitter
 from ..frames.format import FrameFormat
 from ._base.block import Block, Items
+from ._base.burst_output import PADDING, ContinuousBursts, TaggedBursts
 from ._base.ports import SAMPLES
-from ._base.radio_tags import TX_EOB, TX_SOB, TX_TIME, stamped, time_tag
+from ._base.radio_tags import lateness_reported, stamped
 
-PDUS = pmt.intern("pdus")
+PDUS, ASYNC_MSGS = pmt.intern("pdus"), pmt.intern("async_msgs")
+LEAST_INPUT = 4000
+"""Each call from the scheduler has a cost, so the block waits for this many samples. That is half a buffer."""
+REMEMBERED = 64
+"""A radio's report of lateness can refer to one of so many latest bursts."""
 PATIENCE_S = 1.0
 
 
@@ -26,7 +33,7 @@ class user_transmitter(Block):
     """Sends one burst for each PDU on the message port `pdus`.
 
     With `timing="beacon"`, it also has an input for the samples that its radio receives, and it stays silent until it
-    has locked to the beacon.
+    has locked to the beacon. The message port `async_msgs` takes a USRP Sink's reports of late bursts.
 
     Args:
         timing: "beacon" takes the timing from the beacon. Use "clock" only if all radios share one carrier reference,
@@ -36,6 +43,7 @@ class user_transmitter(Block):
         queue_len: How many PDUs may wait for a period.
         lead_s: Each burst is handed to the radio at least this long before it must be transmitted.
         advance_s: Each burst is transmitted this much earlier, to compensate for the radio's own delays.
+        sample_rate: The radio's sample rate, if it is not the format's. The block then resamples in both directions.
     """
 
     def __init__(
@@ -48,16 +56,22 @@ class user_transmitter(Block):
         queue_len: int = 64,
         lead_s: float = 0.01,
         advance_s: float = 0.0,
+        sample_rate: float | None = None,
     ) -> None:
         self._layout, listens = Layout(fmt), one_of("timing", timing, TIMINGS) == "beacon"
         super().__init__([SAMPLES] if listens else [], [SAMPLES])
         self._sender = (Listener if listens else Transmitter)(self._layout, user, queue_len, lead_s, advance_s)
-        self._continuous, self._now, self._counts = bool(continuous), 0, Counter[str]()
-        self._bursts: deque[tuple[Burst, Fraction | None]] = deque()
-        self._written = 0  # The time of the first burst.
+        self._output: TaggedBursts | ContinuousBursts = ContinuousBursts() if continuous else TaggedBursts(self)
+        self._present, self._counts = Present(self._layout.sample_rate), Counter[str]()
+        self._handed_over: deque[Fraction] = deque(maxlen=REMEMBERED)
+        self._last_late, self._backlog = Fraction(-1), 0
+        self.set_sample_rate(sample_rate)
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self.message_port_register_in(PDUS)
-        self.set_msg_handler(PDUS, self._take)
+        self._receive_on(PDUS, self._take)
+        self._receive_on(ASYNC_MSGS, self._note_report)
+        self._become_general()
+        if not continuous:  # While input is short, the scheduler asks `forecast` about ever smaller multiples of this.
+            self.set_output_multiple(LEAST_INPUT)
         if not fmt.code:
             self._warn(
                 "the format is uncoded, so the receiver cannot tell a wrong packet from a right one, and short"
@@ -65,9 +79,27 @@ class user_transmitter(Block):
             )
 
     def counts(self) -> dict[str, int]:
-        """How many PDUs were "sent", "refused" as too long or malformed, "dropped" by a full queue, or are "queued"."""
-        counted = {name: self._counts[name] for name in ("sent", "refused", "dropped")}
+        """How many bursts were "sent" or "late", and how many PDUs were "refused", "dropped" or are "queued".
+
+        A PDU is refused if it is too long or malformed, and dropped if the queue is full.
+        """
+        counted = {name: self._counts[name] for name in ("sent", "late", "refused", "dropped")}
         return counted | {"queued": len(self._sender.queue)}
+
+    def set_sample_rate(self, sample_rate: float | None) -> None:
+        """Change `sample_rate`, before the flowgraph starts."""
+        ratio = ratio_for(self._layout, sample_rate)
+        if isinstance(self._output, TaggedBursts):
+            self._output.ratio = 1 / ratio
+        elif ratio != 1:
+            raise ValueError(f"sample_rate is {sample_rate:.10g}, but a continuous output has the format's rate")
+        if isinstance(self._sender, Listener):
+            self._sender.radio.set_sample_rate(sample_rate)
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        if isinstance(self._output, ContinuousBursts):
+            return [1] * ninputs
+        return [0 if len(self._output) else min(LEAST_INPUT, self._layout.period_len // 4)] * ninputs
 
     def _take(self, message: Any) -> None:
         try:
@@ -78,62 +110,82 @@ class user_transmitter(Block):
             self._counts["refused"] += 1
             self._warn(f"refused a PDU: {error}")
 
+    def _note_report(self, message: Any) -> None:
+        """A radio reports each of a late burst's packets, but the burst counts once."""
+        if (seconds := lateness_reported(message)) is not None:
+            due = max((each for each in self._handed_over if each <= seconds), default=self._last_late)
+            if due > self._last_late:
+                self._last_late = due
+                self._counts["sent"] -= 1
+                self._count_late("reached the radio too late, and is lost")
+
+    def _count_late(self, what: str) -> None:
+        self._counts["late"] += 1
+        self._warn_once("late", f"a burst {what}. Raise lead_s, or reduce the load. counts() has further ones")
+
     def _work(self, inputs: Items, outputs: Items) -> int:
+        output, sender = outputs[0][:, 0], self._sender
         # Short steps, so that no period passes unused within one.
-        output, rate = outputs[0][: self._layout.period_len // 4, 0], Fraction(self._layout.sample_rate)
-        if isinstance(self._sender, Listener):
-            self._listen(self._sender, inputs[0][: len(output), 0])
-        elif len(self._bursts) < 2:
-            now = self._now if self._continuous else time.time_ns() * rate // 10**9
-            if burst := self._sender.by_the_clock(now):
-                self._schedule(burst, burst.start / rate)
-        if self._continuous:
-            return self._fill(output)
-        count = self._send(output) if self._bursts else 0
-        if inputs:
-            self.consume(0, len(output) - count)
-        return count
+        samples = (inputs[0][:, 0] if inputs else output)[: self._layout.period_len // 4]
+        if isinstance(self._output, ContinuousBursts):
+            samples = samples[: len(output)]
+            output = output[: len(samples)]
+        if isinstance(sender, Listener):
+            self._backlog = min(len(inputs[0]) - len(samples), LEAST_INPUT)
+            self._listen(sender, samples)
+            self.consume(0, len(samples))
+        if isinstance(self._output, ContinuousBursts):
+            self._plan_continuous(self._output)
+        elif sender.queue and not len(self._output):
+            self._plan_tagged(self._output)
+        return self._output.write(output)
 
     def _listen(self, sender: Listener, samples: np.ndarray) -> None:
-        for piece, seconds in stamped(self, len(samples), self._layout.sample_rate):
-            if seconds is not None:
-                sender.set_time(seconds)
+        for piece, seconds in stamped(self, len(samples), sender.radio):
+            if seconds is not None and sender.set_time(seconds):
+                self._present.forget()
             sender.receive(samples[piece])
-        timed = self._continuous or sender.time.time_of(0) is not None
-        if timed and (burst := sender.by_the_beacon()):
-            self._schedule(burst, sender.time.time_of(burst.start))
-        elif sender.queue and sender.history.end > PATIENCE_S * self._layout.sample_rate:
-            if not timed:
+        self._now()
+        if sender.queue and sender.radio.history.end > PATIENCE_S * self._layout.sample_rate:
+            if isinstance(self._output, TaggedBursts) and self._time_of(0) is None:
                 self._warn_once("time", "PDUs wait: no rx_time tag has come. Without a radio, set continuous")
             elif not sender.timing.latest:
                 self._warn_once(sender.timing.trouble, f"PDUs wait: {sender.timing.trouble}")
 
-    def _schedule(self, burst: Burst, seconds: Fraction | None) -> None:
-        self._bursts.append((burst, seconds))
+    def _plan_continuous(self, output: ContinuousBursts) -> None:
+        """Each output sample has the time of the input sample that it replaces."""
+        if isinstance(self._sender, Listener):
+            burst = self._sender.by_the_beacon(self._sender.radio.history.end)
+        else:
+            burst = self._sender.by_the_clock(output.now) if len(output.bursts) < 2 else None
+        if burst:
+            output.bursts.append(burst)
+            self._counts["sent"] += 1
+
+    def _plan_tagged(self, output: TaggedBursts) -> None:
+        sender, now = self._sender, round(self._now()) + PADDING
+        if self._time_of(now) is None:
+            return
+        if not (burst := sender.by_the_beacon(now) if isinstance(sender, Listener) else sender.by_the_clock(now)):
+            return
+        if (seconds := self._time_of(first := burst.start - PADDING)) is None or first < self._now():
+            sender.put_back(burst)
+            self._count_late("could not be ready in time, so its PDU waits for a later period")
+            return
+        output.add(burst, seconds)
+        self._handed_over.append(seconds)
         self._counts["sent"] += 1
 
-    def _fill(self, output: np.ndarray) -> int:
-        """Each output sample has the time of the input sample that it replaces."""
-        output[:] = 0
-        for (start, samples), _ in self._bursts:
-            part = samples[max(self._now - start, 0) : max(self._now + len(output) - start, 0)]
-            output[max(start - self._now, 0) :][: len(part)] += part
-        self._now += len(output)
-        self._bursts = deque(each for each in self._bursts if each[0].start + len(each[0].samples) > self._now)
-        return len(output)
+    def _now(self) -> float:
+        """The number of the sample that the radio is at."""
+        if isinstance(self._sender, Listener):
+            return self._present(self._sender.radio.history.end + self._backlog, time.monotonic())
+        return time.time_ns() * Fraction(self._layout.sample_rate) // 10**9
 
-    def _send(self, output: np.ndarray) -> int:
-        (_, samples), seconds = self._bursts[0]
-        part, at = samples[self._written :][: len(output)], self.nitems_written(0)
-        if not self._written:
-            assert seconds is not None
-            self.add_item_tag(0, at, TX_SOB, pmt.PMT_T)
-            self.add_item_tag(0, at, TX_TIME, time_tag(seconds))
-        output[: len(part)], self._written = part, (self._written + len(part)) % len(samples)
-        if not self._written:
-            self.add_item_tag(0, at + len(part) - 1, TX_EOB, pmt.PMT_T)
-            self._bursts.popleft()
-        return len(part)
+    def _time_of(self, sample: int) -> Fraction | None:
+        if isinstance(self._sender, Listener):
+            return self._sender.radio.time.time_of(sample)
+        return sample / Fraction(self._layout.sample_rate)
 
 
 def _payload(message: Any) -> bytes:

@@ -11,7 +11,21 @@ import click
 
 from .. import __version__
 
-COMMANDS = ("demo", "grc", "detect", "record", "pilots", "train", "sweep", "plot", "bench", "doctor", "link")
+COMMANDS = (
+    "demo",
+    "grc",
+    "run",
+    "keygen",
+    "detect",
+    "record",
+    "pilots",
+    "train",
+    "sweep",
+    "plot",
+    "bench",
+    "doctor",
+    "link",
+)
 _EXTRAS = {"torch": "train", "matplotlib": "plot", "h5py": "matlab"}
 
 

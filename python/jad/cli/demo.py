@@ -2,10 +2,7 @@
 
 import os
 import shutil
-import signal
-import subprocess
 import sys
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +11,11 @@ from click.core import ParameterSource
 
 from .._support.checks import whole
 from .._support.files import EXAMPLES
-from ..blocks._compat import companion
 from ..channel.scenario import Scenario
 from ..channel.settings import build_scenario
 from ..detectors.registry import is_own
 from ..metrics import ErrorCounts, as_record
 from ..study.lines import parse_line, title
-from ._display import require_display
 from ._options import DETECTOR_HELP, DetectorLine, echo_json, given, json_option, refuse_if_given, scenario_options
 from ._output import print_rates, print_table, rounded
 
@@ -79,7 +74,9 @@ def command(
     if gui:
         fixed = ("frames", "seed", "detectors", "model", "as_json", *options)
         refuse_if_given(fixed, "cannot go with --gui, which runs a fixed example; change that with `jad grc`")
-        _open_window("link" if link else "live")
+        from ._flowgraph import run_flowgraph
+
+        run_flowgraph(EXAMPLES / ("link.grc" if link else "live.grc"))
         return
     if model and "du-jad" not in (parse_line(line)[0] for line in detectors):
         raise ValueError("--model is for du-jad, which is not among the detectors")
@@ -184,21 +181,3 @@ def _show_link(texts: tuple[str, ...], seed: int, detector: str, model: str | No
         click.echo(part.replace("_", " ").capitalize())
         print_table(names, ([rounded(row[name], 1) for name in names] for row in report[part]))
         click.echo()
-
-
-def _open_window(example: str) -> None:
-    require_display()
-    with tempfile.TemporaryDirectory() as folder:
-        compile_it = companion.command("grcc", "-o", folder, str(EXAMPLES / f"{example}.grc"))
-        compiled = subprocess.run(compile_it, env=companion.environment(), capture_output=True, text=True)
-        if compiled.returncode:
-            raise RuntimeError(
-                f"grcc could not compile {example}.grc: {compiled.stdout[-400:]} {compiled.stderr[-400:]}"
-            )
-        with subprocess.Popen([compile_it[0], str(Path(folder) / f"{example}.py")]) as window:
-            try:
-                window.wait()
-            except KeyboardInterrupt:
-                window.send_signal(signal.SIGTERM)
-    if window.returncode:
-        raise RuntimeError(f"the {example} example ended with status {window.returncode}")

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache, partial
 from itertools import islice
 from pathlib import Path
@@ -18,6 +18,7 @@ from ..detectors.registry import build_detector, is_own
 from ..detectors.stages.capacity import max_users
 from ..frames.format import FrameFormat
 from ..frames.packets import Packet
+from ..link.records import PCAP_HEADER, json_record, pcap_record
 from ..metrics import ErrorCounts
 from ..recording.air_captures import AirCaptures
 from ..recording.array_files import SUFFIXES
@@ -73,6 +74,7 @@ _OF_A_RADIO = ("frames", "offset_hz", "clock_ppm", "beacon_snr_db", "level_dbfs"
 @click.option("--iterations", type=int, help="For the baselines: the largest number of iterations.")
 @click.option("--keep-misfits", is_flag=True, help="List packets even from frames that do not fit the format.")
 @click.option("--with-channel", is_flag=True, help="With --json, give each packet its channel estimate.")
+@click.option("--pcap", metavar="FILE", help="Also write the packets to this file or named pipe, for Wireshark.")
 @click.option("--threads", default=0, help="Frames worked on at once; 0 is one for each core.")
 @click.option("--scheduler", metavar="ADDRESS", help="Spread the frames over this Dask cluster.")
 @click.option("--workers", type=int, help="Spread the frames over this many local processes; 0 is one for each core.")
@@ -86,6 +88,7 @@ def command(
     noise_power: str | None,
     keep_misfits: bool,
     with_channel: bool,
+    pcap: str | None,
     threads: int,
     scheduler: str | None,
     workers: int | None,
@@ -104,6 +107,8 @@ def command(
         raise ValueError(f"give {min(both)} only as --{min(both).replace('_', '-')}")
     own |= more
     refuse_if_given(() if as_json else ["with_channel"], "needs --json")
+    if pcap is not None and not (pcap.lower().endswith(".pcap") or Path(pcap).is_fifo()):
+        raise ValueError(f"--pcap is {pcap!r}; it must end in .pcap, or be a named pipe")
     if bool(threads) + (scheduler is not None) + (workers is not None) > 1:
         raise ValueError("give only one of --threads, --workers and --scheduler")
     if air and offset is not None:
@@ -135,14 +140,14 @@ def command(
     if not as_json:
         tracked = made(np.zeros((fmt.antennas, fmt.frame_len))).offset_hz is not None
         click.echo(_row({name: name for name in Packet._fields if tracked or name not in ("offset_hz", "delay_s")}))
-    with progress(
-        "Frames", len(recording) if isinstance(recording, Recording) else recording.periods * (fmt.aps + 1)
-    ) as advance:
+    steps = len(recording) if isinstance(recording, Recording) else recording.periods * (fmt.aps + 1)
+    with progress("Frames", steps) as advance, _pcap_writer(pcap, fmt) as write:
         for frame, report in _reports(receiver, _frames(recording, advance), threads, scheduler, workers):
             if not (report.fits or report.damaged):
                 check_for_a_beacon()
             for packet in report.packets:
                 _print(packet, as_json)
+                write(packet)
             summary.add(frame, report)
             counts += report.counts
             advance()
@@ -158,6 +163,18 @@ def command(
         )
         print_table(["ap", *_OF_A_RADIO], rows, stderr=True)
     summary.close()
+
+
+@contextmanager
+def _pcap_writer(path: str | None, fmt: FrameFormat) -> Iterator[Callable[[Packet], object]]:
+    """A packet's time is its frame's number times the period, or times a second if the format has no waveform."""
+    if path is None:
+        yield lambda _: None
+        return
+    period_s = fmt.waveform.period_s if fmt.waveform else 1
+    with Path(path).open("wb") as file:
+        file.write(PCAP_HEADER)
+        yield lambda packet: file.write(pcap_record(packet.metadata(), packet.payload, packet.frame * period_s))
 
 
 def _refuse_a_beacon(files: tuple[str, ...], settings: dict[str, Any]) -> None:
@@ -245,16 +262,10 @@ class _Summary:
 
 
 _WIDTHS = {"frame": 6, "user": 6, "probability": 12, "snr_db": 7, "offset_hz": 10, "delay_s": 11}
-_DECIMALS = {"probability": 6, "snr_db": 1, "offset_hz": 1, "delay_s": 9}
 
 
 def _print(packet: Packet, as_json: bool) -> None:
-    record: dict[str, Any] = {
-        name: round(value, _DECIMALS[name]) if name in _DECIMALS else value for name, value in packet.metadata().items()
-    }
-    record["payload"] = packet.payload.hex()
-    if packet.channel is not None:
-        record["channel"] = [[float(str(part)) for part in (each.real, each.imag)] for each in packet.channel]
+    record = json_record(packet.metadata(), packet.payload)
     if as_json:
         echo_json(record)
     else:

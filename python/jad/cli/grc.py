@@ -9,6 +9,7 @@ import click
 from .._support.files import EXAMPLES
 from ..blocks._compat import companion
 from ._display import require_display
+from ._flowgraph import find_flowgraph
 
 
 @click.command()
@@ -24,10 +25,7 @@ def command(files: tuple[str, ...]) -> None:
 
 
 def _flowgraph(file: str) -> Path:
-    if Path(file).is_file():
-        return Path(file)
-    examples = sorted(path.name for path in EXAMPLES.glob("*.grc"))
-    if file not in examples:
-        raise ValueError(f"{file}: no such file, nor one of the examples: {', '.join(examples)}")
-    click.echo(f"Copied the example {file} to this folder.", err=True)
-    return Path(shutil.copyfile(EXAMPLES / file, file))
+    if (path := find_flowgraph(file)).parent != EXAMPLES or Path(file).is_file():
+        return path
+    click.echo(f"Copied the example {path.name} to this folder.", err=True)
+    return Path(shutil.copyfile(path, path.name))

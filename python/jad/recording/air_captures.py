@@ -13,9 +13,10 @@ from ..air.access_point import AccessPoint, ApFrame, State
 from ..air.alignment import merged
 from ..air.clipping import clipped_parts
 from ..air.layout import Layout
+from ..air.resampling import ratio_for
 from ..air.timing import NO_BEACON
 from .opening import Opener, agreed_format, named_files
-from .resampling import at_rate
+from .resampling import Resampled
 from .streams import Stream
 
 PROBES, PROBED_PERIODS = 4, 3
@@ -111,7 +112,8 @@ class AirCaptures:
         with blaming("recording", path):
             if given and stated and abs(given / stated - 1) > 1e-6:
                 raise ValueError(f"--sample-rate is {given:.10g}, but the file states {stated:.10g}")
-            return at_rate(stream, stated or given or layout.sample_rate, layout.sample_rate, bandwidth)
+            ratio = ratio_for(layout, stated or given, "its sample rate")
+        return stream if ratio == 1 else Resampled(stream, ratio)
 
     def _grouped(self, files: list[_File]) -> list[list[_File]]:
         """The files of each access point."""

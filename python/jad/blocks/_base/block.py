@@ -1,7 +1,7 @@
 """The base class of all our blocks: ports with checked buffers, frame numbers and warnings."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pmt
@@ -47,6 +47,11 @@ class Block(PythonBlock):
         if kind not in self._warned:
             self._warned.add(kind)
             self._warn(message)
+
+    def _receive_on(self, port: Any, handler: Callable[[Any], None]) -> None:
+        """Add a message input. GNU Radio finds the `handler` by its name, so it must be a method."""
+        self.message_port_register_in(port)
+        self.set_msg_handler(port, handler)
 
     def _listened_to(self, port: Any) -> bool:
         """Whether a message port is connected. Building a message holds the interpreter lock, so it is avoided."""

@@ -1,18 +1,15 @@
-"""The message in which an access point sends on a frame. docs/blocks.md specifies it."""
+"""The messages in which an access point gives out a frame and its state. docs/blocks.md specifies them."""
 
 from typing import Any
 
 import numpy as np
 import pmt
 
-from ...air.access_point import ApFrame
+from ...air.access_point import ApFrame, State
 from ...air.layout import NUMBERS, Layout
+from ...link.wire import ForeignError
 
 VERSION = 1
-
-
-class ForeignError(ValueError):
-    """A well-formed message of another version or format."""
 
 
 def _header(layout: Layout) -> dict[str, int]:
@@ -42,6 +39,19 @@ def from_message(layout: Layout, message: Any) -> tuple[int, ApFrame]:
     if not np.isfinite(symbols).all():
         raise ValueError(f"access point {ap} sent NaN or infinity")
     return ap, ApFrame(number, symbols)
+
+
+def to_state_message(state: dict[str, Any]) -> Any:
+    return pmt.to_pmt({key: value for key, value in state.items() if value is not None})
+
+
+def from_state_message(layout: Layout, message: Any) -> tuple[int, State]:
+    """The access point's number and its state. A malformed message raises ValueError."""
+    ap, stated = _whole(message, "ap", layout.format.aps), pmt.to_python(message)
+    values = {name: stated.get(name) for name in State._fields}
+    if not all(isinstance(value, (str if name == "trouble" else int | float) | None) for name, value in values.items()):
+        raise ValueError("it is not the state of an access point")
+    return ap, State(**values)
 
 
 def _whole(meta: Any, key: str, stop: int) -> int:

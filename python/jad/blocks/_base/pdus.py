@@ -36,3 +36,16 @@ def packet_pdu(packet: Packet, frame: int, time: Any) -> Any:
 
 def equalised_pdu(points: np.ndarray, frame: int) -> Any:
     return pmt.cons(pmt.to_pmt({"frame": frame}), pmt.deserialize_str(_VALUES[np.ndarray](points.ravel())))
+
+
+def from_packet_pdu(message: Any) -> tuple[dict[str, Any], bytes]:
+    """The metadata and the payload of a PDU of bytes. Anything else raises ValueError."""
+    if not (pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message)) and pmt.is_dict(pmt.car(message))):
+        raise ValueError("it is not a PDU of bytes")
+    metadata = pmt.to_python(pmt.car(message)) or {}
+    for name in ("user", "frame", "snr_db", "offset_hz", "delay_s"):
+        value, is_whole = metadata.get(name, 0), name in ("user", "frame")
+        usable = isinstance(value, int) and 0 <= value < 2**32
+        if not (usable or (not is_whole and isinstance(value, int | float) and not abs(value) > 1e30)):
+            raise ValueError(f"its {name} is {value!r}")
+    return metadata, bytes(pmt.u8vector_elements(pmt.cdr(message)))

@@ -1,0 +1,46 @@
+id: jad_fronthaul_sink
+label: Fronthaul Sink
+category: '[Cell-Free JAD]'
+flags: [python]
+
+parameters:
+-   id: fmt
+    label: Format
+    dtype: raw
+    default: fmt
+-   id: address
+    label: Address
+    dtype: string
+    default: tcp://127.0.0.1:5555
+-   id: key
+    label: Key File
+    dtype: file_open
+    default: ''
+
+inputs:
+-   id: frames
+    domain: message
+    optional: true
+-   id: state
+    domain: message
+    optional: true
+
+asserts:
+- ${ 'Format must name a Frame Format variable with a waveform whose period holds the beacon and the frame' and len(jad.beacon(fmt, 0)) }
+- ${ 'Address must be tcp://HOST:PORT or ipc://PATH' and address.startswith(('tcp://', 'ipc://')) }
+- ${ 'Key File must come from jad keygen' and (not key or jad.fronthaul_sink(fmt, key=key) is not None) }
+
+templates:
+    imports: from gnuradio import jad
+    make: jad.fronthaul_sink(${fmt}, address=${address}, key=${key} or None)
+
+documentation: |-
+    Sends an Access Point's messages "frames" and "state" to the central receiver's Fronthaul Source. It connects again whenever it must. Nothing is kept for a central receiver that is away, so no old frame follows its restart.
+
+    Format: The Id of a Frame Format variable that has a waveform.
+
+    Address: Where the central receiver listens, as tcp://HOST:PORT or ipc://PATH.
+
+    Key File: The file from "jad keygen" that all nodes share. Leave it empty for a connection without security.
+
+file_format: 1

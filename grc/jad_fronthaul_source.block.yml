@@ -1,0 +1,53 @@
+id: jad_fronthaul_source
+label: Fronthaul Source
+category: '[Cell-Free JAD]'
+flags: [python]
+
+parameters:
+-   id: fmt
+    label: Format
+    dtype: raw
+    default: fmt
+-   id: address
+    label: Address
+    dtype: string
+    default: tcp://127.0.0.1:5555
+-   id: key
+    label: Key File
+    dtype: file_open
+    default: ''
+-   id: insecure
+    label: Insecure
+    dtype: bool
+    default: 'False'
+    hide: ${ 'none' if insecure else 'part' }
+
+outputs:
+-   id: frames
+    domain: message
+    optional: true
+-   id: state
+    domain: message
+    optional: true
+
+asserts:
+- ${ 'Format must name a Frame Format variable with a waveform whose period holds the beacon and the frame' and len(jad.beacon(fmt, 0)) }
+- ${ 'Address must be tcp://HOST:PORT or ipc://PATH' and address.startswith(('tcp://', 'ipc://')) }
+- ${ 'Key File must come from jad keygen' and (not key or jad.fronthaul_sink(fmt, key=key) is not None) }
+
+templates:
+    imports: from gnuradio import jad
+    make: jad.fronthaul_source(${fmt}, address=${address}, key=${key} or None, insecure=${insecure})
+
+documentation: |-
+    Receives from the Fronthaul Sinks of all access points. Connect "frames" to a Frame Joiner, and "state" to a Network Monitor. Messages that are malformed, too large or older than half a second are counted and dropped.
+
+    Format: The Id of a Frame Format variable that has a waveform.
+
+    Address: Where to listen, as tcp://HOST:PORT or ipc://PATH. An address that other machines can reach needs a key.
+
+    Key File: The file from "jad keygen" that all nodes share. Only nodes with that key are accepted, and their messages are encrypted.
+
+    Insecure: Allows listening for other machines without a key. Anyone who reaches the port can then inject packets.
+
+file_format: 1

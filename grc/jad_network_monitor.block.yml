@@ -1,0 +1,49 @@
+id: jad_network_monitor
+label: Network Monitor
+category: '[Cell-Free JAD]'
+flags: [python]
+
+parameters:
+-   id: fmt
+    label: Format
+    dtype: raw
+    default: fmt
+-   id: central
+    label: Central
+    dtype: bool
+    default: 'True'
+    hide: part
+-   id: log_every_s
+    label: Log Every (s)
+    dtype: real
+    default: '10'
+    hide: part
+
+inputs:
+-   id: state
+    domain: message
+    optional: true
+-   id: packets
+    domain: message
+    optional: true
+
+asserts:
+- ${ 'Format must name a Frame Format variable with a waveform whose period holds the beacon and the frame' and len(jad.beacon(fmt, 0)) }
+- ${ log_every_s > 0 }
+
+templates:
+    imports: from gnuradio import jad
+    make: jad.network_monitor(${fmt}, central=${central}, log_every_s=${log_every_s})
+
+documentation: |-
+    Shows the health of the access points and the users, and says when an access point goes or returns. On a terminal it shows a live table. Otherwise it writes log lines to the standard error stream.
+
+    Connect "state" to a Fronthaul Source or to Access Points, and "packets" to a detector.
+
+    Format: The Id of a Frame Format variable that has a waveform.
+
+    Central: Whether all the format's access points are expected. Turn it off on an access point's own node.
+
+    Log Every (s): Without a terminal, how often the table is written as log lines.
+
+file_format: 1

@@ -1,0 +1,37 @@
+id: jad_packet_sink
+label: Packet Sink
+category: '[Cell-Free JAD]'
+flags: [python]
+
+parameters:
+-   id: destination
+    label: Destination
+    dtype: string
+    default: '"-"'
+-   id: encoding
+    label: Encoding
+    dtype: string
+    default: auto
+    options: [auto, json, pcap, payload]
+    option_labels: [By the name, JSON lines, pcap, Payload only]
+
+inputs:
+-   id: packets
+    domain: message
+    optional: true
+
+asserts:
+- ${ 'Destination and Encoding must suit each other' and jad.packet_sink(destination, encoding) is not None }
+
+templates:
+    imports: from gnuradio import jad
+    make: jad.packet_sink(destination=${destination}, encoding=${encoding})
+
+documentation: |-
+    Writes each packet at once, so a file is whole whenever the program ends. The dissector examples/jad.lua shows the packets of a pcap file in Wireshark.
+
+    Destination: "-" for the standard output, a file, a named pipe, or udp://HOST:PORT. A file is appended to.
+
+    Encoding: One line of JSON for each packet, pcap, or for UDP the payload without metadata. By the name, a destination that ends in .pcap gets pcap, and any other gets JSON.
+
+file_format: 1

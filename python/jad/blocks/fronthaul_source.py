@@ -1,0 +1,64 @@
+"""The central receiver's end of the fronthaul, as a block."""
+
+from collections import Counter
+
+import pmt
+
+from .._support.files import PathLike
+from ..air.layout import Layout
+from ..frames.format import FrameFormat
+from ..link.central import Central
+from ..link.endpoint import DEFAULT_ADDRESS, is_local
+from ..link.keys import read_key
+from ._base.fronthaul import to_message, to_state_message
+from ._base.service import ServiceBlock
+
+FRAMES, STATE = pmt.intern("frames"), pmt.intern("state")
+POLL_S = 0.02
+_COUNTS = ("frames", "refused", "disconnected", "stale", "foreign", "malformed", "oversized")
+
+
+class fronthaul_source(ServiceBlock):
+    """Receives from every `fronthaul_sink`, and outputs their messages on the ports `frames` and `state`.
+
+    Args:
+        address: Where to listen, as tcp://HOST:PORT or ipc://PATH.
+        key: The file from `jad keygen` that all nodes share. Only nodes with that key are accepted.
+        insecure: Allows listening for other machines without a key. Anyone who reaches the port can inject packets.
+    """
+
+    def __init__(
+        self, fmt: FrameFormat, address: str = DEFAULT_ADDRESS, key: PathLike | None = None, insecure: bool = False
+    ) -> None:
+        self._layout, self._address, self._key = Layout(fmt), address, read_key(key)
+        if not (is_local(address) or self._key or insecure):
+            raise ValueError(
+                f"other machines can reach {address}, so it needs a key from `jad keygen`. To listen without one, set"
+                " insecure"
+            )
+        super().__init__()
+        self._counts = Counter[str]()
+        self.message_port_register_out(FRAMES)
+        self.message_port_register_out(STATE)
+
+    def counts(self) -> dict[str, int]:
+        """A dictionary that counts the frames, the connections that were refused or ended, and dropped messages."""
+        return {name: self._counts[name] for name in _COUNTS}
+
+    def _open(self) -> None:
+        self._central = Central(self._layout, self._address, self._key, self._counts, self._complain)
+
+    def _complain(self, kind: str, text: str) -> None:
+        self._warn_once(kind, f"{text}. counts() has further ones")
+
+    def _serve(self) -> None:
+        for _, ap, state, frame in self._central.receive(POLL_S):
+            assert ap is not None
+            if frame:
+                self._counts["frames"] += 1
+                self.message_port_pub(FRAMES, to_message(self._layout, ap, frame))
+            elif state:
+                self.message_port_pub(STATE, to_state_message({"ap": ap, **state._asdict()}))
+
+    def _close(self) -> None:
+        self._central.close()

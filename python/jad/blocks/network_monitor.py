@@ -1,0 +1,94 @@
+"""The health of the access points and the users, on a terminal or in a log."""
+
+import sys
+import time
+from collections.abc import Iterable
+from typing import Any
+
+import pmt
+from rich import box
+from rich.console import Console, Group
+from rich.live import Live
+from rich.table import Table
+
+from .._support.checks import real
+from ..air.layout import Layout
+from ..frames.format import FrameFormat
+from ..link.health import AP_HEADER, USER_HEADER, Health
+from ._base.fronthaul import from_state_message
+from ._base.pdus import from_packet_pdu
+from ._base.service import ServiceBlock
+
+STATE, PACKETS = pmt.intern("state"), pmt.intern("packets")
+REFRESH_S = 0.25
+
+
+class network_monitor(ServiceBlock):
+    """Shows the access points' `state` and the users' `packets`, and says when an access point goes or returns.
+
+    It writes to the standard error stream. On a terminal it shows a live table, and otherwise it writes log lines.
+
+    Args:
+        central: Whether all the format's access points are expected. Turn it off on an access point's own node.
+        log_every_s: Without a terminal, how often the table is written as log lines.
+    """
+
+    def __init__(self, fmt: FrameFormat, central: bool = True, log_every_s: float = 10.0) -> None:
+        self._layout, self._every_s = Layout(fmt), real("log_every_s", log_every_s, 0, above=True)
+        super().__init__()
+        self._health = Health(fmt.aps if central else 0)
+        self._live: Live | None = None
+        self._receive_on(STATE, self._take_state)
+        self._receive_on(PACKETS, self._take_packet)
+
+    def _open(self) -> None:
+        self._logged_at, console = time.monotonic(), Console(stderr=True, markup=False, highlight=False, emoji=False)
+        if sys.stderr.isatty() and not console.is_dumb_terminal:
+            self._live = Live(console=console, auto_refresh=False, redirect_stdout=sys.stdout.isatty())
+            self._live.start()
+
+    def _serve(self) -> None:
+        with self._lock:
+            self._say(self._health.departures(now := time.monotonic()))
+            if self._live or now - self._logged_at >= self._every_s:
+                self._show(now)
+        self._stopping.wait(REFRESH_S)
+
+    def _close(self) -> None:
+        self._show(time.monotonic())
+        if self._live:
+            self._live.stop()
+        self._live = None
+
+    def _show(self, now: float) -> None:
+        self._logged_at, tables = now, []
+        for header, rows in ((AP_HEADER, self._health.ap_rows(now)), (USER_HEADER, self._health.user_rows(now))):
+            table = Table(*header, box=box.SIMPLE_HEAD)
+            for row in rows:
+                table.add_row(*row, style=None if header is USER_HEADER or row[1] == "locked" else "red")
+                if not self._live:
+                    cells = (f"{name} {cell}" for name, cell in zip(header[1:], row[1:], strict=True) if cell)
+                    self._say([f"{header[0]} {row[0]}: {', '.join(cells)}"])
+            tables += [table] * bool(table.rows)
+        if self._live:
+            self._live.update(Group(*tables), refresh=True)
+
+    def _say(self, lines: Iterable[str]) -> None:
+        for line in lines:
+            sys.stderr.write(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {line}\n")
+            sys.stderr.flush()
+
+    def _take_state(self, message: Any) -> None:
+        try:
+            with self._lock:
+                self._say(self._health.note_state(*from_state_message(self._layout, message), time.monotonic()))
+        except ValueError as error:
+            self._warn_once("state", f"dropped a message: {error}")
+
+    def _take_packet(self, message: Any) -> None:
+        try:
+            metadata, _ = from_packet_pdu(message)
+            with self._lock:
+                self._health.note_packet(metadata.get("user", 0), metadata, time.monotonic())
+        except ValueError as error:
+            self._warn_once("packets", f"dropped a message: {error}")

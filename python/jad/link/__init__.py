@@ -1,0 +1,1 @@
+"""What lies above frames and packets: the fronthaul, the network's health, and where packets go."""

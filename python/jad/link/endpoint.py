@@ -1,0 +1,81 @@
+"""What both ends of the fronthaul share: the address, and a ZeroMQ socket with its security and its limits."""
+
+import ipaddress
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from ..air.layout import Layout
+from .keys import Key
+from .wire import ForeignError, Message, frame_bytes, unpack
+
+DEFAULT_ADDRESS = "tcp://127.0.0.1:5555"
+QUEUE_LEN = 32
+"""The messages that wait for one peer, in each direction."""
+LEAST_LIMIT = 2**16
+"""ZeroMQ closes a connection on a message of more than this many bytes, or of twice a frame's if that is more."""
+REFUSED = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_AUTH
+
+Warn = Callable[[str, str], None]
+"""Takes the kind of a problem, and a sentence about it."""
+
+
+def is_local(address: str) -> bool:
+    """Check an address, and tell whether only this machine can reach it."""
+    parts = re.fullmatch(
+        r"tcp://([\w.*-]+|\[[\w:.%]+\]):(\d{1,5})|ipc://.+", address if isinstance(address, str) else ""
+    )
+    if not parts or (parts[2] and not 0 < int(parts[2]) < 2**16):
+        raise ValueError(f"address is {address!r}; it must be tcp://HOST:PORT or ipc://PATH")
+    try:
+        return parts[1] in (None, "localhost") or ipaddress.ip_address(parts[1].strip("[]")).is_loopback
+    except ValueError:
+        return False
+
+
+class Endpoint:
+    """One socket, which only one thread may use at a time. `counts` has the messages that were dropped."""
+
+    def __init__(self, layout: Layout, address: str, key: Key | None, counts: Counter[str], warn: Warn) -> None:
+        self._layout, self._key, self._counts, self._warn = layout, key, counts, warn
+        self._address, self._context = address.replace("//localhost:", "//127.0.0.1:"), zmq.Context()
+
+    def close(self) -> None:
+        self._close_socket(linger_ms=200)
+        self._context.destroy()
+
+    def _open_socket(self, kind: int) -> None:
+        self._socket = socket = self._context.socket(kind)
+        socket.linger, socket.hwm, socket.ipv6 = 0, QUEUE_LEN, "[" in self._address
+        socket.maxmsgsize, socket.handshake_ivl = max(2 * frame_bytes(self._layout), LEAST_LIMIT), 5000
+        socket.heartbeat_ivl, socket.heartbeat_timeout = 2000, 10_000
+        if self._key:
+            socket.curve_publickey, socket.curve_secretkey = self._key
+        self._monitor = socket.get_monitor_socket(REFUSED | zmq.EVENT_DISCONNECTED)
+
+    def _close_socket(self, linger_ms: int = 0) -> None:
+        self._socket.disable_monitor()
+        self._monitor.close(0)
+        self._socket.close(linger_ms)
+
+    def _events(self) -> Iterator[int]:
+        while self._monitor.poll(0):
+            yield recv_monitor_message(self._monitor)["event"]
+
+    def _parsed(self) -> Message | None:
+        """Read the rest of the socket's next message. It is counted and dropped unless it is one of ours."""
+        data, parts = self._socket.recv(), 1
+        while self._socket.rcvmore:
+            self._socket.recv()
+            parts += 1
+        try:
+            return unpack(self._layout, data if parts == 1 else b"")
+        except ValueError as error:
+            too_long = len(data) > frame_bytes(self._layout)
+            kind = "foreign" if isinstance(error, ForeignError) else "oversized" if too_long else "malformed"
+            self._counts[kind] += 1
+            self._warn(kind, f"dropped a message: {error}")
+            return None

@@ -1,0 +1,42 @@
+"""A packet as a JSON record and as a pcap record. docs/files.md specifies both."""
+
+import math
+from struct import Struct
+from typing import Any
+
+import numpy as np
+
+PCAP_VERSION, MAX_RECORD, LINKTYPE_USER0 = 1, 2**18, 147
+PCAP_HEADER = Struct("<IHHiIII").pack(0xA1B2C3D4, 2, 4, 0, 0, MAX_RECORD, LINKTYPE_USER0)
+PCAP_RECORD = Struct("<IIII")
+"""Seconds, microseconds, and the stored and the original length."""
+_METADATA = Struct(">BBIQfff")
+_DECIMALS = {"probability": 6, "snr_db": 1, "offset_hz": 1, "delay_s": 9}
+
+
+def json_record(metadata: dict[str, Any], payload: bytes) -> dict[str, Any]:
+    """The metadata, rounded to what they are worth, and the payload in hexadecimal."""
+    record = {name: _plain(value, _DECIMALS.get(name)) for name, value in metadata.items()}
+    return record | {"payload": payload.hex()}
+
+
+def _plain(value: Any, decimals: int | None = None) -> Any:
+    if isinstance(value, np.ndarray | list | tuple):
+        return [_plain(each) for each in value]
+    if isinstance(value, complex | np.complexfloating):
+        return [_plain(value.real), _plain(value.imag)]
+    if isinstance(value, float | np.floating):
+        number = float(str(value)) if decimals is None else round(float(value), decimals)
+        return number if math.isfinite(number) else None
+    return (
+        value.item() if isinstance(value, np.generic) else value if isinstance(value, int | str | None) else str(value)
+    )
+
+
+def pcap_record(metadata: dict[str, Any], payload: bytes, seconds: float) -> bytes:
+    """One record, with the time `seconds`. A value that the metadata lack is 0 if it is whole, and otherwise NaN."""
+    flags = (metadata.get("fits") is False) | bool(metadata.get("timed_out")) << 1
+    levels = (metadata.get(name, math.nan) for name in ("snr_db", "offset_hz", "delay_s"))
+    data = _METADATA.pack(PCAP_VERSION, flags, metadata.get("user", 0), metadata.get("frame", 0), *levels) + payload
+    whole, micro = divmod(round(seconds * 1e6), 10**6)
+    return PCAP_RECORD.pack(whole % 2**32, micro, min(len(data), MAX_RECORD), len(data)) + data[:MAX_RECORD]

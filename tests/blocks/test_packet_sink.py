@@ -1,0 +1,115 @@
+"""Packets as JSON lines, pcap and UDP."""
+
+import json
+import os
+import shutil
+import socket
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import gr, jad, pdu
+from support import FIXTURES, TOP, cli, json_lines, refused, run, start_tree, until
+
+META = {"user": 5, "frame": 77, "snr_db": 21.5, "offset_hz": -30.0, "delay_s": 1e-6}
+
+
+def packet(payload=b"hi\0", **more):
+    return pmt.cons(pmt.to_pmt(META | more), pmt.init_u8vector(len(payload), list(payload)))
+
+
+def written(sink, *messages):
+    graph = gr.top_block()
+    graph.msg_connect(pdu.pdu_remove(pmt.PMT_NIL), "pdus", sink, "packets")
+    for message in messages:
+        sink.to_basic_block()._post(pmt.intern("packets"), message)
+    graph.start()
+    graph.stop()
+    graph.wait()
+    return sink.counts()
+
+
+def dissected(file, *fields):
+    """What tshark reads. It runs no Lua for root, so it then takes another user's place."""
+    other = {"user": 65534, "env": {"PATH": os.environ["PATH"], "HOME": "/"}} if os.geteuid() == 0 else {}
+    command = ["tshark", "-r", "-", "-X", "lua_script:jad.lua", "-T", "fields", *(f"-ejad.{name}" for name in fields)]
+    with tempfile.TemporaryDirectory() as folder, Path(file).open("rb") as capture:
+        Path(shutil.copy(TOP / "examples" / "jad.lua", folder)).chmod(0o644)
+        Path(folder).chmod(0o755)
+        return [line.split("\t") for line in run(*command, stdin=capture, cwd=folder, **other).stdout.splitlines()]
+
+
+def test_tshark_finds_the_fields_in_a_file_that_was_appended_to(tmp_path):
+    shutil.copy(FIXTURES / "packets_v1.pcap", file := tmp_path / "a.pcap")
+    written(jad.packet_sink(file), packet(b"\xff", user=6, snr_db=3.0))
+    assert dissected(file, "user", "frame", "snr_db", "offset_hz", "payload") == [
+        ["5", "77", "21.5", "-30", "686900"],
+        ["6", "77", "3", "-30", "ff"],
+    ]
+
+
+def test_detect_writes_the_packets_that_it_prints(tmp_path):
+    printed = json_lines(cli("detect", "capture.sigmf", "--json", "--pcap", tmp_path / "a.pcap").stdout)
+    expected = [[str(each[name]) for name in ("user", "frame", "payload")] for each in printed]
+    assert dissected(tmp_path / "a.pcap", "user", "frame", "payload") == expected != []
+    assert "must end in .pcap" in refused("detect", "capture.sigmf", "--pcap", tmp_path / "a.json")
+
+
+def test_json_lines_keep_text_as_text_and_bad_messages_are_counted(tmp_path):
+    good = [packet('"21 °C"\n\0'.encode(), channel=np.array([1j], "c8")), packet(b"\x1b[2J", snr_db=np.nan)]
+    with pytest.warns(RuntimeWarning, match="not a PDU"):
+        counts = written(jad.packet_sink(tmp_path / "a.jsonl"), *good, pmt.PMT_T, packet(user="a"), packet(user=-1))
+    first, second = json_lines((tmp_path / "a.jsonl").read_text())
+    assert first.items() >= (META | {"text": '"21 °C"\n', "channel": [[0, 1]]}).items()
+    assert (second["payload"], second["snr_db"], "text" in second) == ("1b5b324a", None, False)
+    assert counts == {"written": 2, "dropped": 0, "malformed": 3}
+
+
+def test_udp_carries_json_or_the_payload():
+    with socket.socket(type=socket.SOCK_DGRAM) as listener:
+        listener.bind(("127.0.0.1", 0))
+        listener.settimeout(60)
+        for encoding in ("auto", "payload"):
+            written(jad.packet_sink(f"udp://127.0.0.1:{listener.getsockname()[1]}", encoding), packet())
+        assert (json.loads(listener.recv(999))["user"], listener.recv(999)) == (5, b"hi\0")
+
+
+def test_a_pipe_never_holds_up_the_flowgraph(tmp_path):
+    os.mkfifo(pipe := tmp_path / "live.pcap")
+    with pytest.warns(RuntimeWarning, match="did not take a packet"):
+        assert written(jad.packet_sink(pipe), packet())["dropped"] == 1
+        with os.fdopen(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:
+            counts = written(jad.packet_sink(pipe), *[packet(bytes(1000))] * 200)
+            (tmp_path / "read.pcap").write_bytes(reader.read())
+    assert 20 < counts["written"] == len(dissected(tmp_path / "read.pcap", "user")) == 200 - counts["dropped"] < 200
+
+
+def test_a_file_of_another_kind_is_left_alone(tmp_path):
+    for name, content in {"a.pcap": (FIXTURES / "packets_v1.pcap").read_bytes()[:-1], "a.txt": b"my notes\n"}.items():
+        (tmp_path / name).write_bytes(content)
+        with pytest.raises(RuntimeError, match="cannot add to"):
+            written(jad.packet_sink(tmp_path / name), packet())
+        assert (tmp_path / name).read_bytes() == content
+    for arguments in (["tcp://a:1"], ["a.pcap", "json"], ["a", "payload"], ["udp://127.0.0.1:9", "pcap"], [""]):
+        with pytest.raises(ValueError):
+            jad.packet_sink(*arguments)
+
+
+def test_files_are_whole_after_sigterm(tmp_path):
+    code = """
+from gnuradio import blocks, gr, jad
+graph, fmt = gr.top_block(), jad.FrameFormat(32, 4, 4, 16, 48)
+detector = jad.turbo_detector(fmt)
+graph.connect(jad.cell_free_source(jad.Scenario(fmt, area_m=60)), detector, blocks.null_sink(32))
+for name in ("a.jsonl", "a.pcap"):
+    graph.msg_connect(detector, "packets", jad.packet_sink(name), "packets")
+graph.run()"""
+    with start_tree(sys.executable, "-c", code, cwd=tmp_path) as program:
+        try:
+            until(lambda: (tmp_path / "a.pcap").exists() and (tmp_path / "a.pcap").stat().st_size > 5000)
+        finally:
+            program.terminate()
+    assert min(len(json_lines((tmp_path / "a.jsonl").read_text())), len(dissected(tmp_path / "a.pcap", "user"))) > 20

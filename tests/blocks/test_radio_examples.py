@@ -1,0 +1,37 @@
+"""The examples for real radios, unchanged, on the real gr-uhd and gr-soapy over our stand-ins."""
+
+import pytest
+from rehearsal import CASES, Testbed
+from support import cli, refused
+
+SLOW = 6
+
+
+@pytest.mark.parametrize("case", ["faults", "other rates"])
+def test_datagrams_become_packets(tmp_path, case):
+    with Testbed(tmp_path, SLOW) as testbed:
+        testbed.start_all(**CASES[case])
+        arrived = testbed.deliver(30)
+        user, central = testbed.stop("user"), testbed.stop("central")
+    assert len({each["text"] for each in arrived}) == len(arrived) >= 28 - user["late"]
+    assert max(abs(each["delay_s"]) for each in arrived) < 1e-6
+    assert max(central["joiner"]["missing"][:2]) < central["joiner"]["frames"] - 30
+    assert "user 5: packets" in testbed.log("central")
+
+
+def test_a_node_with_a_shared_clock_needs_no_beacon(tmp_path):
+    with Testbed(tmp_path, 1) as testbed:
+        testbed.start_central()
+        options = f"--central {testbed.address} --key network.key --port {testbed.port} --lead 0.1 --advance 41.67e-6"
+        testbed.start("node", f"uhd_shared_clock --antennas 2 {options}")
+        testbed.get_through()
+
+
+def test_run_explains_what_it_cannot_run(tmp_path):
+    assert "--listen" in cli("run", "central.grc", "--help").stdout
+    assert "nor one of the examples" in refused("run", "absent")
+    assert "hierarchical" in refused("run", "hier_receiver")
+    assert "is for --rehearse" in refused("run", "--slow", 2, "central")
+    assert "needs a key" in refused("run", "central", "--listen", "tcp://*:5555")
+    (tmp_path / "a.grc").write_text("[")
+    assert "a.grc" in refused("run", tmp_path / "a.grc")
