@@ -23,6 +23,16 @@ parameters:
     dtype: raw
     default: 'None'
     hide: ${ 'part' if sample_rate is None else 'none' }
+-   id: target_snr_db
+    label: Target SNR (dB)
+    dtype: real
+    default: '20'
+    hide: part
+
+inputs:
+-   id: acks
+    domain: message
+    optional: true
 
 outputs:
 -   domain: stream
@@ -33,15 +43,16 @@ asserts:
 - ${ periods >= 0 }
 - ${ first >= 0 }
 - ${ sample_rate is None or (3 * fmt.waveform.fft_len // 8 * 2 + 1) * fmt.waveform.spacing_hz <= sample_rate <= 1024 * fmt.waveform.sample_rate }
+- ${ 0 <= target_snr_db <= 60 }
 
 templates:
     imports: from gnuradio import jad
-    make: jad.beacon_source(${fmt}, periods=${periods}, first=${first}, sample_rate=${sample_rate})
+    make: jad.beacon_source(${fmt}, periods=${periods}, first=${first}, sample_rate=${sample_rate}, target_snr_db=${target_snr_db})
 
 documentation: |-
     Generates the beacon, from which users and access points take their timing, their carrier and each period's number. A network has one beacon.
 
-    The output runs without gaps at the waveform's sample rate, and its peak is at most 0.8. A radio or a Throttle must set its pace.
+    The output runs without gaps at the waveform's sample rate, and its peak is at most 0.8. A radio or a Throttle must set its pace. If the format has feedback, the block also sends the downlink. The port "acks" takes the packets to acknowledge, from a Message Assembler, a detector or a Fronthaul Sink.
 
     Format: The Id of a Frame Format variable that has a waveform.
 
@@ -50,5 +61,7 @@ documentation: |-
     First Number: The number of the first period.
 
     Sample Rate: The radio's sample rate, if it cannot run at the format's. The block then resamples. None means the format's rate.
+
+    Target SNR (dB): The downlink steers each user to this SNR, summed over all antennas.
 
 file_format: 1

@@ -85,8 +85,13 @@ parameters:
     dtype: real
     default: '0.02'
     hide: ${ 'part' if waveform and not format_file else 'all' }
+-   id: feedback
+    label: Feedback
+    dtype: bool
+    default: 'False'
+    hide: ${ 'all' if format_file else 'none' if feedback else 'part' }
 
-value: ${ jad.FrameFormat.load(format_file) if format_file else jad.FrameFormat(users, aps, antennas_per_ap, pilot_len, data_len, pilots or None, waveform=jad.Waveform(subcarriers, spacing_hz, fft_len, prefix_len, period_s) if waveform else None, code=None if code == 'none' else code, modulation=modulation) }
+value: ${ jad.FrameFormat.load(format_file) if format_file else jad.FrameFormat(users, aps, antennas_per_ap, pilot_len, data_len, pilots or None, waveform=jad.Waveform(subcarriers, spacing_hz, fft_len, prefix_len, period_s) if waveform else None, code=None if code == 'none' else code, modulation=modulation, feedback=feedback) }
 
 asserts:
 - ${ 1 <= users <= 100000 }
@@ -108,7 +113,7 @@ templates:
     var_make: |-
         self.${id} = ${id} = jad.FrameFormat.load(${format_file}) if ${format_file} else jad.FrameFormat(
             ${users}, ${aps}, ${antennas_per_ap}, ${pilot_len}, ${data_len}, ${pilots} or None, **{
-                'code': None if ${code} == 'none' else ${code}, 'modulation': ${modulation},
+                'code': None if ${code} == 'none' else ${code}, 'modulation': ${modulation}, 'feedback': ${feedback},
                 'waveform': jad.Waveform(${subcarriers}, ${spacing_hz}, ${fft_len}, ${prefix_len}, ${period_s}) if ${waveform} else None})
 
 documentation: |-
@@ -143,5 +148,7 @@ documentation: |-
     Prefix Length: The number of samples in the cyclic prefix, from 0 to the FFT length.
 
     Period (s): The time from one frame to the next.
+
+    Feedback: Whether each period also has a downlink, which acknowledges packets and corrects the users' timing and power. It needs a waveform and a code.
 
 file_format: 1

@@ -25,6 +25,11 @@ inputs:
     domain: message
     optional: true
 
+outputs:
+-   id: acks
+    domain: message
+    optional: true
+
 asserts:
 - ${ 'Format must name a Frame Format variable with a waveform whose period holds the beacon and the frame' and len(jad.beacon(fmt, 0)) }
 - ${ 'Address must be tcp://HOST:PORT or ipc://PATH' and address.startswith(('tcp://', 'ipc://')) }
@@ -35,7 +40,7 @@ templates:
     make: jad.fronthaul_sink(${fmt}, address=${address}, key=${key} or None)
 
 documentation: |-
-    Sends an Access Point's messages "frames" and "state" to the central receiver's Fronthaul Source. It connects again whenever it must. Nothing is kept for a central receiver that is away, so no old frame follows its restart.
+    Sends an Access Point's messages "frames" and "state" to the central receiver's Fronthaul Source. It connects again whenever it must. Nothing is kept for a central receiver that is away, so no old frame follows its restart. On the beacon's node, connect the output "acks" to the Beacon Source.
 
     Format: The Id of a Frame Format variable that has a waveform.
 

@@ -22,6 +22,11 @@ parameters:
     default: 'False'
     hide: ${ 'none' if insecure else 'part' }
 
+inputs:
+-   id: acks
+    domain: message
+    optional: true
+
 outputs:
 -   id: frames
     domain: message
@@ -40,7 +45,7 @@ templates:
     make: jad.fronthaul_source(${fmt}, address=${address}, key=${key} or None, insecure=${insecure})
 
 documentation: |-
-    Receives from the Fronthaul Sinks of all access points. Connect "frames" to a Frame Joiner, and "state" to a Network Monitor. Messages that are malformed, too large or older than half a second are counted and dropped.
+    Receives from the Fronthaul Sinks of all access points. Connect "frames" to a Frame Joiner, and "state" to a Network Monitor. Messages that are malformed, too large or older than half a second are counted and dropped. With feedback, the input "acks" goes the other way, to the beacon's node.
 
     Format: The Id of a Frame Format variable that has a waveform.
 

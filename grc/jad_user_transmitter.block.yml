@@ -44,6 +44,11 @@ parameters:
     dtype: raw
     default: 'None'
     hide: ${ 'part' if sample_rate is None else 'none' }
+-   id: messages
+    label: Messages
+    dtype: bool
+    default: 'False'
+    hide: ${ 'none' if messages else 'part' }
 
 inputs:
 -   label: rx
@@ -60,6 +65,9 @@ inputs:
 outputs:
 -   domain: stream
     dtype: complex
+-   id: delivery
+    domain: message
+    optional: true
 
 asserts:
 - ${ 'Format must name a Frame Format variable with a waveform whose period holds the beacon and the frame' and len(jad.beacon(fmt, 0)) }
@@ -70,13 +78,15 @@ asserts:
 - ${ -1 <= advance_s <= 1 }
 - ${ sample_rate is None or (3 * fmt.waveform.fft_len // 8 * 2 + 1) * fmt.waveform.spacing_hz <= sample_rate <= 1024 * fmt.waveform.sample_rate }
 - ${ 'Sample Rate needs tagged bursts' and (sample_rate is None or not continuous) }
+- ${ 'Messages need a format with a code' and (not messages or jad.message_assembler(fmt) is not None) }
+- ${ 'Timing must be the beacon if the format has feedback' and (timing == 'beacon' or not fmt.feedback) }
 
 templates:
     imports: from gnuradio import jad
     make: |-
         jad.user_transmitter(
             ${fmt}, user=${user}, timing=${timing}, continuous=${continuous}, queue_len=${queue_len}, lead_s=${lead_s},
-            advance_s=${advance_s}, sample_rate=${sample_rate})
+            advance_s=${advance_s}, sample_rate=${sample_rate}, messages=${messages})
 
 documentation: |-
     Sends each PDU as one burst, in the next free period. The peak of a burst is at most 0.8.
@@ -98,5 +108,7 @@ documentation: |-
     Advance (s): Each burst is transmitted this much earlier, to compensate for the radio's own delays.
 
     Sample Rate: The radio's sample rate, if it cannot run at the format's. The block then resamples. None means the format's rate.
+
+    Messages: Whether each PDU is a message of up to 4096 bytes, for a Message Assembler. With feedback, lost packets are sent again, and the port "delivery" gives each PDU back with the key "delivered".
 
 file_format: 1

@@ -3,16 +3,17 @@
 import ast
 import os
 import re
-import shutil
 import socket
 import subprocess
 import tempfile
 import time
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import click
 import psutil
+from gnuradio import jad
 from support import JAD, TOP, cli, json_lines, until
 
 ADVANCE_S = 40 / 960e3
@@ -44,12 +45,13 @@ class Testbed(ExitStack):
 
     __test__ = False
 
-    def __init__(self, folder, slow):
+    def __init__(self, folder, slow, feedback=False):
         super().__init__()
         self.folder, self.slow, self.nodes = Path(folder), slow, {}
         self.address, self.port = f"tcp://127.0.0.1:{free_port()}", free_port(socket.SOCK_DGRAM)
         self.udp = self.enter_context(socket.socket(type=socket.SOCK_DGRAM))
-        shutil.copy(TOP / "examples" / "testbed.json", folder)
+        self.feedback, fmt = feedback, jad.FrameFormat.load(TOP / "examples" / "testbed.json")
+        replace(fmt, feedback=feedback).save(self.folder / "testbed.json")
         cli("keygen", cwd=folder)
 
     def start(self, name, line):
@@ -65,10 +67,11 @@ class Testbed(ExitStack):
 
     def start_all(self, points, user="offset_hz=-1500", beacon="serial=1"):
         self.start_central()
-        self.start("beacon", f"uhd_beacon --device {beacon}")
+        self.start("beacon", f"uhd_beacon --device {beacon} --central {self.address} --key network.key")
         for ap, line in enumerate(points):
             self.start(f"ap{ap}", f"{line} --ap {ap} --central {self.address} --key network.key")
-        self.start("user", f"uhd_user --user 5 --port {self.port} --advance {ADVANCE_S} --device {user}")
+        advance = "" if self.feedback else f"--advance {ADVANCE_S}"
+        self.start("user", f"uhd_user --user 5 --port {self.port} {advance} --device {user}")
         for ap in range(len(points)):
             self.wait_for(lambda ap=ap: re.search(f"point {ap} .*: locked", self.log("central")))
         self.get_through()

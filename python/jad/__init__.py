@@ -33,6 +33,7 @@ _HOMES = {
     "user_transmitter": "blocks.user_transmitter",
     "access_point": "blocks.access_point",
     "frame_joiner": "blocks.frame_joiner",
+    "message_assembler": "blocks.message_assembler",
     "fronthaul_sink": "blocks.fronthaul_sink",
     "fronthaul_source": "blocks.fronthaul_source",
     "network_monitor": "blocks.network_monitor",
@@ -52,6 +53,7 @@ if TYPE_CHECKING:  # Editors and type checkers follow these, and see a misspelt 
     from .blocks.frame_joiner import frame_joiner as frame_joiner
     from .blocks.fronthaul_sink import fronthaul_sink as fronthaul_sink
     from .blocks.fronthaul_source import fronthaul_source as fronthaul_source
+    from .blocks.message_assembler import message_assembler as message_assembler
     from .blocks.network_monitor import network_monitor as network_monitor
     from .blocks.network_view import network_view as network_view
     from .blocks.packet_sink import packet_sink as packet_sink

@@ -18,12 +18,16 @@ class driven(link.link):
         return getattr(self, f"_{name}_win").findChild(Qt.QLineEdit)
 
     def drive(self):
-        texts = {5: "Hello", 23: "21.5 °C in the lab", 42: "twenty bytes of text"}
+        texts = {
+            5: "Hello",
+            23: "21.5 °C in the lab",
+            42: "This text is far longer than the twenty bytes that one packet holds.",
+        }
         for user, text in texts.items():
             self.line(f"text_{user}").setText(text)
             QtTest.QTest.keyClick(self.line(f"text_{user}"), Qt.Qt.Key_Return)
         wait_for(lambda: {user: self.line(f"shown_{user}").text() for user in texts} == texts)
-        self.line("text_5").setText("twenty-one bytes long")
+        self.line("text_5").setText("x" * 4097)
         QtTest.QTest.keyClick(self.line("text_5"), Qt.Qt.Key_Return)
         wait_for(lambda: "refused" in self.findChild(Qt.QStatusBar).currentMessage())
         assert self.top_scroll.verticalScrollBar().maximum() == 0, "the window cuts off its lower plots"

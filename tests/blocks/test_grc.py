@@ -124,6 +124,8 @@ def placed(name, format_fields=(), **values):
         values = {"path": "capture.sigmf", **values}
         for key, value in {"users": 32, "aps": 4, "pilot_len": 16, "data_len": 48}.items():
             fmt.params[key].set_value(str(value))
+    if name == "message_assembler":
+        fmt.params["code"].set_value("1/2")
     for key, value in values.items():
         block.params[key].set_value(value)
     graph.rewrite()

@@ -1,5 +1,7 @@
 """The examples for real radios, unchanged, on the real gr-uhd and gr-soapy over our stand-ins."""
 
+import re
+
 import pytest
 from rehearsal import CASES, Testbed
 from support import cli, refused
@@ -17,6 +19,15 @@ def test_datagrams_become_packets(tmp_path, case):
     assert max(abs(each["delay_s"]) for each in arrived) < 1e-6
     assert max(central["joiner"]["missing"][:2]) < central["joiner"]["frames"] - 30
     assert "user 5: packets" in testbed.log("central")
+
+
+def test_with_feedback_a_long_message_arrives_without_an_advance(tmp_path):
+    with Testbed(tmp_path, 3, feedback=True) as testbed:
+        testbed.start_all(CASES["uhd"]["points"][:1], user="loss_db=6")
+        testbed.send(text := "0123456789" * 30, 0)
+        testbed.wait_for(lambda: re.search(f'"delivered": true.*{text}', testbed.log("user")))
+        (message,) = [each for each in testbed.received() if each["text"] == text]
+    assert (message["snr_db"], message["delay_s"]) == (pytest.approx(20, abs=3), pytest.approx(0, abs=1e-6))
 
 
 def test_a_node_with_a_shared_clock_needs_no_beacon(tmp_path):

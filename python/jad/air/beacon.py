@@ -41,9 +41,8 @@ class Beacon:
         payload = (number % NUMBERS << 16 | layout.network).to_bytes(6, "big")
         message = to_symbols(CODE, "qpsk", CODE_LEN, SENDER, np.frombuffer(payload, np.uint8)[None])
         elements[1::2] *= np.resize(message, elements[1::2].shape)
-        samples = modulate(layout, elements, layout.band) * np.float32(RMS * (layout.fft_len / len(layout.band)) ** 0.5)
-        period = np.zeros(layout.period_len, np.complex64)
-        period[: len(samples)] = samples / np.maximum(abs(samples) / np.float32(PEAK - 1e-6), 1)
+        period, samples = np.zeros(layout.period_len, np.complex64), broadcast(layout, elements)
+        period[: len(samples)] = samples
         return period
 
     def known(self) -> np.ndarray:
@@ -53,15 +52,23 @@ class Beacon:
         return modulate(self.layout, elements, self.layout.band)[: self.layout.beacon_len]
 
 
+def broadcast(layout: Layout, elements: np.ndarray) -> np.ndarray:
+    """The samples of QPSK `elements` (symbols, band), at the beacon's level."""
+    samples = modulate(layout, elements, layout.band) * np.float32(RMS * (layout.fft_len / len(layout.band)) ** 0.5)
+    return samples / np.maximum(abs(samples) / np.float32(PEAK - 1e-6), 1)
+
+
+def decode_repeats(elements: np.ndarray, sender: np.ndarray, length: int) -> bytes | None:
+    """The payload of a packet of `length` symbols that the `elements` repeat, if its CRC holds."""
+    repeats = np.concatenate([elements.ravel(), np.zeros(-elements.size % length, elements.dtype)]).reshape(-1, length)
+    packet, soft = packet_code(CODE, "qpsk", length), QPSK.soft_bits(repeats.sum(axis=0, keepdims=True))
+    return next(iter(packet.check(sender, packet.decode(sender, soft).message).values()), None)
+
+
 def read_message(elements: np.ndarray) -> tuple[int, int] | None:
     """The period's number and the network's, if the CRC holds.
 
     They are decoded from the odd symbols' resource elements, with the known sequence removed.
     """
-    repeats = np.concatenate([elements.ravel(), np.zeros(-elements.size % CODE_LEN, elements.dtype)]).reshape(
-        -1, CODE_LEN
-    )
-    packet, soft = packet_code(CODE, "qpsk", CODE_LEN), QPSK.soft_bits(repeats.sum(axis=0, keepdims=True))
-    for payload in packet.check(SENDER, packet.decode(SENDER, soft).message).values():
-        return divmod(int.from_bytes(payload, "big"), 2**16)
-    return None
+    payload = decode_repeats(elements, SENDER, CODE_LEN)
+    return None if payload is None else divmod(int.from_bytes(payload, "big"), 2**16)

@@ -17,6 +17,8 @@ the carrier to 2 Hz at an SNR of 0 dB, and the shortest still holds its number.
 """
 GUARD_SYMBOLS = 10
 """The silent OFDM symbols between beacon and frame. An access point measures its DC offset and its noise there."""
+DOWNLINK_SYMBOLS = range(8, 145, 4)
+"""The possible lengths of the downlink. It gets the longest that fits beside the beacon, after a guard of its own."""
 CLEAR_OF_DC = 4
 """The frame's first subcarrier, if there is room. A radio that is 20 kHz off then keeps its DC out of the frame."""
 LEAST_FFT_LEN, MAX_PERIOD_LEN = 16, 2**24
@@ -33,6 +35,7 @@ class Layout:
         advance: how far inside the prefix the FFT window opens.
         beacon_symbols, frame_symbols: their lengths in OFDM symbols.
         frame_start, frame_end: counted from the period's start, without the last falling edge.
+        downlink_start, downlink_symbols: the downlink has no symbols unless the format has feedback.
         band, tile: the subcarriers of the beacon and of the frame, counted from DC.
         gain: the factor on every user's symbols that keeps any burst within PEAK.
         network: 16 bits that follow from all that transmitters and receiver must agree on.
@@ -55,7 +58,7 @@ class Layout:
 
         self.period_len = round(wave.period_s * wave.sample_rate)
         self.frame_symbols = -(-fmt.frame_len // wave.subcarriers)
-        taken = GUARD_SYMBOLS + self.frame_symbols + 1
+        taken = GUARD_SYMBOLS + self.frame_symbols + 1 + fmt.feedback * (GUARD_SYMBOLS + DOWNLINK_SYMBOLS[0])
         fitting = [count for count in BEACON_SYMBOLS if (count + taken) * self.symbol_len <= self.period_len]
         if not fitting or self.period_len > MAX_PERIOD_LEN:
             least_s = (BEACON_SYMBOLS[0] + taken) * self.symbol_len / wave.sample_rate
@@ -67,6 +70,9 @@ class Layout:
         self.beacon_len = self.beacon_symbols * self.symbol_len
         self.frame_start = self.beacon_len + GUARD_SYMBOLS * self.symbol_len
         self.frame_end = self.frame_start + self.frame_symbols * self.symbol_len
+        self.downlink_start = self.frame_end + GUARD_SYMBOLS * self.symbol_len
+        room = (self.period_len - self.downlink_start) // self.symbol_len - 1
+        self.downlink_symbols = max(count for count in DOWNLINK_SYMBOLS if count <= room) if fmt.feedback else 0
 
         edge = 3 * wave.fft_len // 8
         self.band = np.r_[-edge:0, 1 : edge + 1]
@@ -90,6 +96,8 @@ def _network(fmt: FrameFormat) -> int:
     words = [fmt.users, fmt.pilot_len, fmt.data_len, fmt.payload_len, subcarriers, fft_len, prefix_len, period_len]
     if fmt.modulation != DEFAULT_MODULATION:
         words.append(len(fmt.constellation))
+    if fmt.feedback:
+        words.append(1)
     return zlib.crc32(np.array(words, ">u4").tobytes() + signs.tobytes()) & 0xFFFF
 
 

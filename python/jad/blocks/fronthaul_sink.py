@@ -16,9 +16,10 @@ from ..link.keys import read_key
 from ..link.node import Node
 from ..link.wire import NO_SAMPLES, Message
 from ._base.fronthaul import from_message, from_state_message
+from ._base.pdus import from_receipt
 from ._base.service import ServiceBlock
 
-FRAMES, STATE = pmt.intern("frames"), pmt.intern("state")
+FRAMES, STATE, ACKS = map(pmt.intern, ("frames", "state", "acks"))
 POLL_S, FIRST_WAIT_S = 0.02, 0.3
 STATE_EVERY_S, STALLED_S = 0.25, 5.0
 """The state is repeated this often. An access point that has given nothing for so long has no samples."""
@@ -27,7 +28,8 @@ STATE_EVERY_S, STALLED_S = 0.25, 5.0
 class fronthaul_sink(ServiceBlock):
     """Sends an access point's `frames` and `state` to a `fronthaul_source`, and connects again whenever it must.
 
-    Nothing is kept for a central receiver that is away, so no old frame follows its restart.
+    Nothing is kept for a central receiver that is away, so no old frame follows its restart. On the beacon's node, the
+    output `acks` gives what the central receiver has to acknowledge.
 
     Args:
         address: Where the central receiver listens, as tcp://HOST:PORT or ipc://PATH.
@@ -43,6 +45,7 @@ class fronthaul_sink(ServiceBlock):
         self._fed_at: dict[int, float] = {}
         self._receive_on(FRAMES, self._take_frame)
         self._receive_on(STATE, self._take_state)
+        self.message_port_register_out(ACKS)
 
     def counts(self) -> dict[str, int]:
         """How many frames were "sent", and how many were "dropped" because the central receiver did not take them."""
@@ -54,14 +57,17 @@ class fronthaul_sink(ServiceBlock):
 
     def _open(self) -> None:
         self._node = Node(self._layout, self._address, self._key, self._counts, self._warn_once)
+        self._node.wants_receipts = self._listened_to(ACKS)
         patience = time.monotonic() + FIRST_WAIT_S  # So that the first frames are not lost.
         while not self._node.connected and time.monotonic() < patience:
             self._serve()
 
     def _serve(self) -> None:
         with self._lock:
-            if list(self._node.receive()):
+            for message in self._node.receive():
                 self._warned -= {"silent", "refused"}
+                for receipt in message.receipts or ():
+                    self.message_port_pub(ACKS, from_receipt(receipt))
             if (now := time.monotonic()) - self._states_at > STATE_EVERY_S:
                 self._states_at = now
                 for ap, state in self._states.items():

@@ -1,6 +1,7 @@
 """The central receiver's end of the fronthaul, as a block."""
 
-from collections import Counter
+from collections import Counter, deque
+from typing import Any
 
 import pmt
 
@@ -9,17 +10,21 @@ from ..air.layout import Layout
 from ..frames.format import FrameFormat
 from ..link.central import Central
 from ..link.endpoint import DEFAULT_ADDRESS, is_local
+from ..link.feedback import MAX_WAITING, Receipt
 from ..link.keys import read_key
 from ._base.fronthaul import to_message, to_state_message
+from ._base.pdus import to_receipt
 from ._base.service import ServiceBlock
 
-FRAMES, STATE = pmt.intern("frames"), pmt.intern("state")
-POLL_S = 0.02
+FRAMES, STATE, ACKS = map(pmt.intern, ("frames", "state", "acks"))
+POLL_S = 0.01
 _COUNTS = ("frames", "refused", "disconnected", "stale", "foreign", "malformed", "oversized")
 
 
 class fronthaul_source(ServiceBlock):
     """Receives from every `fronthaul_sink`, and outputs their messages on the ports `frames` and `state`.
+
+    With feedback, the input `acks` goes the other way, to the beacon's node.
 
     Args:
         address: Where to listen, as tcp://HOST:PORT or ipc://PATH.
@@ -38,6 +43,8 @@ class fronthaul_source(ServiceBlock):
             )
         super().__init__()
         self._counts = Counter[str]()
+        self._receipts = deque[Receipt](maxlen=MAX_WAITING)
+        self._receive_on(ACKS, self._take)
         self.message_port_register_out(FRAMES)
         self.message_port_register_out(STATE)
 
@@ -51,8 +58,15 @@ class fronthaul_source(ServiceBlock):
     def _complain(self, kind: str, text: str) -> None:
         self._warn_once(kind, f"{text}. counts() has further ones")
 
+    def _take(self, message: Any) -> None:
+        try:
+            self._receipts += [to_receipt(message, self._layout.format.users)] * self._layout.format.feedback
+        except ValueError as error:
+            self._warn_once("acks", f"dropped a message: {error}")
+
     def _serve(self) -> None:
-        for _, ap, state, frame in self._central.receive(POLL_S):
+        self._central.send([self._receipts.popleft() for _ in range(len(self._receipts))])
+        for _, ap, state, frame, _ in self._central.receive(POLL_S):
             assert ap is not None
             if frame:
                 self._counts["frames"] += 1

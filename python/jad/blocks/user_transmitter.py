@@ -16,12 +16,13 @@ from ..air.resampling import ratio_for
 from ..air.timing import TIMINGS
 from ..air.transmitter import Listener, Transmitter
 from ..frames.format import FrameFormat
+from ..link.sender import Sender
 from ._base.block import Block, Items
 from ._base.burst_output import PADDING, ContinuousBursts, TaggedBursts
 from ._base.ports import SAMPLES
 from ._base.radio_tags import lateness_reported, stamped
 
-PDUS, ASYNC_MSGS = pmt.intern("pdus"), pmt.intern("async_msgs")
+PDUS, ASYNC_MSGS, DELIVERY = map(pmt.intern, ("pdus", "async_msgs", "delivery"))
 LEAST_INPUT = 4000
 """Each call from the scheduler has a cost, so the block waits for this many samples. That is half a buffer."""
 REMEMBERED = 64
@@ -33,7 +34,8 @@ class user_transmitter(Block):
     """Sends one burst for each PDU on the message port `pdus`.
 
     With `timing="beacon"`, it also has an input for the samples that its radio receives, and it stays silent until it
-    has locked to the beacon. The message port `async_msgs` takes a USRP Sink's reports of late bursts.
+    has locked to the beacon. The message port `async_msgs` takes a USRP Sink's reports of late bursts. If the
+    format has feedback, the block finds its own timing advance and power.
 
     Args:
         timing: "beacon" takes the timing from the beacon. Use "clock" only if all radios share one carrier reference,
@@ -44,6 +46,8 @@ class user_transmitter(Block):
         lead_s: Each burst is handed to the radio at least this long before it must be transmitted.
         advance_s: Each burst is transmitted this much earlier, to compensate for the radio's own delays.
         sample_rate: The radio's sample rate, if it is not the format's. The block then resamples in both directions.
+        messages: Whether each PDU is a message of up to 4096 bytes, for a `message_assembler`. With feedback, lost
+            packets are sent again, and the port `delivery` tells of each message's fate.
     """
 
     def __init__(
@@ -57,10 +61,14 @@ class user_transmitter(Block):
         lead_s: float = 0.01,
         advance_s: float = 0.0,
         sample_rate: float | None = None,
+        messages: bool = False,
     ) -> None:
         self._layout, listens = Layout(fmt), one_of("timing", timing, TIMINGS) == "beacon"
+        if fmt.feedback and not listens:
+            raise ValueError('a format with feedback needs timing="beacon", because the user must receive the downlink')
+        self._source, self._confirms = Sender(fmt, user, queue_len, bool(messages)), bool(messages) and fmt.feedback
         super().__init__([SAMPLES] if listens else [], [SAMPLES])
-        self._sender = (Listener if listens else Transmitter)(self._layout, user, queue_len, lead_s, advance_s)
+        self._sender = (Listener if listens else Transmitter)(self._layout, user, self._source, lead_s, advance_s)
         self._output: TaggedBursts | ContinuousBursts = ContinuousBursts() if continuous else TaggedBursts(self)
         self._present, self._counts = Present(self._layout.sample_rate), Counter[str]()
         self._handed_over: deque[Fraction] = deque(maxlen=REMEMBERED)
@@ -69,6 +77,7 @@ class user_transmitter(Block):
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._receive_on(PDUS, self._take)
         self._receive_on(ASYNC_MSGS, self._note_report)
+        self.message_port_register_out(DELIVERY)
         self._become_general()
         if not continuous:  # While input is short, the scheduler asks `forecast` about ever smaller multiples of this.
             self.set_output_multiple(LEAST_INPUT)
@@ -81,10 +90,16 @@ class user_transmitter(Block):
     def counts(self) -> dict[str, int]:
         """How many bursts were "sent" or "late", and how many PDUs were "refused", "dropped" or are "queued".
 
-        A PDU is refused if it is too long or malformed, and dropped if the queue is full.
+        A PDU is refused if it is too long or malformed, and dropped if the queue is full. Messages with feedback are
+        also counted as "delivered" or "failed".
         """
-        counted = {name: self._counts[name] for name in ("sent", "late", "refused", "dropped")}
-        return counted | {"queued": len(self._sender.queue)}
+        names = ("sent", "late", "refused", "dropped", *("delivered", "failed") * self._confirms)
+        return {name: self._counts[name] for name in names} | {"queued": len(self._source.queue)}
+
+    def calibration(self) -> dict[str, float] | None:
+        """The further "advance_s" and the "gain_db" that the downlink has led to, or None before that."""
+        best = self._source.access.calibration.best if self._source.access else None
+        return best._asdict() if best else None
 
     def set_sample_rate(self, sample_rate: float | None) -> None:
         """Change `sample_rate`, before the flowgraph starts."""
@@ -103,12 +118,22 @@ class user_transmitter(Block):
 
     def _take(self, message: Any) -> None:
         try:
-            if not self._sender.add(_payload(message)):
-                self._counts["dropped"] += 1
-                self._warn_once("full", "the queue is full, so a PDU was dropped. counts() has further ones")
+            if self._source.add(_payload(message), message):
+                return
+            self._counts["dropped"] += 1
+            self._warn_once("full", "the queue is full, so a PDU was dropped. counts() has further ones")
         except ValueError as error:
             self._counts["refused"] += 1
             self._warn(f"refused a PDU: {error}")
+        self._tell(message, delivered=False)
+
+    def _tell(self, message: Any, delivered: bool) -> None:
+        """Give the PDU back with its fate, so that the sender knows it by its own metadata."""
+        meta, data = (pmt.car(message), pmt.cdr(message)) if pmt.is_pair(message) else (pmt.make_dict(), message)
+        meta = meta if pmt.is_dict(meta) else pmt.make_dict()
+        self.message_port_pub(
+            DELIVERY, pmt.cons(pmt.dict_add(meta, pmt.intern("delivered"), pmt.from_bool(delivered)), data)
+        )
 
     def _note_report(self, message: Any) -> None:
         """A radio reports each of a late burst's packets, but the burst counts once."""
@@ -136,8 +161,14 @@ class user_transmitter(Block):
             self.consume(0, len(samples))
         if isinstance(self._output, ContinuousBursts):
             self._plan_continuous(self._output)
-        elif sender.queue and not len(self._output):
+        elif self._source.is_busy() and not len(self._output):
             self._plan_tagged(self._output)
+        while self._source.outcomes:
+            _, message, delivered = self._source.outcomes.popleft()
+            self._counts["delivered" if delivered else "failed"] += 1
+            self._tell(message, delivered)
+            if not delivered:
+                self._warn_once("failed", "a message was not acknowledged, and is given up. counts() has further ones")
         return self._output.write(output)
 
     def _listen(self, sender: Listener, samples: np.ndarray) -> None:
@@ -146,7 +177,7 @@ class user_transmitter(Block):
                 self._present.forget()
             sender.receive(samples[piece])
         self._now()
-        if sender.queue and sender.radio.history.end > PATIENCE_S * self._layout.sample_rate:
+        if self._source.queue and sender.radio.history.end > PATIENCE_S * self._layout.sample_rate:
             if isinstance(self._output, TaggedBursts) and self._time_of(0) is None:
                 self._warn_once("time", "PDUs wait: no rx_time tag has come. Without a radio, set continuous")
             elif not sender.timing.latest:
@@ -154,6 +185,8 @@ class user_transmitter(Block):
 
     def _plan_continuous(self, output: ContinuousBursts) -> None:
         """Each output sample has the time of the input sample that it replaces."""
+        if not self._source.is_busy():
+            return
         if isinstance(self._sender, Listener):
             burst = self._sender.by_the_beacon(self._sender.radio.history.end)
         else:
@@ -169,7 +202,7 @@ class user_transmitter(Block):
         if not (burst := sender.by_the_beacon(now) if isinstance(sender, Listener) else sender.by_the_clock(now)):
             return
         if (seconds := self._time_of(first := burst.start - PADDING)) is None or first < self._now():
-            sender.put_back(burst)
+            self._source.take_back()
             self._count_late("could not be ready in time, so its PDU waits for a later period")
             return
         output.add(burst, seconds)

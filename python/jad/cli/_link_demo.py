@@ -1,6 +1,9 @@
 """The whole link in one flowgraph, from bytes to bytes, with GNU Radio's channel models for the air."""
 
+import time
+import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,40 +12,51 @@ from gnuradio import blocks, channels, gr
 
 from .._support.files import EXAMPLES
 from ..blocks._base.detector_block import DetectorBlock
+from ..blocks._base.pdus import bytes_pdu
 from ..blocks._base.ports import ports
+from ..blocks._compat import lifetime
 from ..blocks.access_point import access_point
 from ..blocks.beacon_source import beacon_source
 from ..blocks.frame_joiner import frame_joiner
+from ..blocks.message_assembler import message_assembler
 from ..blocks.user_transmitter import user_transmitter
 from ..channel.draws import complex_normal
 from ..frames.format import FrameFormat
+from ..link.messages import MAX_MESSAGE_LEN
 
 TEXTS = ("Hello from a meter", "21.5 °C in the lab", "Door 4 is open")
-PERIODS, MOST_TEXTS = 8, 6
-GAIN, NOISE_RMS = 0.1, 0.01
+MOST_TEXTS, MOST_PERIODS = 6, 3000
+GAIN, NOISE_RMS, MOST_DELAY, MOST_LOSS_DB = 0.1, 0.003, 20, 15
+TIME_LIMIT_S = 0.05
 OFFSET_HZ, CLOCK = 20e3, 20e-6
 
 
 def run_link(
     texts: Sequence[str], seed: int, name: str, noise_power: Any, options: dict[str, Any]
 ) -> dict[str, list[dict[str, Any]]]:
-    """Users send `texts` in the same period. Returns what was sent, the access points' states and what arrived.
+    """Users with unknown delays and path losses send `texts`, until each is delivered or has failed.
 
+    Returns what was sent, the access points' states and what arrived.
     The last three arguments choose the detector, as for `make_detector`.
     """
-    fmt, rng, graph = FrameFormat.load(EXAMPLES / "testbed.json"), np.random.default_rng(seed), gr.top_block()
+    fmt, rng = replace(FrameFormat.load(EXAMPLES / "testbed.json"), feedback=True), np.random.default_rng(seed)
     assert fmt.waveform is not None
-    if len(texts) > MOST_TEXTS or max(len(text.encode()) for text in texts) > fmt.payload_len:
-        raise ValueError(f"--say takes up to {MOST_TEXTS} texts of at most {fmt.payload_len} bytes each")
-    users = sorted(rng.choice(fmt.users, len(texts), replace=False).tolist())
-    beacon, joiner = beacon_source(fmt, PERIODS), frame_joiner(fmt, wait_s=60)
-    paths = blocks.multiply_matrix_cc((GAIN * complex_normal(rng, fmt.antennas, 1 + len(users))).tolist())
-    graph.connect(beacon, paths)
-    for port, (user, text) in enumerate(zip(users, texts, strict=True), 1):
-        sender, data = user_transmitter(fmt, user, continuous=True), list(text.encode())
-        sender.gateway._post(pmt.intern("pdus"), pmt.cons(pmt.make_dict(), pmt.init_u8vector(len(data), data)))
-        graph.connect(beacon, sender, (paths, port))
+    if len(texts) > MOST_TEXTS or max(len(text.encode()) for text in texts) > MAX_MESSAGE_LEN:
+        raise ValueError(f"--say takes up to {MOST_TEXTS} texts of at most {MAX_MESSAGE_LEN} bytes each")
+    users, graph = sorted(rng.choice(fmt.users, len(texts), replace=False).tolist()), gr.top_block()
+    beacon, pace = beacon_source(fmt, MOST_PERIODS), blocks.throttle(gr.sizeof_gr_complex, fmt.waveform.sample_rate)
+    losses = 10 ** (-np.r_[0, rng.uniform(0, MOST_LOSS_DB, len(users))] / 20)
+    paths = blocks.multiply_matrix_cc((GAIN * losses * complex_normal(rng, fmt.antennas, 1 + len(users))).tolist())
+    graph.connect(beacon, pace, paths)
+    senders = [user_transmitter(fmt, user, continuous=True, messages=True) for user in users]
+    for port, (sender, text) in enumerate(zip(senders, texts, strict=True), 1):
+        sender.gateway._post(pmt.intern("pdus"), bytes_pdu({}, text.encode()))
+        heard = channels.channel_model(NOISE_RMS / (GAIN * losses[port]), noise_seed=100 + port)
+        graph.connect(
+            pace, heard, sender, blocks.delay(gr.sizeof_gr_complex, int(rng.integers(3, MOST_DELAY))), (paths, port)
+        )
 
+    joiner, assembler = frame_joiner(fmt, wait_s=60), message_assembler(fmt)
     points = [access_point(fmt, ap) for ap in range(fmt.aps)]
     for ap, point in enumerate(points):
         turns, clock = rng.uniform(-1, 1, 2) * [OFFSET_HZ / fmt.waveform.sample_rate, CLOCK]
@@ -52,17 +66,40 @@ def run_link(
                 (paths, row), channels.channel_model(NOISE_RMS, turns, 1 + clock, [1], 1 + row), (point, antenna)
             )
         graph.msg_connect(point, "frames", joiner, "frames")
+    options = {"time_limit_s": TIME_LIMIT_S} | options if name == "turbo" else options
     detector, store = (
         DetectorBlock(name, fmt, noise_power, **options),
         blocks.message_debug(),
     )
     graph.connect(joiner, detector, blocks.null_sink(ports(fmt).active.dtype.itemsize))
-    graph.msg_connect(detector, "packets", store, "store")
-    graph.run()
+    graph.msg_connect(detector, "packets", assembler, "packets")
+    graph.msg_connect(assembler, "acks", beacon, "acks")
+    graph.msg_connect(assembler, "messages", store, "store")
+    # While a user searches for its timing, its bursts are expected to look like interference.
+    warnings.filterwarnings("ignore", ".*(holds interference|does not fit the format|seems to hold more users)")
+    graph.start()
+    try:
+        while (
+            any(each.counts()["delivered"] + each.counts()["failed"] == 0 for each in senders)
+            and joiner in lifetime.running
+        ):
+            time.sleep(0.02)
+    finally:
+        graph.stop()
+        graph.wait()
 
-    packets = [pmt.to_python(store.get_message(index)) for index in range(store.num_messages())]
+    messages = [pmt.to_python(store.get_message(index)) for index in range(store.num_messages())]
     return {
-        "sent": [{"user": user, "text": text} for user, text in zip(users, texts, strict=True)],
+        "sent": [_fate(*each) for each in zip(users, texts, senders, strict=True)],
         "access_points": [point.state() for point in points],
-        "received": [{**meta, "text": bytes(data).rstrip(b"\0").decode(errors="replace")} for meta, data in packets],
+        "received": [
+            {**meta, "text": bytes(data).decode(errors="replace")}
+            for meta, data in sorted(messages, key=lambda each: each[0]["user"])
+        ],
     }
+
+
+def _fate(user: int, text: str, sender: user_transmitter) -> dict[str, Any]:
+    counts, setting = sender.counts(), sender.calibration()
+    found = {"advance_us": setting and 1e6 * setting["advance_s"], "gain_db": setting and setting["gain_db"]}
+    return {"user": user, "text": text, "delivered": bool(counts["delivered"]), "bursts": counts["sent"], **found}

@@ -173,7 +173,7 @@ def _show_link(texts: tuple[str, ...], seed: int, detector: str, model: str | No
         echo_json(report)
         return
     shown = {
-        "sent": ("user", "text"),
+        "sent": ("user", "delivered", "bursts", "advance_us", "gain_db", "text"),
         "access_points": ("ap", "locked", "offset_hz", "clock_ppm", "beacon_snr_db"),
         "received": ("frame", "user", "snr_db", "text"),
     }

@@ -18,7 +18,7 @@ from .pilots import default_pilots, normalised, scrambled
 from .waveform import Waveform
 
 SIZE_LIMITS = {"users": 100_000, "aps": 4096, "antennas_per_ap": 256, "pilot_len": 4096, "data_len": 100_000}
-FORMAT_KEYWORDS = (*SIZE_LIMITS, "pilots", "waveform", "code", "modulation")
+FORMAT_KEYWORDS = (*SIZE_LIMITS, "pilots", "waveform", "code", "modulation", "feedback")
 MAX_ENTRIES = 2**26
 """The most entries in any one matrix of a frame: 512 MiB of complex64."""
 
@@ -40,6 +40,8 @@ class FrameFormat:
         code: "crc" adds a CRC to each packet. "3/4", "1/2" and "1/3" also add a convolutional code of that rate. None
             adds neither.
         modulation: That of the data symbols: "bpsk", "qpsk", "8psk" or "16qam".
+        feedback: Whether each period also has a downlink, which acknowledges packets and corrects the users' timing and
+            power. It needs a waveform and a code.
     """
 
     users: int = 400
@@ -51,6 +53,7 @@ class FrameFormat:
     waveform: Waveform | None = field(default=None, kw_only=True)
     code: str | None = field(default=None, kw_only=True)
     modulation: str = field(default=DEFAULT_MODULATION, kw_only=True)
+    feedback: bool = field(default=False, kw_only=True)
 
     def __init__(
         self,
@@ -64,6 +67,7 @@ class FrameFormat:
         waveform: Waveform | None = None,
         code: str | None = None,
         modulation: str = DEFAULT_MODULATION,
+        feedback: bool = False,
     ) -> None:
         given = (users, aps, antennas_per_ap, pilot_len, data_len)
         for (name, limit), value in zip(SIZE_LIMITS.items(), given, strict=True):
@@ -83,6 +87,10 @@ class FrameFormat:
         if code is not None:
             check_code(code, modulation, self.data_len)
         object.__setattr__(self, "code", code)
+        instance("feedback", feedback, bool)
+        if feedback and not (waveform and code):
+            raise ValueError("feedback needs a format with a waveform and a code")
+        object.__setattr__(self, "feedback", feedback)
 
         shape = (self.users, self.pilot_len)
         if pilots is None:
@@ -158,7 +166,13 @@ def keywords(fmt: FrameFormat) -> dict[str, Any]:
 def described(fmt: FrameFormat) -> dict[str, Any]:
     """Every keyword but the pilots, as JSON can hold it."""
     waveform = asdict(fmt.waveform) if fmt.waveform else None
-    return {**sizes(fmt), "waveform": waveform, "code": fmt.code, "modulation": fmt.modulation}
+    return {
+        **sizes(fmt),
+        "waveform": waveform,
+        "code": fmt.code,
+        "modulation": fmt.modulation,
+        "feedback": fmt.feedback,
+    }
 
 
 def _checked_payload(payload: Any, length: int) -> np.ndarray:

@@ -11,7 +11,9 @@ from .._support.files import MAX_TEXT_BYTES, PathLike, from_base64, read_version
 from .modulations import DEFAULT_MODULATION
 from .waveform import WAVEFORM_KEYWORDS, Waveform
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+SINCE = {"modulation": 2, "feedback": 3}
+"""The version in which each later key appeared."""
 KIND = "frame format"
 
 
@@ -21,16 +23,15 @@ def write_format(path: PathLike, described: dict[str, Any], pilots: np.ndarray) 
     if pilots.nbytes > 0.74 * MAX_TEXT_BYTES:
         raise ValueError(f"cannot write {path}: its pilots would pass the limit of {MAX_TEXT_BYTES >> 20} MiB")
     stored = {"pilots_crc32": zlib.crc32(pilots.tobytes()), "pilots": to_base64(pilots)}
-    version = 1 if described["modulation"] == DEFAULT_MODULATION else FORMAT_VERSION
-    described = {name: value for name, value in described.items() if version > 1 or name != "modulation"}
+    version = 3 if described["feedback"] else 1 if described["modulation"] == DEFAULT_MODULATION else 2
+    described = {name: value for name, value in described.items() if SINCE.get(name, 1) <= version}
     write_json(path, {"format_version": version, "kind": KIND, **described, **stored})
 
 
 def read_format(file: Path, keywords: Collection[str]) -> dict[str, Any]:
     """The values of FrameFormat's `keywords`, each of which the file must state."""
     document = read_versioned(file, KIND, FORMAT_VERSION)
-    if document["format_version"] == 1:
-        keywords = [name for name in keywords if name != "modulation"]
+    keywords = [name for name in keywords if SINCE.get(name, 1) <= document["format_version"]]
     _exactly("it", document, ("format_version", "kind", "pilots_crc32", *keywords))
     pilots = from_base64("pilots", document["pilots"], "<c8", (document["users"], document["pilot_len"]))
     if zlib.crc32(pilots.tobytes()) != document["pilots_crc32"]:

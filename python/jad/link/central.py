@@ -7,15 +7,16 @@ age of a message is known without synchronised computers, and an old frame is dr
 import secrets
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import zmq
 from zmq.utils import z85
 
 from ..air.layout import Layout
 from .endpoint import REFUSED, Endpoint, Warn
+from .feedback import Receipt
 from .keys import Key
-from .wire import Message, pack
+from .wire import MAX_RECEIPTS, Message, pack
 
 MAX_AGE_S = 0.5
 CLOCK_EVERY_S = 0.2
@@ -30,6 +31,7 @@ class Central(Endpoint):
         super().__init__(layout, address, key, counts, warn)
         self._origin = secrets.randbelow(2**32) - time.monotonic()  # The stamps for an earlier run do not match.
         self._told: dict[bytes, float] = {}
+        self._listeners: dict[bytes, float] = {}
         self._guard = self._context.socket(zmq.REP)
         self._guard.bind("inproc://zeromq.zap.01")
         self._open_socket(zmq.ROUTER)
@@ -55,6 +57,8 @@ class Central(Endpoint):
             if now - self._told.get(peer, 0) > CLOCK_EVERY_S:
                 self._told = {other: at for other, at in self._told.items() if now - at < CLOCK_EVERY_S} | {peer: now}
                 self._socket.send_multipart([peer, pack(self._layout, Message(now))])
+            if message and message.receipts is not None:
+                self._listeners = {other: at for other, at in self._listeners.items() if now - at < 2} | {peer: now}
             if message is None or message.ap is None:
                 continue
             if abs(now - message.clock) < MAX_AGE_S:
@@ -62,6 +66,13 @@ class Central(Endpoint):
             else:
                 self._counts["stale"] += 1
                 self._warn("stale", f"dropped a message of access point {message.ap} that is over {MAX_AGE_S} s old")
+
+    def send(self, receipts: Sequence[Receipt]) -> None:
+        """To the nodes that ask for them. They are lost if there is none."""
+        for at in range(0, len(receipts), MAX_RECEIPTS):
+            message = Message(self._origin + time.monotonic(), receipts=tuple(receipts[at : at + MAX_RECEIPTS]))
+            for peer in self._listeners:
+                self._socket.send_multipart([peer, pack(self._layout, message)])
 
     def _attend(self) -> None:
         """Answer ZeroMQ's requests to authenticate a node, and count the connections that failed or ended."""

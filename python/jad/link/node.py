@@ -27,6 +27,7 @@ class Node(Endpoint):
 
     def __init__(self, layout: Layout, address: str, key: Key | None, counts: Counter[str], warn: Warn) -> None:
         super().__init__(layout, address, key, counts, warn)
+        self.wants_receipts = False
         self._connect()
 
     @property
@@ -56,7 +57,9 @@ class Node(Endpoint):
                 self._warn("silent", f"the central receiver at {self._address} does not answer; still trying")
             self._close_socket()
             self._connect()
-        elif now - self._greeted_at > GREET_EVERY_S and self._put(Message(math.nan)):
+        elif now - self._greeted_at > GREET_EVERY_S and self._put(
+            Message(math.nan, receipts=() if self.wants_receipts else None)
+        ):
             self._greeted_at = now
 
     def _connect(self) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from ..air import timing
 from ..air.access_point import ApFrame, State
 from ..air.layout import Layout
+from .feedback import Receipt, Status
 
 MAGIC, VERSION = b"JADF", 1
 NO_SAMPLES, OTHER = "its radio gives no samples", "it is not locked"
@@ -20,6 +21,7 @@ TROUBLES = (
 """An access point's `trouble`, by its number on the wire. No text is ever taken from the network."""
 _NO_STATE = 255
 _HEADER, _STATE, _NUMBER = Struct(">4sBBHHHd"), Struct(">HBI7f"), Struct(">I")
+_RECEIPT, MAX_RECEIPTS = Struct(">IIBff"), 256
 _LEVELS = State._fields[4:]
 
 
@@ -27,6 +29,7 @@ class Kind(IntEnum):
     CLOCK = 0
     STATE = 1
     FRAME = 2
+    RECEIPTS = 3
 
 
 class ForeignError(ValueError):
@@ -34,16 +37,18 @@ class ForeignError(ValueError):
 
 
 class Message(NamedTuple):
-    """One message. Without an `ap`, it only exchanges the `clock`.
+    """One message. Without an `ap`, it has no state and no frame.
 
     Attributes:
         clock: the seconds on the central receiver's clock when it was sent, as far as the sender knows. NaN is unknown.
+        receipts: for the beacon's node. That node asks for them by sending an empty tuple.
     """
 
     clock: float
     ap: int | None = None
     state: State | None = None
     frame: ApFrame | None = None
+    receipts: tuple[Receipt, ...] | None = None
 
 
 def frame_bytes(layout: Layout) -> int:
@@ -52,8 +57,16 @@ def frame_bytes(layout: Layout) -> int:
 
 
 def pack(layout: Layout, message: Message) -> bytes:
-    (clock, ap, state, frame), fmt = message, layout.format
-    kind = Kind.CLOCK if ap is None else Kind.STATE if frame is None else Kind.FRAME
+    (clock, ap, state, frame, receipts), fmt = message, layout.format
+    kind = (
+        Kind.RECEIPTS
+        if receipts is not None
+        else Kind.CLOCK
+        if ap is None
+        else Kind.STATE
+        if frame is None
+        else Kind.FRAME
+    )
     parts = [_HEADER.pack(MAGIC, VERSION, kind, layout.network, fmt.aps, fmt.antennas_per_ap, clock)]
     if ap is not None and state is not None:
         trouble = None if state.locked else state.trouble if state.trouble in TROUBLES[1:] else OTHER
@@ -63,7 +76,7 @@ def pack(layout: Layout, message: Message) -> bytes:
         parts.append(_STATE.pack(ap, _NO_STATE, 0, *[0] * len(_LEVELS)))
     if frame is not None:
         parts += [_NUMBER.pack(frame.number), frame.symbols.astype("<c8").tobytes()]
-    return b"".join(parts)
+    return b"".join([*parts, *(_RECEIPT.pack(*each) for each in receipts or ())])
 
 
 def unpack(layout: Layout, data: bytes) -> Message:
@@ -74,6 +87,12 @@ def unpack(layout: Layout, data: bytes) -> Message:
     _, version, kind, *network, clock = _HEADER.unpack_from(data)
     if [version, *network] != [VERSION, layout.network, fmt.aps, fmt.antennas_per_ap]:
         raise ForeignError("it is of another version or format; give every node the same gr-jad and format file")
+    count, rest = divmod(len(data) - _HEADER.size, _RECEIPT.size)
+    if kind == Kind.RECEIPTS and count <= MAX_RECEIPTS and not rest:
+        receipts = tuple(map(Receipt._make, _RECEIPT.iter_unpack(data[_HEADER.size :])))
+        if any(each.user >= fmt.users or each.status > max(Status) for each in receipts):
+            raise ValueError("its user or its status does not exist")
+        return Message(clock, receipts=receipts)
     lengths = {Kind.CLOCK: _HEADER.size, Kind.STATE: _HEADER.size + _STATE.size, Kind.FRAME: frame_bytes(layout)}
     if len(data) != lengths.get(kind):
         raise ValueError(f"{len(data)} bytes are not the length of a message of kind {kind}")

@@ -12,7 +12,7 @@ from ..frames.frame import Frame
 from ..frames.modulations import DEFAULT_MODULATION
 from ..frames.payloads import to_symbols
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 FRAME_LABEL = "frame"
 
 
@@ -25,6 +25,8 @@ class Truth(NamedTuple):
 
 def _version(fmt: FrameFormat) -> int:
     """The oldest version that can describe `fmt`. An older reader would pass over what a later version added."""
+    if fmt.feedback:
+        return 4
     return 3 if fmt.modulation != DEFAULT_MODULATION else 2 if fmt.waveform or fmt.code else 1
 
 
@@ -34,7 +36,7 @@ def declaration(fmt: FrameFormat) -> dict[str, Any]:
 
 def format_fields(fmt: FrameFormat) -> dict[str, Any]:
     fields = {"format_version": _version(fmt), **described(fmt), "pilots": to_base64(fmt.pilots.astype("<c8"))}
-    return {f"jad:{name}": value for name, value in fields.items() if value not in (None, DEFAULT_MODULATION)}
+    return {f"jad:{name}": value for name, value in fields.items() if value not in (None, False, DEFAULT_MODULATION)}
 
 
 def stated_format(fields: dict[str, Any]) -> dict[str, Any]:
@@ -53,6 +55,8 @@ def stated_format(fields: dict[str, Any]) -> dict[str, Any]:
         stated["code"] = fields.get("jad:code")
     if "jad:modulation" in fields or "jad:format_version" in fields:
         stated["modulation"] = fields.get("jad:modulation", DEFAULT_MODULATION)
+    if "jad:feedback" in fields:
+        stated["feedback"] = fields["jad:feedback"]
     return stated
 
 

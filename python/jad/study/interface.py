@@ -152,6 +152,7 @@ def _flattened(settings: dict[str, Any], swept: Mapping[str, Any], preset: Mappi
     if isinstance(fmt := flat.get("format"), FrameFormat):
         del flat["format"]
         own = keywords(fmt)
+        del own["feedback"]  # It changes no frame.
         if np.array_equal(FrameFormat(fmt.users, 1, 1, fmt.pilot_len, 1, waveform=fmt.waveform).pilots, fmt.pilots):
             del own["pilots"]
         flat = {

@@ -4,6 +4,7 @@ A packet's PDU is written in the layout of `pmt.serialize_str`, and read by one 
 takes a third of the time of a call for each key and value, and the interpreter lock is held throughout.
 """
 
+import math
 from collections.abc import Callable
 from struct import Struct
 from typing import Any
@@ -12,10 +13,11 @@ import numpy as np
 import pmt
 
 from ...frames.packets import Packet
+from ...link.feedback import Receipt, Status
 
 RX_TIME = pmt.intern("rx_time")
 _PAIR, _DICT, _END = b"\x07", b"\x09", b"\x06"
-_KEYS = {name: _DICT + _PAIR + pmt.serialize_str(pmt.intern(name)) for name in Packet._fields}
+_KEYS = {name: _DICT + _PAIR + pmt.serialize_str(pmt.intern(name)) for name in (*Packet._fields, "period")}
 _DOUBLE, _LONG, _VECTOR = Struct(">Bd").pack, Struct(">Bq").pack, Struct(">BBIBx").pack
 _VALUES: dict[type, Callable[[Any], bytes]] = {
     bool: lambda value: b"\x00" if value else b"\x01",
@@ -25,10 +27,15 @@ _VALUES: dict[type, Callable[[Any], bytes]] = {
 }
 
 
-def packet_pdu(packet: Packet, frame: int, time: Any) -> Any:
-    """The PDU of one packet of this `frame`. `time` is the frame's `rx_time`, or None."""
+def packet_pdu(packet: Packet, frame: int, time: Any, period: int) -> Any:
+    """The PDU of one packet of this `frame`. `time` is the frame's `rx_time`, or None.
+
+    The beacon's number of the `period` is given only where it differs, as after a restart of the beacon.
+    """
     meta = packet.metadata()
     meta["frame"] = frame
+    if period != frame:
+        meta["period"] = period
     entries = [_KEYS[name] + _VALUES[type(value)](value) for name, value in reversed(meta.items())]
     pdu = pmt.deserialize_str(b"".join((_PAIR, *entries, _END, _VECTOR(10, 0, len(packet.payload), 1), packet.payload)))
     return pdu if time is None else pmt.cons(pmt.dict_add(pmt.car(pdu), RX_TIME, time), pmt.cdr(pdu))
@@ -43,9 +50,26 @@ def from_packet_pdu(message: Any) -> tuple[dict[str, Any], bytes]:
     if not (pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message)) and pmt.is_dict(pmt.car(message))):
         raise ValueError("it is not a PDU of bytes")
     metadata = pmt.to_python(pmt.car(message)) or {}
-    for name in ("user", "frame", "snr_db", "offset_hz", "delay_s"):
-        value, is_whole = metadata.get(name, 0), name in ("user", "frame")
+    for name in ("user", "frame", "period", "snr_db", "offset_hz", "delay_s"):
+        value, is_whole = metadata.get(name, 0), name in ("user", "frame", "period")
         usable = isinstance(value, int) and 0 <= value < 2**32
         if not (usable or (not is_whole and isinstance(value, int | float) and not abs(value) > 1e30)):
             raise ValueError(f"its {name} is {value!r}")
     return metadata, bytes(pmt.u8vector_elements(pmt.cdr(message)))
+
+
+def to_receipt(message: Any, users: int) -> Receipt:
+    """From a detector's packet, or from a PDU that `from_receipt` has made. Anything else raises ValueError."""
+    meta, _ = from_packet_pdu(message)
+    period, status = meta.get("period", meta.get("frame")), meta.get("status", Status.RECEIVED)
+    if meta.get("user", users) >= users or period is None or not isinstance(status, int) or status not in set(Status):
+        raise ValueError("it does not name a packet of this format")
+    return Receipt(meta["user"], period, status, meta.get("snr_db", math.nan), meta.get("delay_s", math.nan))
+
+
+def from_receipt(receipt: Receipt) -> Any:
+    return bytes_pdu(receipt._asdict() | {"status": int(receipt.status)}, b"")
+
+
+def bytes_pdu(metadata: dict[str, Any], data: bytes) -> Any:
+    return pmt.cons(pmt.to_pmt(metadata), pmt.init_u8vector(len(data), list(data)))

@@ -32,6 +32,7 @@ class ReportingBlock(Block):
         self._format, self._keep_misfits, self._clock = fmt, bool(keep_misfits), _clock(fmt)
         self._counting = threading.Lock()
         self._frame, self._counts, self._reported = 0, Counter[str](), 0
+        self._ahead = 0
         self._diagnosis: threading.Thread | None = None
         self.message_port_register_out(PACKETS)
         self.message_port_register_out(EQUALISED)
@@ -90,7 +91,9 @@ class ReportingBlock(Block):
             text = f"frame {self._frame} holds interference, which was suppressed"
             self._warn_once("interfered", f"{text}. interfered_frames() counts such frames")
         for packet in summary.packets:
-            self.message_port_pub(PACKETS, packet_pdu(packet, self._frame, tags.get(str(RX_TIME))))
+            self.message_port_pub(
+                PACKETS, packet_pdu(packet, self._frame, tags.get(str(RX_TIME)), self._frame - self._ahead)
+            )
         if summary.equalised is not None:
             self.message_port_pub(EQUALISED, equalised_pdu(summary.equalised, self._frame))
         if counts["misfits"] and self.misfit_frames() == 1:
@@ -128,6 +131,7 @@ class ReportingBlock(Block):
         number, time, rate = (tags.get(key, pmt.PMT_NIL) for key in (str(FRAME), str(RX_TIME), "rx_rate"))
         if pmt.is_uint64(number):
             self._frame = max(self._frame, pmt.to_uint64(number))
+            self._ahead = (self._frame - pmt.to_uint64(number)) * self._format.feedback
         if pmt.is_real(rate) and pmt.to_double(rate) > 0:
             self._clock.rate = pmt.to_double(rate)
         length, seconds = self._format.frame_len, seconds_of(time)

@@ -1,0 +1,71 @@
+"""When a user with feedback transmits, with which setting, and which of its packets were acknowledged or lost.
+
+A user transmits in each period with a probability p, so its back-off is geometric. Each lost packet lowers p, and each
+acknowledged one raises it. That settles where about three packets in ten are lost, however many users are active.
+"""
+
+import random
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from ..air.layout import ahead
+from ..air.transmitter import Setting
+from ..frames.waveform import Waveform
+from .calibration import Calibration
+from .feedback import MAX_AGE, entries
+
+RAISED, LOWERED = 1.1, 0.8
+FIRST_CHANCE, LEAST_CHANCE = 0.25, 1 / 32
+"""The first is also that of a search, whose mistimed bursts do more harm than others."""
+MOST_LOWERED = 3
+"""Losses show only after a round trip. Those of one round trip divide p by at most this, or p would overshoot."""
+FIRST_TIMEOUT, SLACK = 25, 4
+"""In periods. A packet is lost after the longest recent round trip, half as much again, and the slack."""
+
+
+class Sent(NamedTuple):
+    """One packet. The `label` is the caller's."""
+
+    label: Any
+    setting: Setting
+    chance: float
+    in_search: bool
+    lost: bool = False
+
+
+class Access:
+    def __init__(self, wave: Waveform, user: int, rng: random.Random) -> None:
+        self._wave, self._user, self._rng, self.calibration = wave, user, rng, Calibration(wave, rng)
+        self._chance, self._round_trip = FIRST_CHANCE, (FIRST_TIMEOUT - SLACK) / 1.5
+        self.unacknowledged: dict[int, Sent] = {}
+
+    def is_turn(self) -> bool:
+        return self._rng.random() < (FIRST_CHANCE if self.calibration.best is None else self._chance)
+
+    def send(self, period: int, label: Any, beacon_snr_db: float) -> Setting:
+        setting = self.calibration.next_setting(beacon_snr_db)
+        self.unacknowledged[period] = Sent(label, setting, self._chance, self.calibration.searching)
+        return setting
+
+    def losses(self, period: int) -> Iterator[Sent]:
+        """The packets whose time is up. A late acknowledgement still counts, until its entry would be ambiguous."""
+        for earlier, sent in list(self.unacknowledged.items()):
+            forgotten = not 0 < (age := ahead(period, earlier)) <= MAX_AGE + SLACK
+            if not sent.lost and (forgotten or age > 1.5 * self._round_trip + SLACK):
+                self.unacknowledged[earlier] = sent._replace(lost=True)
+                if not sent.in_search:
+                    lowered = max(self._chance * LOWERED, sent.chance / MOST_LOWERED, LEAST_CHANCE)
+                    self._chance = min(self._chance, lowered)
+                    self.calibration.note_loss()
+                yield sent
+            if forgotten:
+                del self.unacknowledged[earlier]
+
+    def acknowledged(self, period: int, payload: bytes) -> Iterator[tuple[Sent, int]]:
+        """Our packets in the downlink of this `period`, each with its `Status`."""
+        for entry in entries(payload, period, self._wave.spacing_hz):
+            if entry.user == self._user and (sent := self.unacknowledged.pop(entry.period, None)):
+                self._round_trip = max(ahead(period, entry.period) + 1, 0.9 * self._round_trip)
+                self._chance = min(self._chance * RAISED, 1)
+                self.calibration.correct(sent.setting, entry)
+                yield sent, entry.status

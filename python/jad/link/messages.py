@@ -1,0 +1,47 @@
+"""A message as the payloads of packets, each with a header. docs/specification.md defines the bits."""
+
+from typing import NamedTuple
+
+from ..frames.format import FrameFormat
+
+MAX_MESSAGE_LEN, HEADER_LEN, LEAST_PAYLOAD_LEN = 4096, 4, 7
+NUMBERS, PROBE = 2**20, 2**11 - 1
+"""Messages are numbered modulo the first. A packet with the second as its index has no data."""
+
+
+class Header(NamedTuple):
+    """The message's `number`, the fragment's `place` in it, and whether this is its `first` transmission."""
+
+    number: int
+    place: int
+    first: bool
+
+    def packed(self) -> bytes:
+        return (self.number << 12 | self.first << 11 | self.place).to_bytes(HEADER_LEN, "big")
+
+    @classmethod
+    def of(cls, payload: bytes) -> "Header":
+        bits = int.from_bytes(payload[:HEADER_LEN], "big")
+        return cls(bits >> 12, bits & PROBE, bool(bits >> 11 & 1))
+
+
+def fragment_len(fmt: FrameFormat) -> int:
+    """The bytes that a packet has beside its header."""
+    if not fmt.code or fmt.payload_len < LEAST_PAYLOAD_LEN:
+        raise ValueError(f"messages need a format with a code, and with packets of at least {LEAST_PAYLOAD_LEN} bytes")
+    return fmt.payload_len - HEADER_LEN
+
+
+def padded(data: bytes, length: int) -> bytes:
+    """The padding counts 1, 2, ..., 255, 1, ..., so it has no zeros."""
+    return data + bytes(at % 255 + 1 for at in range(length - len(data)))
+
+
+def fragment_count(message_len: int, size: int) -> int:
+    return -(-(2 + message_len) // size)
+
+
+def split(message: bytes, size: int) -> list[bytes]:
+    """Fragments of `size` bytes. They hold the length in two bytes, the message, and padding."""
+    whole = padded(len(message).to_bytes(2, "big") + message, fragment_count(len(message), size) * size)
+    return [whole[at : at + size] for at in range(0, len(whole), size)]
