@@ -13,7 +13,7 @@ from ..air.resampling import Resampler, ratio_for
 from ..frames.format import FrameFormat
 from ..link.feedback import Announcer
 from ._base.block import DONE, Block, Items
-from ._base.pdus import to_receipt
+from ._base.pdus import NO_FEEDBACK, to_receipt
 from ._base.ports import SAMPLES
 
 ACKS = pmt.intern("acks")
@@ -59,9 +59,11 @@ class beacon_source(Block):
         self._resampler = Resampler(1 / ratio_for(self._beacon.layout, sample_rate), 1)
 
     def _take(self, message: Any) -> None:
+        if not self._downlink:
+            self._warn_once("acks", NO_FEEDBACK)
+            return
         try:
-            if self._downlink:
-                self._announcer.add(to_receipt(message, self._beacon.layout.format.users))
+            self._announcer.add(to_receipt(message, self._beacon.layout.format.users))
         except ValueError as error:
             self._warn_once("acks", f"dropped a message: {error}")
 

@@ -13,7 +13,7 @@ from ..link.endpoint import DEFAULT_ADDRESS, is_local
 from ..link.feedback import MAX_WAITING, Receipt
 from ..link.keys import read_key
 from ._base.fronthaul import to_message, to_state_message
-from ._base.pdus import to_receipt
+from ._base.pdus import NO_FEEDBACK, to_receipt
 from ._base.service import ServiceBlock
 
 FRAMES, STATE, ACKS = map(pmt.intern, ("frames", "state", "acks"))
@@ -59,8 +59,11 @@ class fronthaul_source(ServiceBlock):
         self._warn_once(kind, f"{text}. counts() has further ones")
 
     def _take(self, message: Any) -> None:
+        if not self._layout.format.feedback:
+            self._warn_once("acks", NO_FEEDBACK)
+            return
         try:
-            self._receipts += [to_receipt(message, self._layout.format.users)] * self._layout.format.feedback
+            self._receipts.append(to_receipt(message, self._layout.format.users))
         except ValueError as error:
             self._warn_once("acks", f"dropped a message: {error}")
 

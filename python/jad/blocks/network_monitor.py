@@ -69,7 +69,8 @@ class network_monitor(ServiceBlock):
                 if not self._live:
                     cells = (f"{name} {cell}" for name, cell in zip(header[1:], row[1:], strict=True) if cell)
                     self._say([f"{header[0]} {row[0]}: {', '.join(cells)}"])
-            tables += [table] * bool(table.rows)
+            if table.rows:
+                tables.append(table)
         if self._live:
             self._live.update(Group(*tables), refresh=True)
 

@@ -52,9 +52,8 @@ def run_link(
     for port, (sender, text) in enumerate(zip(senders, texts, strict=True), 1):
         sender.gateway._post(pmt.intern("pdus"), bytes_pdu({}, text.encode()))
         heard = channels.channel_model(NOISE_RMS / (GAIN * losses[port]), noise_seed=100 + port)
-        graph.connect(
-            pace, heard, sender, blocks.delay(gr.sizeof_gr_complex, int(rng.integers(3, MOST_DELAY))), (paths, port)
-        )
+        delay = blocks.delay(gr.sizeof_gr_complex, int(rng.integers(3, MOST_DELAY)))
+        graph.connect(pace, heard, sender, delay, (paths, port))
 
     joiner, assembler = frame_joiner(fmt, wait_s=60), message_assembler(fmt)
     points = [access_point(fmt, ap) for ap in range(fmt.aps)]
@@ -62,15 +61,11 @@ def run_link(
         turns, clock = rng.uniform(-1, 1, 2) * [OFFSET_HZ / fmt.waveform.sample_rate, CLOCK]
         for antenna in range(fmt.antennas_per_ap):
             row = ap * fmt.antennas_per_ap + antenna
-            graph.connect(
-                (paths, row), channels.channel_model(NOISE_RMS, turns, 1 + clock, [1], 1 + row), (point, antenna)
-            )
+            radio = channels.channel_model(NOISE_RMS, turns, 1 + clock, [1], 1 + row)
+            graph.connect((paths, row), radio, (point, antenna))
         graph.msg_connect(point, "frames", joiner, "frames")
     options = {"time_limit_s": TIME_LIMIT_S} | options if name == "turbo" else options
-    detector, store = (
-        DetectorBlock(name, fmt, noise_power, **options),
-        blocks.message_debug(),
-    )
+    detector, store = DetectorBlock(name, fmt, noise_power, **options), blocks.message_debug()
     graph.connect(joiner, detector, blocks.null_sink(ports(fmt).active.dtype.itemsize))
     graph.msg_connect(detector, "packets", assembler, "packets")
     graph.msg_connect(assembler, "acks", beacon, "acks")
@@ -79,9 +74,8 @@ def run_link(
     warnings.filterwarnings("ignore", ".*(holds interference|does not fit the format|seems to hold more users)")
     graph.start()
     try:
-        while (
-            any(each.counts()["delivered"] + each.counts()["failed"] == 0 for each in senders)
-            and joiner in lifetime.running
+        while joiner in lifetime.running and any(
+            each.counts()["queued"] or not each.counts()["sent"] for each in senders
         ):
             time.sleep(0.02)
     finally:

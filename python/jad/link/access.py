@@ -15,16 +15,17 @@ from .calibration import Calibration
 from .feedback import MAX_AGE, entries
 
 RAISED, LOWERED = 1.1, 0.8
+"""An acknowledged and a lost packet multiply p by these. They balance at the loss ln 1.1 / ln(1.1 / 0.8) = 0.3."""
 FIRST_CHANCE, LEAST_CHANCE = 0.25, 1 / 32
-"""The first is also that of a search, whose mistimed bursts do more harm than others."""
+"""The first and the smallest p. A search keeps the first, because its mistimed bursts harm the other users."""
 MOST_LOWERED = 3
 """Losses show only after a round trip. Those of one round trip divide p by at most this, or p would overshoot."""
-FIRST_TIMEOUT, SLACK = 25, 4
-"""In periods. A packet is lost after the longest recent round trip, half as much again, and the slack."""
+FIRST_ROUND_TRIP, MARGIN, SLACK = 14, 1.5, 4
+"""A packet counts as lost after MARGIN times the longest recent round trip, plus SLACK. Times are in periods."""
 
 
 class Sent(NamedTuple):
-    """One packet. The `label` is the caller's."""
+    """One packet, with the caller's `label`, the p at its time, and whether it was part of a search."""
 
     label: Any
     setting: Setting
@@ -34,15 +35,19 @@ class Sent(NamedTuple):
 
 
 class Access:
+    """One user's access to the air. `unacknowledged` holds its recent packets, by their periods."""
+
     def __init__(self, wave: Waveform, user: int, rng: random.Random) -> None:
         self._wave, self._user, self._rng, self.calibration = wave, user, rng, Calibration(wave, rng)
-        self._chance, self._round_trip = FIRST_CHANCE, (FIRST_TIMEOUT - SLACK) / 1.5
+        self._chance, self._round_trip = FIRST_CHANCE, float(FIRST_ROUND_TRIP)
         self.unacknowledged: dict[int, Sent] = {}
 
     def is_turn(self) -> bool:
+        """Draw whether the user may transmit in this period."""
         return self._rng.random() < (FIRST_CHANCE if self.calibration.best is None else self._chance)
 
     def send(self, period: int, label: Any, beacon_snr_db: float) -> Setting:
+        """Note a packet that is about to be sent, and return its timing advance and power."""
         setting = self.calibration.next_setting(beacon_snr_db)
         self.unacknowledged[period] = Sent(label, setting, self._chance, self.calibration.searching)
         return setting
@@ -51,7 +56,7 @@ class Access:
         """The packets whose time is up. A late acknowledgement still counts, until its entry would be ambiguous."""
         for earlier, sent in list(self.unacknowledged.items()):
             forgotten = not 0 < (age := ahead(period, earlier)) <= MAX_AGE + SLACK
-            if not sent.lost and (forgotten or age > 1.5 * self._round_trip + SLACK):
+            if not sent.lost and (forgotten or age > MARGIN * self._round_trip + SLACK):
                 self.unacknowledged[earlier] = sent._replace(lost=True)
                 if not sent.in_search:
                     lowered = max(self._chance * LOWERED, sent.chance / MOST_LOWERED, LEAST_CHANCE)

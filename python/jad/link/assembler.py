@@ -1,5 +1,8 @@
 """Putting each user's fragments together into messages, in order and once each.
 
+A user numbers its messages upwards from a random start. So a number a little below its latest marks a late packet, a
+number a little above marks a new message, and any other number shows that the user has restarted.
+
 A receiver that has just started does not know what it delivered before. So it delivers the first message of each user
 only if it has received a first transmission or a probe for it, which no earlier run can have completed.
 """
@@ -10,67 +13,97 @@ from dataclasses import dataclass, field
 from .feedback import Status
 from .messages import HEADER_LEN, MAX_MESSAGE_LEN, NUMBERS, PROBE, Header, fragment_count
 
-OLD, RUNS = 64, 4
-"""A number up to OLD before a user's latest is a late packet. So many of a user's runs, between restarts, are known."""
+NEAR = 64
+"""Two numbers that differ by at most this come from the same run of a user."""
+RUNS = 4
+"""Late packets are recognised for this many of a user's latest runs."""
 MAX_INCOMPLETE = 4096
 """The most users with an incomplete message. Beyond that, the one that began first is dropped."""
 
 
 @dataclass
 class _User:
-    """`latest` holds the highest number of each run, and the last is that of the present message."""
+    """What is known of one user.
 
-    is_new: bool
-    latest: deque[int] = field(default_factory=lambda: deque(maxlen=RUNS))
+    Attributes:
+        numbers: the highest message number of each of its runs. The last is that of its present message.
+        is_new: whether it is certain that the present message has not been delivered before.
+        status: that of the present message.
+    """
+
+    numbers: deque[int] = field(default_factory=lambda: deque(maxlen=RUNS))
+    is_new: bool = False
     status: Status = Status.RECEIVED
+
+    def has_passed(self, number: int) -> bool:
+        return any((each - number) % NUMBERS <= NEAR for each in self.numbers)
+
+    def begin(self, number: int) -> None:
+        """Go on to the message with this number."""
+        self.is_new, self.status = bool(self.numbers), Status.RECEIVED
+        if self.numbers and (number - self.numbers[-1]) % NUMBERS <= NEAR:
+            self.numbers.pop()
+        self.numbers.append(number)
 
 
 class Assembler:
-    """`counts` has the "messages", the "incomplete" and "refused" ones, and "repeated" and "malformed" packets."""
+    """Joins fragments of `size` bytes.
+
+    `counts` has the "messages", the "incomplete" and "refused" ones, and the "repeated" and "malformed" packets.
+    """
 
     def __init__(self, size: int) -> None:
         self._size, self._users, self.counts = size, dict[int, _User](), Counter[str]()
         self._fragments: dict[int, dict[int, bytes]] = {}
 
-    def add(self, number_of_user: int, payload: bytes) -> tuple[Status, bytes | None]:
-        """What to tell the user of this packet, and the message that it completes."""
-        header, user = Header.of(payload), self._users.setdefault(number_of_user, _User(is_new=False))
-        if not user.latest or header.number != user.latest[-1]:
-            if any((each - header.number) % NUMBERS <= OLD for each in user.latest):
+    def add(self, user: int, payload: bytes) -> tuple[Status, bytes | None]:
+        """Take a packet. Returns what to tell its user, and the message that it completes."""
+        header, data = Header.of(payload), payload[HEADER_LEN:]
+        if not self._is_well_formed(header, data):
+            self.counts["malformed"] += 1
+            return Status.RECEIVED, None
+        known = self._users.setdefault(user, _User())
+        if not known.numbers or header.number != known.numbers[-1]:
+            if known.has_passed(header.number):
                 self.counts["repeated"] += 1
                 return Status.RECEIVED, None
-            self.give_up(number_of_user)
-            user.is_new, user.status = bool(user.latest), Status.RECEIVED
-            if user.latest and (header.number - user.latest[-1]) % NUMBERS <= OLD:
-                user.latest.pop()
-            user.latest.append(header.number)
-        user.is_new |= header.first
+            self.give_up(user)
+            known.begin(header.number)
+        known.is_new |= header.first
         if header.place == PROBE:
             return Status.RECEIVED, None
-        if user.status != Status.RECEIVED or header.place in self._fragments.get(number_of_user, ()):
+        if known.status != Status.RECEIVED or header.place in self._fragments.get(user, ()):
             self.counts["repeated"] += 1
-            return user.status, None
-        if (message := self._completed(number_of_user, header.place, payload[HEADER_LEN:])) is None:
-            return user.status, None
-        user.status = Status.DELIVERED if user.is_new else Status.REFUSED
-        self.counts["messages" if user.is_new else "refused"] += 1
-        return user.status, message if user.is_new else None
+            return known.status, None
+        if (message := self._completed(user, header.place, data)) is None:
+            return Status.RECEIVED, None
+        known.status = Status.DELIVERED if known.is_new else Status.REFUSED
+        self.counts["messages" if known.is_new else "refused"] += 1
+        return known.status, message if known.is_new else None
 
     def give_up(self, user: int | None = None) -> None:
-        """Drop the incomplete message of this user, or of all."""
+        """Drop the incomplete message of this user, or those of all users."""
         for each in list(self._fragments) if user is None else [user]:
             self.counts["incomplete"] += bool(self._fragments.pop(each, None))
 
+    def _is_well_formed(self, header: Header, data: bytes) -> bool:
+        too_long = header.place == 0 and _length(data) > MAX_MESSAGE_LEN
+        too_far = fragment_count(MAX_MESSAGE_LEN, self._size) <= header.place < PROBE
+        return len(data) == self._size and not (too_long or too_far)
+
     def _completed(self, user: int, place: int, data: bytes) -> bytes | None:
-        too_long = place == 0 and int.from_bytes(data[:2], "big") > MAX_MESSAGE_LEN
-        if too_long or len(data) != self._size or place >= fragment_count(MAX_MESSAGE_LEN, self._size):
-            self.counts["malformed"] += 1
-            return None
-        (fragments := self._fragments.setdefault(user, {}))[place] = data
+        """Store a fragment, and return its message if that is now whole."""
+        fragments = self._fragments.setdefault(user, {})
+        fragments[place] = data
         if len(self._fragments) > MAX_INCOMPLETE:
             self.give_up(next(iter(self._fragments)))
-        places = range(fragment_count(length := int.from_bytes(fragments.get(0, b"")[:2], "big"), self._size))
+        length = _length(fragments.get(0, b""))
+        places = range(fragment_count(length, self._size))
         if not all(each in fragments for each in reversed(places)):
             return None
         self._fragments.pop(user, None)
         return b"".join(fragments[each] for each in places)[2 : 2 + length]
+
+
+def _length(first_fragment: bytes) -> int:
+    return int.from_bytes(first_fragment[:2], "big")

@@ -7,10 +7,11 @@ from ..frames.waveform import Waveform
 from .feedback import Entry
 
 MAX_ADVANCE_S, LEAST_GAIN_DB = 120e-6, -60.0
+"""A search goes up to this timing advance, and corrections go up to twice as much. The gain stays above this."""
 FULL_POWER_SNR_DB = 5.0
 """A user that receives the beacon with more SNR than this starts so much below its full power."""
 POWER_STEP_DB, POWER_STEPS = 6.0, 6
-"""Each sweep over the advances is this much stronger than the last. After so many, the search begins anew."""
+"""Each sweep over the advances is POWER_STEP_DB stronger than the last. After POWER_STEPS, the search starts again."""
 SMOOTHING = 0.5
 """The share of a correction that a calibrated user follows. One frame's estimates are noisy."""
 MAX_LOSSES = 24
@@ -31,21 +32,26 @@ class Calibration:
         return self.best is None or self._losses >= MAX_LOSSES
 
     def next_setting(self, beacon_snr_db: float) -> Setting:
-        """Half of a later search's tries keep the old setting, since the receiver may only have been away."""
+        """That of the next burst. Every other sweep of a search lies between the advances of the one before.
+
+        In a later search, half of the bursts keep the old setting, since the receiver may only have been away.
+        """
         if self.best and (not self.searching or self._rng.random() < 0.5):
             return self.best
-        (sweep, step), self._tries = divmod(self._tries, self._steps), self._tries + 1
+        sweep, step = divmod(self._tries, self._steps)
+        self._tries += 1
         gain_db = min(FULL_POWER_SNR_DB - beacon_snr_db, 0) + POWER_STEP_DB * (sweep % POWER_STEPS)
         return _bounded((step + sweep % 2 / 2) * self._step_s, gain_db)
 
     def correct(self, used: Setting, entry: Entry) -> None:
-        """A correction refers to the setting that its packet `used`, so those under way cannot add up."""
-        wanted, share = (
-            (used.advance_s + entry.late_s, used.gain_db + entry.weak_db),
-            1 if self.searching else SMOOTHING,
-        )
-        self.best = _bounded(*(old + share * (new - old) for old, new in zip(self.best or used, wanted, strict=True)))
-        self._tries = self._losses = 0
+        """Follow the correction for a packet that was sent with the setting `used`.
+
+        The correction is added to that setting, and not to the present one. So those under way cannot add up.
+        """
+        old, share = self.best or used, 1 if self.searching else SMOOTHING
+        advance_s = old.advance_s + share * (used.advance_s + entry.late_s - old.advance_s)
+        gain_db = old.gain_db + share * (used.gain_db + entry.weak_db - old.gain_db)
+        self.best, self._tries, self._losses = _bounded(advance_s, gain_db), 0, 0
 
     def note_loss(self) -> None:
         self._losses += 1

@@ -20,6 +20,8 @@ from .wire import MAX_RECEIPTS, Message, pack
 
 MAX_AGE_S = 0.5
 CLOCK_EVERY_S = 0.2
+LISTENS_FOR_S = 2.0
+"""A node gets receipts for so long after it has last asked for them."""
 BATCH = 256
 """The most messages that are read before the connections are attended to again."""
 
@@ -55,10 +57,10 @@ class Central(Endpoint):
                 return
             peer, message, now = self._socket.recv(), self._parsed(), self._origin + time.monotonic()
             if now - self._told.get(peer, 0) > CLOCK_EVERY_S:
-                self._told = {other: at for other, at in self._told.items() if now - at < CLOCK_EVERY_S} | {peer: now}
+                self._told = _recent(self._told, now - CLOCK_EVERY_S) | {peer: now}
                 self._socket.send_multipart([peer, pack(self._layout, Message(now))])
             if message and message.receipts is not None:
-                self._listeners = {other: at for other, at in self._listeners.items() if now - at < 2} | {peer: now}
+                self._listeners = _recent(self._listeners, now - LISTENS_FOR_S) | {peer: now}
             if message is None or message.ap is None:
                 continue
             if abs(now - message.clock) < MAX_AGE_S:
@@ -85,3 +87,7 @@ class Central(Endpoint):
             if event & REFUSED:
                 cause = "its key is wrong, or it has none" if self._key else "it has a key, but this receiver has none"
                 self._warn("refused", f"refused a node: {cause}. Give every node the same file from `jad keygen`")
+
+
+def _recent(times: dict[bytes, float], since: float) -> dict[bytes, float]:
+    return {peer: at for peer, at in times.items() if at > since}

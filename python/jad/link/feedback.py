@@ -9,11 +9,14 @@ from typing import NamedTuple
 from ..air.downlink import ENTRY_LEN
 from ..air.layout import ahead
 
-PERIOD_MODULUS, MAX_AGE = 128, 100
-"""An entry names its packet by the period's number modulo the first. It is sent at most MAX_AGE periods later."""
+PERIOD_MODULUS = 128
+"""An entry names its packet by the period's number modulo this."""
+MAX_AGE = 100
+"""An entry is dropped if it cannot be sent within this many periods of its packet."""
 STEPS_A_SYMBOL = 512
-"""A timing correction counts in these parts of an OFDM symbol without its prefix."""
+"""The unit of a timing correction is the length of the FFT window divided by this."""
 MAX_WAITING = 4096
+"""The most entries that wait for a downlink. Beyond that, the oldest is dropped."""
 
 
 class Status(IntEnum):
@@ -55,7 +58,7 @@ def _within(value: float, most: int) -> int:
 
 
 def entries(payload: bytes, period: int, spacing_hz: float) -> Iterator[Entry]:
-    """Those in the downlink of this `period`."""
+    """The entries in the `payload` of this `period`'s downlink."""
     for at in range(1, len(payload), ENTRY_LEN)[: payload[0]]:
         bits = int.from_bytes(payload[at : at + ENTRY_LEN], "big")
         earlier, late = period - (period - (bits >> 16)) % PERIOD_MODULUS, (bits >> 8 & 255) - 128
@@ -83,9 +86,12 @@ class Announcer:
         """The downlink of this period, or None if there is nothing to say."""
         new: list[Entry] = []
         while self._waiting and len(new) < self._capacity:
-            timely = 0 <= ahead(period, (entry := self._waiting.popleft()).period) <= MAX_AGE
-            self.counts["announced" if timely else "dropped"] += 1
-            new += [entry] * timely
+            entry = self._waiting.popleft()
+            if 0 <= ahead(period, entry.period) <= MAX_AGE:
+                new.append(entry)
+            else:
+                self.counts["dropped"] += 1
+        self.counts["announced"] += len(new)
         chosen, self._last = (new + self._last)[: self._capacity], new
         packed = b"".join(pack_entry(each, self._spacing_hz) for each in chosen)
         return bytes([len(chosen)]) + packed.ljust(ENTRY_LEN * self._capacity, b"\0") if chosen else None

@@ -58,13 +58,8 @@ class Health:
         """Those of the users who were received last."""
         for user, (seen, meta) in sorted(self._users.items()):
             levels = _cell(meta.get("snr_db"), ".1f"), _cell(meta.get("offset_hz"), ".0f")
-            yield (
-                str(user),
-                str(self._packets[user]),
-                *levels,
-                _cell(meta.get("delay_s"), ".2f", 1e6),
-                f"{now - seen:.1f}",
-            )
+            delay = _cell(meta.get("delay_s"), ".2f", 1e6)
+            yield str(user), str(self._packets[user]), *levels, delay, f"{now - seen:.1f}"
 
 
 def _condition(state: State) -> str:

@@ -4,9 +4,13 @@ from typing import NamedTuple
 
 from ..frames.format import FrameFormat
 
-MAX_MESSAGE_LEN, HEADER_LEN, LEAST_PAYLOAD_LEN = 4096, 4, 7
-NUMBERS, PROBE = 2**20, 2**11 - 1
-"""Messages are numbered modulo the first. A packet with the second as its index has no data."""
+MAX_MESSAGE_LEN, HEADER_LEN = 4096, 4
+LEAST_PAYLOAD_LEN = 7
+"""With shorter packets, the longest message would have more fragments than the header can count."""
+NUMBERS = 2**20
+"""Messages are numbered modulo this."""
+PROBE = 2**11 - 1
+"""A packet with this `place` holds no data. It only asks for an acknowledgement."""
 
 
 class Header(NamedTuple):
@@ -38,6 +42,7 @@ def padded(data: bytes, length: int) -> bytes:
 
 
 def fragment_count(message_len: int, size: int) -> int:
+    """How many fragments of `size` bytes a message and its length take."""
     return -(-(2 + message_len) // size)
 
 

@@ -57,10 +57,11 @@ class Node(Endpoint):
                 self._warn("silent", f"the central receiver at {self._address} does not answer; still trying")
             self._close_socket()
             self._connect()
-        elif now - self._greeted_at > GREET_EVERY_S and self._put(
-            Message(math.nan, receipts=() if self.wants_receipts else None)
-        ):
+        elif now - self._greeted_at > GREET_EVERY_S and self._greet():
             self._greeted_at = now
+
+    def _greet(self) -> bool:
+        return self._put(Message(math.nan, receipts=() if self.wants_receipts else None))
 
     def _connect(self) -> None:
         self._offset, self._heard_at, self._greeted_at, self._refused = math.nan, time.monotonic(), -math.inf, False

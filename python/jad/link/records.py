@@ -28,9 +28,9 @@ def _plain(value: Any, decimals: int | None = None) -> Any:
     if isinstance(value, float | np.floating):
         number = float(str(value)) if decimals is None else round(float(value), decimals)
         return number if math.isfinite(number) else None
-    return (
-        value.item() if isinstance(value, np.generic) else value if isinstance(value, int | str | None) else str(value)
-    )
+    if isinstance(value, np.generic):
+        return value.item()
+    return value if isinstance(value, int | str | None) else str(value)
 
 
 def pcap_record(metadata: dict[str, Any], payload: bytes, seconds: float) -> bytes:

@@ -58,15 +58,9 @@ def frame_bytes(layout: Layout) -> int:
 
 def pack(layout: Layout, message: Message) -> bytes:
     (clock, ap, state, frame, receipts), fmt = message, layout.format
-    kind = (
-        Kind.RECEIPTS
-        if receipts is not None
-        else Kind.CLOCK
-        if ap is None
-        else Kind.STATE
-        if frame is None
-        else Kind.FRAME
-    )
+    kind = Kind.CLOCK if ap is None else Kind.STATE if frame is None else Kind.FRAME
+    if receipts is not None:
+        kind = Kind.RECEIPTS
     parts = [_HEADER.pack(MAGIC, VERSION, kind, layout.network, fmt.aps, fmt.antennas_per_ap, clock)]
     if ap is not None and state is not None:
         trouble = None if state.locked else state.trouble if state.trouble in TROUBLES[1:] else OTHER
@@ -103,9 +97,9 @@ def unpack(layout: Layout, data: bytes) -> Message:
         raise ValueError("its access point or its state does not exist")
     frame = None if kind == Kind.STATE else _frame(layout, data[lengths[Kind.STATE] :])
     known: list[Any] = [each if math.isfinite(each) else None for each in levels]
-    state = (
-        None if trouble == _NO_STATE else State(not trouble, TROUBLES[trouble], frames, frame and frame.number, *known)
-    )
+    if trouble == _NO_STATE:
+        return Message(clock, ap, None, frame)
+    state = State(not trouble, TROUBLES[trouble], frames, frame and frame.number, *known)
     return Message(clock, ap, state, frame)
 
 

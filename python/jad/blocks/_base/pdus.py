@@ -16,6 +16,7 @@ from ...frames.packets import Packet
 from ...link.feedback import Receipt, Status
 
 RX_TIME = pmt.intern("rx_time")
+NO_FEEDBACK = "the port acks gets messages, but they are ignored, because the format has no feedback"
 _PAIR, _DICT, _END = b"\x07", b"\x09", b"\x06"
 _KEYS = {name: _DICT + _PAIR + pmt.serialize_str(pmt.intern(name)) for name in (*Packet._fields, "period")}
 _DOUBLE, _LONG, _VECTOR = Struct(">Bd").pack, Struct(">Bq").pack, Struct(">BBIBx").pack
