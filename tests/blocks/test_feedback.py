@@ -62,3 +62,17 @@ def test_after_a_restart_of_the_beacon_a_packet_names_its_period():
     graph.msg_connect(detector, "packets", store, "store")
     graph.run()
     assert [(meta["frame"], meta.get("period")) for meta, _ in stored(store)] == [(50, None), (51, 7), (52, 8)]
+
+
+@pytest.mark.parametrize("name", ["turbo", "du-jad", "amp-zf", "joint-fbs", "covariance-zf"])
+def test_feedback_changes_no_detection(name):
+    frame = jad.Scenario(FORMAT, active_users=2, area_m=60).frame(7)
+    assert jad.make_detector(name, FORMAT, None)(frame.received).payloads == frame.payloads
+
+
+def test_acknowledgements_without_feedback_earn_a_warning():
+    graph, beacon = gr.top_block(), jad.beacon_source(replace(FORMAT, feedback=False), 3)
+    graph.connect(beacon, blocks.null_sink(gr.sizeof_gr_complex))
+    beacon.to_basic_block()._post(pmt.intern("acks"), pmt.PMT_NIL)
+    with pytest.warns(RuntimeWarning, match="the format has no feedback"):
+        graph.run()

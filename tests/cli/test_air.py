@@ -148,10 +148,12 @@ def test_wrong_use_is_refused_with_its_cause(folder, tmp_path):
 
 
 def test_the_link_demo_delivers_what_is_said():
-    report = json.loads(cli("demo", "--link", "--say", "[b]Grüße", "--say", "two", "--json").stdout)
-    assert [each["text"] for each in report["sent"]] == ["[b]Grüße", "two"]
-    assert [{"user": each["user"], "text": each["text"]} for each in report["received"]] == report["sent"]
-    assert "at most 20 bytes" in refused("demo", "--link", "--say", "x" * 21)
+    report = json.loads(cli("demo", "--link", "--say", "[b]Grüße", "--say", "two " * 20, "--json").stdout)
+    assert [each["text"] for each in report["sent"]] == ["[b]Grüße", "two " * 20]
+    received, sent = ([(each["user"], each["text"]) for each in report[side]] for side in ("received", "sent"))
+    assert received == sent
+    assert all(each["delivered"] and 0 < each["advance_us"] < 25 for each in report["sent"])
+    assert "at most 4096 bytes" in refused("demo", "--link", "--say", "x" * 4097)
 
 
 @pytest.mark.parametrize("detector", ["turbo", "du-jad"])

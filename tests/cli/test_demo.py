@@ -66,7 +66,7 @@ def test_link_makes_the_systems_grc_work_and_doctor_sees_it(tmp_path):
     assert {row["status"] for row in before.values()} == {"ok"}
     cli("link", env=home)
     assert doctor()["GRC"]["status"] == "ok"
-    assert "(user . " in run("grcc", "-r", "-o", tmp_path, TOP / "examples" / "replay.grc", env=home).stdout
+    assert '"user": ' in run("grcc", "-r", "-o", tmp_path, TOP / "examples" / "replay.grc", env=home).stdout
     cli("link", "--remove", env=home)
     assert not [*tmp_path.rglob("*.pth"), *tmp_path.rglob("*.yml")]
 

@@ -69,7 +69,7 @@ def build_detector(
         return Detector(made, noise_power, made)
     # Offsets that the detector does not follow must count against a frame.
     turbo = Turbo(
-        fmt if made.ramps else replace(fmt, waveform=None),
+        fmt if made.ramps else replace(fmt, waveform=None, feedback=False),
         max_offset_hz=options.get("max_offset_hz"),
         max_delay_s=options.get("max_delay_s"),
     )
