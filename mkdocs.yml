@@ -37,6 +37,7 @@ nav:
       - training.md
       - recordings.md
       - testbed.md
+      - messages.md
       - upgrading.md
   - Reference:
       - reference/python.md
