@@ -30,7 +30,7 @@ CHANGES: dict[str, tuple[Any, str]] = {
     "activity.max_tries": (1000, "P=10 coded field"),
     "amp.shortcuts": (False, "P=60"),
     "amp.tolerance": (CONFIG.amp.stalled, "P=60"),
-    "first_iterations": (CONFIG.symbols.ep.iterations, "P=20"),
+    "first_iterations": (CONFIG.symbols.ep.iterations, "hall"),
     "symbols.ep.step": (CONFIG.symbols.ep.coded_step, "Munich"),
     "symbols.ep.coded_step": (CONFIG.symbols.ep.step, "P=10 coded field"),
     "symbols.ep.tolerance": (0, "P=20"),
