@@ -161,3 +161,11 @@ def test_an_uncoded_frame_keeps_its_nulls_although_their_remainder_spoils_the_fi
     scenario = replace(TESTBED, format=replace(FMT, code=None), interferers=2, interferer_db=30)
     found = [jad.make_detector("turbo", scenario.format, None)(frame.received) for frame in busy(scenario, 25)]
     assert {each.fits for each in found if each.interferers == 2} == {True, False}
+
+
+@pytest.mark.parametrize(("seed", "index"), [(1, 12), (3, 19)])
+def test_users_with_nearly_parallel_channels_are_no_interferer(seed, index):
+    fmt = jad.FrameFormat(aps=30, code="1/2", waveform=jad.Waveform())
+    frame = jad.Scenario(fmt, channels="munich.npz", offset_hz=190, timing_s=2e-6).frame(seed, index)
+    found = jad.make_detector("turbo", fmt, None)(frame.received)
+    assert (found.interferers, found.payloads) == (0, frame.payloads)

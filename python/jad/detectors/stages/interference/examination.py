@@ -116,10 +116,25 @@ def is_beyond_doubt(fmt: FrameFormat, outcome: Outcome, foreign: np.ndarray) -> 
     return bool(
         explained.found.fits
         and explained.active.sum() - settled <= 1 + settled / 10
-        and (fmt.code or _level(outcome, foreign, np.median) > 0.5)
+        and _level(outcome, foreign, np.median) > (NEGLIGIBLE if fmt.code else 0.5)
         and pilots_tell_users_apart(fmt)
         and not any(matches_pilots(fmt, each) for each in foreign)
+        and not _hides_failed_users(fmt, outcome)
     )
+
+
+def _hides_failed_users(fmt: FrameFormat, outcome: Outcome) -> bool:
+    """Whether the references hold the pilots of users whose CRC has not held.
+
+    Users with nearly parallel channels can pass for one interferer. Behind its null, they are still detected, but fail.
+    """
+    references, explained = outcome.suppressed.references, outcome.explained
+    if references is None or not fmt.code or len(explained.payloads) == explained.active.sum():
+        return False
+    decoded = explained.active.copy()
+    decoded[decoded] = np.isin(explained.found.active.nonzero()[0], list(explained.payloads))
+    courses = beside_users(references, explained._replace(active=decoded))
+    return any(matches_pilots(fmt, each, several=True) for each in courses)
 
 
 def cost(constellation: Constellation, outcome: Outcome) -> tuple[int, float]:
