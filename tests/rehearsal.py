@@ -100,8 +100,13 @@ class Testbed(ExitStack):
         self.wait_for(lambda: self.send(text, 0.1) or text in [each.get("text") for each in self.received()])
 
     def deliver(self, count):
-        """Send so many datagrams, and return the packets of those that arrive."""
+        """Send so many datagrams, and return the packets of those that arrive.
+
+        With feedback, a user sends one message in each round trip. So at most 20 are left waiting.
+        """
         for number in range(count):
+            if self.feedback:
+                self.wait_for(lambda number=number: self.log("user").count('"packet ') >= number - 20)
             self.send(f"packet {number}", 0.03)
         self.get_through("the end")
         return [each for each in self.received() if each.get("text", "").startswith("packet")]
@@ -117,16 +122,19 @@ class Testbed(ExitStack):
 @click.argument("cases", nargs=-1, type=click.Choice(list(CASES)))
 @click.option("--packets", default=300, show_default=True)
 @click.option("--slow", default=1, show_default=True)
-def main(cases, packets, slow):
+@click.option("--feedback", is_flag=True, help="Use a format with feedback, and give the user no --advance.")
+def main(cases, packets, slow, feedback):
     for case in cases or CASES:
-        with tempfile.TemporaryDirectory() as folder, Testbed(folder, slow) as testbed:
+        with tempfile.TemporaryDirectory() as folder, Testbed(folder, slow, feedback) as testbed:
             testbed.start_all(**CASES[case])
             processes = {name: psutil.Process(node.pid) for name, node in testbed.nodes.items()}
             for process in processes.values():
                 process.cpu_percent()
             arrived = testbed.deliver(packets)
+            seconds = (arrived[-1]["time"] - arrived[0]["time"]) / slow
             cores = {name: round(each.cpu_percent() * slow / 100, 2) for name, each in processes.items()}
-            print(f"{case}: {len({each['text'] for each in arrived})} of {packets} arrived. Cores: {cores}")
+            print(f"{case}: {len({each['text'] for each in arrived})} of {packets} arrived in {seconds:.1f} s.")
+            print("  cores:", cores)
             print("  delays (µs):", *(f"{1e6 * arrived[at]['delay_s']:.2f}" for at in (0, -1)))
             for name in ("user", "central"):
                 print(f"  {name}:", testbed.stop(name), *set(re.findall("warning: .*", testbed.log(name))))

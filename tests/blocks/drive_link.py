@@ -27,13 +27,17 @@ class driven(link.link):
             self.line(f"text_{user}").setText(text)
             QtTest.QTest.keyClick(self.line(f"text_{user}"), Qt.Qt.Key_Return)
         wait_for(lambda: {user: self.line(f"shown_{user}").text() for user in texts} == texts)
+        fate = self._text_42_win.findChildren(Qt.QLabel)[-1]
+        wait_for(
+            lambda: fate.text().startswith("1 delivered, 0 failed, 0 waiting\nTiming advance 2")
+        )  # It is 25 µs late.
+        if sys.argv[1:]:
+            self.grab().save(sys.argv[1])
         self.line("text_5").setText("x" * 4097)
         QtTest.QTest.keyClick(self.line("text_5"), Qt.Qt.Key_Return)
         wait_for(lambda: "refused" in self.findChild(Qt.QStatusBar).currentMessage())
-        assert self.top_scroll.verticalScrollBar().maximum() == 0, "the window cuts off its lower plots"
-        if sys.argv[1:]:
-            QtTest.QTest.qWait(300)
-            self.grab().save(sys.argv[1])
+        bars = self.top_scroll.verticalScrollBar(), self.top_scroll.horizontalScrollBar()
+        assert not any(bar.maximum() for bar in bars), "the window cuts off its plots"
         self.close()
         print("closed")
 

@@ -11,10 +11,11 @@ from gnuradio.jad.air.downlink import Downlink
 from gnuradio.jad.air.history import History
 from gnuradio.jad.air.layout import Layout
 from gnuradio.jad.air.timing import Period
+from gnuradio.jad.blocks._base.pdus import bytes_pdu
 from radio import received
 from stock_loop import FORMAT
 from streams import replay, stored, tag
-from support import FIXTURES, cli
+from support import FIXTURES, cli, until
 
 
 def test_users_with_unknown_delays_and_path_losses_calibrate_themselves():
@@ -76,3 +77,25 @@ def test_acknowledgements_without_feedback_earn_a_warning():
     beacon.to_basic_block()._post(pmt.intern("acks"), pmt.PMT_NIL)
     with pytest.warns(RuntimeWarning, match="the format has no feedback"):
         graph.run()
+
+
+def test_an_acknowledgement_that_is_too_old_earns_a_warning():
+    graph, beacon = gr.top_block(), jad.beacon_source(FORMAT, 3, first=500)
+    graph.connect(beacon, blocks.null_sink(gr.sizeof_gr_complex))
+    beacon.to_basic_block()._post(pmt.intern("acks"), bytes_pdu({"user": 3, "frame": 7}, b""))
+    with pytest.warns(RuntimeWarning, match="within 100 periods"):
+        graph.run()
+    assert beacon.counts() == {"announced": 0, "dropped": 1}
+
+
+def test_the_assembler_names_a_user_who_sends_single_packets():
+    graph, assembler, store = gr.top_block(), jad.message_assembler(FORMAT), blocks.message_debug()
+    graph.msg_connect(assembler, "messages", store, "store")
+    with pytest.warns(RuntimeWarning, match="user 3 is no part of a message. Its transmitter needs messages=True"):
+        graph.start()
+        packet = bytes_pdu({"user": 3, "frame": 7}, b"Hello".ljust(20, b"\0"))
+        assembler.to_basic_block()._post(pmt.intern("packets"), packet)
+        until(lambda: assembler.counts()["malformed"])
+        graph.stop()
+        graph.wait()
+    assert store.num_messages() == 0

@@ -7,12 +7,14 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack
+from dataclasses import replace
 
 import psutil
 import pytest
 import yaml
+from gnuradio import jad
 from streams import compiled
-from support import TOP, run, until
+from support import JAD, TOP, run, until
 
 
 def with_du_jad(name, folder):
@@ -53,6 +55,23 @@ def free_ports(count):
     raise OSError
 
 
+def test_the_separate_programs_close_the_loop_with_feedback(tmp_path):
+    replace(jad.FrameFormat.load(TOP / "examples" / "testbed.json"), feedback=True).save(tmp_path / "testbed.json")
+    port, output = free_ports(5), tmp_path / "messages.jsonl"
+    address = f"tcp://127.0.0.1:{port + 4}"
+    nodes = {
+        "central": ["--listen", address, "--output", output],
+        **{name: ["--port", port, "--central", address] for name in ("air", "access_point")},
+    }
+    with ExitStack() as stack:
+        for name, arguments in nodes.items():
+            process = subprocess.Popen([JAD, "run", name, *map(str, arguments)], cwd=tmp_path)
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+        # A user sends nothing but probes until a downlink has reached it.
+        until(lambda: output.exists() and "Hello from user" in output.read_text())
+
+
 def test_packets_keep_coming_when_an_access_point_is_killed_and_it_rejoins(tmp_path):
     scripts = {name: compiled(name, tmp_path) for name in ("air", "access_point", "central")}
     port, log = free_ports(5), tmp_path / "central.log"
@@ -78,7 +97,7 @@ def test_packets_keep_coming_when_an_access_point_is_killed_and_it_rejoins(tmp_p
             return process
 
         central = start("central", "--listen", address, output=stack.enter_context(log.open("w")))
-        air = start("air", "--port", port)
+        air = start("air", "--port", port, "--central", address)
         points = [start("access_point", "--ap", ap, "--port", port, "--central", address) for ap in (0, 1)]
         more_packets()
         listening = [

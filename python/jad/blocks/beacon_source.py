@@ -11,12 +11,16 @@ from ..air.downlink import Downlink
 from ..air.layout import Layout
 from ..air.resampling import Resampler, ratio_for
 from ..frames.format import FrameFormat
-from ..link.feedback import Announcer
+from ..link.feedback import MAX_AGE, Announcer
 from ._base.block import DONE, Block, Items
 from ._base.pdus import NO_FEEDBACK, to_receipt
 from ._base.ports import SAMPLES
 
 ACKS = pmt.intern("acks")
+TOO_LATE = (
+    f"dropped an acknowledgement that could not be sent within {MAX_AGE} periods. The receiver is behind the beacon,"
+    " the downlink is full, or the beacon has restarted. counts() has further ones"
+)
 
 
 class beacon_source(Block):
@@ -51,7 +55,7 @@ class beacon_source(Block):
         self._receive_on(ACKS, self._take)
 
     def counts(self) -> dict[str, int]:
-        """How many packets were "announced" in the downlink, and how many were "dropped" for lack of room."""
+        """How many packets were "announced" in the downlink, and how many were "dropped" as too old."""
         return {name: self._announcer.counts[name] for name in ("announced", "dropped")}
 
     def set_sample_rate(self, sample_rate: float | None) -> None:
@@ -72,6 +76,8 @@ class beacon_source(Block):
         if self._downlink and (payload := self._announcer.payload(number)):
             downlink = self._downlink.samples(payload)
             samples[self._beacon.layout.downlink_start :][: len(downlink)] = downlink
+        if self._announcer.counts["dropped"]:
+            self._warn_once("dropped", TOO_LATE)
         return self._resampler(samples[:, None])[:, 0]
 
     def _work(self, inputs: Items, outputs: Items) -> int:

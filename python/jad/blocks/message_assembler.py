@@ -12,6 +12,7 @@ from ._base.block import Block
 from ._base.pdus import from_receipt, to_receipt
 
 PACKETS, MESSAGES, ACKS = map(pmt.intern, ("packets", "messages", "acks"))
+NO_HEADER = "Its transmitter needs messages=True. counts() has further ones"
 
 
 class message_assembler(Block):
@@ -50,5 +51,7 @@ class message_assembler(Block):
             self.message_port_pub(MESSAGES, pmt.cons(pmt.car(packet), pmt.init_u8vector(len(message), list(message))))
         if self._format.feedback:
             self.message_port_pub(ACKS, from_receipt(receipt._replace(status=status)))
+        if self._assembler.counts["malformed"]:
+            self._warn_once("malformed", f"a packet of user {receipt.user} is no part of a message. {NO_HEADER}")
         if self._assembler.counts["incomplete"]:
             self._warn_once("incomplete", "dropped a message that lacks a packet. counts() has further ones")

@@ -172,6 +172,9 @@ def _show_link(texts: tuple[str, ...], seed: int, detector: str, model: str | No
     if as_json:
         echo_json(report)
         return
+    click.echo(
+        "Each user starts with an unknown delay and path loss. The downlink corrects its advance and its gain.\n"
+    )
     shown = {
         "sent": ("user", "delivered", "bursts", "advance_us", "gain_db", "text"),
         "access_points": ("ap", "locked", "offset_hz", "clock_ppm", "beacon_snr_db"),

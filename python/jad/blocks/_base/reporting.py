@@ -32,7 +32,8 @@ class ReportingBlock(Block):
         self._format, self._keep_misfits, self._clock = fmt, bool(keep_misfits), _clock(fmt)
         self._counting = threading.Lock()
         self._frame, self._counts, self._reported = 0, Counter[str](), 0
-        self._ahead = 0
+        self._ahead = 0  # How far the frame's number is ahead of the beacon's, which may have restarted.
+        self._searching = " A new user that searches for its timing can also cause this." if fmt.feedback else ""
         self._diagnosis: threading.Thread | None = None
         self.message_port_register_out(PACKETS)
         self.message_port_register_out(EQUALISED)
@@ -89,7 +90,7 @@ class ReportingBlock(Block):
                 warnings.warn(warning, stacklevel=1)
         if counts["interfered"]:
             text = f"frame {self._frame} holds interference, which was suppressed"
-            self._warn_once("interfered", f"{text}. interfered_frames() counts such frames")
+            self._warn_once("interfered", f"{text}.{self._searching} interfered_frames() counts such frames")
         for packet in summary.packets:
             self.message_port_pub(
                 PACKETS, packet_pdu(packet, self._frame, tags.get(str(RX_TIME)), self._frame - self._ahead)
@@ -158,7 +159,9 @@ class ReportingBlock(Block):
             traceback.print_exc()
             cause = f"the search for the cause failed with {type(error).__name__}: {error}"
         fate = "" if fmt.code or self._keep_misfits else " Such frames give no packets, unless keep_misfits is set."
-        self._warn(f"frame {frame} does not fit the format; {cause}.{fate} misfit_frames() counts them")
+        self._warn(
+            f"frame {frame} does not fit the format; {cause}.{fate}{self._searching} misfit_frames() counts them"
+        )
 
 
 def _clock(fmt: FrameFormat) -> StreamClock:
