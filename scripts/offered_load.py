@@ -41,7 +41,7 @@ def run(load: float, seed: int, periods: int, feedback: bool) -> tuple[float, li
             senders[user].add(period.to_bytes(4, "big") + rng.bytes(MESSAGE_LEN - 4))
         received = complex_normal(rng, fmt.antennas, fmt.frame_len)
         for user, sender in enumerate(senders):
-            if sender.is_busy() and (packet := sender.packet(period, 5)):
+            if sender.is_busy() and (packet := sender.packet(period, period, 5)):
                 channel = complex_normal(rng, fmt.antennas, 1) * (10 ** (SNR_DB / 10) / fmt.antennas) ** 0.5
                 received += channel * np.r_[fmt.pilots[user], fmt.encode(user, packet[0])]
         for user, payload in detect(received).payloads.items():

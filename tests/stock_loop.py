@@ -8,6 +8,7 @@ import numpy as np
 import pmt
 import stock_air
 from gnuradio import blocks, channels, gr, jad
+from gnuradio.jad.link.sender import Sender
 from stock_air import PERIOD, RATE, late
 from streams import stored
 
@@ -51,8 +52,7 @@ def run(users, periods, seed, most_delay_s=100e-6):
     graph.connect(clock, paths := blocks.multiply_matrix_cc(gains.tolist(), gr.TPP_DONT))
     sent = {(user, rng.bytes(int(rng.integers(1, 60)))) for user in range(users) for _ in range(2)}
     for user, sender in enumerate(senders):
-        sender._source = source = type(sender._source)(FORMAT, user, 64, True, seed=100 * seed + user)
-        sender._sender._source = source
+        sender._sender = sender._transmitter._source = Sender(FORMAT, user, 64, True, seed=100 * seed + user)
         turns, noise = rng.uniform(-10e3, 10e3) / RATE, 0.25 * 10 ** (-(5 + spare_db[user]) / 20)
         heard = channels.channel_model(noise, -turns, 1, late(0), int(rng.integers(1, 2**20)))
         delay, radio = blocks.delay(8, int(delays[user])), channels.channel_model(0, turns, 1, late(delays[user] % 1))

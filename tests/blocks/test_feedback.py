@@ -12,10 +12,11 @@ from gnuradio.jad.air.history import History
 from gnuradio.jad.air.layout import Layout
 from gnuradio.jad.air.timing import Period
 from gnuradio.jad.blocks._base.pdus import bytes_pdu
+from gnuradio.jad.link.messages import Header, split
 from radio import received
 from stock_loop import FORMAT
 from streams import replay, stored, tag
-from support import FIXTURES, cli, until
+from support import FIXTURES, cli, json_lines, normal, until
 
 
 def test_users_with_unknown_delays_and_path_losses_calibrate_themselves():
@@ -40,7 +41,7 @@ def test_the_downlink_is_read_at_a_low_snr_and_silence_gives_nothing(period_s):
 def test_feedback_is_stored_and_gives_another_network(tmp_path):
     plain, small = replace(FORMAT, feedback=False), jad.FrameFormat.load(FIXTURES / "format_v3.json")
     assert (small.feedback, Downlink(Layout(FORMAT)).capacity) == (True, 64)
-    assert Layout(plain).network != Layout(FORMAT).network
+    assert (Layout(plain).network, Layout(FORMAT).network) == (0x3754, 0x91BB)  # As in the specification.
     assert np.array_equal(jad.burst(plain, 3, bytes(20)), jad.burst(FORMAT, 3, bytes(20)))
     cli("record", tmp_path / "a.sigmf", "--format", FIXTURES / "format_v3.json", "--frames", 1)
     assert jad.Recording(tmp_path / "a.sigmf").format == jad.Recording(FIXTURES / "recording_v4.sigmf").format == small
@@ -99,3 +100,14 @@ def test_the_assembler_names_a_user_who_sends_single_packets():
         graph.stop()
         graph.wait()
     assert store.num_messages() == 0
+
+
+def test_detect_assembles_the_messages_of_a_capture(tmp_path):
+    text, rng = b"A message that takes four packets of twenty bytes", np.random.default_rng(7)
+    payloads = [Header(9, place, True).packed() + each for place, each in enumerate(split(text, 16))]
+    sent = [np.r_[FORMAT.pilots[5], FORMAT.encode(5, each)] for each in (*payloads, b"a single packet.....")]
+    np.save(tmp_path / "a.npy", [5 * normal(rng, 8, 1) * each + normal(rng, 8, FORMAT.frame_len) for each in sent])
+    FORMAT.save(tmp_path / "format.json")
+    done = cli("detect", tmp_path / "a.npy", "--format", tmp_path / "format.json", "--messages", "--json")
+    assert [(each["frame"], each["user"], each["payload"]) for each in json_lines(done.stdout)] == [(3, 5, text.hex())]
+    assert "1 packets are no part of a message" in done.stderr

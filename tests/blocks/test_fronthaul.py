@@ -120,7 +120,7 @@ def test_frames_that_waited_while_the_receiver_stood_still_are_dropped(address):
         closing(Node(LAYOUT, address, None, Counter(), print)) as node,
     ):
         until(lambda: (list(node.receive()), list(receiver.receive(0.01))) and node.connected)
-        assert node.send(Message(0, 0, None, ApFrame(1, SYMBOLS)))
+        assert node.send(0, None, ApFrame(1, SYMBOLS))
         time.sleep(central.MAX_AGE_S + 0.1)
         until(lambda: list(receiver.receive(0.01)) or counts["stale"])
     assert counts["stale"] == 1
@@ -171,8 +171,8 @@ graph.msg_connect(blocks.message_strobe(state, 10), "strobe", monitor, "state")
 graph.start()
 until(lambda: monitor._health._aps)"""
     ours, theirs = pty.openpty()
-    env = os.environ | {"TERM": "xterm", "COLUMNS": "120", "PYTHONPATH": str(TOP / "tests")}
+    env = os.environ | {"TERM": "xterm", "COLUMNS": "80", "PYTHONPATH": str(TOP / "tests")}
     run("sh", "-c", f'"$0" -c "$1" 2>{os.ttyname(theirs)}', sys.executable, code, env=env)
     shown = os.read(ours, 2**16).decode(errors="replace")
     os.close(ours), os.close(theirs)
-    assert all(text in shown for text in ("access point 0 is here", "───", "last seen", "12.3"))
+    assert all(text in shown for text in ("access point 0 is here", "───", "interference", "12.3"))

@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 import pmt
 import pytest
-from gnuradio import gr, jad, pdu
+from gnuradio import blocks, gr, jad, pdu
+from gnuradio.jad.link.outlets import open_outlet
 from support import FIXTURES, TOP, cli, json_lines, refused, run, start_tree, until
 
 META = {"user": 5, "frame": 77, "snr_db": 21.5, "offset_hz": -30.0, "delay_s": 1e-6}
@@ -59,13 +60,18 @@ def test_detect_writes_the_packets_that_it_prints(tmp_path):
 
 
 def test_json_lines_keep_text_as_text_and_bad_messages_are_counted(tmp_path):
-    good = [packet('"21 °C"\n\0'.encode(), channel=np.array([1j], "c8")), packet(b"\x1b[2J", snr_db=np.nan)]
+    good = [
+        packet('"21 °C"\n\0'.encode(), channel=np.array([1j], "c8")),
+        packet(b"\x1b[2J", snr_db=np.nan, frame=2**33),
+    ]
+    odd_key = pmt.cons(pmt.dict_add(pmt.car(packet()), pmt.from_long(3), pmt.PMT_T), pmt.cdr(packet()))
+    bad = [pmt.PMT_T, packet(user="a"), packet(user=-1), odd_key]
     with pytest.warns(RuntimeWarning, match="not a PDU"):
-        counts = written(jad.packet_sink(tmp_path / "a.jsonl"), *good, pmt.PMT_T, packet(user="a"), packet(user=-1))
+        counts = written(jad.packet_sink(tmp_path / "a.jsonl"), *bad, *good)
     first, second = json_lines((tmp_path / "a.jsonl").read_text())
     assert first.items() >= (META | {"text": '"21 °C"\n', "channel": [[0, 1]]}).items()
     assert (second["payload"], second["snr_db"], "text" in second) == ("1b5b324a", None, False)
-    assert counts == {"written": 2, "dropped": 0, "malformed": 3}
+    assert counts == {"written": 2, "dropped": 0, "malformed": 4}
 
 
 def test_udp_carries_json_or_the_payload():
@@ -87,8 +93,32 @@ def test_a_pipe_never_holds_up_the_flowgraph(tmp_path):
     assert 20 < counts["written"] == len(dissected(tmp_path / "read.pcap", "user")) == 200 - counts["dropped"] < 200
 
 
+def test_each_reader_of_a_pipe_gets_the_header_and_whole_records(tmp_path):
+    os.mkfifo(pipe := tmp_path / "live.pcap")
+    outlet, record = open_outlet(str(pipe), b"header"), bytes(100_000)  # That is more than a pipe holds.
+    for _ in range(2):
+        with os.fdopen(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb", buffering=0) as reader:
+            outlet.attend()
+            assert reader.read() == b"header"
+            assert outlet.write(record)
+            first = reader.read()
+            outlet.attend()
+            assert first + reader.read() == record
+        outlet.attend()
+    outlet.close()
+
+
+def test_a_handler_that_fails_stops_the_flowgraph(monkeypatch):
+    monkeypatch.setattr(jad.packet_sink, "_encoded", lambda *_: 1 / 0)
+    graph, sink = gr.top_block(), jad.packet_sink()
+    graph.msg_connect(blocks.message_strobe(packet(), 10), "strobe", sink, "packets")
+    with pytest.raises(RuntimeError, match="packet_sink failed: ZeroDivisionError"):
+        graph.run()
+
+
 def test_a_file_of_another_kind_is_left_alone(tmp_path):
-    for name, content in {"a.pcap": (FIXTURES / "packets_v1.pcap").read_bytes()[:-1], "a.txt": b"my notes\n"}.items():
+    others = {"a.txt": b"my notes\n", "a.key": (FIXTURES / "key_v1.json").read_bytes(), "a.jsonl": b'{"mine": 1}\n'}
+    for name, content in {"a.pcap": (FIXTURES / "packets_v1.pcap").read_bytes()[:-1], **others}.items():
         (tmp_path / name).write_bytes(content)
         with pytest.raises(RuntimeError, match="cannot add to"):
             written(jad.packet_sink(tmp_path / name), packet())

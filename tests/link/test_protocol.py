@@ -3,10 +3,13 @@
 import random
 from collections import defaultdict
 from dataclasses import replace
+from functools import partial
 
+import numpy as np
 import pytest
 from gnuradio import jad
 from gnuradio.jad.link.assembler import Assembler
+from gnuradio.jad.link.calibration import Calibration
 from gnuradio.jad.link.feedback import Announcer, Entry, Receipt, Status, entries, pack_entry
 from gnuradio.jad.link.messages import Header, split
 from gnuradio.jad.link.sender import Sender
@@ -16,10 +19,22 @@ from hypothesis import strategies as st
 FORMAT = jad.FrameFormat(64, 4, 2, 20, 200, waveform=jad.Waveform(), code="1/2", feedback=True)
 
 
-def play(messages, seed, loss=0.0, delay=0, repeat=0.0, restarts=(), fmt=FORMAT, passes=lambda _: True):
+def play(
+    messages,
+    seed,
+    loss=0.0,
+    delay=0,
+    repeat=0.0,
+    restarts=(),
+    fmt=FORMAT,
+    passes=lambda _: True,
+    lead=0,
+    assembler=None,
+):
     """The messages that arrive, and each one's reported fate. `restarts` maps periods to "user" or "receiver"."""
     rng, arrived, fates, waiting = random.Random(seed), [], {}, list(enumerate(messages))[::-1]
-    sender, assembler, announcer = Sender(fmt, 5, 4, True, seed), Assembler(16), Announcer(64, 15e3, 20)
+    sender, announcer = Sender(fmt, 5, 4, True, seed), Announcer(64, 15e3, 20)
+    assembler = assembler or Assembler(16)
     packets, receipts = defaultdict(list), defaultdict(list)
 
     def carry(line, period, item):
@@ -28,6 +43,7 @@ def play(messages, seed, loss=0.0, delay=0, repeat=0.0, restarts=(), fmt=FORMAT,
 
     for period in range(2**32 - 50, 2**33):
         number, restart = period % 2**32, dict(restarts).get(period - 2**32)
+        planned = (period + lead) % 2**32
         if restart == "user":
             fates |= dict.fromkeys(label for _, label in sender.queue)
             sender = Sender(fmt, 5, 4, True, rng.getrandbits(32))
@@ -35,8 +51,8 @@ def play(messages, seed, loss=0.0, delay=0, repeat=0.0, restarts=(), fmt=FORMAT,
             assembler, packets = Assembler(16), defaultdict(list)
         while waiting and sender.add(waiting[-1][1], waiting[-1][0]):
             waiting.pop()
-        if sender.is_busy() and (packet := sender.packet(number, 30)) and passes(packet[1]):
-            carry(packets, period, (number, *packet))
+        if sender.is_busy() and (packet := sender.packet(planned, number, 30)) and passes(packet[1]):
+            carry(packets, period + lead, (planned, *packet))
         for sent_in, payload, setting in packets.pop(period, ()):
             status, message = assembler.add(5, payload)
             arrived += [message] * (message is not None)
@@ -46,7 +62,7 @@ def play(messages, seed, loss=0.0, delay=0, repeat=0.0, restarts=(), fmt=FORMAT,
             announcer.add(receipt)
         if (downlink := announcer.payload(number)) and rng.random() >= loss:
             sender.take_downlink(number, downlink)
-        fates |= {label: delivered for _, label, delivered in sender.outcomes}
+        fates |= dict(sender.outcomes)
         sender.outcomes.clear()
         if not (waiting or sender.queue or packets):
             return arrived, fates, sender, assembler
@@ -117,7 +133,7 @@ def test_a_user_who_is_never_acknowledged_gives_up_within_bounds():
 
 def test_the_specifications_vectors():
     assert Header(0x12345, 1, True).packed().hex() == "12345801"
-    assert split(b"jad", 8) == [bytes.fromhex("00036a6164010203")]
+    assert split(b"jad", 10) == [bytes.fromhex("00036a6164c243010203")]
     entry = Entry(5, 1000, Status.DELIVERED, 10 / 512 / 15e3, -3)
     assert pack_entry(entry, 15e3).hex() == "0002e88a5d"
     assert list(entries(bytes.fromhex("010002e88a5d"), 1007, 15e3)) == [pytest.approx(entry)]
@@ -130,3 +146,55 @@ def test_entries_that_do_not_fit_wait_and_are_dropped_once_they_are_too_old():
     users = [[each.user for each in entries(announcer.payload(now), now, 15e3)] for now in (1, 100, 101)]
     assert (users, announcer.payload(102)) == ([[0, 1], [2, 3], [2, 3]], None)
     assert announcer.counts == {"announced": 4, "dropped": 3}
+
+
+def packets_of(number, message):
+    return [Header(number, place, True).packed() + each for place, each in enumerate(split(message, 16))]
+
+
+def test_fragments_of_two_messages_with_one_number_are_never_joined():
+    assembler, old, new = Assembler(16), packets_of(9, b"A" * 40), packets_of(9, b"B" * 40)
+    assert [assembler.add(5, each)[1] for each in (*old[:2], new[2])] == [None] * 3
+    assert [assembler.add(5, each)[1] for each in new] == [None, None, b"B" * 40]
+
+
+@pytest.mark.parametrize("behind", [0, 1, 16])
+@pytest.mark.parametrize("finished", [False, True])
+def test_a_user_that_restarts_with_a_number_in_use_takes_another(behind, finished):
+    assembler = Assembler(16)
+    taken = Header.of(next(filter(None, map(partial(first_packet, Sender(FORMAT, 5, 4, True, 7)), range(99))))).number
+    for packet in packets_of(taken + behind, b"A" * 40)[: None if finished else 2]:
+        assembler.add(5, packet)
+    assert play([b"B" * 40], 7, assembler=assembler)[:2] == ([b"B" * 40], {0: True})
+
+
+def first_packet(sender, period):
+    sender.add(b"")
+    return (packet := sender.packet(period, period, 30)) and packet[0]
+
+
+def test_messages_that_are_lost_whole_are_counted_and_an_old_run_is_forgotten():
+    assembler, numbers = Assembler(16), [5000, 5001, 5006, *range(2000, 5100)]
+    assert [assembler.add(5, *packets_of(number, b"a"))[1] for number in numbers] == [b"a"] * len(numbers)
+    assert assembler.counts["incomplete"] == 4
+
+
+@pytest.mark.parametrize("text", [b"on", b"off", b"21", b"Hello", b""])
+def test_a_single_packet_is_no_message(text):
+    assert (assembler := Assembler(16)).add(5, text.ljust(20, b"\0"))[1] is None
+    assert assembler.counts["malformed"] == 1
+
+
+@pytest.mark.parametrize("lead", [8, 150])
+def test_a_long_lead_is_not_taken_for_loss(lead):
+    bursts = []
+    arrived, *_ = play([b"a", b"b" * 1500], 7, passes=lambda setting: bursts.append(setting) or True, lead=lead)
+    assert arrived == [b"a", b"b" * 1500]
+    assert len(bursts) < 1 + 94 + 5 + lead / 2  # The fragments, and probes in one period of four until the answer.
+
+
+@pytest.mark.parametrize("beacon_snr_db", [0, 20, 50, 90])
+def test_a_search_reaches_full_power(beacon_snr_db):
+    calibration = Calibration(FORMAT.waveform, random.Random(7))
+    gains = [calibration.next_setting(beacon_snr_db).gain_db for _ in range(120)]
+    assert (gains[0], gains[-1]) == pytest.approx((np.clip(5 - beacon_snr_db, -60, 0), 0))

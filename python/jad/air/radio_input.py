@@ -84,5 +84,5 @@ class Present:
         return self._sample
 
     def forget(self) -> None:
-        """Begin again, because samples were lost."""
+        """Drop the estimate, because samples were lost. The pace is kept."""
         self._sample = 0.0

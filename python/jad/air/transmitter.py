@@ -34,7 +34,7 @@ class Setting(NamedTuple):
 class Source(Protocol):
     """What decides on each period's packet. `link/sender.py` has it."""
 
-    def packet(self, period: int, beacon_snr_db: float) -> tuple[bytes, Setting] | None: ...
+    def packet(self, period: int, now: int, beacon_snr_db: float) -> tuple[bytes, Setting] | None: ...
 
     def awaits_downlink(self) -> bool: ...
 
@@ -60,11 +60,13 @@ class Transmitter:
         layout = self._layout
         first = layout.frame_start - round(self._advance)
         self._used = max(-((first - now - round(self._lead)) // layout.period_len), self._used + 1)
-        burst = self._burst(Period(self._used % NUMBERS, 0), layout.frame_start - self._advance)
+        period = Period(self._used % NUMBERS, 0)
+        burst = self._burst(period, layout.frame_start - self._advance, period)
         return burst and burst._replace(start=burst.start + self._used * layout.period_len)
 
-    def _burst(self, period: Period, start: float, beacon_snr_db: float = 0) -> Burst | None:
-        if not (packet := self._source.packet(period.number, beacon_snr_db)):
+    def _burst(self, period: Period, start: float, latest: Period) -> Burst | None:
+        """The burst of this `period`, which is due at the sample `start`. The `latest` period has been received."""
+        if not (packet := self._source.packet(period.number, latest.number, latest.snr_db or 0)):
             return None
         layout, (payload, (advance_s, gain_db)) = self._layout, packet
         data, start = layout.format.encode(self._user, payload), start - advance_s * layout.sample_rate
@@ -117,4 +119,4 @@ class Listener(Transmitter):
         if -TAKEN < ahead(period.number, self._used) <= 0:
             return None
         self._used = period.number
-        return self._burst(period, period.start + first, last.snr_db)
+        return self._burst(period, period.start + first, last)

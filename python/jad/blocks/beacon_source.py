@@ -19,7 +19,7 @@ from ._base.ports import SAMPLES
 ACKS = pmt.intern("acks")
 TOO_LATE = (
     f"dropped an acknowledgement that could not be sent within {MAX_AGE} periods. The receiver is behind the beacon,"
-    " the downlink is full, or the beacon has restarted. counts() has further ones"
+    " the downlink is full, or the beacon has restarted"
 )
 
 
@@ -77,7 +77,7 @@ class beacon_source(Block):
             downlink = self._downlink.samples(payload)
             samples[self._beacon.layout.downlink_start :][: len(downlink)] = downlink
         if self._announcer.counts["dropped"]:
-            self._warn_once("dropped", TOO_LATE)
+            self._warn_of_count("dropped", TOO_LATE)
         return self._resampler(samples[:, None])[:, 0]
 
     def _work(self, inputs: Items, outputs: Items) -> int:

@@ -23,8 +23,8 @@ _TROUBLES = {
     "overrun": "frames are not taken as fast as they come, so the oldest are dropped",
 }
 PASSING = COAST + 3
-"""So many unusable messages in a row earn no warning. They follow a pause of the beacon, during which the access points
-have counted ahead."""
+"""So many unusable messages of one access point earn no warning, and ten usable ones make up for one of them. They
+follow a pause of the beacon, during which the access points have counted ahead."""
 _COUNTS = ("frames", *_TROUBLES, "restarts", "foreign", "malformed")
 
 
@@ -62,14 +62,14 @@ class frame_joiner(Block):
         except ValueError as error:
             kind = "foreign" if isinstance(error, ForeignError) else "malformed"
             counts[kind] += 1
-            self._warn_once(kind, f"dropped a message: {error}. counts() has further ones")
+            self._warn_of_count(kind, f"dropped a message: {error}")
             return
         before = counts.copy()
         self._joiner.add(ap, part, time.monotonic())
         self._troubled[ap] = max(self._troubled[ap] + (1 if counts - before else -0.1), 0)
         for kind, trouble in _TROUBLES.items():
             if counts[kind] > before[kind] and (kind == "overrun" or self._troubled[ap] > PASSING):
-                self._warn_once(kind, f"{trouble.format(ap)}. counts() has further ones")
+                self._warn_of_count(kind, f"{trouble.format(ap)}")
 
     def _note_end(self, message: Any) -> None:
         self._ended += 1

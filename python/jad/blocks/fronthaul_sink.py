@@ -11,10 +11,10 @@ from .._support.files import PathLike
 from ..air.access_point import State
 from ..air.layout import Layout
 from ..frames.format import FrameFormat
-from ..link.endpoint import DEFAULT_ADDRESS, is_local
+from ..link.endpoint import DEFAULT_ADDRESS, host_of
 from ..link.keys import read_key
 from ..link.node import Node
-from ..link.wire import NO_SAMPLES, Message
+from ..link.wire import NO_SAMPLES
 from ._base.fronthaul import from_message, from_state_message
 from ._base.pdus import from_receipt
 from ._base.service import ServiceBlock
@@ -38,7 +38,7 @@ class fronthaul_sink(ServiceBlock):
 
     def __init__(self, fmt: FrameFormat, address: str = DEFAULT_ADDRESS, key: PathLike | None = None) -> None:
         self._layout, self._address, self._key = Layout(fmt), address, read_key(key)
-        is_local(address)
+        host_of(address)  # A wrong address is refused now, and not when the flowgraph starts.
         super().__init__()
         self._counts, self._states_at = Counter[str](), -math.inf
         self._states: dict[int, State] = {}
@@ -72,7 +72,7 @@ class fronthaul_sink(ServiceBlock):
                 self._states_at = now
                 for ap, state in self._states.items():
                     stalled = state._replace(locked=False, trouble=NO_SAMPLES)
-                    self._node.send(Message(0, ap, stalled if now - self._fed_at[ap] > STALLED_S else state))
+                    self._node.send(ap, stalled if now - self._fed_at[ap] > STALLED_S else state)
         self._stopping.wait(POLL_S)
 
     def _close(self) -> None:
@@ -86,7 +86,7 @@ class fronthaul_sink(ServiceBlock):
             return
         with self._lock:
             self._fed_at[ap] = time.monotonic()
-            sent = self._thread and self._node.send(Message(0, ap, self._states.get(ap), frame))
+            sent = self._thread and self._node.send(ap, self._states.get(ap), frame)
             self._counts["sent" if sent else "dropped"] += 1
 
     def _take_state(self, message: Any) -> None:

@@ -53,10 +53,7 @@ class fronthaul_source(ServiceBlock):
         return {name: self._counts[name] for name in _COUNTS}
 
     def _open(self) -> None:
-        self._central = Central(self._layout, self._address, self._key, self._counts, self._complain)
-
-    def _complain(self, kind: str, text: str) -> None:
-        self._warn_once(kind, f"{text}. counts() has further ones")
+        self._central = Central(self._layout, self._address, self._key, self._counts, self._warn_of_count)
 
     def _take(self, message: Any) -> None:
         if not self._layout.format.feedback:

@@ -12,7 +12,6 @@ from ._base.block import Block
 from ._base.pdus import from_receipt, to_receipt
 
 PACKETS, MESSAGES, ACKS = map(pmt.intern, ("packets", "messages", "acks"))
-NO_HEADER = "Its transmitter needs messages=True. counts() has further ones"
 
 
 class message_assembler(Block):
@@ -44,7 +43,7 @@ class message_assembler(Block):
             receipt = to_receipt(packet, self._format.users)
         except ValueError as error:
             self._assembler.counts["malformed"] += 1
-            self._warn_once("malformed", f"dropped a PDU: {error}. counts() has further ones")
+            self._warn_of_count("malformed", f"dropped a PDU: {error}")
             return
         status, message = self._assembler.add(receipt.user, bytes(pmt.u8vector_elements(pmt.cdr(packet))))
         if message is not None:
@@ -52,6 +51,7 @@ class message_assembler(Block):
         if self._format.feedback:
             self.message_port_pub(ACKS, from_receipt(receipt._replace(status=status)))
         if self._assembler.counts["malformed"]:
-            self._warn_once("malformed", f"a packet of user {receipt.user} is no part of a message. {NO_HEADER}")
+            text = f"a packet of user {receipt.user} is no part of a message. Its transmitter needs messages=True"
+            self._warn_of_count("malformed", text)
         if self._assembler.counts["incomplete"]:
-            self._warn_once("incomplete", "dropped a message that lacks a packet. counts() has further ones")
+            self._warn_of_count("incomplete", "dropped a message that lacks a packet")

@@ -2,14 +2,14 @@
 
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pmt
 from rich import box
 from rich.console import Console, Group
 from rich.live import Live
-from rich.table import Table
+from rich.table import Column, Table
 
 from .._support.checks import real
 from ..air.layout import Layout
@@ -61,18 +61,12 @@ class network_monitor(ServiceBlock):
         self._live = None
 
     def _show(self, now: float) -> None:
-        self._logged_at, tables = now, []
-        for header, rows in ((AP_HEADER, self._health.ap_rows(now)), (USER_HEADER, self._health.user_rows(now))):
-            table = Table(*header, box=box.SIMPLE_HEAD)
-            for row in rows:
-                table.add_row(*row, style=None if header is USER_HEADER or row[1] == "locked" else "red")
-                if not self._live:
-                    cells = (f"{name} {cell}" for name, cell in zip(header[1:], row[1:], strict=True) if cell)
-                    self._say([f"{header[0]} {row[0]}: {', '.join(cells)}"])
-            if table.rows:
-                tables.append(table)
+        self._logged_at = now
+        tables = (AP_HEADER, list(self._health.ap_rows(now))), (USER_HEADER, list(self._health.user_rows(now)))
         if self._live:
-            self._live.update(Group(*tables), refresh=True)
+            self._live.update(Group(*(_table(header, rows) for header, rows in tables if rows)), refresh=True)
+        else:
+            self._say(_log_line(header, row) for header, rows in tables for row in rows)
 
     def _say(self, lines: Iterable[str]) -> None:
         for line in lines:
@@ -93,3 +87,21 @@ class network_monitor(ServiceBlock):
                 self._health.note_packet(metadata.get("user", 0), metadata, time.monotonic())
         except ValueError as error:
             self._warn_once("packets", f"dropped a message: {error}")
+
+
+def _log_line(header: Sequence[str], row: Sequence[str]) -> str:
+    cells = (f"{name} {cell}" for name, cell in zip(header[1:], row[1:], strict=True) if cell)
+    return f"{header[0]} {row[0]}: {', '.join(cells)}"
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
+    """It fits 80 columns, so each word of the header has its own line, and the cause of a fault goes below."""
+    columns = (Column(name.replace(" ", "\n"), no_wrap=True) for name in header)
+    table, causes = Table(*columns, box=box.SIMPLE_HEAD, padding=0, caption_justify="left", caption_style="red"), []
+    for number, state, *rest in rows:
+        state, _, cause = state.removesuffix(")").partition(" (")
+        table.add_row(number, state, *rest, style="red" if header is AP_HEADER and state != "locked" else None)
+        if cause:
+            causes.append(f"access point {number}: {cause}")
+    table.caption = "\n".join(causes)
+    return table

@@ -14,14 +14,15 @@ from .._support.checks import one_of
 from .._support.files import PathLike
 from ..link.outlets import Outlet, open_outlet, udp_address
 from ..link.records import PCAP_HEADER, json_record, pcap_record
-from ._base.block import Block
 from ._base.pdus import from_packet_pdu
+from ._base.service import ServiceBlock
 
 PACKETS = pmt.intern("packets")
 ENCODINGS = ("auto", "json", "pcap", "payload")
+ATTEND_EVERY_S = 0.05
 
 
-class packet_sink(Block):
+class packet_sink(ServiceBlock):
     """Writes each PDU from the message port `packets` at once, so a file is whole whenever the program ends.
 
     Args:
@@ -43,7 +44,7 @@ class packet_sink(Block):
             raise ValueError(
                 f"cannot write {self._encoding} to {destination}; end its name with .pcap or .jsonl to match"
             )
-        super().__init__([], [])
+        super().__init__()
         self._outlet: Outlet | None = None
         self._counts = Counter[str]()
         self._receive_on(PACKETS, self._take)
@@ -52,36 +53,38 @@ class packet_sink(Block):
         """How many PDUs were "written", "dropped" because a pipe or the network did not take them, or "malformed"."""
         return {name: self._counts[name] for name in ("written", "dropped", "malformed")}
 
-    def start(self) -> bool:
-        try:
-            self._outlet = open_outlet(self._destination, PCAP_HEADER if self._encoding == "pcap" else b"")
-        except (ValueError, OSError) as error:
-            self._fail(error)
-        return super().start()
+    def _open(self) -> None:
+        self._outlet = open_outlet(self._destination, PCAP_HEADER if self._encoding == "pcap" else b"")
 
-    def stop(self) -> bool:
+    def _serve(self) -> None:
+        with self._lock:
+            if self._outlet:
+                self._outlet.attend()
+        self._stopping.wait(ATTEND_EVERY_S)
+
+    def _close(self) -> None:
         while self._outlet and not self.empty_p(PACKETS):  # GNU Radio would leave these in the queue.
             self._take(self.delete_head_nowait(PACKETS))
         if self._outlet:
             self._outlet.close()
         self._outlet = None
-        return super().stop()
 
     def _take(self, message: Any) -> None:
         try:
             record = self._encoded(*from_packet_pdu(message))
         except ValueError as error:
             self._counts["malformed"] += 1
-            self._warn_once("malformed", f"dropped a message: {error}. counts() has further ones")
+            self._warn_of_count("malformed", f"dropped a message: {error}")
             return
         try:
-            written = self._outlet is not None and self._outlet.write(record)
+            with self._lock:
+                written = self._outlet is not None and self._outlet.write(record)
         except OSError as error:
             self._outlet, written = None, False
             self._fail(error)
         self._counts["written" if written else "dropped"] += 1
         if self._outlet and not written:
-            self._warn_once("dropped", f"{self._destination} did not take a packet. counts() has further ones")
+            self._warn_of_count("dropped", f"{self._destination} did not take a packet")
 
     def _encoded(self, metadata: dict[str, Any], payload: bytes) -> bytes:
         if self._encoding != "json":

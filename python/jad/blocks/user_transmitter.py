@@ -66,9 +66,9 @@ class user_transmitter(Block):
         self._layout, listens = Layout(fmt), one_of("timing", timing, TIMINGS) == "beacon"
         if fmt.feedback and not listens:
             raise ValueError('a format with feedback needs timing="beacon", because the user must receive the downlink')
-        self._source, self._confirms = Sender(fmt, user, queue_len, bool(messages)), bool(messages) and fmt.feedback
+        self._sender, self._confirms = Sender(fmt, user, queue_len, bool(messages)), bool(messages) and fmt.feedback
         super().__init__([SAMPLES] if listens else [], [SAMPLES])
-        self._sender = (Listener if listens else Transmitter)(self._layout, user, self._source, lead_s, advance_s)
+        self._transmitter = (Listener if listens else Transmitter)(self._layout, user, self._sender, lead_s, advance_s)
         self._output: TaggedBursts | ContinuousBursts = ContinuousBursts() if continuous else TaggedBursts(self)
         self._present, self._counts = Present(self._layout.sample_rate), Counter[str]()
         self._handed_over: deque[Fraction] = deque(maxlen=REMEMBERED)
@@ -94,11 +94,11 @@ class user_transmitter(Block):
         also counted as "delivered" or "failed".
         """
         names = ("sent", "late", "refused", "dropped", *("delivered", "failed") * self._confirms)
-        return {name: self._counts[name] for name in names} | {"queued": len(self._source.queue)}
+        return {name: self._counts[name] for name in names} | {"queued": len(self._sender.queue)}
 
     def calibration(self) -> dict[str, float] | None:
         """The further "advance_s" and the "gain_db" that the downlink has led to, or None before that."""
-        best = self._source.access.calibration.best if self._source.access else None
+        best = self._sender.access.calibration.best if self._sender.access else None
         return best._asdict() if best else None
 
     def set_sample_rate(self, sample_rate: float | None) -> None:
@@ -108,8 +108,8 @@ class user_transmitter(Block):
             self._output.ratio = 1 / ratio
         elif ratio != 1:
             raise ValueError(f"sample_rate is {sample_rate:.10g}, but a continuous output has the format's rate")
-        if isinstance(self._sender, Listener):
-            self._sender.radio.set_sample_rate(sample_rate)
+        if isinstance(self._transmitter, Listener):
+            self._transmitter.radio.set_sample_rate(sample_rate)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         if isinstance(self._output, ContinuousBursts):
@@ -118,10 +118,10 @@ class user_transmitter(Block):
 
     def _take(self, message: Any) -> None:
         try:
-            if self._source.add(_payload(message), message):
+            if self._sender.add(_payload(message), message):
                 return
             self._counts["dropped"] += 1
-            self._warn_once("full", "the queue is full, so a PDU was dropped. counts() has further ones")
+            self._warn_of_count("full", "the queue is full, so a PDU was dropped")
         except ValueError as error:
             self._counts["refused"] += 1
             self._warn(f"refused a PDU: {error}")
@@ -146,64 +146,65 @@ class user_transmitter(Block):
 
     def _count_late(self, what: str) -> None:
         self._counts["late"] += 1
-        self._warn_once("late", f"a burst {what}. Raise lead_s, or reduce the load. counts() has further ones")
+        self._warn_of_count("late", f"a burst {what}. Raise lead_s, or reduce the load")
 
     def _work(self, inputs: Items, outputs: Items) -> int:
-        output, sender = outputs[0][:, 0], self._sender
+        output, transmitter = outputs[0][:, 0], self._transmitter
         # Short steps, so that no period passes unused within one.
         samples = (inputs[0][:, 0] if inputs else output)[: self._layout.period_len // 4]
         if isinstance(self._output, ContinuousBursts):
             samples = samples[: len(output)]
             output = output[: len(samples)]
-        if isinstance(sender, Listener):
+        if isinstance(transmitter, Listener):
             self._backlog = min(len(inputs[0]) - len(samples), LEAST_INPUT)
-            self._listen(sender, samples)
+            self._listen(transmitter, samples)
             self.consume(0, len(samples))
         if isinstance(self._output, ContinuousBursts):
             self._plan_continuous(self._output)
-        elif self._source.is_busy() and not len(self._output):
+        elif self._sender.is_busy() and not len(self._output):
             self._plan_tagged(self._output)
-        while self._source.outcomes:
-            _, message, delivered = self._source.outcomes.popleft()
+        while self._sender.outcomes:
+            message, delivered = self._sender.outcomes.popleft()
             self._counts["delivered" if delivered else "failed"] += 1
             self._tell(message, delivered)
             if not delivered:
-                self._warn_once("failed", "a message was not acknowledged, and is given up. counts() has further ones")
+                self._warn_of_count("failed", "a message was not acknowledged, and is given up")
         return self._output.write(output)
 
-    def _listen(self, sender: Listener, samples: np.ndarray) -> None:
-        for piece, seconds in stamped(self, len(samples), sender.radio):
-            if seconds is not None and sender.set_time(seconds):
+    def _listen(self, transmitter: Listener, samples: np.ndarray) -> None:
+        for piece, seconds in stamped(self, len(samples), transmitter.radio):
+            if seconds is not None and transmitter.set_time(seconds):
                 self._present.forget()
-            sender.receive(samples[piece])
-        self._now()
-        if self._source.queue and sender.radio.history.end > PATIENCE_S * self._layout.sample_rate:
+            transmitter.receive(samples[piece])
+        self._now()  # Each call lets the estimate learn the pace of the samples.
+        if self._sender.queue and transmitter.radio.history.end > PATIENCE_S * self._layout.sample_rate:
             if isinstance(self._output, TaggedBursts) and self._time_of(0) is None:
                 self._warn_once("time", "PDUs wait: no rx_time tag has come. Without a radio, set continuous")
-            elif not sender.timing.latest:
-                self._warn_once(sender.timing.trouble, f"PDUs wait: {sender.timing.trouble}")
+            elif not transmitter.timing.latest:
+                self._warn_once(transmitter.timing.trouble, f"PDUs wait: {transmitter.timing.trouble}")
 
     def _plan_continuous(self, output: ContinuousBursts) -> None:
         """Each output sample has the time of the input sample that it replaces."""
-        if not self._source.is_busy():
+        if not self._sender.is_busy():
             return
-        if isinstance(self._sender, Listener):
-            burst = self._sender.by_the_beacon(self._sender.radio.history.end)
+        if isinstance(self._transmitter, Listener):
+            burst = self._transmitter.by_the_beacon(self._transmitter.radio.history.end)
         else:
-            burst = self._sender.by_the_clock(output.now) if len(output.bursts) < 2 else None
+            burst = self._transmitter.by_the_clock(output.now) if len(output.bursts) < 2 else None
         if burst:
             output.bursts.append(burst)
             self._counts["sent"] += 1
 
     def _plan_tagged(self, output: TaggedBursts) -> None:
-        sender, now = self._sender, round(self._now()) + PADDING
+        transmitter, now = self._transmitter, round(self._now()) + PADDING
         if self._time_of(now) is None:
             return
-        if not (burst := sender.by_the_beacon(now) if isinstance(sender, Listener) else sender.by_the_clock(now)):
+        burst = transmitter.by_the_beacon(now) if isinstance(transmitter, Listener) else transmitter.by_the_clock(now)
+        if not burst:
             return
         if (seconds := self._time_of(first := burst.start - PADDING)) is None or first < self._now():
-            self._source.take_back()
-            self._count_late("could not be ready in time, so its PDU waits for a later period")
+            fate = "its PDU waits for a later period" if self._sender.take_back() else "its packet counts as lost"
+            self._count_late(f"could not be ready in time, so {fate}")
             return
         output.add(burst, seconds)
         self._handed_over.append(seconds)
@@ -211,13 +212,13 @@ class user_transmitter(Block):
 
     def _now(self) -> float:
         """The number of the sample that the radio is at."""
-        if isinstance(self._sender, Listener):
-            return self._present(self._sender.radio.history.end + self._backlog, time.monotonic())
+        if isinstance(self._transmitter, Listener):
+            return self._present(self._transmitter.radio.history.end + self._backlog, time.monotonic())
         return time.time_ns() * Fraction(self._layout.sample_rate) // 10**9
 
     def _time_of(self, sample: int) -> Fraction | None:
-        if isinstance(self._sender, Listener):
-            return self._sender.radio.time.time_of(sample)
+        if isinstance(self._transmitter, Listener):
+            return self._transmitter.radio.time.time_of(sample)
         return sample / Fraction(self._layout.sample_rate)
 
 

@@ -1,7 +1,7 @@
 """jad detect"""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache, partial
 from itertools import islice
@@ -18,6 +18,8 @@ from ..detectors.registry import build_detector, is_own
 from ..detectors.stages.capacity import max_users
 from ..frames.format import FrameFormat
 from ..frames.packets import Packet
+from ..link.assembler import Assembler
+from ..link.messages import fragment_len
 from ..link.records import PCAP_HEADER, json_record, pcap_record
 from ..metrics import ErrorCounts
 from ..recording.air_captures import AirCaptures
@@ -74,6 +76,7 @@ _OF_A_RADIO = ("frames", "offset_hz", "clock_ppm", "beacon_snr_db", "level_dbfs"
 @click.option("--iterations", type=int, help="For the baselines: the largest number of iterations.")
 @click.option("--keep-misfits", is_flag=True, help="List packets even from frames that do not fit the format.")
 @click.option("--with-channel", is_flag=True, help="With --json, give each packet its channel estimate.")
+@click.option("--messages", is_flag=True, help="The users send messages. List those, in place of their packets.")
 @click.option("--pcap", metavar="FILE", help="Also write the packets to this file or named pipe, for Wireshark.")
 @click.option("--threads", default=0, help="Frames worked on at once; 0 is one for each core.")
 @click.option("--scheduler", metavar="ADDRESS", help="Spread the frames over this Dask cluster.")
@@ -88,6 +91,7 @@ def command(
     noise_power: str | None,
     keep_misfits: bool,
     with_channel: bool,
+    messages: bool,
     pcap: str | None,
     threads: int,
     scheduler: str | None,
@@ -137,6 +141,7 @@ def command(
     receiver, threads = Receiver(made, keep_misfits, with_channel), thread_count(threads)
 
     counts, summary = ErrorCounts(), _Summary(fmt, keep_misfits)
+    assembler = Assembler(fragment_len(fmt)) if messages else None
     if not as_json:
         tracked = made(np.zeros((fmt.antennas, fmt.frame_len))).offset_hz is not None
         click.echo(_row({name: name for name in Packet._fields if tracked or name not in ("offset_hz", "delay_s")}))
@@ -145,7 +150,7 @@ def command(
         for frame, report in _reports(receiver, _frames(recording, advance), threads, scheduler, workers):
             if not (report.fits or report.damaged):
                 check_for_a_beacon()
-            for packet in report.packets:
+            for packet in _assembled(assembler, report.packets) if assembler else report.packets:
                 _print(packet, as_json)
                 write(packet)
             summary.add(frame, report)
@@ -163,6 +168,20 @@ def command(
         )
         print_table(["ap", *_OF_A_RADIO], rows, stderr=True)
     summary.close()
+    if assembler:
+        assembler.give_up()
+        text = "{messages} messages came out, {incomplete} were incomplete, and {refused} began before the capture"
+        click.echo(text.format_map(assembler.counts), err=True)
+        if malformed := assembler.counts["malformed"]:
+            warnings.warn(f"{malformed} packets are no part of a message; leave out --messages", stacklevel=1)
+
+
+def _assembled(assembler: Assembler, packets: Iterable[Packet]) -> Iterator[Packet]:
+    """The packets that complete a message, each with that message as its payload."""
+    for packet in packets:
+        _, message = assembler.add(packet.user, packet.payload)
+        if message is not None:
+            yield packet._replace(payload=message)
 
 
 @contextmanager

@@ -52,10 +52,14 @@ class Access:
         self.unacknowledged[period] = Sent(label, setting, self._chance, self.calibration.searching)
         return setting
 
-    def losses(self, period: int) -> Iterator[Sent]:
-        """The packets whose time is up. A late acknowledgement still counts, until its entry would be ambiguous."""
+    def losses(self, period: int, now: int) -> Iterator[Sent]:
+        """The packets whose time is up in the period `now`, in which a burst for this `period` is planned.
+
+        A late acknowledgement still counts, until its entry would be ambiguous, or the beacon restarts.
+        """
         for earlier, sent in list(self.unacknowledged.items()):
-            forgotten = not 0 < (age := ahead(period, earlier)) <= MAX_AGE + SLACK
+            age = ahead(now, earlier)
+            forgotten = age > MAX_AGE + SLACK or ahead(period, earlier) <= 0
             if not sent.lost and (forgotten or age > MARGIN * self._round_trip + SLACK):
                 self.unacknowledged[earlier] = sent._replace(lost=True)
                 if not sent.in_search:

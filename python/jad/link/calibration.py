@@ -10,8 +10,9 @@ MAX_ADVANCE_S, LEAST_GAIN_DB = 120e-6, -60.0
 """A search goes up to this timing advance, and corrections go up to twice as much. The gain stays above this."""
 FULL_POWER_SNR_DB = 5.0
 """A user that receives the beacon with more SNR than this starts so much below its full power."""
-POWER_STEP_DB, POWER_STEPS = 6.0, 6
-"""Each sweep over the advances is POWER_STEP_DB stronger than the last. After POWER_STEPS, the search starts again."""
+POWER_STEP_DB, SWEEPS = 6.0, 6
+"""A search sweeps the advances SWEEPS times, and then starts again. Each sweep is at least POWER_STEP_DB stronger than
+the one before, and the last has full power."""
 SMOOTHING = 0.5
 """The share of a correction that a calibrated user follows. One frame's estimates are noisy."""
 MAX_LOSSES = 24
@@ -40,7 +41,8 @@ class Calibration:
             return self.best
         sweep, step = divmod(self._tries, self._steps)
         self._tries += 1
-        gain_db = min(FULL_POWER_SNR_DB - beacon_snr_db, 0) + POWER_STEP_DB * (sweep % POWER_STEPS)
+        first_db = max(FULL_POWER_SNR_DB - beacon_snr_db, LEAST_GAIN_DB)
+        gain_db = first_db + max(POWER_STEP_DB, -first_db / (SWEEPS - 1)) * (sweep % SWEEPS)
         return _bounded((step + sweep % 2 / 2) * self._step_s, gain_db)
 
     def correct(self, used: Setting, entry: Entry) -> None:

@@ -60,7 +60,7 @@ class Central(Endpoint):
                 self._told = _recent(self._told, now - CLOCK_EVERY_S) | {peer: now}
                 self._socket.send_multipart([peer, pack(self._layout, Message(now))])
             if message and message.receipts is not None:
-                self._listeners = _recent(self._listeners, now - LISTENS_FOR_S) | {peer: now}
+                self._listeners[peer] = now
             if message is None or message.ap is None:
                 continue
             if abs(now - message.clock) < MAX_AGE_S:
@@ -71,8 +71,10 @@ class Central(Endpoint):
 
     def send(self, receipts: Sequence[Receipt]) -> None:
         """To the nodes that ask for them. They are lost if there is none."""
+        now = self._origin + time.monotonic()
+        self._listeners = _recent(self._listeners, now - LISTENS_FOR_S)
         for at in range(0, len(receipts), MAX_RECEIPTS):
-            message = Message(self._origin + time.monotonic(), receipts=tuple(receipts[at : at + MAX_RECEIPTS]))
+            message = Message(now, receipts=tuple(receipts[at : at + MAX_RECEIPTS]))
             for peer in self._listeners:
                 self._socket.send_multipart([peer, pack(self._layout, message)])
 

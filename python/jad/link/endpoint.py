@@ -23,15 +23,22 @@ Warn = Callable[[str, str], None]
 """Takes the kind of a problem, and a sentence about it."""
 
 
-def is_local(address: str) -> bool:
-    """Check an address, and tell whether only this machine can reach it."""
+def host_of(address: str) -> str | None:
+    """The host of a TCP address, or None for an IPC address. Anything else raises ValueError."""
     parts = re.fullmatch(
         r"tcp://([\w.*-]+|\[[\w:.%]+\]):(\d{1,5})|ipc://.+", address if isinstance(address, str) else ""
     )
     if not parts or (parts[2] and not 0 < int(parts[2]) < 2**16):
         raise ValueError(f"address is {address!r}; it must be tcp://HOST:PORT or ipc://PATH")
+    return parts[1]
+
+
+def is_local(address: str) -> bool:
+    """Whether only this machine can reach the address."""
+    if (host := host_of(address)) in (None, "localhost"):
+        return True
     try:
-        return parts[1] in (None, "localhost") or ipaddress.ip_address(parts[1].strip("[]")).is_loopback
+        return ipaddress.ip_address(str(host).strip("[]")).is_loopback
     except ValueError:
         return False
 

@@ -7,7 +7,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from ..air.downlink import ENTRY_LEN
-from ..air.layout import ahead
+from ..air.layout import NUMBERS, ahead
 
 PERIOD_MODULUS = 128
 """An entry names its packet by the period's number modulo this."""
@@ -62,7 +62,9 @@ def entries(payload: bytes, period: int, spacing_hz: float) -> Iterator[Entry]:
     for at in range(1, len(payload), ENTRY_LEN)[: payload[0]]:
         bits = int.from_bytes(payload[at : at + ENTRY_LEN], "big")
         earlier, late = period - (period - (bits >> 16)) % PERIOD_MODULUS, (bits >> 8 & 255) - 128
-        yield Entry(bits >> 23, earlier % 2**32, bits >> 6 & 3, late / (spacing_hz * STEPS_A_SYMBOL), (bits & 63) - 32)
+        yield Entry(
+            bits >> 23, earlier % NUMBERS, bits >> 6 & 3, late / (spacing_hz * STEPS_A_SYMBOL), (bits & 63) - 32
+        )
 
 
 class Announcer:

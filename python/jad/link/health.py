@@ -9,7 +9,16 @@ from ..air.access_point import State
 GONE_S = 1.5
 """An access point reports at least once a second, so it is gone after this long."""
 SHOWN_USERS = 20
-AP_HEADER = ("access point", "state", "beacon SNR (dB)", "offset (Hz)", "level (dBFS)", "clipping", "last seen (s)")
+_AP_LEVELS = {
+    "beacon SNR (dB)": ("beacon_snr_db", ".1f"),
+    "frame SNR (dB)": ("frame_snr_db", ".1f"),
+    "offset (Hz)": ("offset_hz", ".0f"),
+    "level (dBFS)": ("level_dbfs", ".1f"),
+    "clipping": ("clipping", ".2%"),
+    "interference (dB)": ("interference_db", ".1f"),
+}
+"""Columns of the table, each with its field of the state and its number format."""
+AP_HEADER = ("access point", "state", *_AP_LEVELS, "last seen (s)")
 USER_HEADER = ("user", "packets", "SNR (dB)", "offset (Hz)", "delay (µs)", "last seen (s)")
 
 
@@ -50,9 +59,9 @@ class Health:
                 yield str(ap), "never seen", *[""] * (len(AP_HEADER) - 2)
                 continue
             seen, state = self._aps[ap]
-            levels = (_cell(state.beacon_snr_db, ".1f"), _cell(state.offset_hz, ".0f"), _cell(state.level_dbfs, ".1f"))
+            levels = (_cell(getattr(state, name), form) for name, form in _AP_LEVELS.values())
             condition = "gone" if ap in self._gone else _condition(state)
-            yield str(ap), condition, *levels, _cell(state.clipping, ".2%"), f"{now - seen:.1f}"
+            yield str(ap), condition, *levels, f"{now - seen:.1f}"
 
     def user_rows(self, now: float) -> Iterator[tuple[str, ...]]:
         """Those of the users who were received last."""

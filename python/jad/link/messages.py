@@ -1,5 +1,6 @@
 """A message as the payloads of packets, each with a header. docs/specification.md defines the bits."""
 
+from binascii import crc_hqx
 from typing import NamedTuple
 
 from ..frames.format import FrameFormat
@@ -7,9 +8,10 @@ from ..frames.format import FrameFormat
 MAX_MESSAGE_LEN, HEADER_LEN = 4096, 4
 LEAST_PAYLOAD_LEN = 7
 """With shorter packets, the longest message would have more fragments than the header can count."""
-NUMBERS = 2**20
+MESSAGE_NUMBERS = 2**20
 """Messages are numbered modulo this."""
-PROBE = 2**11 - 1
+PLACES = 2**11
+PROBE = PLACES - 1
 """A packet with this `place` holds no data. It only asks for an acknowledgement."""
 
 
@@ -26,7 +28,7 @@ class Header(NamedTuple):
     @classmethod
     def of(cls, payload: bytes) -> "Header":
         bits = int.from_bytes(payload[:HEADER_LEN], "big")
-        return cls(bits >> 12, bits & PROBE, bool(bits >> 11 & 1))
+        return cls(bits >> 12, bits % PLACES, bool(bits >> 11 & 1))
 
 
 def fragment_len(fmt: FrameFormat) -> int:
@@ -42,11 +44,22 @@ def padded(data: bytes, length: int) -> bytes:
 
 
 def fragment_count(message_len: int, size: int) -> int:
-    """How many fragments of `size` bytes a message and its length take."""
-    return -(-(2 + message_len) // size)
+    """How many fragments of `size` bytes a message takes, with two bytes for its length and two for its CRC."""
+    return -(-(message_len + 4) // size)
+
+
+def stated_len(first_fragment: bytes) -> int:
+    return int.from_bytes(first_fragment[:2], "big")
 
 
 def split(message: bytes, size: int) -> list[bytes]:
-    """Fragments of `size` bytes. They hold the length in two bytes, the message, and padding."""
-    whole = padded(len(message).to_bytes(2, "big") + message, fragment_count(len(message), size) * size)
+    """Fragments of `size` bytes. They hold the length, the message, the CRC of both, and padding."""
+    body = len(message).to_bytes(2, "big") + message
+    whole = padded(body + crc_hqx(body, 0xFFFF).to_bytes(2, "big"), fragment_count(len(message), size) * size)
     return [whole[at : at + size] for at in range(0, len(whole), size)]
+
+
+def joined(fragments: list[bytes]) -> bytes | None:
+    """The message that `split` gives these fragments for, or None if there is none, as when two were mixed."""
+    message = b"".join(fragments)[2 : 2 + stated_len(fragments[0])]
+    return message if split(message, len(fragments[0])) == fragments else None

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import zmq
 
+from ..air.access_point import ApFrame, State
 from ..air.layout import Layout
 from .endpoint import REFUSED, Endpoint, Warn
 from .keys import Key
@@ -34,9 +35,9 @@ class Node(Endpoint):
     def connected(self) -> bool:
         return not math.isnan(self._offset)
 
-    def send(self, message: Message) -> bool:
-        """Send it with the present time, or return False if that is not possible now."""
-        return self.connected and self._put(message._replace(clock=time.monotonic() + self._offset))
+    def send(self, ap: int, state: State | None, frame: ApFrame | None = None) -> bool:
+        """Send these with the present time, or return False if that is not possible now."""
+        return self.connected and self._put(Message(time.monotonic() + self._offset, ap, state, frame))
 
     def receive(self) -> Iterator[Message]:
         """The central receiver's messages so far. Call it often, since it also keeps up the connection."""
@@ -47,7 +48,8 @@ class Node(Endpoint):
         while self._socket.poll(0):
             if (message := self._parsed()) and math.isfinite(offset := message.clock - time.monotonic()):
                 # An answer that was delayed gives too small an offset, so the largest one is the best.
-                self._offset = max(offset, self._offset - DRIFT * (now - self._heard_at))
+                aged = self._offset - DRIFT * (now - self._heard_at)
+                self._offset = max(offset, aged) if self.connected else offset
                 self._heard_at, self._refused = now, False
                 yield message
         if now - self._heard_at > SILENCE_S:

@@ -9,14 +9,13 @@ from ..air.transmitter import Setting
 from ..frames.format import FrameFormat
 from .access import Access
 from .feedback import Status
-from .messages import MAX_MESSAGE_LEN, NUMBERS, Header, fragment_len
+from .messages import MAX_MESSAGE_LEN, MESSAGE_NUMBERS, PROBE, Header, fragment_len
 from .transfer import Transfer
 
 
 class Outcome(NamedTuple):
     """A message that failed may have been delivered all the same, if only its acknowledgements were lost."""
 
-    message: bytes
     label: Any
     delivered: bool
 
@@ -31,12 +30,12 @@ class Sender:
     """
 
     def __init__(self, fmt: FrameFormat, user: int, queue_len: int, messages: bool, seed: int | None = None) -> None:
-        self._format, self._queue_len, rng = fmt, whole("queue_len", queue_len, 1, 100_000), random.Random(seed)
+        self._format, self._queue_len, self._rng = fmt, whole("queue_len", queue_len, 1, 100_000), random.Random(seed)
         self._fragment_len = fragment_len(fmt) if messages else None
-        self.access = Access(fmt.waveform, user, rng) if fmt.feedback and fmt.waveform else None
+        self.access = Access(fmt.waveform, user, self._rng) if fmt.feedback and fmt.waveform else None
         self.queue, self.outcomes = deque[tuple[bytes, Any]](), deque[Outcome]()
-        self._number = rng.randrange(NUMBERS)  # So that a restart does not continue an earlier run's message.
         self._transfer: Transfer | None = None
+        self._draw_number()
         self._latest: tuple[bytes, Setting] | None = None
         self._again = False
 
@@ -56,13 +55,16 @@ class Sender:
     def awaits_downlink(self) -> bool:
         return bool(self.access and self.access.unacknowledged)
 
-    def packet(self, period: int, beacon_snr_db: float) -> tuple[bytes, Setting] | None:
-        """What to send in this period. Call it at most once for each period, while `is_busy`."""
+    def packet(self, period: int, now: int, beacon_snr_db: float) -> tuple[bytes, Setting] | None:
+        """What to send in this `period`, which is planned during the period `now`.
+
+        Call it at most once for each period, while `is_busy`.
+        """
         if self._again:
             self._again = False
             return self._latest
         if self.access:
-            for sent in self.access.losses(period):
+            for sent in self.access.losses(period, now):
                 if not sent.in_search and (transfer := self._transfer_of(sent.label)):
                     transfer.note_loss(sent.label.place)
         if (self.access and not self.access.is_turn()) or not self.queue:
@@ -76,9 +78,10 @@ class Sender:
         self._latest = payload, self.access.send(period, header, beacon_snr_db) if self.access else Setting()
         return self._latest
 
-    def take_back(self) -> None:
-        """The latest packet could not be sent in time. With feedback, it counts as lost, and otherwise it waits."""
+    def take_back(self) -> bool:
+        """The latest packet could not be sent in time. Returns whether it waits. With feedback, it counts as lost."""
         self._again = not self.access
+        return self._again
 
     def take_downlink(self, period: int, payload: bytes) -> None:
         """Act on our entries in the downlink of this period."""
@@ -87,8 +90,14 @@ class Sender:
                 continue
             if status == Status.RECEIVED:
                 transfer.note_received(sent.label.place)
-            else:
+            elif sent.label.place != PROBE:
                 self._finish(delivered=status == Status.DELIVERED)
+            elif not transfer.has_begun():  # The receiver knows this number from an earlier run.
+                self._draw_number()
+
+    def _draw_number(self) -> None:
+        """Give the first message a random number, so that it does not continue one of an earlier run."""
+        self._transfer, self._number = None, self._rng.randrange(MESSAGE_NUMBERS)
 
     def _transfer_of(self, header: Header | None) -> Transfer | None:
         """The present message, if the packet with this header belongs to it."""
@@ -107,7 +116,7 @@ class Sender:
 
     def _finish(self, delivered: bool | None) -> None:
         """Go on to the next message. Without feedback, it is unknown whether this one was `delivered`."""
-        message, label = self.queue.popleft()
-        self._transfer, self._number = None, (self._number + 1) % NUMBERS
+        _, label = self.queue.popleft()
+        self._transfer, self._number = None, (self._number + 1) % MESSAGE_NUMBERS
         if delivered is not None:
-            self.outcomes.append(Outcome(message, label, delivered))
+            self.outcomes.append(Outcome(label, delivered))

@@ -24,6 +24,10 @@ class Transfer:
         self._tries, self._searches = Counter[int](), 0
         self._start_over()
 
+    def has_begun(self) -> bool:
+        """Whether any fragment has been sent."""
+        return bool(self._tries)
+
     def is_all_sent(self) -> bool:
         """Whether no fragment waits for a transmission."""
         return not self._due
@@ -47,7 +51,7 @@ class Transfer:
         self.failed = self._searches > MAX_SEARCHES
         if self.failed:
             return None
-        if not self._tries:
+        if not self.has_begun():
             return Header(self.number, PROBE, first=True)
         place = min(self._unacknowledged)
         self._tries[place] = max(self._tries[place], 1)
@@ -66,7 +70,7 @@ class Transfer:
         self._unacknowledged.discard(place)
         if place in self._due:
             self._due.remove(place)
-        if not self._unacknowledged:  # The receiver has restarted, and has lost the earlier fragments.
+        if not self._unacknowledged:  # The receiver has lost some fragments, as in a restart.
             self._start_over()
 
     def _start_over(self) -> None:

@@ -58,7 +58,9 @@ def connect(scheduler: str | None, workers: int) -> Iterator[Client]:
         try:
             client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, AssertionError) as error:
-            raise ConnectionError(f"cannot reach a Dask scheduler at {scheduler}: {error or 'no answer'}") from None
+            raise ConnectionError(
+                f"cannot reach a Dask scheduler at {scheduler}: {str(error) or 'no answer'}"
+            ) from None
         yield stack.enter_context(client)
 
 

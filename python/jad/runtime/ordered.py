@@ -33,7 +33,7 @@ class Entry(Generic[_Item]):
 
 
 class Pipeline(Generic[_Item]):
-    """A queue of jobs whose memory is bounded.
+    """A queue of jobs that holds a bounded number of items. A dropped item leaves only its label.
 
     Attributes:
         depth: the most items that have been submitted and not yet taken.

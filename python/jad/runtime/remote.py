@@ -78,6 +78,8 @@ def explained(advice: str) -> Iterator[None]:
     except KilledWorker as error:
         raise RuntimeError("one task has killed several workers; a detector crashes, or memory runs out") from error
     except (CancelledError, OSError) as error:
+        if getattr(error, "filename", None):  # It is the detector's own, and not the connection's.
+            raise
         raise RuntimeError(f"the work was cut off ({str(error)[:100]}); {advice}") from error
 
 

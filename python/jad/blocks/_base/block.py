@@ -48,10 +48,23 @@ class Block(PythonBlock):
             self._warned.add(kind)
             self._warn(message)
 
+    def _warn_of_count(self, kind: str, message: str) -> None:
+        """Warn of the first of the events that the block's `counts` has."""
+        self._warn_once(kind, f"{message}. counts() tells how often this happens")
+
     def _receive_on(self, port: Any, handler: Callable[[Any], None]) -> None:
-        """Add a message input. GNU Radio finds the `handler` by its name, so it must be a method."""
+        """Add a message input. If its `handler` fails, the flowgraph stops, as it does if `_work` fails."""
+
+        def guarded(message: Any) -> None:
+            try:
+                handler(message)
+            except Exception as error:
+                self._fail(error)
+
+        guarded.__name__ = f"_on_{port}"
+        setattr(self, guarded.__name__, guarded)  # GNU Radio looks a handler up by its name.
         self.message_port_register_in(port)
-        self.set_msg_handler(port, handler)
+        self.set_msg_handler(port, guarded)
 
     def _listened_to(self, port: Any) -> bool:
         """Whether a message port is connected. Building a message holds the interpreter lock, so it is avoided."""

@@ -48,7 +48,7 @@ class ContinuousBursts:
 
     def write(self, output: np.ndarray) -> int:
         output[:] = 0
-        for start, samples, *_ in self.bursts:
+        for start, samples in self.bursts:
             part = samples[max(self.now - start, 0) : max(self.now + len(output) - start, 0)]
             output[max(start - self.now, 0) :][: len(part)] += part
         self.now += len(output)

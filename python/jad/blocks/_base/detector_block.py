@@ -27,6 +27,8 @@ AHEAD, LIVE_AHEAD = 3, 2
 PATIENCE_S, FULL_PATIENCE_S = 0.004, 0.1
 """The longest wait for a result before the block looks at its input again, and the same if it could take no input."""
 MAX_BACKLOG = 10_000
+MAX_PENDING = 100_000
+"""If a frame never returns, as from a cluster without workers, the input waits once so many are behind it."""
 
 
 class Execution(NamedTuple):
@@ -133,7 +135,7 @@ class DetectorBlock(ReportingBlock):
                 self._publish(summary, entry.item, entry.label)
         # If a frame is ready but has no room, the next block is the bottleneck. Dropping would not help then, because
         # a dropped frame also takes an item on each output. So the input has to wait.
-        may_drop = live and not (written == len(outputs[0]) and pipeline.is_ready())
+        may_drop = live and len(pipeline) < MAX_PENDING and not (written == len(outputs[0]) and pipeline.is_ready())
         # Without a thread of its own, adding a frame detects it, which would hold up the frames that were just written.
         while taken < len(items) and (may_drop or not pipeline.is_full()) and (self._pool.size or not written):
             pipeline.add(items[taken].copy(), self._tags(taken))

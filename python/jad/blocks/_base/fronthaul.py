@@ -51,6 +51,8 @@ def from_state_message(layout: Layout, message: Any) -> tuple[int, State]:
     values = {name: stated.get(name) for name in State._fields}
     if not all(isinstance(value, (str if name == "trouble" else int | float) | None) for name, value in values.items()):
         raise ValueError("it is not the state of an access point")
+    if not isinstance(values["frames"], int | None):
+        raise ValueError("its frames is not a whole number")
     return ap, State(**values)
 
 

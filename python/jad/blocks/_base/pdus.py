@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pmt
 
+from ...air.layout import NUMBERS
 from ...frames.packets import Packet
 from ...link.feedback import Receipt, Status
 
@@ -51,9 +52,11 @@ def from_packet_pdu(message: Any) -> tuple[dict[str, Any], bytes]:
     if not (pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message)) and pmt.is_dict(pmt.car(message))):
         raise ValueError("it is not a PDU of bytes")
     metadata = pmt.to_python(pmt.car(message)) or {}
+    if not all(isinstance(name, str) for name in metadata):
+        raise ValueError("the keys of its metadata are not all names")
     for name in ("user", "frame", "period", "snr_db", "offset_hz", "delay_s"):
         value, is_whole = metadata.get(name, 0), name in ("user", "frame", "period")
-        usable = isinstance(value, int) and 0 <= value < 2**32
+        usable = isinstance(value, int) and 0 <= value < 2 ** (32 if name == "user" else 64)
         if not (usable or (not is_whole and isinstance(value, int | float) and not abs(value) > 1e30)):
             raise ValueError(f"its {name} is {value!r}")
     return metadata, bytes(pmt.u8vector_elements(pmt.cdr(message)))
@@ -65,7 +68,7 @@ def to_receipt(message: Any, users: int) -> Receipt:
     period, status = meta.get("period", meta.get("frame")), meta.get("status", Status.RECEIVED)
     if meta.get("user", users) >= users or period is None or not isinstance(status, int) or status not in set(Status):
         raise ValueError("it does not name a packet of this format")
-    return Receipt(meta["user"], period, status, meta.get("snr_db", math.nan), meta.get("delay_s", math.nan))
+    return Receipt(meta["user"], period % NUMBERS, status, meta.get("snr_db", math.nan), meta.get("delay_s", math.nan))
 
 
 def from_receipt(receipt: Receipt) -> Any:
