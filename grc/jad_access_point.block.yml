@@ -55,7 +55,7 @@ templates:
     make: jad.access_point(${fmt}, ap=${ap}, timing=${timing}, antennas=${antennas}, sample_rate=${sample_rate})
 
 documentation: |-
-    Finds the Beacon Source's synchronisation signal in one radio's samples, follows its carrier and its timing, and demodulates each frame. If it loses the beacon, it locks again by itself. It filters out strong neighbours and subtracts steady tones.
+    Finds the Beacon Source's synchronisation signal in one radio's samples, follows its carrier and its timing, and demodulates each frame. If it loses the beacon, it locks again by itself. It filters out strong adjacent-channel signals and subtracts steady tones.
 
     Each input is one antenna. The port "frames" outputs one message for each frame. Connect it to a Frame Joiner, directly or through a Fronthaul Sink. The port "state" reports the lock, the offsets, the beacon's SNR, clipping and interference, once a second and whenever the lock changes.
 

@@ -40,7 +40,7 @@ templates:
     make: jad.fronthaul_sink(${fmt}, address=${address}, key=${key} or None)
 
 documentation: |-
-    Sends an Access Point's messages "frames" and "state" to the central receiver's Fronthaul Source. It connects again whenever it must. Nothing is kept for a central receiver that is away, so no old frame follows its restart. On the beacon's node, connect the output "acks" to the Beacon Source.
+    Sends an Access Point's messages "frames" and "state" to the central receiver's Fronthaul Source. It connects again whenever it must. While the central receiver cannot be reached, frames are dropped and not queued. On the beacon's node, connect the output "acks" to the Beacon Source.
 
     Format: The Id of a Frame Format variable that has a waveform.
 

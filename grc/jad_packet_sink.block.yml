@@ -32,6 +32,6 @@ documentation: |-
 
     Destination: "-" for the standard output, a file, a named pipe, or udp://HOST:PORT. A file is appended to.
 
-    Encoding: One line of JSON for each packet, pcap, or for UDP the payload without metadata. By the name, a destination that ends in .pcap gets pcap, and any other gets JSON.
+    Encoding: One line of JSON for each packet, pcap, or for UDP the payload without metadata. With "By the name", a destination that ends in .pcap gets pcap, and any other gets JSON.
 
 file_format: 1

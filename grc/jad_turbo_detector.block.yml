@@ -132,7 +132,7 @@ documentation: |-
 
     Threshold: A user is declared active above this probability. It can change at run time.
 
-    Rounds: The largest number of rounds, from 1 to 1000. One round updates the channels, the activity and the symbols. An easy frame stops after one or two.
+    Rounds: The largest number of rounds, from 1 to 1000. One round updates the channels, the activity and the symbols. An easy frame stops after one or two. While each round decodes a new packet, up to as many more follow.
 
     Max Offset (Hz): The largest carrier offset of a radio, in either direction. None means 2% of the subcarrier spacing.
 

@@ -89,7 +89,7 @@ templates:
             advance_s=${advance_s}, sample_rate=${sample_rate}, messages=${messages})
 
 documentation: |-
-    Sends each PDU as one burst, in the next free period. The peak of a burst is at most 0.8.
+    Sends each PDU as one burst, or with Messages as several. A period holds at most one burst. With feedback, the user skips periods at random. The peak of a burst is at most 0.8.
 
     The port "pdus" takes PDUs of bytes, or text from a Message Edit Box. A short payload is padded with zeros, and one that is too long for the format is refused with a warning. The input "rx" takes the samples that the same radio receives, which include the beacon. Connect the port "async_msgs" to that of the USRP Sink, so that late bursts are counted.
 
@@ -97,7 +97,7 @@ documentation: |-
 
     User: The number of this user, from 0. Each user needs a different one.
 
-    Timing: Where the timing comes from. Use the beacon, or use a shared clock if all radios share one carrier reference, and their clocks are set to this computer's time.
+    Timing: Where the timing comes from. Use the beacon, or use a shared clock if all radios share one carrier reference, and their clocks are set to this computer's time. A format with feedback needs the beacon.
 
     Output: For a USRP Sink, output only the bursts, with the tags tx_sob, tx_time and tx_eob. For a simulated channel, output every sample.
 
@@ -107,8 +107,8 @@ documentation: |-
 
     Advance (s): Each burst is transmitted this much earlier, to compensate for the radio's own delays.
 
-    Sample Rate: The radio's sample rate, if it cannot run at the format's. The block then resamples. None means the format's rate.
+    Sample Rate: The radio's sample rate, if it cannot run at the format's. The block then resamples. None means the format's rate, which an output of every sample requires.
 
-    Messages: Whether each PDU is a message of up to 4096 bytes, for a Message Assembler. With feedback, lost packets are sent again, and the port "delivery" gives each PDU back with the key "delivered".
+    Messages: Whether each PDU is a message of up to 4096 bytes, for a Message Assembler. With feedback, lost packets are sent again, and the port "delivery" gives each PDU back with the key "delivered" set to true or false.
 
 file_format: 1

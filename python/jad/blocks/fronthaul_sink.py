@@ -28,8 +28,8 @@ STATE_EVERY_S, STALLED_S = 0.25, 5.0
 class fronthaul_sink(ServiceBlock):
     """Sends an access point's `frames` and `state` to a `fronthaul_source`, and connects again whenever it must.
 
-    Nothing is kept for a central receiver that is away, so no old frame follows its restart. On the beacon's node, the
-    output `acks` gives what the central receiver has to acknowledge.
+    While the central receiver cannot be reached, frames are dropped and not queued. On the beacon's node, the output
+    `acks` gives what the central receiver has to acknowledge.
 
     Args:
         address: Where the central receiver listens, as tcp://HOST:PORT or ipc://PATH.

@@ -191,7 +191,7 @@ def _pcap_writer(path: str | None, fmt: FrameFormat) -> Iterator[Callable[[Packe
         yield lambda _: None
         return
     period_s = fmt.waveform.period_s if fmt.waveform else 1
-    with Path(path).open("wb") as file:
+    with Path(path).open("wb", buffering=0) as file:  # So that it ends with a whole record, even after SIGTERM.
         file.write(PCAP_HEADER)
         yield lambda packet: file.write(pcap_record(packet.metadata(), packet.payload, packet.frame * period_s))
 

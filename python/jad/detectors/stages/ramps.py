@@ -106,14 +106,8 @@ class Ramps(NamedTuple):
     aps: np.ndarray
     from_pilots: np.ndarray
 
-    def on_frame(self, users: np.ndarray) -> np.ndarray:
-        """(users, R) the phasors of these users."""
-        return phasors(self.users[users] @ self.model.axes)
-
-    def on_pilots(self, users: np.ndarray) -> np.ndarray:
-        return phasors(self.users[users] @ self.model.pilot_axes)
-
     def on_data(self, users: np.ndarray) -> np.ndarray:
+        """(users, R_D) the phasors of these users on their data symbols."""
         return phasors(self.users[users] @ self.model.data_axes)
 
     def at_pilots(self, channel: np.ndarray, phases: np.ndarray) -> np.ndarray:
