@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gnuradio import blocks, gr, jad
 from streams import replay, stored
-from support import CODED, EASY, SMALL, SMALL_FLAGS, TOP, cli, frames_of, json_lines, payloads
+from support import CODED, EASY, SMALL, SMALL_FLAGS, TOP, cli, frames_of, json_lines, payloads, refused
 
 MINE = f"{TOP / 'examples' / 'my_detector.py'}:matched_filter"
 LIGHT = replace(EASY, activity=0.05)
@@ -85,3 +85,18 @@ def test_its_exception_shows_its_line_and_its_options_may_have_any_name():
     with pytest.raises(RuntimeError, match="your detector raised ValueError: matmul") as caught:
         jad.make_detector(lambda fmt: factory(fmt, 3, 3), SMALL)(EASY.frame().received)
     assert "received[:, :threads]" in caught.value.__notes__[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [("gone.py:f", "there is no file gone.py"), ("a.py:number", "no function called number"), ("a.py", "FILE.py:FUNC")],
+)
+def test_a_wrong_name_is_refused_in_one_line(tmp_path, name, message):
+    (tmp_path / "a.py").write_text("number = 3")
+    assert message in refused("sweep", "--detector", name, "-o", "a.json", cwd=tmp_path)
+
+
+def test_a_switch_takes_true_and_false_as_text():
+    given = []
+    jad.make_detector(lambda fmt, on=True, word="": given.append((on, word)) or print, SMALL, on="False", word="true")
+    assert given == [(False, "true")]

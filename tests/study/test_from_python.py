@@ -4,10 +4,12 @@ import sys
 import threading
 from dataclasses import replace
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from gnuradio import jad
+from gnuradio.jad.study.presets import PRESETS
 from support import CODED, FIELD, SMALL, SMALL_FLAGS, cli, errors, frames_of, json_lines, normal, python, run
 
 SITE = {"format": SMALL, "area_m": 150, "activity": 0.35}
@@ -125,3 +127,67 @@ def test_a_format_replaces_that_of_a_preset_but_not_its_axes():
     assert column(jad.sweep("bound", frames=1, preset="paper", format=SMALL), "aps") == [10, 20, 40, 60, 80, 100]
     uncoded = replace(SMALL, waveform=jad.Waveform())
     assert set(column(jad.sweep("bound", frames=1, preset="interference", format=uncoded), "crc_failures")) == {None}
+
+
+def nobody(fmt, active=False, **_):
+    return lambda received: SimpleNamespace(active=np.full(32, active), soft=np.zeros((32, 48)))
+
+
+def test_probabilities_in_place_of_decisions_are_refused():
+    with pytest.raises(RuntimeError, match="only true and false"):
+        jad.sweep([nobody], {"active": [0.1]}, 1, format=SMALL)
+
+
+def test_a_factory_gets_a_swept_tuple_as_it_is():
+    given = []
+
+    def layered(fmt, layers=()):
+        return given.append(layers) or nobody(fmt)
+
+    results = jad.sweep([layered], {"layers": [(8, 8), (4,)]}, 1, format=SMALL)
+    assert (set(given), [each["layers"] for each in results.records()]) == ({(8, 8), (4,)}, ["(8, 8)", "(4,)"])
+
+
+@pytest.mark.parametrize("changed", ["weights.txt", "helper.py"])
+def test_a_sweep_does_not_resume_with_other_weights_or_helpers(tmp_path, monkeypatch, changed):
+    monkeypatch.chdir(tmp_path)
+    source = "import helper\nfrom gnuradio import jad\ndef mine(fmt, model): return jad.make_detector('turbo', fmt)"
+    for name, text in {"mine.py": source, "helper.py": "share = 1", "weights.txt": "1"}.items():
+        (tmp_path / name).write_text(text)
+    run = partial(jad.sweep, ["mine.py:mine,model=weights.txt"], format=SMALL, output="a.json")
+    assert [run(frames=count).records()[0]["frames"] for count in (1, 2)] == [1, 2]
+    (tmp_path / changed).write_text("2")
+    with pytest.raises(ValueError, match=f"the file {changed}"):
+        run(frames=3)
+
+
+def test_a_sweep_does_not_resume_with_another_class_attribute(tmp_path):
+    class Mine:
+        active = False
+
+    def mine(fmt):
+        return nobody(fmt, Mine.active)
+
+    jad.sweep([mine], frames=1, format=SMALL, output=tmp_path / "a.json")
+    Mine.active = True
+    with pytest.raises(ValueError, match="the source of mine"):
+        jad.sweep([mine], frames=2, format=SMALL, output=tmp_path / "a.json")
+
+
+def test_a_preset_keeps_its_site_beside_a_format_file_and_gives_way_to_active_users():
+    fixed = PRESETS["interference"].changed([], {}, {"format": "testbed.json", "active_users": 3}, 1).fixed
+    assert (fixed["area_m"], fixed["offset_hz"], "users" in fixed, "activity" in fixed) == (100, 190, False, False)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"vary": {"interferer_db": [0, 60]}}, "there are no interferers"),
+        ({"output": "a.csv"}, "name a .json file"),
+        ({"fmt": SMALL}, "given as `format`"),
+        ({"detectors": [jad.make_detector("turbo", SMALL)]}, "a finished detector"),
+    ],
+)
+def test_a_common_slip_is_named(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        jad.sweep(frames=1, **arguments)

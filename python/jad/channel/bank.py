@@ -39,7 +39,7 @@ def load_bank(source: PathLike | np.ndarray, fmt: FrameFormat) -> ChannelBank:
         try:
             if source.shape[1:] == (fmt.antennas,) != source.shape[:1]:
                 raise ValueError(f"its shape is {source.shape}; transpose it, so that each of its rows is an antenna")
-            return _bank({"channel": source, "antennas_per_ap": np.array(fmt.antennas_per_ap)}, fmt)
+            return _bank({"channel": np.asarray(source), "antennas_per_ap": np.array(fmt.antennas_per_ap)}, fmt)
         except ValueError as error:
             raise ValueError(f"channels, as an array: {error}") from None
     if isinstance(source, list | tuple):

@@ -182,7 +182,7 @@ class Scenario(Parameters):
 
 
 def retuned(scenario: Scenario, **changes: float) -> Scenario:
-    """A copy with another `activity` or `tx_power_w`. Unlike `dataclasses.replace`, it does not read a bank again."""
+    """A copy with other values, as of `activity`. Unlike `dataclasses.replace`, it does not read a bank again."""
     changed = copy.copy(scenario)
     for name, value in changes.items():
         object.__setattr__(changed, one_of("setting", name, _OF_A_BANK_TOO), real(name, value, *RANGES[name]))

@@ -148,6 +148,8 @@ class DetectorLine(click.Choice):  # type: ignore[type-arg]
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         if not is_own(name := value.partition(",")[0]):
+            if name.strip().endswith(".py"):
+                self.fail(f"name your function too, as in {name.strip()}:FUNCTION", param, ctx)
             super().convert(name.strip(), param, ctx)
         return value
 

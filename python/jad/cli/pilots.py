@@ -30,7 +30,7 @@ def command(output: str | None, design: bool, seed: int, iterations: int, as_jso
     if design and (options["pilots"] or not output):
         raise ValueError("--design needs --output, and cannot go with --pilots")
     refuse_if_given(() if design else ("seed", "iterations"), "is for --design")
-    refuse_if_given(["code"], "has no effect on the pilots")
+    refuse_if_given(["code", "modulation"], "has no effect on the pilots")
     fmt = FrameFormat(**_IRRELEVANT | format_keywords(given(options)))
     pilots = fmt.pilots
     if output:

@@ -61,19 +61,23 @@ def command(output: str, model: str | None, louder_db: float, as_json: bool, **o
     The frames come from the emulator, a channel bank or a recording. Training starts from scratch, or from --model.
     """
     refuse_other_file_types(output, "a model is JSON, so name a .json file", own=".json")
-    if options["spread"] or options["recordings"]:
-        refuse_if_given(["louder_db"], "cannot go with --spread or --recording, whose frames have their own levels")
+    if options["spread"] or options["recordings"] or options["channels"]:
+        refuse_if_given(["louder_db"], "cannot go with --spread, --recording or --channels, which set their own levels")
     run = given({each.name: options.pop(each.name) for each in fields(Plan)})
     if run["as_published"]:
         refuse_if_given(["model", "start", "spread", "louder_db"], "cannot go with --as-published")
         run["start"], louder_db = "fbs-zf", 0
-        options["activity"] = options["activity"] or (None if options["recordings"] else str(Scenario.activity))
     first = None if model is None else load_model(model)
     if first and (run.get("start") not in (None, first.start) or run.get("layers") not in (None, len(first.layers))):
         raise ValueError(
             f"--model has {len(first.layers)} layers behind the start {first.start}; they cannot be changed"
         )
-    plan, examples = Plan(**run), _examples(options.pop("spread"), options.pop("recordings"), louder_db, given(options))
+    plan, spread, recordings = Plan(**run), options.pop("spread"), options.pop("recordings")
+    settings = given(options)
+    if plan.as_published and not recordings:  # Such a model suits only one size and one load.
+        sized = "format" in settings or "channels" in settings
+        settings = {"activity": Scenario.activity, **({} if sized else {"aps": FrameFormat.aps})} | settings
+    examples = _examples(spread, recordings, louder_db, settings)
     check_writable(output)
 
     from ..training.train import train

@@ -10,7 +10,7 @@ import numpy as np
 from ..frames.format import FrameFormat
 from ..frames.frame import Detection
 from .algorithm import Algorithm
-from .own_loading import OwnDetector, with_traceback
+from .own_loading import OwnFactory, with_traceback
 from .stages.lmmse import fit_channel
 
 Factory = Callable[..., Callable[[np.ndarray], Any]]
@@ -21,13 +21,13 @@ class OwnAlgorithm(Algorithm):
     """The result needs `active` and `soft`. The user's function runs on one thread at a time."""
 
     def __init__(self, fmt: FrameFormat, factory: str | Factory, options: dict[str, Any]) -> None:
-        self._own, self._options, self._lock = OwnDetector(factory), options, threading.Lock()
+        self._own, self._options, self._lock = OwnFactory(factory), options, threading.Lock()
         self._detect = self._own.make(fmt, options)
         super().__init__(fmt, None)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy calls the user's factory again, so the detector that it makes need not be one that can be pickled."""
-        return OwnAlgorithm, (self.format, partial(_called, self._own.factory(self.format, self._options)), {})
+        return OwnAlgorithm, (self.format, partial(_called, self._own.for_a_worker(self.format, self._options)), {})
 
     def set_threshold(self, threshold: float | None) -> None:
         if threshold is not None:
@@ -43,14 +43,10 @@ class OwnAlgorithm(Algorithm):
                 result = self._detect(samples.copy())  # It may write to them.
             except Exception as error:
                 raise with_traceback(RuntimeError, "your detector raised", error) from error
-            active, soft = (
-                _part(result, "active", bool, fmt.users),
-                _part(result, "soft", "c8", fmt.users, fmt.data_len),
-            )
-            chance, channel = (
-                _part(result, "probability", "f4", fmt.users),
-                _part(result, "channel", "c8", fmt.antennas, fmt.users),
-            )
+            active = checked_part(result, "active", bool, fmt.users)
+            soft = checked_part(result, "soft", "c8", fmt.users, fmt.data_len)
+            chance = checked_part(result, "probability", "f4", fmt.users)
+            channel = checked_part(result, "channel", "c8", fmt.antennas, fmt.users)
         if active is None or soft is None:
             raise ValueError(f"the detector returned a {type(result).__name__}; it must have `active` and `soft`")
         chance = active.astype(np.float32) if chance is None else chance
@@ -70,13 +66,14 @@ def _called(make: Callable[[], Any], _: FrameFormat) -> Any:
     return make()
 
 
-def _part(result: Any, name: str, kind: Any, *shape: int) -> np.ndarray | None:
+def checked_part(result: Any, name: str, kind: Any, *shape: int) -> np.ndarray | None:
     """A checked copy of one attribute of the user's result, or None if it has none."""
     if (value := getattr(result, name, None)) is None:
         return None
     array = np.asarray(value)
     if array.shape != shape or array.dtype.kind not in "biufc" or not np.isfinite(array).all():
-        raise ValueError(f"the detector's {name} is {array.dtype} of shape {array.shape}; it must be finite, {shape}")
+        given = f"{array.dtype} of shape {array.shape}"
+        raise ValueError(f"the detector's {name} is {given}; it must be finite numbers of shape {shape}")
     if kind is bool and not np.isin(array, (0, 1)).all():
         raise ValueError(f"the detector's {name} must hold only true and false. A probability goes into `probability`")
     return np.array(array, kind, order="C")

@@ -3,6 +3,7 @@
 import hashlib
 import importlib
 import importlib.util
+import inspect
 import pickle
 import sys
 import traceback
@@ -42,7 +43,7 @@ def with_traceback(kind: type[Exception], message: str, error: Exception) -> Exc
     return failure
 
 
-class OwnDetector:
+class OwnFactory:
     """A factory, or its name as FILE.py:CALLABLE or MODULE:CALLABLE.
 
     A file is loaded by its path, so its name can clash with nothing.
@@ -50,6 +51,7 @@ class OwnDetector:
 
     def __init__(self, name: str | Callable[..., Any]) -> None:
         self.module: ModuleType | None = None
+        self.callable: Any
         if isinstance(name, Detector):
             raise ValueError("a detector was given where a factory is needed; give its name, or lambda fmt: detector")
         if not isinstance(name, str):
@@ -60,20 +62,44 @@ class OwnDetector:
         file = Path(locate(where) if where.endswith(".py") else f"{where}.py").expanduser().resolve()
         by_path = where.endswith(".py") or file.is_file()
         self._folder = file.parent if by_path else Path.cwd().resolve()
+        if by_path and not file.is_file():
+            raise ValueError(f"detector {name} cannot be loaded: there is no file {where}")
         try:
             with _beside(self._folder):
                 self.module = _load(file) if by_path else importlib.import_module(where)
-                self.callable = getattr(self.module, self.attribute)
+                self.callable = getattr(self.module, self.attribute, None)
         except Exception as error:
             raise with_traceback(ValueError, f"detector {name} cannot be loaded:", error) from error
+        if not callable(self.callable):
+            raise ValueError(f"detector {name} cannot be loaded: {where} has no function called {self.attribute}")
         self._local = by_path or _within(self.module, self._folder)
+
+    def files(self) -> list[Path]:
+        """Its source file, and those of the modules beside it that have been imported."""
+        modules = [self.module, *(_neighbours[self._folder].values() if self._folder else ())]
+        return list(dict.fromkeys(Path(file) for each in modules if (file := getattr(each, "__file__", None))))
+
+    def keywords(self) -> dict[str, Any]:
+        """The parameters after the format, each with its default."""
+        try:
+            _, *parameters = inspect.signature(self.callable).parameters.values()
+        except ValueError:  # It has no parameters, or is compiled and does not state them.
+            return {}
+        return {each.name: each.default for each in parameters}
+
+    def _bound(self, fmt: FrameFormat, options: dict[str, Any]) -> Callable[[], Any]:
+        """The factory with its arguments. A keyword whose default is true or false also takes those words as text."""
+        switches = [name for name, default in self.keywords().items() if isinstance(default, bool)]
+        texts = {name: options[name].lower() for name in switches if isinstance(options.get(name), str)}
+        truths = {name: text == "true" for name, text in texts.items() if text in ("true", "false")}
+        return partial(self.callable, fmt, **options | truths)
 
     def make(self, fmt: FrameFormat, options: dict[str, Any]) -> Callable[..., Any]:
         """The user's detector."""
         with _beside(self._folder):
-            return _checked(self.attribute, partial(self.callable, fmt, **options))
+            return _checked(self.attribute, self._bound(fmt, options))
 
-    def factory(self, fmt: FrameFormat, options: dict[str, Any]) -> Callable[[], Any]:
+    def for_a_worker(self, fmt: FrameFormat, options: dict[str, Any]) -> Callable[[], Any]:
         """Something that a worker can be sent, and call to get the detector."""
         import cloudpickle  # `jad demo` imports this module, and must work without Dask's packages.
 
@@ -81,7 +107,7 @@ class OwnDetector:
             if self._local:
                 cloudpickle.register_pickle_by_value(self.module)
             try:
-                return partial(_make, self._folder, cloudpickle.dumps(partial(self.callable, fmt, **options)))
+                return partial(_make, self._folder, cloudpickle.dumps(self._bound(fmt, options)))
             except (pickle.PicklingError, TypeError) as error:
                 raise ValueError(f"{self.attribute} cannot be sent to a worker: {error}") from error
             finally:

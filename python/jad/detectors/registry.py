@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._support.checks import instance, one_of
+from .._support.checks import instance
 from ..frames.format import FrameFormat
 from .algorithm import Algorithm
 from .baselines.amp_zf import AmpZf
@@ -60,7 +60,7 @@ def build_detector(
     instance("fmt", fmt, FrameFormat)
     if (not isinstance(name, str) and callable(name)) or is_own(name):
         return Detector(OwnAlgorithm(fmt, name, options), noise_power, Turbo(fmt))
-    known = keywords_of(one_of("name", name, ALGORITHMS))
+    known = keywords_of(name)
     for key, value in options.items():
         if key not in known:
             raise ValueError(f"{name} takes no {key} (given {value!r}); its keywords are {', '.join(known)}")
@@ -81,7 +81,9 @@ def is_own(name: object) -> bool:
     return isinstance(name, str) and ":" in name
 
 
-def keywords_of(name: str) -> list[str]:
+def keywords_of(name: object) -> list[str]:
     """The keywords of one of our detectors."""
+    if not isinstance(name, str) or name not in ALGORITHMS:
+        raise ValueError(f"name is {name!r}; it must be one of {', '.join(ALGORITHMS)}, or FILE.py:FUNCTION")
     parameters = inspect.signature(ALGORITHMS[name]).parameters.values()
     return [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]

@@ -18,12 +18,12 @@ class Request(NamedTuple):
         threshold: holds the latest argument of `set_threshold`, or is empty if that has not been called.
     """
 
-    soft: bool
-    packets: bool
-    equalised: bool
     keep_misfits: bool
     with_channel: bool
-    threshold: tuple[float | None, ...]
+    soft: bool = False
+    packets: bool = False
+    equalised: bool = False
+    threshold: tuple[float | None, ...] = ()
 
 
 class Summary(NamedTuple):

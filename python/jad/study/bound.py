@@ -45,11 +45,11 @@ class Bound:
         fmt, constellation, users = self._format, self._constellation, np.flatnonzero(frame.active)
         channel, weight = take_columns(frame.channel, users), np.ones(fmt.antennas, np.float32)
         data = product(channel, frame.symbols[users]) + noise[:, fmt.pilot_len :]
-        signals, packets = (
-            Signals(users, Symbols.unknown(len(users), fmt.data_len, constellation), None, self._prior),
-            -1,
-        )
-        while packets < (packets := len(signals.prior.payloads)):
+        signals = Signals(users, Symbols.unknown(len(users), fmt.data_len, constellation), None, self._prior)
+        while True:  # Each new packet is cancelled in the next pass, which may then decode more.
+            packets = len(signals.prior.payloads)
             signals = detect_symbols(data, channel, weight, signals, constellation, self._config, UNLIMITED)
             signals = retry_packets(signals.with_codewords(constellation), constellation, UNLIMITED)
+            if len(signals.prior.payloads) == packets:
+                break
         return Decided(frame.active, spread_rows(signals.symbols.mean, users, fmt.users))

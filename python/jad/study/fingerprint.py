@@ -46,7 +46,8 @@ def _inside(thing: Any) -> list[Any]:
     if inspect.ismethod(thing):
         return [thing.__func__, thing.__self__]
     if inspect.isclass(thing):
-        return [each for each in vars(thing).values() if inspect.isfunction(each)]
+        own = [each for name, each in vars(thing).items() if inspect.isfunction(each) or not name.startswith("_")]
+        return [each for each in own if not inspect.isdatadescriptor(each)]
     if hasattr(thing, "detach"):  # A PyTorch tensor.
         return [thing.detach().cpu().numpy()]
     return [] if inspect.ismodule(thing) else [type(thing), getattr(thing, "__dict__", None)]

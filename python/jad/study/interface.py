@@ -4,12 +4,14 @@ import hashlib
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._support.checks import instance, one_of
 from .._support.files import PathLike
+from ..detectors.detector import Detector
 from ..detectors.own_algorithm import Factory
 from ..frames.format import FrameFormat, keywords
 from ..frames.waveform import Waveform
@@ -30,6 +32,10 @@ class SweepResults:
 
     def __init__(self, results: Results) -> None:
         self._results = results
+
+    def __repr__(self) -> str:
+        study = self._results.study
+        return f"<SweepResults of {', '.join(study.detectors)} at {len(study.points())} point(s)>"
 
     @classmethod
     def load(cls, *paths: PathLike) -> "SweepResults":
@@ -90,17 +96,19 @@ def sweep(
     """
     if scheduler and workers is not None:
         raise ValueError("workers starts local workers, and cannot go with scheduler")
+    if output is not None and not Path(output).exists() and Path(output).suffix.lower() in (".csv", ".xlsx", ".mat"):
+        raise ValueError(f"output is {os.fspath(output)!r}, but the results are JSON; name a .json file")
     objects: dict[str, Any] = {}
     base = DEFAULT if preset is None else PRESETS[one_of("preset", preset, PRESETS)]
     instance("vary", vary := {} if vary is None else vary, Mapping)
-    axes = {name: [_stated(each, objects) for each in _listed(name, values)] for name, values in vary.items()}
+    axes = {name: [_storable(name, each, objects) for each in _listed(name, values)] for name, values in vary.items()}
     if misplaced := of_detectors(settings):
         raise ValueError(
-            f"{misplaced[0]} is no keyword of FrameFormat, Waveform or Scenario. A detector's keyword goes into its"
-            ' text, as in "turbo,rounds=2"'
+            f"{misplaced[0]} is no keyword of FrameFormat, Waveform or Scenario. A whole FrameFormat is given as"
+            ' `format`, and a detector\'s keyword goes into its text, as in "turbo,rounds=2"'
         )
     flat = _flattened(settings, base.study.vary | axes, base.study.fixed)
-    fixed, named = {name: _stated(value, objects) for name, value in flat.items()}, _named(detectors)
+    fixed, named = {name: _storable(name, value, objects) for name, value in flat.items()}, _named(detectors)
     objects |= {name: each for name, each in named.items() if callable(each)}
     sources = {f"the source of {name}": fingerprint(each) for name, each in named.items() if callable(each)}
     study, count = base.changed(list(named), axes, fixed, seed), base.frames if frames is None else frames
@@ -133,7 +141,9 @@ def _named(detectors: Any) -> dict[str, Any]:
         else [(getattr(each, "__name__", each), each) for each in _listed("detectors", given)]
     )
     for name, each in pairs:
-        if not (isinstance(name, str) and (name == each or (callable(each) and lines.is_free(name)))):
+        if isinstance(each, Detector):
+            raise ValueError("detectors holds a finished detector, where its name or a factory is needed")
+        if not (isinstance(name, str) and (name == each or (callable(each) and lines.can_name_a_factory(name)))):
             raise ValueError(
                 f"detectors holds {name!r}. A factory needs a name of its own without a comma or a colon, and a text"
                 " cannot be renamed, as in detectors={'mine': factory, 'turbo': 'turbo'}"
@@ -165,8 +175,11 @@ def _flattened(settings: dict[str, Any], swept: Mapping[str, Any], preset: Mappi
     return flat
 
 
-def _stated(value: Any, objects: dict[str, Any]) -> Any:
-    """A value as a result file can hold it. An array goes into `objects`, and its checksum stands for it."""
+def _storable(keyword: str, value: Any, objects: dict[str, Any]) -> Any:
+    """A value as a result file can hold it. A sequence goes into `objects`, and a text stands for it."""
+    if isinstance(value, list | tuple) and of_detectors([keyword]):
+        objects[repr(value)] = value
+        return repr(value)
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, np.ndarray | list | tuple):

@@ -1,24 +1,24 @@
 """A line of a study: one detector with its options, written NAME[,KEY=VALUE...] or MODULE:CALLABLE[,KEY=VALUE...]."""
 
-import inspect
+import os
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .._support.checks import one_of, whole
+from .._support.checks import whole
 from .._support.text import assignments, parse_value
 from ..detectors.detector import without_warnings
 from ..detectors.du_jad.model import SHIPPED, load_model
-from ..detectors.own_loading import OwnDetector
-from ..detectors.registry import ALGORITHMS, build_detector, is_own, keywords_of
+from ..detectors.own_loading import OwnFactory
+from ..detectors.registry import build_detector, is_own, keywords_of
 from ..frames.format import FrameFormat
 from ..frames.frame import Detection
 from . import bound
 
-Factory = Callable[[], Any]
+MakeDetector = Callable[[], Any]
 STEP = "step"
 """A keyword of our detectors in a study: the result after this layer, iteration or round, counted from 1."""
 _TITLES = {
@@ -53,8 +53,8 @@ def title(line: str) -> str:
     return ", ".join([_TITLES[name], *words])
 
 
-def is_free(name: str) -> bool:
-    """Whether a line of this name can stand for a user's factory."""
+def can_name_a_factory(name: str) -> bool:
+    """Whether this name is free, and cannot be mistaken for one with options."""
     return not (name in _TITLES or "," in name or ":" in name)
 
 
@@ -62,23 +62,25 @@ def takes(line: str, keyword: str, own: Callable[..., Any] | None = None) -> boo
     """Whether the line's detector has this keyword. `own` is the factory that the line stands for, if any."""
     name, _ = parse_line(line)
     if own or is_own(name):
-        _, *parameters = inspect.signature(OwnDetector(own or name).callable).parameters.values()
-        return any(each.name == keyword for each in parameters)
-    return name != bound.NAME and keyword in (*keywords_of(one_of("name", name, ALGORITHMS)), "noise_power", STEP)
+        return keyword in OwnFactory(own or name).keywords()
+    return name != bound.NAME and keyword in (*keywords_of(name), "noise_power", STEP)
 
 
-def factory(line: str, fmt: FrameFormat, swept: dict[str, Any], own: Callable[..., Any] | None, here: bool) -> Factory:
+def maker(
+    line: str, fmt: FrameFormat, swept: dict[str, Any], own: Callable[..., Any] | None, here: bool
+) -> MakeDetector:
     """Something that a worker can be sent, and call to get the detector. A wrong line fails here, not there.
 
-    `swept` holds further keywords of the detector. If it stays `here`, a user's factory is not copied.
+    `swept` holds further keywords of the detector. `here` says that this process does the work, so a user's factory
+    need not be one that can be pickled.
     """
     name, options = parse_line(line)
     if both := options.keys() & swept.keys():
         raise ValueError(f"{min(both)} is both swept and fixed, in the detector {line}")
     options |= swept
     if own or is_own(name):
-        (loaded := OwnDetector(own or name)).make(fmt, options)
-        return partial(loaded.make, fmt, options) if here else loaded.factory(fmt, options)
+        (loaded := OwnFactory(own or name)).make(fmt, options)
+        return partial(loaded.make, fmt, options) if here else loaded.for_a_worker(fmt, options)
     if name == bound.NAME:
         if options:
             raise ValueError(f"{name} takes no {min(options)}")
@@ -96,7 +98,7 @@ def _ours(
     name: str, fmt: FrameFormat, noise_power: Any, options: dict[str, Any], step: int | None
 ) -> Callable[[Any], Detection]:
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # The user has had them once, from `factory`.
+        warnings.simplefilter("ignore")  # The user has had them once, from `maker`.
         detector = without_warnings(build_detector(name, fmt, noise_power, options), timed=True)
     return detector if step is None else lambda samples: _after(detector(samples), step)
 
@@ -106,11 +108,18 @@ def _after(found: Detection, step: int) -> Detection:
     return found.history[step - 1] if step < len(found.history) else found
 
 
-def files(line: str, models: Sequence[Any] = ()) -> list[Path]:
-    """The files that decide what the line computes. `models` are the swept values of that keyword."""
+def files(line: str, vary: Mapping[str, Sequence[Any]]) -> dict[str, Path]:
+    """The files that decide what the line computes, by what each is for. `vary` holds the swept values."""
     name, options = parse_line(line)
+    named: list[str] = []
     if is_own(name):
-        source = getattr(OwnDetector(name).module, "__file__", None)
-        return [Path(source)] if source else []
-    named = (each or "default" for each in models or [options.get("model")])
-    return [Path(SHIPPED.get(model, model)) for model in named] if name == "du-jad" else []
+        own = OwnFactory(name)
+        values = [*options.values(), *(each for keyword in own.keywords() for each in vary.get(keyword, ()))]
+        paths = own.files()[:1]
+        named = [*map(str, own.files()[1:]), *(each for each in values if isinstance(each, str))]
+    else:
+        models = (each or "default" for each in vary.get("model") or [options.get("model")])
+        paths = [Path(SHIPPED.get(model, model)) for model in models if name == "du-jad"]
+    found = {f"the file of {line}{f' ({number})' if number else ''}": path for number, path in enumerate(paths)}
+    # Unlike Path.is_file, os.path.isfile accepts any text, however long.
+    return found | {f"the file {Path(each).name} of {line}": Path(each) for each in filter(os.path.isfile, named)}

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import expit, stdtrit
 
 from .._support.checks import real, whole
+from ..detectors.own_algorithm import checked_part
 from ..frames.frame import Frame
 from ..frames.payloads import payload_len
 from ..metrics import CONFIDENCE, RATES, ErrorCounts, Tally, count_errors
@@ -78,13 +79,12 @@ class Outcome:
 
 def measure(frame: Frame, found: Any, seconds: float) -> Outcome:
     """`found` needs `active` and `soft`; `channel` and `probability` are used if it has them."""
-    mapping = frame.code, frame.modulation
+    mapping, users = (frame.code, frame.modulation), len(frame.active)
+    checked_part(found, "active", bool, users)
+    probability, nmse = checked_part(found, "probability", float, users), Mean()
     counts = count_errors(frame.active, frame.symbols, found.active, np.asarray(found.soft), *mapping)
     delivered = (counts.packet_loss.trials - counts.packet_loss.errors) * payload_len(*mapping, frame.symbols.shape[1])
-    channel, probability, nmse = getattr(found, "channel", None), getattr(found, "probability", None), Mean()
-    if channel is not None and frame.channel.any():
-        if np.shape(channel) != frame.channel.shape or not np.isfinite(channel).all():
-            raise ValueError(f"its channel must be finite and of shape {frame.channel.shape}, or None")
+    if frame.channel.any() and (channel := checked_part(found, "channel", complex, *frame.channel.shape)) is not None:
         error, energy = (
             float(np.square(abs(each), dtype=float).sum()) for each in (channel - frame.channel, frame.channel)
         )

@@ -10,7 +10,7 @@ from .trials import Point
 
 
 def build_point(study: Study, point: dict[str, Any], objects: Mapping[str, Any], here: bool) -> Point:
-    """`objects` holds the arrays and the factories that the study names by a text. With `here`, no worker gets it."""
+    """`objects` holds the arrays and the factories that the study names by a text. `here` is for `lines.maker`."""
     flat = {
         name: objects.get(value, value) if isinstance(value, str) else value
         for name, value in (study.fixed | point).items()
@@ -20,7 +20,7 @@ def build_point(study: Study, point: dict[str, Any], objects: Mapping[str, Any],
     factories: dict[str, Callable[[], Any]] = {}
     for line in study.detectors:
         taken = {name: value for name, value in keywords.items() if lines.takes(line, name, objects.get(line))}
-        factories[line] = lines.factory(line, scenario.format, taken, objects.get(line), here)
+        factories[line] = lines.maker(line, scenario.format, taken, objects.get(line), here)
     return Point(scenario, study.seed, factories)
 
 

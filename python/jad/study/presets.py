@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from ..coding.convolutional import CODES
+from ..frames.settings import FORMAT_SETTINGS
 from .study import Study
 
 
@@ -14,8 +15,10 @@ class Preset(NamedTuple):
         """The study with the user's detectors, if there are any, and with the user's settings on top of its own."""
         base = self.study
         axes = {name: values for name, values in base.vary.items() if name not in fixed} | vary
-        if "format" not in fixed | axes:  # A preset fixes only its format, which a file replaces.
-            fixed = {name: value for name, value in base.fixed.items() if name not in axes} | fixed
+        replaced = [*axes, *(FORMAT_SETTINGS if "format" in fixed | axes else ())]
+        if "active_users" in fixed | axes:
+            replaced.append("activity")
+        fixed = {name: value for name, value in base.fixed.items() if name not in replaced} | fixed
         return Study(detectors or base.detectors, axes, fixed, seed, base.one_at_a_time)
 
 

@@ -112,8 +112,10 @@ def open_results(study: Study, path: PathLike | None, more: dict[str, str] | Non
     if saved.versions[-1:] != [__version__]:  # A shipped model is part of its release, as the detectors' code is.
         shipped = {digest(model) for model in SHIPPED.values()}
         saved.digests |= {role: each for role, each in digests.items() if each in shipped}
-    if changed := differences(ours, theirs) or differences(digests, saved.digests):
-        raise ValueError(f"{path} holds another sweep: {'; '.join(changed)}. Use its settings, or another --output")
+    # Earlier releases did not note all the files of a user's detector.
+    saved.digests |= digests | saved.digests
+    if changed := differences(ours, theirs) or differences(saved.digests | digests, saved.digests):
+        raise ValueError(f"{path} holds another sweep: {'; '.join(changed)}. Use its settings, or another output file")
     return saved
 
 

@@ -50,6 +50,9 @@ class Study:
                 raise ValueError(f"{name} is {values!r}; it must be a list of one or more values, all different")
         if both := self.vary.keys() & self.fixed.keys():
             raise ValueError(f"{min(both)} is both swept and fixed")
+        interferers = self.vary.get("interferers", [self.fixed.get("interferers")])
+        if "interferer_db" in self.vary | self.fixed and not any(interferers):
+            raise ValueError("interferer_db has no effect, because there are no interferers")
         instance("one_at_a_time", self.one_at_a_time, bool)
         counts = [len(values) for values in self.vary.values()]
         whole(
@@ -73,11 +76,7 @@ class Study:
 
     def digests(self) -> dict[str, str]:
         """A checksum of each file that the results depend on, by what it is for."""
-        found = {
-            f"the file of {line}{f' ({number})' if number else ''}": path
-            for line in self.detectors
-            for number, path in enumerate(lines.files(line, self.vary.get("model", ())))
-        }
+        found = {role: path for line in self.detectors for role, path in lines.files(line, self.vary).items()}
         for name in ("pilots", "channels", "format"):
             paths = self.vary.get(name, [self.fixed.get(name)])
             files = (path for path in paths if path is not None and not str(path).startswith(ARRAY))

@@ -9,7 +9,7 @@ from ..channel.scenario import Scenario, noise_of
 from ..detectors.own_loading import with_traceback
 from ..runtime.blas import one_blas_thread
 from .bound import Bound
-from .lines import Factory
+from .lines import MakeDetector
 from .outcome import Outcome, measure
 
 
@@ -19,7 +19,7 @@ class Point:
 
     scenario: Scenario
     seed: int
-    factories: dict[str, Factory]
+    factories: dict[str, MakeDetector]
 
 
 def run_trials(point: Point | bytes, wanted: dict[str, range]) -> dict[str, dict[int, Outcome]]:

@@ -63,7 +63,7 @@ class Emulated(Examples):
 
     def __init__(self, scenarios: Sequence[Scenario], louder_db: float = LOUDER_DB) -> None:
         if not any(scenario.activity and scenario.active_users != 0 for scenario in scenarios):
-            raise ValueError("activity is 0; there is nothing to train on unless some users send")
+            raise ValueError("activity or active_users is 0; there is nothing to train on unless some users send")
         self._scenarios, self._louder_db = scenarios, real("louder_db", louder_db, 0, 60)
 
     def example(self, seed: int, index: int, validation: bool = False) -> Example:
@@ -165,7 +165,10 @@ class Recorded(Examples):
         self._recording, self._names = Recording(paths, **settings), [Path(path).name for path in paths]
         known = [index for index in range(len(self._recording)) if self._recording.truth(index) is not None]
         if len(known) < 2:
-            raise ValueError(f"the recording has the ground truth of {len(known)} frame(s); training needs at least 2")
+            raise ValueError(
+                f"the recording has the ground truth of {len(known)} frame(s); training needs at least 2, and reads"
+                " them only from SigMF"
+            )
         self._parts = known[: 4 * len(known) // 5], known[4 * len(known) // 5 :]
         self._turbo = make_detector("turbo", self._recording.format, None)
 

@@ -72,11 +72,13 @@ class DetectorBlock(ReportingBlock):
         **options: Any,
     ) -> None:
         port, self._execution = ports(fmt), execution.checked()
+        if isinstance(with_channel, str):
+            instance("with_channel", with_channel, bool)
         super().__init__(fmt, [port.received], [port.active, port.symbols, port.probability], keep_misfits)
         self._detector = build_detector(name, fmt, noise_power, options)
         remote = self._execution.workers or self._execution.scheduler
         self._pickled = pickle.dumps(self._detector) if remote else b""
-        self._request = Request(False, False, False, bool(keep_misfits), bool(with_channel), ())
+        self._request = Request(keep_misfits=bool(keep_misfits), with_channel=bool(with_channel))
         self._pool: Pool | None = None
         self._pipeline: Pipeline[np.ndarray] = Pipeline(self._submit, 1, self._execution.max_backlog)
         self._outputs = 0
@@ -145,8 +147,9 @@ class DetectorBlock(ReportingBlock):
 
     def _submit(self, item: np.ndarray) -> Future[Summary | None]:
         assert self._pool
-        wanted = self._outputs > 1, self._listened_to(PACKETS), self._listened_to(EQUALISED)
-        return self._pool.submit(item, Request(*wanted, *self._request[3:]))
+        packets, equalised = self._listened_to(PACKETS), self._listened_to(EQUALISED)
+        request = self._request._replace(soft=self._outputs > 1, packets=packets, equalised=equalised)
+        return self._pool.submit(item, request)
 
 
 def _write(summary: Summary | None, places: Items) -> None:

@@ -2,6 +2,7 @@
 
 import math
 import mmap
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -56,6 +57,8 @@ class PythonBlock(gr.sync_block):
     def _fail(self, error: Exception) -> None:
         failure = RuntimeError(f"{self.name()} failed: {type(error).__name__}: {error}")
         failure.__cause__ = error
+        for note in getattr(error, "__notes__", ()):  # A user's detector has its traceback there.
+            print(note, file=sys.stderr)
         lifetime.fail(self._home, failure)
 
     def general_work(self, input_items: Items, output_items: Items) -> int:

@@ -1,4 +1,4 @@
-"""What the paper's four baselines share: their tuned constants, and the decision by channel energy."""
+"""What the baselines share: their tuned constants, and the decision by channel energy."""
 
 import json
 from abc import abstractmethod
