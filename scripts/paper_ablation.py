@@ -19,7 +19,9 @@ from gnuradio.jad.training.network import Estimate, Network, untrained
 from gnuradio.jad.training.plan import Plan
 from gnuradio.jad.training.train import Started, train_activity, train_layers
 
-PLAN = Plan(start="fbs-zf", steps=700, frames=120, learning_rate=0.05, as_published=True)
+PLAN = Plan(start="fbs-zf", steps=700, frames=120, as_published=True)
+LEARNING_RATES = (0.01, 0.02, 0.05)
+"""Constant steps work best at the edge of stability, so even a rounding error can change the result of one run."""
 
 
 class WithoutMomentum(Network):
@@ -63,11 +65,22 @@ def best_threshold(network: Network, pool: list[Started]) -> float:
     return float(energies[order][errors.argmin() :][:2].mean())
 
 
+def squared_error(network: Network, pool: list[Started]) -> float:
+    with torch.no_grad():
+        errors = [(network.last(each.start, None).symbols - each.symbols).abs().square().sum().item() for each in pool]
+    return float(np.nan_to_num(np.sum(errors), nan=np.inf))
+
+
 def trained(variant: str, pool: list[Started]) -> Network:
-    kind, scaling = VARIANTS[variant]
-    network = kind(untrained(PLAN.start, PLAN.layers, scaling))
-    train_layers(network, PLAN, pool[: PLAN.frames], lambda steps, _: steps)
-    return kind(replace(network.model(), activity=train_activity(network, PLAN, pool[PLAN.frames :])))
+    """The best of several runs, judged on the half of the `pool` that the layers were not trained on."""
+    (kind, scaling), training, held_out = VARIANTS[variant], pool[: PLAN.frames], pool[PLAN.frames :]
+    networks = [kind(untrained(PLAN.start, PLAN.layers, scaling)) for _ in LEARNING_RATES]
+    for network, rate in zip(networks, LEARNING_RATES, strict=True):
+        train_layers(network, replace(PLAN, learning_rate=rate), training, lambda steps, _: steps)
+    errors = [squared_error(network, held_out) for network in networks]
+    print(f"{variant}: squared errors of the runs:", *(f"{each:.0f}" for each in errors), flush=True)
+    best = networks[int(np.argmin(errors))]
+    return kind(replace(best.model(), activity=train_activity(best, PLAN, held_out)))
 
 
 def measure(aps: int, variants: list[str], frames: int) -> dict[str, list[jad.ErrorCounts]]:

@@ -23,7 +23,7 @@ class TurboConfig:
         retry: whether failed packets are list-decoded.
         history: whether the estimate of every round is reported.
         rounds: the default of the keyword. An easy frame needs one or two.
-        first_iterations: of EP on the pilots' channel estimate. More gain nothing, and cost a hall 10% more time.
+        first_iterations: of EP on the pilots' channel estimate. More would only fit that estimate's errors.
         noise_tolerance: the noise estimate has converged when it changes by less than this share, about 1 dB.
         max_flips: the decisions in a neighbourhood that may still change in a round that counts as converged.
         wide_site: on a wide site, most users reach less than this share of the access points. Open sites gave 0.3 to 1.
