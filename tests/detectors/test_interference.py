@@ -169,3 +169,25 @@ def test_users_with_nearly_parallel_channels_are_no_interferer(seed, index):
     frame = jad.Scenario(fmt, channels="munich.npz", offset_hz=190, timing_s=2e-6).frame(seed, index)
     found = jad.make_detector("turbo", fmt, None)(frame.received)
     assert (found.interferers, found.payloads) == (0, frame.payloads)
+
+
+@pytest.mark.parametrize("level_db", [20, 40])
+def test_an_interferer_that_resembles_a_pilot_by_chance_is_still_suppressed(level_db):
+    rng, frame = np.random.default_rng(7), jad.Scenario(fmt := jad.FrameFormat(aps=20)).frame(7)
+    course, direction = normal(rng, fmt.frame_len), normal(rng, fmt.antennas, 1)
+    course[: fmt.pilot_len] += 0.7 * fmt.pilots[np.flatnonzero(~frame.active)[0]]
+    foreign = direction / np.linalg.norm(direction) * course * (10 ** (level_db / 10) * typical(frame)) ** 0.5
+    found = jad.make_detector("turbo", fmt, None)(frame.received + foreign)
+    assert (found.interferers, found.fits) == (1, True)
+    assert len(frame.payloads.items() - found.payloads.items()) <= 3
+
+
+def test_the_trace_that_a_null_leaves_gets_no_null_of_its_own(monkeypatch):
+    # The interferer reaches all access points alike, so its null changes the weak links of all users.
+    rng, scenario, counts = np.random.default_rng(7), jad.Scenario(fmt := jad.FrameFormat(aps=20)), []
+    steps = search._steps
+    monkeypatch.setattr(search, "_steps", lambda *arguments: counts.append(len(found := steps(*arguments))) or found)
+    for frame in frames_of(scenario, 6):
+        foreign = normal(rng, fmt.antennas, 1) * normal(rng, fmt.frame_len) * (1000 * typical(frame) / 80) ** 0.5
+        jad.make_detector("turbo", fmt, None)(frame.received + foreign)
+    assert counts == [2] * 6

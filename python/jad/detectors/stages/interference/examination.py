@@ -103,6 +103,16 @@ def is_readable(fmt: FrameFormat, outcome: Outcome, foreign: np.ndarray) -> bool
     )
 
 
+def fits_behind_strong_nulls(fmt: FrameFormat, constellation: Constellation, outcome: Outcome) -> bool:
+    """Whether some users can be read in a frame that fits, behind suspects far stronger than the median user."""
+    (_, nulls, references, *_), explained = outcome
+    if references is None or not (nulls and explained.found.fits and explained.active.any()):
+        return False
+    courses = beside_users(references, explained)
+    strong = _level(outcome, courses, np.median) > FAR_STRONGER
+    return strong and is_readable(fmt, outcome, courses) and not seems_ours(fmt, constellation, outcome)
+
+
 def is_beyond_doubt(fmt: FrameFormat, outcome: Outcome, foreign: np.ndarray) -> bool:
     """Whether the frame fits, nearly all users have settled, and the suspects can be neither users nor their errors.
 

@@ -11,7 +11,16 @@ from ...budget import Budget
 from ..explanation import Explanation
 from ..whitening import Received
 from .courses import Courses
-from .examination import Outcome, cost, foreign_courses, is_beyond_doubt, is_idle, is_readable, seems_ours
+from .examination import (
+    Outcome,
+    cost,
+    fits_behind_strong_nulls,
+    foreign_courses,
+    is_beyond_doubt,
+    is_idle,
+    is_readable,
+    seems_ours,
+)
 from .offset import SAME_MEAN, find_offset
 from .suppressed import Suppressed
 from .suspicion import trace_in_explanation
@@ -41,6 +50,7 @@ def search(
     best = _finished(detect, *steps[-1])
     if len(steps) == 1:
         return best
+    behind_all_nulls = best
     while True:
         ours = seems_ours(fmt, constellation, best)
         foreign = None if ours else foreign_courses(fmt, best)
@@ -65,7 +75,11 @@ def search(
         rivals.append(_finished(detect, suppressed.centred_on_pilots(fmt)))
     if readable:  # Otherwise the suspects may just as well be the detection's errors, or users with other pilots.
         rivals.append(best)
-    return min(rivals, key=partial(cost, constellation))
+    best = min(rivals, key=partial(cost, constellation))
+    # A few interferers in a thousand resemble a user's pilot by chance. If that user existed, the frame would now fit.
+    if not best.explained.found.fits and fits_behind_strong_nulls(fmt, constellation, behind_all_nulls):
+        return min(best, behind_all_nulls, key=partial(cost, constellation))
+    return best
 
 
 def _finished(detect: Detect, suppressed: Suppressed, result: Explanation | Trace | None = None) -> Outcome:

@@ -50,13 +50,16 @@ def trace_in_pilots(
     trace = find_trace(residual, fmt.aps, threshold, config.gap, dc=False)
     if trace is None or matches_pilots(fmt, trace.course):
         return None
+    known = courses and (
+        _lies_in(trace.course, courses.rows[:, : fmt.pilot_len]) or _is_a_nulls(trace, residual, courses)
+    )
+    return None if known else trace
+
+
+def _is_a_nulls(trace: Trace, residual: np.ndarray, courses: Courses) -> bool:
+    """Whether a null has caused the trace. It adds a little to every channel, which the weak links' prior rejects."""
     weight = (row_energy(residual) + 1e-30) ** -0.5
-    if courses and (
-        _lies_in(trace.course, courses.rows[:, : fmt.pilot_len])
-        or _lies_in(trace.direction * weight, courses.directions * weight)
-    ):
-        return None
-    return trace
+    return _lies_in(trace.direction * weight, courses.directions * weight)
 
 
 def _lies_in(vector: np.ndarray, rows: np.ndarray) -> bool:
@@ -85,6 +88,8 @@ def trace_in_frame(
     trace = find_trace(residual, fmt.aps, threshold, 0 if done else config.gap, dc=done and not courses)
     if trace is None or trace.constant:
         return trace
+    if courses and _is_a_nulls(trace, residual, courses):
+        return None
     beam = trace.direction.conj() / (row_energy(residual) + 1e-30)
     by_chance = -np.log(CHANCE) / fmt.frame_len
     beam *= (beam * trace.direction).real > by_chance
