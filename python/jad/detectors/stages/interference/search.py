@@ -54,15 +54,15 @@ def search(
     while True:
         ours = seems_ours(fmt, constellation, best)
         foreign = None if ours else foreign_courses(fmt, best)
+        readable = foreign is not None and len(foreign) > 0 and is_readable(fmt, best, foreign)
         if budget.is_spent():  # A wrong null cannot be taken back any more, but it is no interferer.
-            count = 0 if foreign is None else len(foreign)
+            count = len(best.suppressed.nulls) * readable
             return best._replace(explained=best.explained.but(stop_reason="time_limit", interferers=count))
         if foreign is not None:
             break
         # A wrong null can hide users, whose signals then seem to be the earlier suspects. So one is dropped at a time.
         steps = [step for step in steps if not step[0].nulls] if ours else steps[:-1]
         best = _finished(detect, *steps[-1])
-    readable = len(foreign) > 0 and is_readable(fmt, best, foreign)
     if readable and isinstance(steps[0][1], Trace) and is_beyond_doubt(fmt, best, foreign):
         return best
 
