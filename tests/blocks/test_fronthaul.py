@@ -130,6 +130,8 @@ def test_addresses_are_checked(address):
     for open_one in ("tcp://*:5555", "tcp://0.0.0.0:5555", "tcp://[::]:5555", "tcp://eth0:5555"):
         with pytest.raises(ValueError, match="needs a key"):
             jad.fronthaul_source(TESTBED, open_one)
+        with pytest.raises(ValueError, match="insecure is the text"):
+            jad.fronthaul_source(TESTBED, open_one, insecure="False")
         jad.fronthaul_source(TESTBED, open_one, insecure=True)  # It listens only once it has started.
     for wrong in ("127.0.0.1:5555", "tcp://host", "tcp://host:70000", "udp://127.0.0.1:5", None):
         with pytest.raises(ValueError, match="must be tcp://HOST:PORT"):

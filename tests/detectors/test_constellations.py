@@ -1,4 +1,4 @@
-"""Every detector on the other constellations. scripts/tables.py has the long runs."""
+"""Every detector on the other constellations. docs/accuracy.md has the long runs."""
 
 from dataclasses import replace
 
@@ -18,6 +18,16 @@ def test_an_easy_frame_is_decoded(name, modulation):
     detector, frames = jad.make_detector(name, scenario.format), frames_of(scenario, 5)
     assert errors(detector, frames).rate("symbol_loss").value < 0.01
     assert detector(frames[0].received).payloads == frames[0].payloads
+
+
+@pytest.mark.parametrize("waveform", [None, jad.Waveform()])
+@pytest.mark.parametrize("code", [None, "crc", "3/4", "1/2", "1/3"])
+@pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "8psk", "16qam"])
+def test_every_modulation_works_with_every_code(modulation, code, waveform):
+    fmt = replace(TESTBED, modulation=modulation, code=code, waveform=waveform, pilots=None)
+    frame = jad.Scenario(fmt, active_users=3, snr_db=36, area_m=100).frame(7)
+    for name in ("turbo", "du-jad"):
+        assert jad.make_detector(name, fmt, None)(frame.received).payloads == frame.payloads
 
 
 @pytest.mark.parametrize(("modulation", "aps", "limit"), [("bpsk", 10, 5e-3), ("8psk", 30, 5e-4), ("16qam", 40, 1e-3)])

@@ -26,6 +26,13 @@ def real(name: str, value: object, low: float = -math.inf, high: float = math.in
     raise ValueError(f"{name} is {value!r}; it must be a finite number {' and '.join(bounds)}".rstrip())
 
 
+def flag(name: str, value: object) -> bool:
+    """`value` as a bool. A text is refused, because even "False" would count as true."""
+    if isinstance(value, str):
+        raise ValueError(f"{name} is the text {value!r}; it must be True or False")
+    return bool(value)
+
+
 def one_of(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} is {value!r}; it must be one of {', '.join(choices)}")

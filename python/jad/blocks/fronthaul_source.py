@@ -5,6 +5,7 @@ from typing import Any
 
 import pmt
 
+from .._support.checks import flag
 from .._support.files import PathLike
 from ..air.layout import Layout
 from ..frames.format import FrameFormat
@@ -36,7 +37,7 @@ class fronthaul_source(ServiceBlock):
         self, fmt: FrameFormat, address: str = DEFAULT_ADDRESS, key: PathLike | None = None, insecure: bool = False
     ) -> None:
         self._layout, self._address, self._key = Layout(fmt), address, read_key(key)
-        if not (is_local(address) or self._key or insecure):
+        if not (flag("insecure", insecure) or is_local(address) or self._key):
             raise ValueError(
                 f"other machines can reach {address}, so it needs a key from `jad keygen`. To listen without one, set"
                 " insecure"

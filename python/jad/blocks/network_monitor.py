@@ -11,7 +11,7 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.table import Column, Table
 
-from .._support.checks import real
+from .._support.checks import flag, real
 from ..air.layout import Layout
 from ..frames.format import FrameFormat
 from ..link.health import AP_HEADER, USER_HEADER, Health
@@ -36,7 +36,7 @@ class network_monitor(ServiceBlock):
     def __init__(self, fmt: FrameFormat, central: bool = True, log_every_s: float = 10.0) -> None:
         self._layout, self._every_s = Layout(fmt), real("log_every_s", log_every_s, 0, above=True)
         super().__init__()
-        self._health = Health(fmt.aps if central else 0)
+        self._health = Health(fmt.aps if flag("central", central) else 0)
         self._live: Live | None = None
         self._receive_on(STATE, self._take_state)
         self._receive_on(PACKETS, self._take_packet)

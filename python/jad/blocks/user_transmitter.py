@@ -9,7 +9,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .._support.checks import one_of
+from .._support.checks import flag, one_of
 from ..air.layout import Layout
 from ..air.radio_input import Present
 from ..air.resampling import ratio_for
@@ -66,7 +66,8 @@ class user_transmitter(Block):
         self._layout, listens = Layout(fmt), one_of("timing", timing, TIMINGS) == "beacon"
         if fmt.feedback and not listens:
             raise ValueError('a format with feedback needs timing="beacon", because the user must receive the downlink')
-        self._sender, self._confirms = Sender(fmt, user, queue_len, bool(messages)), bool(messages) and fmt.feedback
+        messages = flag("messages", messages)
+        self._sender, self._confirms = Sender(fmt, user, queue_len, messages), messages and fmt.feedback
         super().__init__([SAMPLES] if listens else [], [SAMPLES])
         self._transmitter = (Listener if listens else Transmitter)(self._layout, user, self._sender, lead_s, advance_s)
         self._output: TaggedBursts | ContinuousBursts = ContinuousBursts() if continuous else TaggedBursts(self)

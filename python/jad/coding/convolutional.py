@@ -56,3 +56,8 @@ CODES: dict[str, Convolutional | Uncoded] = {
     "1/2": Convolutional((109, 79)),
     "1/3": Convolutional((109, 79, 87)),
 }
+
+
+def is_convolutional(code: str | None) -> bool:
+    """Whether a format with this `code` can correct errors. The CRC alone only detects them."""
+    return code is not None and isinstance(CODES[code], Convolutional)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels import product, take_columns
+from ..coding.convolutional import is_convolutional
 from ..detectors.budget import UNLIMITED
 from ..detectors.stages.decoding import BitPrior, Decoder, DecoderConfig
 from ..detectors.stages.ep import EpConfig
@@ -38,7 +39,7 @@ class Bound:
         self._format, self._constellation = fmt, MODULATIONS[fmt.modulation]
         code = packet_code(fmt.code, fmt.modulation, fmt.data_len) if fmt.code else None
         self._prior = Decoder(code, DecoderConfig()) if code else BitPrior()
-        self._config = CONFIG if fmt.code in (None, "crc") else replace(CONFIG, groups=None)
+        self._config = replace(CONFIG, groups=None) if is_convolutional(fmt.code) else CONFIG
 
     def __call__(self, frame: Frame, noise: np.ndarray) -> Decided:
         """From the ground truth of `frame`, and its `noise` (antennas, frame_len)."""

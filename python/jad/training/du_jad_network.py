@@ -9,6 +9,7 @@ import torch
 
 from .._support.checks import instance, one_of, real, whole
 from .._support.files import PathLike
+from ..coding.convolutional import is_convolutional
 from ..detectors.du_jad.aids import decoder_for, ramps_for
 from ..detectors.du_jad.model import MAX_LAYERS, Model, load_model
 from ..detectors.du_jad.start import STARTS, Start
@@ -51,8 +52,8 @@ class DuJadNetwork(Network):
         tracking: A trainable tensor (layers, 2), with the logarithms of the steps on the users' and on the access
             points' phase ramps. It is None if the format has no waveform, or if the model does not track.
         decoding: A trainable tensor with one row for each of the last layers, which run the decoder. Its columns are
-            the logarithms of N_e and of the decoder's weight. It is None if the format has no code, or if the model
-            does not decode.
+            the logarithms of N_e and of the decoder's weight. It is None if the format has no convolutional code, or
+            if the model does not decode.
     """
 
     def __init__(
@@ -65,7 +66,7 @@ class DuJadNetwork(Network):
     ) -> None:
         instance("fmt", fmt, FrameFormat)
         model = model if isinstance(model, Model) else load_model(model)
-        super().__init__(model, tracks=bool(fmt.waveform), decodes=bool(fmt.code))
+        super().__init__(model, tracks=bool(fmt.waveform), decodes=is_convolutional(fmt.code))
         self.format, self._start, self._decoder = fmt, STARTS[model.start](fmt), decoder_for(fmt, model)
         self._ramps = ramps_for(fmt, model, max_offset_hz, max_delay_s)
 

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 
+from ..coding.convolutional import is_convolutional
 from ..detectors.du_jad.aids import decoder_for, ramps_for
 from ..detectors.du_jad.model import Activity, Model
 from ..detectors.du_jad.network import DuJad
@@ -45,9 +46,10 @@ def train(plan: Plan, examples: Examples, first: Model | None = None, track: Tra
     done for the network as published.
     """
     origin = untrained(plan.start, plan.layers, "none" if plan.as_published else "capped") if first is None else first
-    tracks, decodes = (any(getattr(fmt, name) for fmt in examples.formats()) for name in ("waveform", "code"))
+    formats = examples.formats()
+    tracks, decodes = any(fmt.waveform for fmt in formats), any(is_convolutional(fmt.code) for fmt in formats)
     if not plan.as_published:
-        origin = completed(origin, tracks or not examples.formats(), decodes or not examples.formats())
+        origin = completed(origin, tracks or not formats, decodes or not formats)
     prepared = lru_cache(64)(lambda fmt: (STARTS[origin.start](fmt), ramps_for(fmt, origin), decoder_for(fmt, origin)))
 
     def started(indices: range, title: str) -> Iterable[Started]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._support.checks import instance, whole
+from ..._support.checks import flag, instance, whole
 from ...detectors.own_algorithm import Factory
 from ...detectors.registry import build_detector
 from ...detectors.summary import RemoteSummariser, Request, Summary, summarise
@@ -72,13 +72,11 @@ class DetectorBlock(ReportingBlock):
         **options: Any,
     ) -> None:
         port, self._execution = ports(fmt), execution.checked()
-        if isinstance(with_channel, str):
-            instance("with_channel", with_channel, bool)
         super().__init__(fmt, [port.received], [port.active, port.symbols, port.probability], keep_misfits)
         self._detector = build_detector(name, fmt, noise_power, options)
         remote = self._execution.workers or self._execution.scheduler
         self._pickled = pickle.dumps(self._detector) if remote else b""
-        self._request = Request(keep_misfits=bool(keep_misfits), with_channel=bool(with_channel))
+        self._request = Request(keep_misfits=bool(keep_misfits), with_channel=flag("with_channel", with_channel))
         self._pool: Pool | None = None
         self._pipeline: Pipeline[np.ndarray] = Pipeline(self._submit, 1, self._execution.max_backlog)
         self._outputs = 0

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...coding.convolutional import is_convolutional
 from ...frames.constellation import Constellation
 from ...frames.format import FrameFormat
 from ...frames.payloads import packet_code
@@ -26,8 +27,11 @@ def ramps_for(
 
 
 def decoder_for(fmt: FrameFormat, model: Model) -> Decoder | None:
-    """The decoder of the model's last layers, if there is one. Its LLRs are unscaled, since each layer has a weight."""
-    if fmt.code and model.decoding:
+    """The decoder of the model's last layers, if there is one. Its LLRs are unscaled, since each layer has a weight.
+
+    Those layers rely on the code's gain. So a format with only a CRC has none, and is checked after the last layer.
+    """
+    if is_convolutional(fmt.code) and model.decoding:
         return Decoder(packet_code(fmt.code, fmt.modulation, fmt.data_len), DecoderConfig(extrinsic_scale=1))
     return None
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._kernels import row_energy, scale_rows
+from ...coding.convolutional import is_convolutional
 from ...frames.format import FrameFormat
 from .capacity import NEIGHBOURHOOD, is_large_network
 from .clusters import detect_in_clusters
@@ -100,7 +101,7 @@ def _fitted(fmt: FrameFormat) -> int:
 
     Weak users without a convolutional code need a lower noise floor, so more links are then fitted.
     """
-    return min(int((2.5 if fmt.code in (None, "crc") else 2) * NEIGHBOURHOOD), fmt.frame_len // 2)
+    return min(int((2 if is_convolutional(fmt.code) else 2.5) * NEIGHBOURHOOD), fmt.frame_len // 2)
 
 
 def links_for(

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._support.checks import real, whole
+from ...coding.convolutional import is_convolutional
 from ...frames.format import FrameFormat
 from ...frames.frame import Detection, changed
 from ...frames.payloads import packet_code
@@ -47,7 +48,7 @@ class Turbo(ProbabilityAlgorithm):
         history: bool = False,
     ) -> None:
         super().__init__(fmt, threshold)
-        if fmt.code not in (None, "crc"):  # The decoder resolves the collisions that the group search is for.
+        if is_convolutional(fmt.code):  # The decoder resolves the collisions that the group search is for.
             config = replace(config, symbols=replace(config.symbols, groups=None))
         self._config = replace(config, rounds=whole("rounds", rounds, 1, 1000), history=history)
         self._keep_history(history, 2 * self._config.rounds)
