@@ -18,7 +18,7 @@ from .stages.amp import AmpConfig, amp_estimate
 from .stages.capacity import max_users
 from .stages.empty_frame import is_empty
 from .stages.explanation import Explanation
-from .stages.goodness_of_fit import fits
+from .stages.goodness_of_fit import FitConfig, fits
 from .stages.interference.courses import Courses, bursts
 from .stages.interference.examination import Outcome
 from .stages.interference.search import search
@@ -75,7 +75,7 @@ class Detector:
         shared = {"noise_power": explained.found.noise_power, **self._mapping}
         found = throughout(explained.found, lambda each: suppressed.restored(changed(each, **shared)))
         found = changed(found, verdict=verdict, timed_out=found.stop_reason == "time_limit")
-        found = self._check_load(found, explained)
+        found = self._check_load(found, explained, suppressed.frame)
         return changed(found, payloads=explained.payloads) if found.code else found
 
     def _checked(self, received: ArrayLike) -> np.ndarray:
@@ -153,13 +153,15 @@ class Detector:
     def _tested(self, explained: Explanation) -> Explanation:
         return explained.but(verdict=fits(explained, self.format.pilot_len, self._algorithm.constellation.spacing))
 
-    def _check_load(self, found: Detection, explained: Explanation) -> Detection:
+    def _check_load(self, found: Detection, explained: Explanation, frame: Received) -> Detection:
         """Decide on `overloaded`. An algorithm that ran out of room may only have had too many false candidates.
 
-        Far too many users add up to white noise, which shows only against a known noise power.
+        Far too many users add up to white noise, which shows only against a known noise power. At a high SNR,
+        the detector's own small errors exceed the noise too, so those are allowed for.
         """
         count, noise, room = found.active.sum(), self._noise_power, max_users(self.format)
         left = row_energy(explained.residual) * explained.scale**2 / self.format.frame_len
+        left -= FitConfig.error_power * frame.power
         unexplained = noise is not None and (found.overloaded or not count) and np.median(left / noise) > WRONG_NOISE
         if found.overloaded and (count >= room or unexplained or not found.verdict):
             found, cause = changed(found, verdict=False), "it is no frame of this format"

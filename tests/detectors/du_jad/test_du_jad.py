@@ -165,3 +165,17 @@ def test_an_easy_frames_noise_is_amplified_less_than_without_the_limits_on_the_s
             sum(np.sum(abs(a.equalised - b.symbols)[b.active] ** 2) for a, b in zip(found, frames, strict=True))
         )
     assert 2 * distances[0] < distances[1]
+
+
+@pytest.mark.parametrize("name", ["du-jad", "fbs-zf"])
+def test_with_very_short_pilots_strong_users_are_not_taken_for_unknown_noise(name):
+    scenario = jad.Scenario(jad.FrameFormat(8, 2, 2, 4, 100), active_users=2, snr_db=30, area_m=100)
+    assert errors(jad.make_detector(name, scenario.format, None), frames_of(scenario, 10)).misses.errors <= 2
+
+
+@pytest.mark.filterwarnings("error")
+def test_false_candidates_at_a_high_snr_are_no_overload():
+    fmt = jad.FrameFormat(32, 1, 4, 8, 70, waveform=jad.Waveform(subcarriers=12))
+    for frame in frames_of(jad.Scenario(fmt, active_users=2, snr_db=50, area_m=50), 4):
+        found = jad.make_detector("du-jad", fmt)(frame.received)
+        assert (found.payloads, found.fits, found.overloaded) == (frame.payloads, True, False)

@@ -18,6 +18,7 @@ from ..stages.covariance import STRONG, covariance_estimate
 from ..stages.ep import lmmse_equalise
 from ..stages.level import typical_energy
 from ..stages.linear import ap_power, column_energy
+from ..stages.noise import unpredictable_power
 from ..stages.phase_acquisition import acquire_ramps
 from ..stages.ramps import Ramps
 
@@ -107,7 +108,7 @@ class AmpStart:
     def __call__(self, samples: np.ndarray, ramps: Ramps | None = None, blind: bool = False) -> Start:
         fmt, estimate = self._format, (blind_amp if blind else amp_estimate)(self._format, samples, self._config, ramps)
         stalled = partial(_has_stalled, fmt, samples, estimate.noise)
-        if stalled(1) and (not blind or stalled(_weak_directions(samples))):
+        if stalled(1) and (not blind or stalled(_noise_bound(fmt, samples))):
             estimate = covariance_estimate(fmt, samples, AMP.max_iterations)._replace(ramps=ramps)
         kept, channel, ramps = estimate.users, estimate.channel, estimate.ramps
         noise = estimate.noise.repeat(fmt.antennas_per_ap)
@@ -124,15 +125,19 @@ class AmpStart:
         return levelled(fmt, samples, kept, channel, symbols, ramps, noise if blind else None)
 
 
-def _has_stalled(fmt: FrameFormat, samples: np.ndarray, left: np.ndarray, noise: float) -> bool:
+def _has_stalled(fmt: FrameFormat, samples: np.ndarray, left: np.ndarray, noise: float | np.ndarray) -> bool:
     """Whether AMP has `left` (P,) much of the pilots' power beyond the `noise`, as it does on an open site."""
     received = ap_power(np.ascontiguousarray(samples[:, : fmt.pilot_len]), fmt.aps)
     return bool(np.median((left - STRONG * noise) / np.maximum(received, 1)) > AMP.explained)
 
 
-def _weak_directions(samples: np.ndarray) -> float:
-    """The power in the median singular direction. On an open site, few directions hold more than the noise."""
-    return float(np.median(np.linalg.svd(samples, compute_uv=False)) ** 2 / max(samples.shape))
+def _noise_bound(fmt: FrameFormat, samples: np.ndarray) -> np.ndarray:
+    """(P,) the power in the median singular direction, or the power that the antennas do not share if that is less.
+
+    The first is the noise power if the users take less than half of the directions, as on an open site.
+    """
+    median = np.median(np.linalg.svd(samples, compute_uv=False)) ** 2 / max(samples.shape)
+    return np.minimum(median, unpredictable_power(samples, fmt.aps)[:: fmt.antennas_per_ap])
 
 
 STARTS: dict[str, Callable[[FrameFormat], Initialisation]] = {

@@ -7,7 +7,7 @@ from ...frames.format import FrameFormat
 from .amp import AmpConfig, PilotEstimate, amp_estimate
 from .explanation import Explanation
 from .linear import ap_power
-from .noise import Noise, estimate_noise
+from .noise import Noise, estimate_noise, unpredictable_power
 from .ramps import Ramps
 from .sparse_links import links_for
 
@@ -23,8 +23,16 @@ def blind_amp(fmt: FrameFormat, samples: np.ndarray, config: AmpConfig, ramps: R
 
 
 def noise_in_pilots(fmt: FrameFormat, samples: np.ndarray) -> np.ndarray:
-    """(MP,) the power σ² that AMP leaves in the pilots of `samples` (MP, R). It includes the channel's errors."""
-    return blind_amp(fmt, samples, AmpConfig(tolerance=AmpConfig.stalled)).noise.repeat(fmt.antennas_per_ap)
+    """(MP,) the power σ² that AMP leaves in the pilots of `samples` (MP, R). It includes the channel's errors.
+
+    With very short pilots, AMP can take the users for noise. So if it explains little of the samples, σ² is limited to
+    the power that the antennas do not share.
+    """
+    left = blind_amp(fmt, samples, AmpConfig(tolerance=AmpConfig.stalled)).noise
+    if np.median(left / ap_power(samples, fmt.aps)) > AmpConfig.explained:
+        unshared = unpredictable_power(samples, fmt.aps)[:: fmt.antennas_per_ap]
+        left = np.clip(unshared.astype(np.float32), GAIN**-2, left)
+    return left.repeat(fmt.antennas_per_ap)
 
 
 def with_noise(fmt: FrameFormat, explained: Explanation, unit: np.ndarray) -> Explanation:
