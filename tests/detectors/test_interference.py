@@ -171,11 +171,14 @@ def test_users_with_nearly_parallel_channels_are_no_interferer(seed, index):
     assert (found.interferers, found.payloads) == (0, frame.payloads)
 
 
-@pytest.mark.parametrize("level_db", [20, 40])
-def test_an_interferer_that_resembles_a_pilot_by_chance_is_still_suppressed(level_db):
+@pytest.mark.parametrize(("level_db", "resembles"), [(20, "a pilot"), (40, "a pilot"), (30, "QPSK")])
+def test_an_interferer_that_resembles_a_user_is_still_suppressed(level_db, resembles):
     rng, frame = np.random.default_rng(7), jad.Scenario(fmt := jad.FrameFormat(aps=20)).frame(7)
     course, direction = normal(rng, fmt.frame_len), normal(rng, fmt.antennas, 1)
-    course[: fmt.pilot_len] += 0.7 * fmt.pilots[np.flatnonzero(~frame.active)[0]]
+    if resembles == "QPSK":
+        course = rng.choice(fmt.constellation, fmt.frame_len)
+    else:
+        course[: fmt.pilot_len] += 0.7 * fmt.pilots[np.flatnonzero(~frame.active)[0]]
     foreign = direction / np.linalg.norm(direction) * course * (10 ** (level_db / 10) * typical(frame)) ** 0.5
     found = jad.make_detector("turbo", fmt, None)(frame.received + foreign)
     assert (found.interferers, found.fits) == (1, True)

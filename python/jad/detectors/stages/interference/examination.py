@@ -103,14 +103,13 @@ def is_readable(fmt: FrameFormat, outcome: Outcome, foreign: np.ndarray) -> bool
     )
 
 
-def fits_behind_strong_nulls(fmt: FrameFormat, constellation: Constellation, outcome: Outcome) -> bool:
-    """Whether some users can be read in a frame that fits, behind suspects far stronger than the median user."""
+def fits_behind_strong_nulls(fmt: FrameFormat, outcome: Outcome) -> bool:
+    """Whether the frame fits and is readable behind suspects that are fewer and far stronger than its users."""
     (_, nulls, references, *_), explained = outcome
-    if references is None or not (nulls and explained.found.fits and explained.active.any()):
+    if references is None or not (explained.found.fits and 0 < len(nulls) < explained.active.sum()):
         return False
     courses = beside_users(references, explained)
-    strong = _level(outcome, courses, np.median) > FAR_STRONGER
-    return strong and is_readable(fmt, outcome, courses) and not seems_ours(fmt, constellation, outcome)
+    return _level(outcome, courses, np.median) > FAR_STRONGER and is_readable(fmt, outcome, courses)
 
 
 def is_beyond_doubt(fmt: FrameFormat, outcome: Outcome, foreign: np.ndarray) -> bool:

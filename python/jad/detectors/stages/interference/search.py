@@ -76,8 +76,8 @@ def search(
     if readable:  # Otherwise the suspects may just as well be the detection's errors, or users with other pilots.
         rivals.append(best)
     best = min(rivals, key=partial(cost, constellation))
-    # A few interferers in a thousand resemble a user's pilot by chance. If that user existed, the frame would now fit.
-    if not best.explained.found.fits and fits_behind_strong_nulls(fmt, constellation, behind_all_nulls):
+    # A few interferers in a thousand resemble a user by chance. If that user existed, the frame would now fit.
+    if not best.explained.found.fits and fits_behind_strong_nulls(fmt, behind_all_nulls):
         return min(best, behind_all_nulls, key=partial(cost, constellation))
     return best
 
