@@ -14,7 +14,7 @@ import pytest
 import yaml
 from gnuradio import jad
 from streams import compiled
-from support import JAD, TOP, run, until
+from support import FIXTURES, JAD, TOP, run, until
 
 
 def with_du_jad(name, folder):
@@ -55,21 +55,30 @@ def free_ports(count):
     raise OSError
 
 
-def test_the_separate_programs_close_the_loop_with_feedback(tmp_path):
-    replace(jad.FrameFormat.load(TOP / "examples" / "testbed.json"), feedback=True).save(tmp_path / "testbed.json")
-    port, output = free_ports(5), tmp_path / "messages.jsonl"
-    address = f"tcp://127.0.0.1:{port + 4}"
-    nodes = {
-        "central": ["--listen", address, "--output", output],
-        **{name: ["--port", port, "--central", address] for name in ("air", "access_point")},
-    }
+def run_until_printed(text, nodes, folder):
+    """Run each flowgraph with its arguments, until one of them has printed the text."""
     with ExitStack() as stack:
+        output = stack.enter_context((log := folder / "log").open("w"))
         for name, arguments in nodes.items():
-            process = subprocess.Popen([JAD, "run", name, *map(str, arguments)], cwd=tmp_path)
+            process = subprocess.Popen([JAD, "run", name, *map(str, arguments)], cwd=folder, stdout=output)
             stack.callback(process.wait)
             stack.callback(process.kill)
-        # A user sends nothing but probes until a downlink has reached it.
-        until(lambda: output.exists() and "Hello from user" in output.read_text())
+        until(lambda: text in log.read_text())
+
+
+def test_the_separate_programs_close_the_loop_with_feedback(tmp_path):
+    replace(jad.FrameFormat.load(TOP / "examples" / "testbed.json"), feedback=True).save(tmp_path / "testbed.json")
+    address = f"tcp://127.0.0.1:{(port := free_ports(5)) + 4}"
+    nodes = {name: ["--port", port, "--central", address] for name in ("air", "access_point")}
+    # A user sends nothing but probes until a downlink has reached it.
+    run_until_printed("Hello from user", nodes | {"central": ["--listen", address]}, tmp_path)
+
+
+def test_the_programs_of_release_0_2_still_deliver_packets_through_the_stock_zeromq_blocks(tmp_path):
+    address = f"tcp://127.0.0.1:{(port := free_ports(5)) + 4}"
+    nodes = {"air": ["--port", port], "access_point": ["--port", port, "--central", address]}
+    nodes["central"] = ["--listen", address]
+    run_until_printed("(user . ", {FIXTURES / "release_0.2" / name: each for name, each in nodes.items()}, tmp_path)
 
 
 def test_packets_keep_coming_when_an_access_point_is_killed_and_it_rejoins(tmp_path):
