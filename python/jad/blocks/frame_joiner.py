@@ -69,7 +69,7 @@ class frame_joiner(Block):
         self._troubled[ap] = max(self._troubled[ap] + (1 if counts - before else -0.1), 0)
         for kind, trouble in _TROUBLES.items():
             if counts[kind] > before[kind] and (kind == "overrun" or self._troubled[ap] > PASSING):
-                self._warn_of_count(kind, f"{trouble.format(ap)}")
+                self._warn_of_count(kind, trouble.format(ap))
 
     def _note_end(self, message: Any) -> None:
         self._ended += 1

@@ -13,9 +13,7 @@ import numpy as np
 
 from .._support.text import parse_values
 from ..detectors.detector import DamagedFrameWarning, OverloadWarning
-from ..detectors.diagnosis import likely_cause
 from ..detectors.registry import build_detector, is_own
-from ..detectors.stages.capacity import max_users
 from ..frames.format import FrameFormat
 from ..frames.packets import Packet
 from ..link.assembler import Assembler
@@ -31,6 +29,7 @@ from ..runtime.ordered import in_order
 from ..runtime.threads import ThreadPool, thread_count
 from ..study.lines import parse_line
 from ..study.reports import Captured, Receiver, Report, on_cluster
+from ._capture_summary import CaptureSummary
 from ._options import DETECTOR_HELP, DetectorLine, echo_json, format_options, given, json_option, refuse_if_given
 from ._output import print_rates, print_table, progress, rounded
 
@@ -140,7 +139,7 @@ def command(
     made = build_detector(detector, fmt, noise[0] if noise and len(noise) == 1 else noise, own)
     receiver, threads = Receiver(made, keep_misfits, with_channel), thread_count(threads)
 
-    counts, summary = ErrorCounts(), _Summary(fmt, keep_misfits)
+    counts, summary = ErrorCounts(), CaptureSummary(fmt, keep_misfits)
     assembler = Assembler(fragment_len(fmt)) if messages else None
     if not as_json:
         tracked = made(np.zeros((fmt.antennas, fmt.frame_len))).offset_hz is not None
@@ -233,51 +232,6 @@ def _reports(
         # The first frame stays here, where the detector's check of the noise power can be heard.
         yield from ((frame, receiver.report(frame)) for frame in islice(frames, 1))
         yield from on_cluster(client, receiver, frames)
-
-
-class _Summary:
-    """What a capture held besides packets. Each kind of fault is explained where it first shows."""
-
-    def __init__(self, fmt: FrameFormat, keep_misfits: bool) -> None:
-        self._format, self._keep_misfits = fmt, keep_misfits
-        self._frames = self.packets = self._damaged = self._misfits = self._overloaded = self._interfered = 0
-        self._failed = np.zeros(fmt.users, int)
-
-    def add(self, frame: Captured, report: Report) -> None:
-        self._frames += 1
-        self.packets += len(report.packets)
-        self._failed[report.failed] += 1
-        if report.damaged and not self._damaged:
-            warnings.warn(f"frame {frame.number} holds NaN or infinity, and has no users", stacklevel=1)
-        elif not (report.fits or report.damaged or self._misfits):
-            kept = self._keep_misfits or self._format.code
-            fate = "" if kept else ". Such frames list no users, unless with --keep-misfits"
-            cause = likely_cause(self._format, frame.received)
-            warnings.warn(f"frame {frame.number} does not fit the format; probably {cause}{fate}", stacklevel=1)
-        self._damaged += report.damaged
-        self._overloaded += report.overloaded
-        self._interfered += bool(report.interferers)
-        self._misfits += not (report.fits or report.damaged)
-
-    def close(self) -> None:
-        frames, failed = self._frames, self._failed
-        click.echo(f"{self.packets} packets in {frames} frames", err=True)
-        if failed.any():
-            worst = [f"user {user} ({failed[user]})" for user in np.argsort(-failed, kind="stable")[:8] if failed[user]]
-            click.echo(f"{failed.sum()} more were detected but failed the CRC, most often {', '.join(worst)}", err=True)
-        for count, fault in (
-            (self._damaged, "held NaN or infinity"),
-            (self._interfered, "held interference, which was suppressed"),
-            (self._misfits, "do not fit the format"),
-            (self._overloaded, f"seem to hold more users than the {max_users(self._format)} that can be worked on"),
-        ):
-            if count:
-                warnings.warn(f"{count} of {frames} frames {fault}", stacklevel=1)
-        if self._damaged + self._misfits == frames and not self.packets:
-            raise ValueError(
-                "every frame is damaged or does not fit the format; check the sizes, --pilots and --offset, and for a"
-                " raw file --datatype and --layout. A radio's own samples need --air"
-            )
 
 
 _WIDTHS = {"frame": 6, "user": 6, "probability": 12, "snr_db": 7, "offset_hz": 10, "delay_s": 11}

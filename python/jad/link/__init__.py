@@ -1,1 +1,1 @@
-"""What lies above frames and packets: the fronthaul, the network's health, and where packets go."""
+"""What lies above frames and packets: the fronthaul, messages and feedback, the network's health, and outlets."""
