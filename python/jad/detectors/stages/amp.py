@@ -140,7 +140,9 @@ def amp_estimate(
         amp.step()
     odds = amp.odds[amp.users]
     best = np.argsort(-odds, kind="stable")[: max_users(fmt)]
-    amp.keep(np.sort(best[(odds[best] > (0 if timed_out else config.plausible)) & (amp.odds.max() > config.sure)]))
+    # On a few listed links, hundreds of silent users stay undecided. A later search finds the active ones.
+    least = 0 if timed_out or amp.links is not DENSE else config.plausible
+    amp.keep(np.sort(best[(odds[best] > least) & (amp.odds.max() > config.sure)]))
     arrays = amp.users, amp.channel, amp.power, amp.noise, amp.odds
     return PilotEstimate(*arrays, amp.ramps, timed_out, trace, amp.leak, amp.links)
 
