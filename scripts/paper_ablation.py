@@ -21,7 +21,7 @@ from gnuradio.jad.training.train import Started, train_activity, train_layers
 
 PLAN = Plan(start="fbs-zf", steps=700, frames=120, as_published=True)
 LEARNING_RATES = (0.01, 0.02, 0.05)
-"""Constant steps work best at the edge of stability, so even a rounding error can change the result of one run."""
+"""Constant steps work best at the edge of stability, so the result varies severalfold from one run to another."""
 
 
 class WithoutMomentum(Network):
