@@ -42,6 +42,14 @@ def test_on_the_papers_network_turbo_is_best_and_du_jad_beats_zero_forcing(modul
     assert du_jad < forced / 3
 
 
+def test_du_jad_does_not_shrink_16_qam():
+    scenario = jad.Scenario(replace(SMALL, modulation="16qam"), active_users=3, snr_db=35, area_m=100)
+    for frame in frames_of(scenario, 10):
+        assert jad.make_detector("du-jad", scenario.format)(frame.received).soft == pytest.approx(
+            frame.symbols, abs=0.05
+        )
+
+
 @others
 @pytest.mark.parametrize("name", ["turbo", "du-jad"])
 def test_coded_packets_arrive_through_impaired_radios(name, modulation):

@@ -28,6 +28,7 @@ class Constellation:
         symmetry: the number of rotations that map the constellation onto itself.
         spacing: the squared distance between neighbouring points, over that of QPSK. A symbol error costs so much more
             variance, so every threshold on a variance is multiplied by it.
+        weakest: the smallest magnitude of a point. It is 1 for all but 16-QAM.
         box: the largest real part and the largest imaginary part of a point, as one complex number.
         is_real: whether all points are real.
         joint_llr: for the group search. Only QPSK has it, because it removed no errors of the other constellations.
@@ -40,6 +41,7 @@ class Constellation:
         self.points.flags.writeable = False
         self.bits = len(self.points).bit_length() - 1
         self.spacing = round(float(abs(self.points[1:] - self.points[0]).min()) ** 2 / 2, 6)
+        self.weakest = round(float(abs(self.points).min()), 6)
         self.box = complex(self.points.real.max(), self.points.imag.max())
         self.is_real = not self.box.imag
         self._labels = (np.arange(len(self.points))[:, None] >> np.arange(self.bits)[::-1] & 1).astype(np.uint8)

@@ -133,7 +133,8 @@ class Network(torch.nn.Module):
                 radios.jump(acquired(radios.ramps(), kept, *seen, decoder, constellation))
                 samples, rotation = received * radios.of_aps().conj(), radios.of_users()[:, pilot_len:]
                 equalised = equalised * rotation.conj()
-            size = (scale - offset / (_squared(equalised) + 1e-20).sqrt().mean(dim=1)).clamp(0, 1)
+            magnitude = (_squared(equalised) + 1e-20).sqrt().mean(dim=1)
+            size = (scale - offset * constellation.weakest / magnitude).clamp(0, 1)
             prior, from_end = None, index - len(self.layers)
             if decoder and self.decoding is not None and -from_end <= len(self.decoding):
                 error, weight = _positive(self.decoding[from_end])

@@ -8,7 +8,8 @@
 That is the layer of Sun, Wang, Xu and Studer (2024), with the scalings of `scaling.py`. We add two things. Given ramps,
 Y is the frame without the access points' phasors, and each user's pilots and constellation are rotated by its own.
 Given a decoder, the posterior mean also takes w times its extrinsic LLRs, and a user whose CRC holds is known.
-A model's N_e is that for QPSK. For any other constellation, it is multiplied by its `spacing`.
+A model's N_e and ν are those for QPSK. For any other constellation, N_e is multiplied by its `spacing`, and ν by the
+magnitude of its `weakest` point. Otherwise α would shrink an active user's 16-QAM onto the inner points.
 """
 
 from collections.abc import Iterator
@@ -86,8 +87,8 @@ def _posterior_mean(
     decoder: Decoder | None,
     constellation: Constellation,
 ) -> tuple[np.ndarray, Decoder | None]:
-    size = layer.scale - layer.offset / (np.sqrt(link_energy(equalised, 1)).mean(axis=1) + np.float32(1e-20))
-    size = np.minimum(np.maximum(size, 0), 1)
+    magnitude = np.sqrt(link_energy(equalised, 1)).mean(axis=1) + np.float32(1e-20)
+    size = np.minimum(np.maximum(layer.scale - layer.offset * constellation.weakest / magnitude, 0), 1)
     error = (decoding if decoder and decoding else layer).error * constellation.spacing
     extrinsic = scale_rows(equalised, precision := np.full(len(users), 1 / error, np.float32))
     if not (decoder and decoding):
