@@ -5,8 +5,11 @@ import re
 import sys
 
 import numpy as np
+import pmt
 import pytest
 from gnuradio import jad
+from gnuradio.jad.air.layout import Layout
+from gnuradio.jad.blocks._base.fronthaul import from_message
 from gnuradio.jad.blocks._compat import companion
 from support import FIXTURES, TOP, cli, json_lines, run
 from surface import surface
@@ -46,3 +49,9 @@ def test_a_flowgraph_of_that_release_compiles_and_runs(tmp_path):
     printed = run(sys.executable, tmp_path / "released.py", cwd=tmp_path).stdout
     assert sorted(re.findall(r"(\w+): 5 frames", printed)) == ["baseline", "du_jad", "turbo"]
     assert "(user . " in printed
+
+
+def test_an_access_points_message_of_release_0_2_is_read():
+    message = pmt.deserialize_str((FIXTURES / "release_0.2" / "fronthaul.pmt").read_bytes())
+    ap, frame = from_message(Layout(jad.FrameFormat(8, 4, 1, 2, 1, waveform=jad.Waveform())), message)
+    assert (ap, frame.number, frame.symbols.tolist()) == (3, 9, [[1, 1j, -2]])
