@@ -173,6 +173,15 @@ def test_with_very_short_pilots_strong_users_are_not_taken_for_unknown_noise(nam
     assert errors(jad.make_detector(name, scenario.format, None), frames_of(scenario, 10)).misses.errors <= 2
 
 
+@pytest.mark.parametrize(("seed", "index"), [(103, 0), (112, 11)])
+def test_with_unknown_noise_it_finds_more_users_than_their_only_access_point_has_antennas(seed, index):
+    scenario = jad.Scenario(jad.FrameFormat(aps=30), channels="munich.npz")
+    frame = scenario.frame(seed, index)
+    power = (abs(frame.channel[:, frame.active]) ** 2).reshape(30, 4, -1).sum(axis=1)
+    assert (power > 0.9 * power.sum(axis=0)).sum(axis=1).max() > 4
+    assert (jad.make_detector("du-jad", scenario.format, None)(frame.received).active == frame.active).all()
+
+
 @pytest.mark.filterwarnings("error")
 def test_false_candidates_at_a_high_snr_are_no_overload():
     fmt = jad.FrameFormat(32, 1, 4, 8, 70, waveform=jad.Waveform(subcarriers=12))

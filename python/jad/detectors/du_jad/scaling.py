@@ -73,12 +73,15 @@ def units(scaling: str, start: Start, channel: np.ndarray, sent: np.ndarray, res
     weight = 1 / (energy + np.float32(OF_NOISE * antennas * typical + OF_STRONGEST * energy.max(initial=0)))
     whitened *= weight**0.5
     overlap = row_energy(product(whitened, whitened, left_adjoint=True)) - (energy * weight) ** 2
+    # Users whom the layers cannot separate swell the residual, and would hide themselves from the activity module.
+    # So for it, an access point's noise is at most what the start has left in the pilots, which is 1 / level².
+    activity_weight = np.maximum(precision, min(typical * start.level**2, 1)) if start.blind else ones
     scaled = Units(
         1 / max(norm_x, ALONE * length),
         weight / (ALONE + OVERLAP * overlap),
         precision,
         (antennas_per_ap * length * left) ** 0.5,
-        length / (100 * typical * antennas**0.5) * (precision if start.blind else np.ones_like(precision)),
+        length / (100 * typical * antennas**0.5) * activity_weight,
         energy,
     )
     if scaling == "residual":
