@@ -40,6 +40,12 @@ class Explanation(NamedTuple):
         """Whether the symbols of every active user have converged."""
         return bool((self.variance[self.active] < CONVERGED_VARIANCE).all())
 
+    def decoded(self) -> np.ndarray:
+        """(K,) which of these users are active and have a payload."""
+        decoded = self.active.copy()
+        decoded[decoded] = np.isin(self.found.active.nonzero()[0], list(self.payloads))
+        return decoded
+
     def with_channel_scaled(self, factor: np.ndarray) -> "Explanation":
         """This explanation, with the rows of the reported channel multiplied by `factor` (MP,)."""
         return self._replace(

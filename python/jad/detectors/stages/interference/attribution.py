@@ -74,7 +74,7 @@ def _without(courses: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return courses - np.linalg.solve(rows.conj() @ rows.T + 1e-12 * np.eye(len(rows)), rows.conj() @ courses.T).T @ rows
 
 
-def is_a_users(fmt: FrameFormat, course: np.ndarray, explained: Explanation) -> bool:
+def comes_from_users(fmt: FrameFormat, course: np.ndarray, explained: Explanation) -> bool:
     """Whether `course` (R,), which is `beside_users`, comes from users after all.
 
     It may be the variation of a detected user's channel, or the signals of a few users whom the null has hidden. A tone

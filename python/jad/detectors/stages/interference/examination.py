@@ -13,9 +13,9 @@ from ..explanation import CONVERGED_VARIANCE, Explanation, description_length
 from .attribution import (
     beside_earlier,
     beside_users,
+    comes_from_users,
     holds_our_modulation,
     is_a_slip,
-    is_a_users,
     matches_pilots,
     pilots_tell_users_apart,
 )
@@ -61,7 +61,7 @@ def foreign_courses(fmt: FrameFormat, outcome: Outcome) -> np.ndarray | None:
     if references is None or not nulls:
         return np.zeros((0, fmt.frame_len))
     courses, found = beside_earlier(fmt, whole := beside_users(references, explained)), explained.found
-    if any(is_a_users(fmt, each, explained) for each in (*whole, *courses[1:])):
+    if any(comes_from_users(fmt, each, explained) for each in (*whole, *courses[1:])):
         return None
     noise = row_energy(explained.residual) * explained.scale**2
     users = abs(compact_channel(found).columns(found.active.nonzero()[0])).astype(float)
@@ -140,9 +140,7 @@ def _hides_failed_users(fmt: FrameFormat, outcome: Outcome) -> bool:
     references, explained = outcome.suppressed.references, outcome.explained
     if references is None or not fmt.code or len(explained.payloads) == explained.active.sum():
         return False
-    decoded = explained.active.copy()
-    decoded[decoded] = np.isin(explained.found.active.nonzero()[0], list(explained.payloads))
-    courses = beside_users(references, explained._replace(active=decoded))
+    courses = beside_users(references, explained._replace(active=explained.decoded()))
     return any(matches_pilots(fmt, each, several=True) for each in courses)
 
 

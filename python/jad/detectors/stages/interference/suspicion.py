@@ -51,12 +51,12 @@ def trace_in_pilots(
     if trace is None or matches_pilots(fmt, trace.course):
         return None
     known = courses and (
-        _lies_in(trace.course, courses.rows[:, : fmt.pilot_len]) or _is_a_nulls(trace, residual, courses)
+        _lies_in(trace.course, courses.rows[:, : fmt.pilot_len]) or _is_caused_by_a_null(trace, residual, courses)
     )
     return None if known else trace
 
 
-def _is_a_nulls(trace: Trace, residual: np.ndarray, courses: Courses) -> bool:
+def _is_caused_by_a_null(trace: Trace, residual: np.ndarray, courses: Courses) -> bool:
     """Whether a null has caused the trace. It adds a little to every channel, which the weak links' prior rejects."""
     weight = (row_energy(residual) + 1e-30) ** -0.5
     return _lies_in(trace.direction * weight, courses.directions * weight)
@@ -88,7 +88,7 @@ def trace_in_frame(
     trace = find_trace(residual, fmt.aps, threshold, 0 if done else config.gap, dc=done and not courses)
     if trace is None or trace.constant:
         return trace
-    if courses and _is_a_nulls(trace, residual, courses):
+    if courses and _is_caused_by_a_null(trace, residual, courses):
         return None
     beam = trace.direction.conj() / (row_energy(residual) + 1e-30)
     by_chance = -np.log(CHANCE) / fmt.frame_len
@@ -115,7 +115,6 @@ def trace_in_explanation(
         return offset
     if fmt.code and len(explained.payloads) < len(explained.sent):
         # With a code, only a user whose CRC holds can excuse a trace.
-        passed = np.isin(np.flatnonzero(explained.found.active), list(explained.payloads))
-        links, channel = links.take(explained.active.nonzero()[0][passed], channel)
+        links, channel = links.take(explained.decoded().nonzero()[0], channel)
     trace = trace_in_frame(fmt, explained.residual, links, channel, courses, config, done=True)
     return trace and trace.scaled(explained.scale)
