@@ -4,6 +4,8 @@ import math
 from collections.abc import Collection
 from numbers import Integral, Real
 
+import numpy as np
+
 MAX_SEED = 2**63 - 1
 
 
@@ -27,9 +29,9 @@ def real(name: str, value: object, low: float = -math.inf, high: float = math.in
 
 
 def flag(name: str, value: object) -> bool:
-    """`value` as a bool. A text is refused, because even "False" would count as true."""
-    if isinstance(value, str):
-        raise ValueError(f"{name} is the text {value!r}; it must be True or False")
+    """`value` as a bool. It may also be 0 or 1. Anything else is refused, because even the text "False" is true."""
+    if not isinstance(value, Integral | np.bool_) or value not in (0, 1):
+        raise ValueError(f"{name} is {'the text ' * isinstance(value, str)}{value!r}; it must be True or False")
     return bool(value)
 
 

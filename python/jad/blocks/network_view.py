@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from .._support.checks import real, whole
+from .._support.checks import flag, real, whole
 from ..frames.format import FrameFormat
 from ._base.block import Block, Items
 from ._base.ports import ports
@@ -52,7 +52,7 @@ class network_view(Block):
 
     def set_equalised(self, equalised: bool) -> None:
         """Choose between the equalised and the soft symbols."""
-        self._history.show_equalised = bool(equalised)
+        self._history.show_equalised = flag("equalised", equalised)
 
     def qwidget(self) -> Any:
         """The widget to put in a layout. It needs a QApplication."""

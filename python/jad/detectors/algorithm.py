@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._kernels import less_product, product, rotate, scale_rows
-from .._support.checks import instance, real
+from .._support.checks import flag, real
 from ..frames.compact_channel import CompactChannel
 from ..frames.format import FrameFormat
 from ..frames.frame import Detection, changed, compact_channel
@@ -41,8 +41,7 @@ class Algorithm(ABC):
 
     def _keep_history(self, history: bool, steps: int) -> None:
         """Take the keyword `history`, for an algorithm of at most so many `steps`."""
-        instance("history", history, bool)
-        fmt, self.history = self.format, history
+        fmt, self.history = self.format, flag("history", history)
         if history and steps * 8 * fmt.users * (3 * fmt.data_len + fmt.antennas) > MAX_HISTORY_BYTES:
             raise ValueError(f"a history of {steps} steps could exceed {MAX_HISTORY_BYTES >> 30} GiB; allow fewer")
 

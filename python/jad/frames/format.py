@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.checks import instance, one_of, whole
+from .._support.checks import flag, instance, one_of, whole
 from .._support.files import PathLike, reading
 from .._support.locating import locate
 from .format_file import read_format, write_format
@@ -87,7 +87,7 @@ class FrameFormat:
         if code is not None:
             check_code(code, modulation, self.data_len)
         object.__setattr__(self, "code", code)
-        instance("feedback", feedback, bool)
+        feedback = flag("feedback", feedback)
         if feedback and not (waveform and code):
             raise ValueError("feedback needs a format with a waveform and a code")
         object.__setattr__(self, "feedback", feedback)

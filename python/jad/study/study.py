@@ -8,7 +8,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from .._support.checks import instance, whole
+from .._support.checks import flag, whole
 from .._support.locating import locate
 from ..channel.scenario import Scenario
 from ..channel.settings import KEYWORDS
@@ -53,7 +53,7 @@ class Study:
         interferers = self.vary.get("interferers", [self.fixed.get("interferers")])
         if "interferer_db" in self.vary | self.fixed and not any(interferers):
             raise ValueError("interferer_db has no effect, because there are no interferers")
-        instance("one_at_a_time", self.one_at_a_time, bool)
+        flag("one_at_a_time", self.one_at_a_time)
         counts = [len(values) for values in self.vary.values()]
         whole(
             "the number of points",
