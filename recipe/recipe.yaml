@@ -24,7 +24,7 @@ requirements:
     - python
     - scikit-build-core >=0.11
   run:
-    - click >=8.0
+    - click >=8.1
     - cloudpickle >=3.0
     - distributed >=2024.12
     - gnuradio-core 3.10.*

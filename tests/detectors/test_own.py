@@ -1,12 +1,11 @@
-"""A user's own detector in `make_detector`, the commands and the block."""
+"""A user's own detector in `make_detector`, and in the commands that need no GNU Radio."""
 
 from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from gnuradio import blocks, gr, jad
-from streams import replay, stored
+from gnuradio import jad
 from support import CODED, EASY, SMALL, SMALL_FLAGS, TOP, cli, frames_of, json_lines, payloads, refused
 
 MINE = f"{TOP / 'examples' / 'my_detector.py'}:matched_filter"
@@ -49,18 +48,6 @@ def test_a_factory_that_fails_is_named(name, message):
         jad.make_detector(name, SMALL, other=1)
 
 
-def test_the_block_publishes_its_packets_with_their_channel():
-    frames, graph, store = frames_of(LIGHT, 4), gr.top_block(), blocks.message_debug()
-    block = jad.custom_detector(SMALL, MINE, options={"threshold": 5}, with_channel=True)
-    graph.connect(replay(frames), block, blocks.null_sink(32))
-    graph.msg_connect(block, "packets", store, "store")
-    graph.run()
-    assert [(meta["frame"], meta["user"], bytes(data).hex()) for meta, data in stored(store)] == payloads(frames) != []
-    for meta, _ in stored(store):
-        channel = frames[meta["frame"]].channel[:, meta["user"]]
-        assert np.linalg.norm(meta["channel"] - channel) < 0.2 * np.linalg.norm(channel)
-
-
 def test_detect_runs_it_on_workers_and_prints_the_channel(tmp_path):
     frames = frames_of(LIGHT, 4)
     np.save(tmp_path / "a.npy", [frame.received for frame in frames])
@@ -71,20 +58,13 @@ def test_detect_runs_it_on_workers_and_prints_the_channel(tmp_path):
     assert np.linalg.norm(packets[-1]["channel"] @ np.array([1, 1j]) - channel) < 0.2 * np.linalg.norm(channel)
 
 
-def test_the_demo_runs_it_and_counts_another_modulation():
-    scenario = [*SMALL_FLAGS, "--modulation", "8psk", "--set", "active_users=2", "--set", "snr_db=35"]
-    ((row,),) = json_lines(cli("demo", "--detector", f"{MINE},threshold=5", *scenario, "--frames", 5, "--json").stdout)
-    assert (row["packet_loss_errors"], row["packet_loss_trials"]) == (0, 10)
+def test_its_exception_shows_its_line():
+    def factory(_):
+        return lambda received: received[:, :3] @ received[:, :3]
 
-
-def test_its_exception_shows_its_line_and_its_options_may_have_any_name():
-    def factory(_, threads, name):
-        return lambda received: received[:, :threads] @ received[:, :name]
-
-    jad.custom_detector(SMALL, factory, options={"threads": 3, "name": 3})
     with pytest.raises(RuntimeError, match="your detector raised ValueError: matmul") as caught:
-        jad.make_detector(lambda fmt: factory(fmt, 3, 3), SMALL)(EASY.frame().received)
-    assert "received[:, :threads]" in caught.value.__notes__[0]
+        jad.make_detector(factory, SMALL)(EASY.frame().received)
+    assert "received[:, :3]" in caught.value.__notes__[0]
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,10 @@ KEYS = (
     "underflow_every_s",
 )
 _SOURCES = Path(__file__).parent
-_NEEDED = "On Debian, run: sudo apt-get install g++ libsoapysdr-dev uhd-soapysdr soapysdr0.8-module-rtlsdr"
+_NEEDED = (
+    "A rehearsal needs a C++ compiler, SoapySDR's headers, and a SoapyUHD that was built for GNU Radio's own UHD."
+    " With Debian's GNU Radio, run: sudo apt-get install g++ libsoapysdr-dev uhd-soapysdr soapysdr0.8-module-rtlsdr"
+)
 _LIBRARIES = {
     "radio.cpp": ("modules/libstandin.so", "-lSoapySDR"),
     "dongle.cpp": ("librtlsdr.so.0", "-Wl,-soname,librtlsdr.so.0"),
@@ -93,7 +96,7 @@ def _built() -> Path:
     if folder.is_dir():
         return folder
     if not (compiler := shutil.which(os.environ.get("CXX", "c++"))):
-        raise RuntimeError(f"the stand-ins need a C++ compiler. {_NEEDED}")
+        raise RuntimeError(f"no C++ compiler was found. {_NEEDED}")
     folder.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder.parent) as work:
         (built := Path(work, "built")).joinpath("modules").mkdir(parents=True)
