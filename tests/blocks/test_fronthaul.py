@@ -1,15 +1,20 @@
 """Our fronthaul and the network monitor, over ZeroMQ on loopback."""
 
+import fcntl
 import os
 import pty
+import struct
+import subprocess
 import sys
+import termios
 import time
 from collections import Counter
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 
 import numpy as np
 import pmt
 import psutil
+import pyte
 import pytest
 import zmq
 from gnuradio import blocks, gr, jad, pdu
@@ -24,7 +29,7 @@ from gnuradio.jad.link.wire import Message, pack
 from radio import TESTBED
 from rehearsal import free_port
 from streams import stored
-from support import FIXTURES, TOP, normal, run, until
+from support import FIXTURES, TOP, normal, until
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*does not answer")
 KEY, LAYOUT = FIXTURES / "key_v1.json", Layout(TESTBED)
@@ -161,20 +166,39 @@ def test_health_tells_of_each_change_once():
     assert [row[1] for row in health.ap_rows(8)] == ["never seen", "not locked (the beacon was lost)", "never seen"]
 
 
-def test_on_a_terminal_the_monitor_draws_a_table():
-    code = """
-import pmt
+@pytest.mark.parametrize(("aps", "rows"), [(4, 24), (60, 24), (4, 0)])
+def test_on_a_terminal_the_monitor_draws_one_table_and_erases_no_other_output(aps, rows):
+    """UHD and GNU Radio write to the file descriptors, and UHD's O has no newline."""
+    code = f"""
+import os, sys, time, pmt
 from gnuradio import blocks, gr, jad
-from radio import TESTBED
 from support import until
-graph, monitor = gr.top_block(), jad.network_monitor(TESTBED)
-state = pmt.to_pmt({"ap": 0, "locked": True, "beacon_snr_db": 12.34})
+graph, monitor = gr.top_block(), jad.network_monitor(jad.FrameFormat(8, {aps}, 1, waveform=jad.Waveform()))
+state = pmt.to_pmt(dict(ap=0, locked=True, beacon_snr_db=12.34))
 graph.msg_connect(blocks.message_strobe(state, 10), "strobe", monitor, "state")
 graph.start()
-until(lambda: monitor._health._aps)"""
+until(lambda: monitor._health._aps)
+for text in (b"O", b"O", b"an overflow\\n"):
+    monitor._show(time.monotonic())
+    os.write(2, text)
+monitor._show(time.monotonic())
+print(*(f"packet {{n}}" for n in range(30)), sep="\\n")
+graph.stop(), graph.wait()"""
     ours, theirs = pty.openpty()
-    env = os.environ | {"TERM": "xterm", "COLUMNS": "80", "PYTHONPATH": str(TOP / "tests")}
-    run("sh", "-c", f'"$0" -c "$1" 2>{os.ttyname(theirs)}', sys.executable, code, env=env)
-    shown = os.read(ours, 2**16).decode(errors="replace")
-    os.close(ours), os.close(theirs)
-    assert all(text in shown for text in ("access point 0 is here", "───", "interference", "12.3"))
+    fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", rows, 80 * bool(rows), 0, 0))
+    env = {name: value for name, value in os.environ.items() if name not in ("LINES", "COLUMNS")}
+    env |= {"TERM": "xterm", "PYTHONUTF8": "1", "PYTHONPATH": str(TOP / "tests")}
+    stream = pyte.ByteStream(screen := pyte.HistoryScreen(80, 24, history=1000))
+    with subprocess.Popen([sys.executable, "-c", code], stdin=theirs, stdout=theirs, stderr=theirs, env=env) as program:
+        os.close(theirs)
+        with os.fdopen(ours, "rb", buffering=0) as terminal, suppress(OSError):
+            while data := terminal.read(4096):
+                stream.feed(data)
+    scrolled = ["".join(line[column].data for column in range(80)) for line in screen.history.top]
+    shown = [line.strip() for line in (*scrolled, *screen.display) if line.strip()]
+    assert program.returncode == 0
+    assert shown[0].endswith("access point 0 is here: locked")
+    assert shown[1:32] == ["OOan overflow", *(f"packet {n}" for n in range(30))]
+    assert "interference" in shown[33]
+    assert [line.split()[0] for line in shown[36:]] == [str(ap) for ap in range(aps)]
+    assert "12.3" in shown[36]

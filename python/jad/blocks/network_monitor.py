@@ -7,11 +7,11 @@ from typing import Any
 
 import pmt
 from rich import box
-from rich.console import Console, Group
-from rich.live import Live
+from rich.console import Group
 from rich.table import Column, Table
 
 from .._support.checks import flag, real
+from .._support.terminal import Footer, has_terminal
 from ..air.layout import Layout
 from ..frames.format import FrameFormat
 from ..link.health import AP_HEADER, USER_HEADER, Health
@@ -37,15 +37,12 @@ class network_monitor(ServiceBlock):
         self._layout, self._every_s = Layout(fmt), real("log_every_s", log_every_s, 0, above=True)
         super().__init__()
         self._health = Health(fmt.aps if flag("central", central) else 0)
-        self._live: Live | None = None
+        self._live: Footer | None = None
         self._receive_on(STATE, self._take_state)
         self._receive_on(PACKETS, self._take_packet)
 
     def _open(self) -> None:
-        self._logged_at, console = time.monotonic(), Console(stderr=True, markup=False, highlight=False, emoji=False)
-        if sys.stderr.isatty() and not console.is_dumb_terminal:
-            self._live = Live(console=console, auto_refresh=False, redirect_stdout=sys.stdout.isatty())
-            self._live.start()
+        self._logged_at, self._live = time.monotonic(), Footer() if has_terminal() else None
 
     def _serve(self) -> None:
         with self._lock:
@@ -57,14 +54,14 @@ class network_monitor(ServiceBlock):
     def _close(self) -> None:
         self._show(time.monotonic())
         if self._live:
-            self._live.stop()
+            self._live.close()
         self._live = None
 
     def _show(self, now: float) -> None:
         self._logged_at = now
         tables = (AP_HEADER, list(self._health.ap_rows(now))), (USER_HEADER, list(self._health.user_rows(now)))
         if self._live:
-            self._live.update(Group(*(_table(header, rows) for header, rows in tables if rows)), refresh=True)
+            self._live.show(Group(*(_table(header, rows) for header, rows in tables if rows)))
         else:
             self._say(_log_line(header, row) for header, rows in tables for row in rows)
 
