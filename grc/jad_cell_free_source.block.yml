@@ -301,7 +301,7 @@ documentation: |-
 
     Transmit Power (W): A user's power before power control. It can change at run time.
 
-    Active Users: Exactly so many users transmit in each frame, in place of Activity. With None, Activity decides.
+    Active Users: Exactly this many users transmit in each frame, in place of Activity. With None, Activity decides.
 
     SNR (dB): The SNR of the median user, summed over all antennas, in place of Transmit Power. With None, that power decides.
 

@@ -59,7 +59,8 @@ def members(owner: type) -> Iterator[tuple[str, str]]:
                 yield f"`{name if is_property else signature(name, bound)}`", inspect.getdoc(bound) or ""
 
 
-def python_item(name: str) -> Iterator[str]:
+def python_item(name: str, listed: dict[tuple, str]) -> Iterator[str]:
+    """`listed` gains this item's table of methods, so that an equal one is not repeated."""
     item = getattr(jad, name)
     call = re.findall(r".{1,76}(?:, |$)", signature(f"jad.{name}", item))
     yield f"### {name}"
@@ -72,8 +73,9 @@ def python_item(name: str) -> Iterator[str]:
         else:
             rows = ((f"`{each.name.replace('/', '`, `')}`", each.description) for each in section.value)
             yield table(["Argument" if section.kind.value == "parameters" else "Attribute", "Meaning"], rows)
-    if inspect.isclass(item) and (rows := list(members(item))):
-        yield table(["Method or property", "Meaning"], rows)
+    if inspect.isclass(item) and (rows := tuple(members(item))):
+        first = listed.setdefault(rows, name)
+        yield table(["Method or property", "Meaning"], rows) if first == name else f"It has the methods of `{first}`."
 
 
 def python_page() -> Iterator[str]:
@@ -85,10 +87,11 @@ def python_page() -> Iterator[str]:
         ' "The paper" is [the DU-JAD paper](../algorithms.md).'
     )
     blocks = [name for name in jad.__all__ if not any(name in names for names in GROUPS.values())]
+    listed: dict[tuple, str] = {}
     for title, names in (GROUPS | {"GNU Radio blocks": blocks}).items():
         yield f"## {title}"
         for name in names:
-            yield from python_item(name)
+            yield from python_item(name, listed)
 
 
 def commands_page() -> Iterator[str]:

@@ -76,7 +76,7 @@ class Present:
         self._first: tuple[int, float] | None = None
 
     def __call__(self, received: int, seconds: float) -> float:
-        """The estimate at the time `seconds`, when so many samples have been `received`."""
+        """The estimate at the time `seconds`, when the number of samples so far is `received`."""
         first, began = self._first = self._first or (received, seconds)
         pace = min((received - first) / (seconds - began), self._most) if seconds - began > SETTLING_S else 0
         self._sample = max(self._sample + SLOWER * pace * (seconds - self._seconds), received)

@@ -45,7 +45,7 @@ def stored_frames(scenario: Scenario, frames: int) -> np.ndarray:
 
 
 def stored_source(fmt: FrameFormat, stored: np.ndarray, frames: int) -> tuple[Any, Any]:
-    """Two blocks in a row that repeat `stored` for so many frames."""
+    """Two blocks in a row that repeat `stored` until `frames` have been output."""
     port = ports(fmt).received
     chain = blocks.vector_source_c(stored, True, port.length), blocks.head(port.dtype.itemsize, frames)
     for block in chain:

@@ -12,11 +12,7 @@ from ._base.detector_block import DetectorBlock, Execution
 class baseline_detector(DetectorBlock):
     """One of the paper's four baselines, or the covariance-based one.
 
-    The arguments are those of `make_detector`. With `threads` 0, it uses one thread for each core. `workers` runs so
-    many processes in their place, or with 0 one for each core. `scheduler` is the address of a Dask cluster to use
-    instead. `keep_misfits` publishes uncoded packets even from frames that do not fit the format. `max_backlog` is how
-    many frames may wait before the oldest is dropped. Use it if the input comes from a radio. With 0, no frame is
-    dropped. With `with_channel`, each packet's metadata also hold its user's channel estimate.
+    The arguments are those of `make_detector` and of `du_jad_detector`.
     """
 
     def __init__(

@@ -13,7 +13,7 @@ from ._base.detector_block import DetectorBlock, Execution
 class custom_detector(DetectorBlock):
     """Your own detector, with the same ports as ours.
 
-    The other arguments are those of `turbo_detector`. Your detector is called on one thread at a time.
+    The other arguments are those of `du_jad_detector`. Your detector is called on one thread at a time.
     With `workers` or `scheduler`, each worker makes its own.
 
     Args:

@@ -9,13 +9,18 @@ from ._base.detector_block import DetectorBlock, Execution
 
 
 class du_jad_detector(DetectorBlock):
-    """The paper's detector.
+    """DU-JAD, the deep-unfolded detector of Sun, Wang, Xu and Studer (2024).
 
-    The arguments are those of `make_detector`. With `threads` 0, it uses one thread for each core. `workers` runs so
-    many processes in their place, or with 0 one for each core. `scheduler` is the address of a Dask cluster to use
-    instead. `keep_misfits` publishes uncoded packets even from frames that do not fit the format. `max_backlog` is how
-    many frames may wait before the oldest is dropped. Use it if the input comes from a radio. With 0, no frame is
-    dropped. With `with_channel`, each packet's metadata also hold its user's channel estimate.
+    The arguments that are not listed here are those of `make_detector`.
+
+    Args:
+        threads: How many frames are worked on at once. 0 means one for each core, up to 8.
+        workers: How many processes detect frames, in place of threads. 0 means one for each core.
+        scheduler: The address of a Dask cluster that detects the frames, in place of threads or workers.
+        keep_misfits: Whether to publish uncoded packets even from frames that do not fit the format.
+        max_backlog: How many frames may wait before the oldest is dropped. Use it if the input comes from a radio.
+            With 0, no frame is dropped.
+        with_channel: Whether each packet's metadata also hold its user's channel estimate.
     """
 
     def __init__(

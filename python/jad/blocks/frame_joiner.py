@@ -23,7 +23,7 @@ _TROUBLES = {
     "overrun": "frames are not taken as fast as they come, so the oldest are dropped",
 }
 PASSING = COAST + 3
-"""So many unusable messages of one access point earn no warning, and ten usable ones make up for one of them. They
+"""This many unusable messages of one access point earn no warning, and ten usable ones make up for one of them. They
 follow a pause of the beacon, during which the access points have counted ahead."""
 _COUNTS = ("frames", *_TROUBLES, "restarts", "foreign", "malformed")
 

@@ -26,7 +26,7 @@ PDUS, ASYNC_MSGS, DELIVERY = map(pmt.intern, ("pdus", "async_msgs", "delivery"))
 LEAST_INPUT = 4000
 """Each call from the scheduler has a cost, so the block waits for this many samples. That is half a buffer."""
 REMEMBERED = 64
-"""A radio's report of lateness can refer to one of so many latest bursts."""
+"""How many of the latest bursts are remembered, so that a radio's report of lateness can refer to one."""
 PATIENCE_S = 1.0
 
 

@@ -85,7 +85,7 @@ class Scenario(Parameters):
         interferer_db: Each one's received power over that of the median active user, both summed over all antennas.
         snr_db: If given, it replaces `tx_power_w`. It is the SNR of the median user, summed over all antennas and
             averaged over the fading.
-        active_users: If given, it replaces `activity`. Exactly so many users transmit in each frame.
+        active_users: If given, it replaces `activity`. Exactly this many users transmit in each frame.
         rician_k_db: If given, each link has a line of sight, with this power over that of its scattered paths.
         angular_spread_deg: If given, an access point's antennas are correlated. They lie half a wavelength apart, and
             the scattered paths arrive from around the user's direction, with this standard deviation.

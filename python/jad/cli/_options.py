@@ -108,15 +108,22 @@ def _default_waveform(_context: click.Context, _option: click.Parameter, wanted:
 
 
 def format_options(*without: str) -> Decorator:
+    """A size in `without` gets no option. The code and the modulation are then only left out of the help."""
     return together(
         _size_options(*(name for name in _SIZE_HELP if name not in without)),
         click.option("--pilots", metavar="FILE", help="Your own pilots, users × pilot_len: .npy, .mat or CSV."),
         click.option("--waveform", is_flag=True, callback=_default_waveform, help="Use the default OFDM waveform."),
         click.option(
-            "--code", type=click.Choice(list(CODES)), help="Add a CRC alone, or a CRC and a code of this rate."
+            "--code",
+            type=click.Choice(list(CODES)),
+            hidden="code" in without,
+            help="Add a CRC alone, or a CRC and a code of this rate.",
         ),
         click.option(
-            "--modulation", type=click.Choice(list(MODULATIONS)), help="That of the data symbols.  [default: qpsk]"
+            "--modulation",
+            type=click.Choice(list(MODULATIONS)),
+            hidden="modulation" in without,
+            help="The constellation of the data symbols.  [default: qpsk]",
         ),
         click.option("--format", metavar="FILE", help="A format file, in place of the options above."),
     )

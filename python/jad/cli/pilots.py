@@ -16,7 +16,7 @@ _IRRELEVANT: dict[str, Any] = {"aps": 1, "antennas_per_ap": 1, "data_len": 1}
 
 
 @click.command()
-@format_options(*_IRRELEVANT)
+@format_options(*_IRRELEVANT, "code", "modulation")
 @click.option("--output", "-o", metavar="FILE", help="Write the pilots, users × pilot_len, to .npy, .mat or .csv.")
 @click.option("--design", is_flag=True, help="Search for pilots of low coherence, in place of the default ones.")
 @click.option("--seed", default=0, help="The seed of the search.")

@@ -40,7 +40,7 @@ class Algorithm(ABC):
         self.set_threshold(threshold)
 
     def _keep_history(self, history: bool, steps: int) -> None:
-        """Take the keyword `history`, for an algorithm of at most so many `steps`."""
+        """Take the keyword `history`, for an algorithm whose number of steps is at most `steps`."""
         fmt, self.history = self.format, flag("history", history)
         if history and steps * 8 * fmt.users * (3 * fmt.data_len + fmt.antennas) > MAX_HISTORY_BYTES:
             raise ValueError(f"a history of {steps} steps could exceed {MAX_HISTORY_BYTES >> 30} GiB; allow fewer")

@@ -26,8 +26,8 @@ class Constellation:
         points: (2^bits,) complex64, indexed by the value of their bits.
         bits: in each symbol.
         symmetry: the number of rotations that map the constellation onto itself.
-        spacing: the squared distance between neighbouring points, over that of QPSK. A symbol error costs so much more
-            variance, so every threshold on a variance is multiplied by it.
+        spacing: the squared distance between neighbouring points, over that of QPSK. A symbol error costs this much
+            more variance, so every threshold on a variance is multiplied by it.
         weakest: the smallest magnitude of a point. It is 1 for all but 16-QAM.
         box: the largest real part and the largest imaginary part of a point, as one complex number.
         is_real: whether all points are real.

@@ -39,7 +39,7 @@ class FrameFormat:
             DU-JAD paper, which has no carrier offsets or delays.
         code: "crc" adds a CRC to each packet. "3/4", "1/2" and "1/3" also add a convolutional code of that rate. None
             adds neither.
-        modulation: That of the data symbols: "bpsk", "qpsk", "8psk" or "16qam".
+        modulation: The constellation of the data symbols: "bpsk", "qpsk", "8psk" or "16qam".
         feedback: Whether each period also has a downlink, which acknowledges packets and corrects the users' timing and
             power. It needs a waveform and a code.
     """

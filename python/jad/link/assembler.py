@@ -14,7 +14,7 @@ from .feedback import Status
 from .messages import HEADER_LEN, MAX_MESSAGE_LEN, MESSAGE_NUMBERS, PROBE, Header, fragment_count, joined, stated_len
 
 RECENT = 16
-"""A packet is late if its number is at most this far below one of its user's last so many messages."""
+"""How many of a user's latest messages are remembered, and how far below one of them a late packet's number lies."""
 MAX_GAP = 1024
 """A number that is at most this far above the latest shows that the messages between the two were lost."""
 MAX_INCOMPLETE = 4096

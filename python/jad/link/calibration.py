@@ -9,14 +9,14 @@ from .feedback import Entry
 MAX_ADVANCE_S, LEAST_GAIN_DB = 120e-6, -60.0
 """A search goes up to this timing advance, and corrections go up to twice as much. The gain stays above this."""
 FULL_POWER_SNR_DB = 5.0
-"""A user that receives the beacon with more SNR than this starts so much below its full power."""
+"""A user that receives the beacon with more SNR than this starts this much below its full power."""
 POWER_STEP_DB, SWEEPS = 6.0, 6
 """A search sweeps the advances SWEEPS times, and then starts again. Each sweep is at least POWER_STEP_DB stronger than
 the one before, and the last has full power."""
 SMOOTHING = 0.5
 """The share of a correction that a calibrated user follows. One frame's estimates are noisy."""
 MAX_LOSSES = 24
-"""After so many lost packets in a row, the user searches again."""
+"""After this many lost packets in a row, the user searches again."""
 
 
 class Calibration:

@@ -15,7 +15,7 @@ from .cluster import connect
 from .pools import Make
 
 KEPT_FUNCTIONS = 4
-"""Each of a worker's threads keeps so many functions, so that several blocks can share a cluster."""
+"""Each of a worker's threads keeps this many functions, so that several blocks can share a cluster."""
 _local = threading.local()
 
 

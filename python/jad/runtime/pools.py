@@ -28,7 +28,7 @@ class Pool(Protocol):
 
 
 class LocalPool:
-    """Runs the function on so many `threads` of this process, or with 0 on the caller's thread."""
+    """Runs the function on this many `threads` of this process, or with 0 on the caller's thread."""
 
     def __init__(self, function: Function, threads: int) -> None:
         self._function, self._threads, self.size = function, ThreadPool(threads) if threads else None, threads

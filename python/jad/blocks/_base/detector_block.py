@@ -28,7 +28,7 @@ PATIENCE_S, FULL_PATIENCE_S = 0.004, 0.1
 """The longest wait for a result before the block looks at its input again, and the same if it could take no input."""
 MAX_BACKLOG = 10_000
 MAX_PENDING = 100_000
-"""If a frame never returns, as from a cluster without workers, the input waits once so many are behind it."""
+"""If a frame never returns, as from a cluster without workers, the input waits once this many are behind it."""
 
 
 class Execution(NamedTuple):

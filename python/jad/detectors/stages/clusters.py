@@ -13,7 +13,7 @@ from .neighbours import clusters
 from .signals import Signals
 
 APS_FOR_ALL, LEAST_APS = 5, 8
-"""A user is detected at its best access points. All users together take each access point so many times, which bounds
+"""A user is detected at its best access points. All users together take each access point this many times, which bounds
 the time. But each user takes at least LEAST_APS, because six doubled the losses."""
 SETTLED, WRONG = 1e-4, 0.35
 """An uncoded user whose mean variance is below SETTLED is not detected again. It can still have a wrong symbol, which

@@ -25,7 +25,7 @@ class GroupConfig:
     Attributes:
         size: the most users in a group. The search takes |constellation| to this power of steps for each symbol.
         coupling: users form a group if their errors correlate by more than this. Half of it is enough to join one.
-        max_groups: only so many of the most uncertain users get a group, which bounds the time.
+        max_groups: only this many of the most uncertain users get a group, which bounds the time.
     """
 
     size: int = 4

@@ -8,7 +8,7 @@ from ... import _kernels
 from ..._kernels import product, row_energy
 
 APS_AT_ONCE = 128
-"""An array with an entry for every access point and user is made for only so many access points at a time."""
+"""An array with an entry for every access point and user is made for only this many access points at a time."""
 POWER_ITERATIONS = 4
 """Enough to find a spectral norm to about a tenth, which is all that step sizes and tests of whiteness need."""
 

@@ -107,7 +107,7 @@ def _fitted(fmt: FrameFormat) -> int:
 def links_for(
     fmt: FrameFormat, links: DenseLinks, users: int, channel: np.ndarray, power: np.ndarray
 ) -> tuple[DenseLinks, np.ndarray, np.ndarray]:
-    """The links that suit so many `users`, with the `channel` and `power` of the present `links` in their form.
+    """The links that suit this number of `users`, with the `channel` and `power` of the present `links` in their form.
 
     They are sparse for more users than symbols, or half as many in a large network.
     """
