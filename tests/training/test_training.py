@@ -32,10 +32,16 @@ def test_the_box_baselines_smooth_penalty_matches_autograd():
 
 
 def squared_error(model):
-    """That of the median frame. The sum would mostly count the users whom the initialisation has missed."""
+    """That of the active users in the median frame.
+
+    The sum would mostly count the users whom the initialisation has missed. What is left of the silent users varies
+    widely between two short training runs that differ only in their rounding.
+    """
     detector = jad.make_detector("du-jad", SMALL, model=model)
     frames = frames_of(jad.Scenario(SMALL, area_m=300), 100)
-    return np.median([np.linalg.norm(detector(frame.received).soft - frame.symbols) ** 2 for frame in frames])
+    return np.median(
+        [np.linalg.norm((detector(each.received).soft - each.symbols)[each.active]) ** 2 for each in frames]
+    )
 
 
 @pytest.mark.filterwarnings("error")

@@ -22,7 +22,7 @@ from ._base.service import ServiceBlock
 FRAMES, STATE, ACKS = map(pmt.intern, ("frames", "state", "acks"))
 POLL_S, FIRST_WAIT_S = 0.02, 0.3
 STATE_EVERY_S, STALLED_S = 0.25, 5.0
-"""The state is repeated this often. An access point that has given nothing for so long has no samples."""
+"""The state is repeated this often. An access point that has given nothing for this long has no samples."""
 
 
 class fronthaul_sink(ServiceBlock):

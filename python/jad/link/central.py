@@ -21,7 +21,7 @@ from .wire import MAX_RECEIPTS, Message, pack
 MAX_AGE_S = 0.5
 CLOCK_EVERY_S = 0.2
 LISTENS_FOR_S = 2.0
-"""A node gets receipts for so long after it has last asked for them."""
+"""A node gets receipts for this long after it has last asked for them."""
 BATCH = 256
 """The most messages that are read before the connections are attended to again."""
 

@@ -14,7 +14,7 @@ from .keys import Key
 from .wire import Message, pack
 
 GREET_EVERY_S, SILENCE_S = 0.2, 2.0
-"""The central receiver answers each greeting. After so long without an answer, the connection is made anew."""
+"""The central receiver answers each greeting. After this long without an answer, the connection is made anew."""
 DRIFT = 1e-3
 """More than two computers' clocks can differ in their rate."""
 
