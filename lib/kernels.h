@@ -108,9 +108,9 @@ struct Kernels {
     void (*prox_rows)(Size users, Size length, float* slope, const float* point, float step, float threshold,
                       float push);
 
-    void (*subtract_heard)(Links, Size length, float* samples, const float* channel, const float* sent, const int* heard);
-    void (*correlate_heard)(Links, Size length, const float* samples, const float* sent, const int* heard, float* matched);
-    void (*match_heard)(Links, Size length, const float* channel, const float* samples, const int* heard, float* matched,
+    void (*subtract_listed)(Links, Size length, float* samples, const float* channel, const float* sent, const int* listed);
+    void (*correlate_listed)(Links, Size length, const float* samples, const float* sent, const int* listed, float* matched);
+    void (*match_listed)(Links, Size length, const float* channel, const float* samples, const int* listed, float* matched,
                         float* workspace);
     void (*largest)(Size rows, Size length, Size count, const float* score, int* places, unsigned* keys);
 

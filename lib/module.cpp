@@ -339,47 +339,47 @@ void bind_symbols(py::module_& m) {
 }
 
 void bind_sparse(py::module_& m) {
-    // The sizes of samples (aps * antennas, length) and of `heard` (aps, n), whose entries are users or -1.
-    static const auto links_in = [](const py::array& samples, const py::array& heard) {
-        const Shape lists = shape_of(heard, "heard", 2);
+    // The sizes of samples (aps * antennas, length) and of `listed` (aps, n), whose entries are users or -1.
+    static const auto links_in = [](const py::array& samples, const py::array& listed) {
+        const Shape lists = shape_of(listed, "listed", 2);
         const Size rows = shape_of(samples, "samples", 2)[0];
         if (lists[0] < 1 || rows % lists[0]) throw py::value_error("samples must have as many rows for each list");
         return Links{lists[0], rows / lists[0], lists[1]};
     };
 
-    m.def("subtract_heard", [](py::array samples, py::array channel, py::array sent, py::array heard) {
-        const Links links = links_in(samples, heard);
+    m.def("subtract_listed", [](py::array samples, py::array channel, py::array sent, py::array listed) {
+        const Links links = links_in(samples, listed);
         const Size rows = samples.shape(0), length = samples.shape(1), users = shape_of(sent, "sent", 2)[0];
-        const std::vector<int> lists = indices(heard, "heard", {links.aps, links.users}, users, -1);
-        run(&Kernels::subtract_heard, links, length, in_place(samples, "samples", {rows, length}, {channel, sent}),
+        const std::vector<int> lists = indices(listed, "listed", {links.aps, links.users}, users, -1);
+        run(&Kernels::subtract_listed, links, length, in_place(samples, "samples", {rows, length}, {channel, sent}),
             input<Sample>(channel, "channel", {rows, links.users}), input<Sample>(sent, "sent", {users, length}),
             lists.data());
-    }, "samples"_a, "channel"_a, "sent"_a, "heard"_a,
-    "In place: subtract from each access point's samples its channel times its rows `heard` (aps, n) of sent.");
+    }, "samples"_a, "channel"_a, "sent"_a, "listed"_a,
+    "In place: subtract from each access point's samples its channel times its rows `listed` (aps, n) of sent.");
 
-    m.def("correlate_heard", [](py::array samples, py::array sent, py::array heard) {
-        const Links links = links_in(samples, heard);
+    m.def("correlate_listed", [](py::array samples, py::array sent, py::array listed) {
+        const Links links = links_in(samples, listed);
         const Size rows = samples.shape(0), length = samples.shape(1), users = shape_of(sent, "sent", 2)[0];
-        const std::vector<int> lists = indices(heard, "heard", {links.aps, links.users}, users, -1);
+        const std::vector<int> lists = indices(listed, "listed", {links.aps, links.users}, users, -1);
         Output<Sample> matched({rows, links.users});
-        run(&Kernels::correlate_heard, links, length, input<Sample>(samples, "samples", {rows, length}),
+        run(&Kernels::correlate_listed, links, length, input<Sample>(samples, "samples", {rows, length}),
             input<Sample>(sent, "sent", {users, length}), lists.data(), matched.data);
         return matched.array;
-    }, "samples"_a, "sent"_a, "heard"_a,
-    "Each access point's samples times the adjoint of its rows `heard` (aps, n) of sent: (aps * antennas, n).");
+    }, "samples"_a, "sent"_a, "listed"_a,
+    "Each access point's samples times the adjoint of its rows `listed` (aps, n) of sent: (aps * antennas, n).");
 
-    m.def("match_heard", [](py::array channel, py::array samples, py::array heard, Size users) {
-        const Links links = links_in(samples, heard);
+    m.def("match_listed", [](py::array channel, py::array samples, py::array listed, Size users) {
+        const Links links = links_in(samples, listed);
         const Size rows = samples.shape(0), length = samples.shape(1);
-        const std::vector<int> lists = indices(heard, "heard", {links.aps, links.users}, users, -1);
+        const std::vector<int> lists = indices(listed, "listed", {links.aps, links.users}, users, -1);
         Output<Sample> matched({users, length});
         std::fill_n(matched.data, 2 * users * length, 0.0f);
-        run(&Kernels::match_heard, links, length, input<Sample>(channel, "channel", {rows, links.users}),
+        run(&Kernels::match_listed, links, length, input<Sample>(channel, "channel", {rows, links.users}),
             input<Sample>(samples, "samples", {rows, length}), lists.data(), matched.data,
             static_cast<float*>(workspace(4 * length * sizeof(Sample))));
         return matched.array;
-    }, "channel"_a, "samples"_a, "heard"_a, "users"_a,
-    "The adjoint of the channel, whose columns are the users `heard` (aps, n), times the samples: (users, length).");
+    }, "channel"_a, "samples"_a, "listed"_a, "users"_a,
+    "The adjoint of the channel, whose columns are the users `listed` (aps, n), times the samples: (users, length).");
 }
 
 void bind_solvers(py::module_& m) {

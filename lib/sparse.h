@@ -19,13 +19,13 @@ template <Size N> struct Count {
 
 // Calls visit(Count<antennas>, first row, the access point's list). An access point's antennas are taken together, so
 // that each row of the symbols is loaded once for all of them.
-template <class Visit> JAD_INLINE void for_antennas(Links s, const int* heard, Visit visit) {
-    for (Size ap = 0; ap < s.aps; ++ap, heard += s.users) {
+template <class Visit> JAD_INLINE void for_antennas(Links s, const int* listed, Visit visit) {
+    for (Size ap = 0; ap < s.aps; ++ap, listed += s.users) {
         Size row = ap * s.antennas;
         const Size end = row + s.antennas;
-        for (; row + 4 <= end; row += 4) visit(Count<4>{}, row, heard);
-        for (; row + 2 <= end; row += 2) visit(Count<2>{}, row, heard);
-        if (row < end) visit(Count<1>{}, row, heard);
+        for (; row + 4 <= end; row += 4) visit(Count<4>{}, row, listed);
+        for (; row + 2 <= end; row += 2) visit(Count<2>{}, row, listed);
+        if (row < end) visit(Count<1>{}, row, listed);
     }
 }
 
@@ -55,8 +55,8 @@ template <Size Count> void subtract_terms(Size used, const float* const* x, cons
 }
 
 // `s.users` is the length of a list. Few rows of the symbols are read at a time, so that the processor can prefetch them.
-void subtract_heard(Links s, Size length, float* samples, const float* channel, const float* sent, const int* heard) {
-    for_antennas(s, heard, [=](auto count, Size row, const int* list) {
+void subtract_listed(Links s, Size length, float* samples, const float* channel, const float* sent, const int* listed) {
+    for_antennas(s, listed, [=](auto count, Size row, const int* list) {
         constexpr Size rows = count.value, terms = 8;
         for (Size n = 0; n < s.users;) {
             const float* x[terms];
@@ -81,10 +81,10 @@ JAD_INLINE float sum_of(Lanes vector) {
     return (parts[0][0] + parts[0][2]) + (parts[0][1] + parts[0][3]);
 }
 
-void correlate_heard(Links s, Size length, const float* samples, const float* sent, const int* heard, float* matched) {
+void correlate_listed(Links s, Size length, const float* samples, const float* sent, const int* listed, float* matched) {
     // The last vector of a row overlaps the one before it, and has zeros there.
     const Size floats = 2 * length, width = least(floats, lanes), last = floats - width, whole = last ? (floats - 1) / lanes * lanes : 0;
-    for_antennas(s, heard, [=](auto count, Size row, const int* list) {
+    for_antennas(s, listed, [=](auto count, Size row, const int* list) {
         constexpr Size rows = count.value;
         const float* y = samples + row * floats;
         Lanes tail[rows] = {};
@@ -113,10 +113,10 @@ void correlate_heard(Links s, Size length, const float* samples, const float* se
 }
 
 // `matched` starts as zeros. `workspace` holds 8 * length floats.
-void match_heard(Links s, Size length, const float* channel, const float* samples, const int* heard, float* matched,
+void match_listed(Links s, Size length, const float* channel, const float* samples, const int* listed, float* matched,
                  float* workspace) {
     const Size floats = 2 * length;
-    for_antennas(s, heard, [=](auto count, Size row, const int* list) {
+    for_antennas(s, listed, [=](auto count, Size row, const int* list) {
         constexpr Size rows = count.value;
         const float* y = samples + row * floats;
         for (Size i = 0; i < rows * floats; i += 2) workspace[i] = y[i + 1], workspace[i + 1] = -y[i];

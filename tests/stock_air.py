@@ -53,9 +53,9 @@ def connect_user(graph, traffic, sender, timing, rng):
         radio = channels.channel_model(0, rng.uniform(-190, 190) / RATE, 1, late(rng.uniform(0, 2e-6) * RATE))
     else:
         turns, clock = rng.choice([-1, 1]) * np.array([10e3 / RATE, 44 * 2.0**-23])
-        heard = channels.channel_model(0.08, -turns, 1 - clock, late(0), int(rng.integers(1, 2**20)))
+        downlink = channels.channel_model(0.08, -turns, 1 - clock, late(0), int(rng.integers(1, 2**20)))
         radio = channels.channel_model(0, turns, 1 + clock, late(rng.uniform(0, 2e-6) * RATE))
-        graph.connect(traffic, heard, sender)
+        graph.connect(traffic, downlink, sender)
     for block in (sender, radio):
         block.set_max_output_buffer(BUFFER)
     graph.connect(sender, radio)

@@ -54,9 +54,9 @@ def run(users, periods, seed, most_delay_s=100e-6):
     for user, sender in enumerate(senders):
         sender._sender = sender._transmitter._source = Sender(FORMAT, user, 64, True, seed=100 * seed + user)
         turns, noise = rng.uniform(-10e3, 10e3) / RATE, 0.25 * 10 ** (-(5 + spare_db[user]) / 20)
-        heard = channels.channel_model(noise, -turns, 1, late(0), int(rng.integers(1, 2**20)))
+        downlink = channels.channel_model(noise, -turns, 1, late(0), int(rng.integers(1, 2**20)))
         delay, radio = blocks.delay(8, int(delays[user])), channels.channel_model(0, turns, 1, late(delays[user] % 1))
-        graph.connect(clock, heard, sender, delay, radio, (paths, 1 + user))
+        graph.connect(clock, downlink, sender, delay, radio, (paths, 1 + user))
     for user, message in sorted(sent):
         senders[user].to_basic_block()._post(pmt.intern("pdus"), pmt.init_u8vector(len(message), list(message)))
 

@@ -223,31 +223,31 @@ def test_solvers(rng, batch, sides, size):
         assert_allclose(k.invert_shifted(gram, each), expected, atol=1e-3)
 
 
-@pytest.mark.parametrize(("aps", "antennas", "users", "heard"), [(1, 1, 1, 1), (19, 3, 40, 13), (2, 4, 5, 0)])
-def test_kernels_on_each_access_points_own_users(rng, aps, antennas, users, heard):
+@pytest.mark.parametrize(("aps", "antennas", "users", "listed"), [(1, 1, 1, 1), (19, 3, 40, 13), (2, 4, 5, 0)])
+def test_kernels_on_each_access_points_own_users(rng, aps, antennas, users, listed):
     samples, sent = normal(rng, aps * antennas, 43), normal(rng, users, 43)
-    lists = np.array([rng.permutation(users)[:heard] for _ in range(aps)], np.int32)
-    matched = k.correlate_heard(samples, sent, lists).reshape(aps, antennas, heard)
+    lists = np.array([rng.permutation(users)[:listed] for _ in range(aps)], np.int32)
+    matched = k.correlate_listed(samples, sent, lists).reshape(aps, antennas, listed)
     assert_allclose(matched, samples.reshape(aps, antennas, -1) @ sent[lists].conj().swapaxes(1, 2), atol=1e-4)
-    gram, shift = sent @ sent.conj().T, uniform(rng, aps, heard)
-    inverse = np.linalg.inv(gram[lists[:, :, None], lists[:, None]] + shift[:, :, None] * np.eye(heard))
+    gram, shift = sent @ sent.conj().T, uniform(rng, aps, listed)
+    inverse = np.linalg.inv(gram[lists[:, :, None], lists[:, None]] + shift[:, :, None] * np.eye(listed))
     solution, diagonal = k.solve_shifted(gram, shift, matched, lists)
     assert_allclose(solution, matched @ inverse, atol=1e-3)
     assert_allclose(diagonal, np.einsum("bnn->bn", inverse).real, rtol=1e-3)
-    for wrong in (lists + users, lists - users - 1, lists.astype(int), lists[:, ::-1]) if heard > 1 else ():
-        with pytest.raises(ValueError, match="heard must"):
-            k.correlate_heard(samples, sent, wrong)
+    for wrong in (lists + users, lists - users - 1, lists.astype(int), lists[:, ::-1]) if listed > 1 else ():
+        with pytest.raises(ValueError, match="listed must"):
+            k.correlate_listed(samples, sent, wrong)
         with pytest.raises(ValueError, match="chosen must"):
             k.solve_shifted(gram, shift, matched, wrong)
 
 
 @pytest.mark.parametrize("length", [1, 7, 16, 43, 250])
-@pytest.mark.parametrize(("aps", "antennas", "users", "heard"), [(1, 1, 1, 1), (5, 7, 40, 19), (2, 4, 5, 0)])
-def test_products_with_lists_of_users_equal_those_with_the_whole_matrix(rng, aps, antennas, users, heard, length):
+@pytest.mark.parametrize(("aps", "antennas", "users", "listed"), [(1, 1, 1, 1), (5, 7, 40, 19), (2, 4, 5, 0)])
+def test_products_with_lists_of_users_equal_those_with_the_whole_matrix(rng, aps, antennas, users, listed, length):
     samples, sent, channel = (
-        normal(rng, *s) for s in ((aps * antennas, length), (users, length), (aps * antennas, heard))
+        normal(rng, *s) for s in ((aps * antennas, length), (users, length), (aps * antennas, listed))
     )
-    lists = np.array([rng.permutation(users + 1)[:heard] - 1 for _ in range(aps)], np.int32)
+    lists = np.array([rng.permutation(users + 1)[:listed] - 1 for _ in range(aps)], np.int32)
     whole, rows, by_row = (
         np.zeros((aps * antennas, users + 1), complex),
         np.arange(aps * antennas)[:, None],
@@ -256,11 +256,11 @@ def test_products_with_lists_of_users_equal_those_with_the_whole_matrix(rng, aps
     whole[rows, by_row] = channel
     whole = whole[:, :users]
     assert np.array_equal(k.spread_columns(channel, lists, users), whole)
-    k.subtract_heard(left := samples.copy(), channel, sent, lists)
+    k.subtract_listed(left := samples.copy(), channel, sent, lists)
     assert_allclose(left, samples - whole @ sent, atol=1e-4)
-    assert_allclose(k.match_heard(channel, samples, lists, users), whole.conj().T @ samples, atol=1e-4)
+    assert_allclose(k.match_listed(channel, samples, lists, users), whole.conj().T @ samples, atol=1e-4)
     expected = np.pad(samples @ sent.conj().T, ((0, 0), (0, 1)))[rows, by_row]
-    assert_allclose(k.correlate_heard(samples, sent, lists), expected, atol=2e-4)
+    assert_allclose(k.correlate_listed(samples, sent, lists), expected, atol=2e-4)
 
 
 @pytest.mark.parametrize(("length", "count"), [(1, 1), (5, 0), (0, 0), (16, 16), (37, 9), (800, 81)])

@@ -15,7 +15,7 @@ def rng():
     return np.random.default_rng(7)
 
 
-def heard(samples, fmt=TESTBED):
+def demodulated(samples, fmt=TESTBED):
     point = AccessPoint(Layout(fmt))
     return [*point.receive(samples), *point.finish()], point.state()
 
@@ -34,7 +34,7 @@ def test_at_0_db_it_locks_within_three_periods_and_holds_the_carrier(rng, offset
 
 
 def test_its_symbols_are_those_sent_whatever_the_radios_faults(rng):
-    frames, _ = heard(received(periods(range(6)), rng, 50, -20e3, 20, 1000.37, dc=1000))
+    frames, _ = demodulated(received(periods(range(6)), rng, 50, -20e3, 20, 1000.37, dc=1000))
     number, (symbols,) = frames[-1]
     sent = np.r_[TESTBED.pilots[3], TESTBED.encode(3, number.to_bytes(7, "big"))]
     assert np.linalg.norm(symbols / (np.vdot(sent, symbols) / 120) - sent) ** 2 / 120 < 1e-4
@@ -44,7 +44,7 @@ def test_its_symbols_are_those_sent_whatever_the_radios_faults(rng):
 def test_it_does_not_lock_without_a_beacon(rng, kind):
     bursts = sum(jad.burst(TESTBED, user, rng.bytes(7)) for user in range(6))
     signal = {"noise": 0, "tone": 30 * np.exp(0.3j * np.arange(200 * PERIOD)), "users": np.tile(20 * bursts, 200)}
-    frames, state = heard(normal(rng, 1, 200 * PERIOD) + signal[kind])
+    frames, state = demodulated(normal(rng, 1, 200 * PERIOD) + signal[kind])
     assert (frames, state.locked, state.trouble) == ([], False, "no beacon is received")
 
 
@@ -52,7 +52,7 @@ def test_it_does_not_lock_without_a_beacon(rng, kind):
 @pytest.mark.parametrize("at", [2000, 5500, 15000])
 def test_dropped_samples_cost_at_most_one_frame_besides_those_that_they_held(rng, lost, at):
     samples, first = received(periods(range(14)), rng, 5, 9e3), 4 * PERIOD + at
-    frames, _ = heard(np.delete(samples, slice(first, first + lost), axis=1))
+    frames, _ = demodulated(np.delete(samples, slice(first, first + lost), axis=1))
     touched = set(range(4, (first + lost) // PERIOD + 1))
     assert set(range(14)) - set(decoded(frames)) <= touched
 
@@ -60,7 +60,7 @@ def test_dropped_samples_cost_at_most_one_frame_besides_those_that_they_held(rng
 def test_it_outlasts_a_short_fade_and_locks_again_after_a_long_one(rng):
     sent = periods(range(30)).reshape(30, PERIOD)
     sent[[4, 5, 6, *range(10, 20)], :4200] = 0
-    frames, _ = heard(received(sent.ravel(), rng, 10, 5e3, 10))
+    frames, _ = demodulated(received(sent.ravel(), rng, 10, 5e3, 10))
     assert decoded(frames) == [*range(15), *range(20, 30)]
 
 
@@ -69,7 +69,7 @@ def test_a_spur_a_dead_antenna_nan_and_any_level_do_no_harm(rng):
     samples = received(periods(range(6)), rng, 5, 3e3, antennas=2) + 20 * np.exp(-1j * np.arange(6 * PERIOD))
     samples[0], samples[1, 2 * PERIOD + 9] = 0, np.nan
     for level in (1e-9, 1e9):
-        assert decoded(heard(level * samples, fmt)[0], fmt) == list(range(6))
+        assert decoded(demodulated(level * samples, fmt)[0], fmt) == list(range(6))
 
 
 @pytest.mark.parametrize(
@@ -85,11 +85,11 @@ def test_a_spur_a_dead_antenna_nan_and_any_level_do_no_harm(rng):
 def test_other_waveforms(rng, wave):
     fmt = replace(TESTBED, waveform=wave)
     samples = received(periods(range(9, 15), fmt), rng, 15, 11e3, 10, 100.5, rate=wave.sample_rate)
-    assert decoded(heard(np.pad(samples, ((0, 0), (0, 9))), fmt)[0], fmt)[-5:] == list(range(10, 15))
+    assert decoded(demodulated(np.pad(samples, ((0, 0), (0, 9))), fmt)[0], fmt)[-5:] == list(range(10, 15))
 
 
 def test_one_period_without_noise_is_enough():
-    assert decoded(heard(periods([5])[None, :7000])[0]) == [5]
+    assert decoded(demodulated(periods([5])[None, :7000])[0]) == [5]
 
 
 @pytest.mark.parametrize(
@@ -101,7 +101,7 @@ def test_one_period_without_noise_is_enough():
     ],
 )
 def test_it_says_why_it_has_no_lock(rng, spoil, trouble):
-    frames, state = heard(spoil(received(periods(range(15)), rng)))
+    frames, state = demodulated(spoil(received(periods(range(15)), rng)))
     assert frames == []
     assert trouble in state.trouble
 
@@ -147,7 +147,7 @@ def tone(count, frequency_hz):
 )
 def test_one_antenna_keeps_its_frames_under_a_narrowband_signal_and_names_its_level(rng, level_db, signal):
     samples = received(periods(range(8)), rng, 15, 5e3, 10, dc=3)
-    frames, state = heard(samples + np.complex64(10 ** (level_db / 20)) * signal(samples.shape[1]).astype("c8"))
+    frames, state = demodulated(samples + np.complex64(10 ** (level_db / 20)) * signal(samples.shape[1]).astype("c8"))
     assert decoded(frames) == list(range(8))
     assert state.interference_db == pytest.approx(level_db, abs=3)
     assert state.offset_hz == pytest.approx(5e3, abs=3)
@@ -165,8 +165,8 @@ def test_it_holds_its_lock_under_a_chirp_on_the_users_subcarriers(rng):
 
 def test_only_foreign_signals_count_as_interference_with_or_without_a_lock(rng):
     bursts = np.tile(100 * jad.burst(TESTBED, 3, bytes(7)), 60)
-    assert heard(received(periods(range(60)), rng, 40, dc=30))[1].interference_db is None
-    assert heard(normal(rng, 1, 60 * PERIOD) + bursts)[1].interference_db is None
-    state = heard(normal(rng, 1, 3 * PERIOD) + 10 * tone(3 * PERIOD, 2e5).astype("c8"))[1]
+    assert demodulated(received(periods(range(60)), rng, 40, dc=30))[1].interference_db is None
+    assert demodulated(normal(rng, 1, 60 * PERIOD) + bursts)[1].interference_db is None
+    state = demodulated(normal(rng, 1, 3 * PERIOD) + 10 * tone(3 * PERIOD, 2e5).astype("c8"))[1]
     assert not state.locked
     assert state.interference_db == pytest.approx(20, abs=1)

@@ -96,10 +96,12 @@ def test_payloads_are_padded_or_refused_and_the_queue_is_bounded():
 
 def test_bursts_have_uhds_tags_at_the_beacons_time_and_carrier():
     beacons = np.concatenate([jad.beacon(TESTBED, number) for number in range(8)])
-    (heard,) = received(beacons, np.random.default_rng(7), offset_hz=-9e3, start=1000)
+    (arriving,) = received(beacons, np.random.default_rng(7), offset_hz=-9e3, start=1000)
     sender = jad.user_transmitter(TESTBED, 4, advance_s=10 / RATE)
     post(sender, "pdus", pdu(b"first  "), pdu(b"second "))
-    samples, tags = transmitted(sender, blocks.vector_source_c(heard, tags=[tag(0, "rx_time", (1_800_000_000, 0.5))]))
+    samples, tags = transmitted(
+        sender, blocks.vector_source_c(arriving, tags=[tag(0, "rx_time", (1_800_000_000, 0.5))])
+    )
     assert [tag[:2] for tag in tags] == [
         (start + at, key) for start in (0, 1826) for at, key in ((0, "tx_sob"), (0, "tx_time"), (1825, "tx_eob"))
     ]

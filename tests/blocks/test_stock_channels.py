@@ -23,8 +23,8 @@ def through_the_air(sent, offset_hz, delay_s):
     graph.connect(blocks.vector_source_c(samples), model, sink)
     graph.run()
     first = LEAD + 1 - 3  # The model's resampler is three samples early.
-    heard = np.array(sink.data())[first : first + 50 * 72].reshape(50, 72)
-    return np.fft.fft(heard[:, 8:])[:, TILE].ravel()
+    arriving = np.array(sink.data())[first : first + 50 * 72].reshape(50, 72)
+    return np.fft.fft(arriving[:, 8:])[:, TILE].ravel()
 
 
 def both_ways(activity, power_w):

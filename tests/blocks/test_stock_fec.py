@@ -26,10 +26,10 @@ def test_the_encoder_is_the_stock_one(name, generators):
 
 def test_the_decoder_errs_no_more_than_the_stock_viterbi():
     sent = 2.0 * CODES["1/2"].encode(MESSAGES) - 1
-    heard = (sent + np.random.default_rng(7).normal(0, 0.8, sent.shape)).astype(np.float32)
+    arriving = (sent + np.random.default_rng(7).normal(0, 0.8, sent.shape)).astype(np.float32)
     stock = fec.cc_decoder.make(BITS, 7, 2, [109, 79], 0, -1, fec.CC_TERMINATED, False)
-    theirs = through(np.clip(128 + 48 * heard, 0, 255).astype(np.uint8), fec.decoder(stock, 1, 1)).reshape(-1, BITS)
-    ours = CODES["1/2"].decode(heard)[1] > 0
+    theirs = through(np.clip(128 + 48 * arriving, 0, 255).astype(np.uint8), fec.decoder(stock, 1, 1)).reshape(-1, BITS)
+    ours = CODES["1/2"].decode(arriving)[1] > 0
     assert len(theirs) > 590
     ours_wrong, theirs_wrong = ((each[: len(theirs)] != MESSAGES[: len(theirs)]).sum() for each in (ours, theirs))
     assert 100 < ours_wrong <= theirs_wrong < 0.03 * MESSAGES.size

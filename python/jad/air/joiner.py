@@ -55,21 +55,21 @@ class Joiner:
         self._shift: int | None = None
         self._numbers: dict[int, int] = {}
         self._reached, self._astray = np.full(fmt.aps, -1), np.zeros(fmt.aps, bool)
-        self._heard_at = np.full(fmt.aps, -np.inf)
+        self._received_at = np.full(fmt.aps, -np.inf)
         self.counts, self.missing = Counter[str](), np.zeros(fmt.aps, int)
 
     def expect(self, now: float) -> None:
         """Treat every access point as live at this time, which is in seconds."""
-        self._heard_at[:] = now
+        self._received_at[:] = now
 
     def live(self, now: float) -> np.ndarray:
         """(aps,) bool: which access points have sent a message recently."""
-        return now - self._heard_at < self._patience_s
+        return now - self._received_at < self._patience_s
 
     def add(self, ap: int, part: ApFrame, now: float) -> None:
         if not self.live(now).any() or self._shift is None:
             self.expect(now)
-        self._heard_at[ap] = now
+        self._received_at[ap] = now
         if (place := self._place(ap, part.number, now)) is None:
             self.counts["stray"] += 1
             return

@@ -29,7 +29,7 @@ class Yardstick:
 
     def _fista(self, received: np.ndarray) -> np.ndarray:
         fmt, step = self._format, self._baseline.step
-        heard, matched, threshold = (
+        observed, matched, threshold = (
             received[:, : fmt.pilot_len],
             fmt.pilots.conj().T,
             step * self._baseline.penalty(received),
@@ -37,7 +37,7 @@ class Yardstick:
         channel = point = np.zeros((fmt.antennas, fmt.users), np.complex64)
         pace = 1.0
         for _ in range(200):
-            links = (point + step * ((heard - point @ fmt.pilots) @ matched)).reshape(fmt.aps, -1, fmt.users)
+            links = (point + step * ((observed - point @ fmt.pilots) @ matched)).reshape(fmt.aps, -1, fmt.users)
             norm = np.linalg.norm(links, axis=1, keepdims=True) + np.float32(1e-20)
             fresh = (links * np.maximum(1 - threshold / norm, 0)).reshape(channel.shape)
             before, pace = pace, (1 + (1 + 4 * pace**2) ** 0.5) / 2

@@ -68,15 +68,15 @@ def _bank(arrays: dict[str, np.ndarray], fmt: FrameFormat) -> ChannelBank:
     user_positions = _positions(arrays, "user_positions", channel.shape[1])
     channel = channel[: fmt.antennas].astype(np.complex64)
     gain = (abs(channel).astype(float) ** 2).sum(axis=0)
-    # A position that no access point hears would make power control silence every other user.
-    heard = gain > 0
-    if heard.sum() < fmt.users:
-        raise ValueError(f"it holds {heard.sum()} positions with a channel, but the format has users={fmt.users}")
+    # A position that no access point receives would make power control silence every other user.
+    reached = gain > 0
+    if reached.sum() < fmt.users:
+        raise ValueError(f"it holds {reached.sum()} positions with a channel, but the format has users={fmt.users}")
     return ChannelBank(
-        channel[:, heard],
-        gain[heard],
+        channel[:, reached],
+        gain[reached],
         None if ap_positions is None else ap_positions[: fmt.aps],
-        None if user_positions is None else user_positions[heard],
+        None if user_positions is None else user_positions[reached],
     )
 
 

@@ -1,4 +1,4 @@
-"""What the antennas hear of a frame that has a waveform: through real radios, and links that take time."""
+"""What the antennas receive of a frame that has a waveform: through real radios, and links that take time."""
 
 from typing import NamedTuple
 
@@ -38,11 +38,11 @@ def on_the_air(
     wander = radios.phase_noise(stream(Part.PHASE_NOISE, *key), len(sent), scenario.linewidth_hz, axes[0] / (2 * np.pi))
 
     paths = _paths(scenario, stream(Part.PATHS, *key), drop, active)
-    heard = paths.carry(sent * phasors(users[active] @ axes + wander), axes)
+    clean = paths.carry(sent * phasors(users[active] @ axes + wander), axes)
     if foreign:
-        heard += _paths(scenario, foreign.rng, foreign.drop, slice(None)).carry(foreign.sent, axes)
+        clean += _paths(scenario, foreign.rng, foreign.drop, slice(None)).carry(foreign.sent, axes)
     users[active, 1] += paths.mean_delay_s()
-    return heard * phasors(aps @ axes).repeat(fmt.antennas_per_ap, axis=0), users[:, 0], users[:, 1]
+    return clean * phasors(aps @ axes).repeat(fmt.antennas_per_ap, axis=0), users[:, 0], users[:, 1]
 
 
 def _paths(scenario: Parameters, rng: np.random.Generator, drop: Drop, active: np.ndarray | slice) -> Paths:

@@ -51,9 +51,9 @@ def run_link(
     senders = [user_transmitter(fmt, user, continuous=True, messages=True) for user in users]
     for port, (sender, text) in enumerate(zip(senders, texts, strict=True), 1):
         sender.gateway._post(pmt.intern("pdus"), bytes_pdu({}, text.encode()))
-        heard = channels.channel_model(NOISE_RMS / (GAIN * losses[port]), noise_seed=100 + port)
+        downlink = channels.channel_model(NOISE_RMS / (GAIN * losses[port]), noise_seed=100 + port)
         delay = blocks.delay(gr.sizeof_gr_complex, int(rng.integers(3, MOST_DELAY)))
-        graph.connect(pace, heard, sender, delay, (paths, port))
+        graph.connect(pace, downlink, sender, delay, (paths, port))
 
     joiner, assembler = frame_joiner(fmt, wait_s=60), message_assembler(fmt)
     points = [access_point(fmt, ap) for ap in range(fmt.aps)]

@@ -211,7 +211,7 @@ def _refuse_a_beacon(files: tuple[str, ...], settings: dict[str, Any]) -> None:
 
 def _frames(recording: Recording | AirCaptures, advance: Callable[[], None]) -> Iterator[Captured]:
     if isinstance(recording, AirCaptures):
-        return (Captured(*heard, None) for heard in recording.frames(advance))
+        return (Captured(*frame, None) for frame in recording.frames(advance))
     return (Captured(recording.number(index), each, recording.truth(index)) for index, each in enumerate(recording))
 
 
@@ -229,7 +229,7 @@ def _reports(
     from ..runtime.cluster import connect
 
     with connect(scheduler, workers or 0) as client:
-        # The first frame stays here, where the detector's check of the noise power can be heard.
+        # The first frame stays here, where the detector's check of the noise power can warn the user.
         yield from ((frame, receiver.report(frame)) for frame in islice(frames, 1))
         yield from on_cluster(client, receiver, frames)
 

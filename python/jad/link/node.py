@@ -22,7 +22,7 @@ DRIFT = 1e-3
 class Node(Endpoint):
     """Connects to the central receiver, and keeps doing so."""
 
-    _heard_at: float
+    _received_at: float
     _greeted_at: float
     _refused: bool
 
@@ -48,11 +48,11 @@ class Node(Endpoint):
         while self._socket.poll(0):
             if (message := self._parsed()) and math.isfinite(offset := message.clock - time.monotonic()):
                 # An answer that was delayed gives too small an offset, so the largest one is the best.
-                aged = self._offset - DRIFT * (now - self._heard_at)
+                aged = self._offset - DRIFT * (now - self._received_at)
                 self._offset = max(offset, aged) if self.connected else offset
-                self._heard_at, self._refused = now, False
+                self._received_at, self._refused = now, False
                 yield message
-        if now - self._heard_at > SILENCE_S:
+        if now - self._received_at > SILENCE_S:
             if self._refused:
                 self._warn("refused", f"{self._address} refuses this node; give both the same file from `jad keygen`")
             else:
@@ -66,7 +66,7 @@ class Node(Endpoint):
         return self._put(Message(math.nan, receipts=() if self.wants_receipts else None))
 
     def _connect(self) -> None:
-        self._offset, self._heard_at, self._greeted_at, self._refused = math.nan, time.monotonic(), -math.inf, False
+        self._offset, self._received_at, self._greeted_at, self._refused = math.nan, time.monotonic(), -math.inf, False
         self._open_socket(zmq.DEALER)
         self._socket.immediate = True
         if self._key:

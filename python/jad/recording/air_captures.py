@@ -78,7 +78,7 @@ class AirCaptures:
 
     def frames(self, advance: Callable[[], None] = lambda: None) -> Iterator[ApFrame]:
         """In order. `advance` is called for each period of each access point that is searched."""
-        yield from merged(self.format, [self._heard(ap, advance) for ap in range(self.format.aps)])
+        yield from merged(self.format, [self._frames_of(ap, advance) for ap in range(self.format.aps)])
         silent = {ap: state.trouble for ap, state in sorted(self.states.items()) if not state.frames}
         troubles = [
             f"{self._radios[ap][0].path}: {trouble or 'it ends before its first frame does'}"
@@ -139,7 +139,7 @@ class AirCaptures:
         """(antennas_per_ap, count) at the format's rate."""
         return np.vstack([each.read(each.resampled, start, count) for each in self._radios[ap]])
 
-    def _heard(self, ap: int, advance: Callable[[], None]) -> Iterator[ApFrame]:
+    def _frames_of(self, ap: int, advance: Callable[[], None]) -> Iterator[ApFrame]:
         point, length, step = AccessPoint(self._layout, capture=True), self._lengths[ap], self._layout.period_len
         path, best, levels = self._radios[ap][0].path, None, []
         for start in range(0, length, step):

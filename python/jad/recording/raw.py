@@ -96,7 +96,7 @@ def _checked_part(file: Path, raw: bytes, given: np.dtype | None, channels: int)
 
 
 def _likeness(stream: Stream, frame_len: int) -> float:
-    """How strongly the antennas correlate within a frame, as they do when they hear the same users; 1 by chance."""
+    """How strongly the antennas correlate within a frame, as they do when they receive the same users; 1 by chance."""
     frames, ratios = stream.length // frame_len, [0.0]
     for index in np.unique(np.linspace(0, frames - 1, min(frames, PROBES)).astype(int)):
         samples = stream.read(int(index) * frame_len, frame_len)[:4096, :256]

@@ -117,8 +117,8 @@ public:
         Carrier carrier(-hz, first, step);
         for (size_t i = 0; i < count; ++i) {
             const Sample value = interpolate(sum.data(), double(first - start) + i * step) * carrier.next();
-            const Sample loud = gain * (value + noise[(seed_of_noise = seed_of_noise * 6364136223846793005u + 1) >> 52]);
-            out[i] = {std::clamp(loud.real(), -1.f, 1.f), std::clamp(loud.imag(), -1.f, 1.f)};
+            const Sample amplified = gain * (value + noise[(seed_of_noise = seed_of_noise * 6364136223846793005u + 1) >> 52]);
+            out[i] = {std::clamp(amplified.real(), -1.f, 1.f), std::clamp(amplified.imag(), -1.f, 1.f)};
         }
     }
 

@@ -118,7 +118,7 @@ def test_sparse_and_dense_links_detect_the_same_symbols_in_separate_cells(rng, m
     sparse = SparseLinks(
         jad.FrameFormat(12, 12, 2, 4, 40), np.arange(12, dtype=np.int32).reshape(3, 4).repeat(4, 0), 12
     )
-    listed = np.take_along_axis(channel, sparse.heard.repeat(2, axis=0), 1)
+    listed = np.take_along_axis(channel, sparse.listed.repeat(2, axis=0), 1)
 
     def detect(*given):
         return detect_symbols(*given, QPSK, SymbolConfig(), UNLIMITED)

@@ -46,7 +46,7 @@ def test_retrying_saves_weak_users(monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["turbo", "du-jad", "amp-zf", "box-fbs"])
-def test_a_user_whose_data_are_no_packet_is_heard_but_not_delivered(name):
+def test_a_user_whose_data_are_no_packet_is_detected_but_not_delivered(name):
     found = jad.make_detector(name, CODED)(with_an_impostor(1)[0])
     assert found.payloads == {3: b"a right"}
     assert np.flatnonzero(found.failed).tolist() == [9]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..._kernels import link_energy, scale_rows, spread_columns, subtract_heard
+from ..._kernels import link_energy, scale_rows, spread_columns, subtract_listed
 from ...frames.modulations import MODULATIONS
 from .capacity import NEIGHBOURHOOD
 from .linear import strongest
@@ -49,12 +49,12 @@ def detect_in_clusters(
         noise = 1 / weight[rows] + (power[aps] * links.each(variance, aps)).sum(axis=1).repeat(antennas)
         places, others = np.full(len(sent) + 1, -1, np.int32), np.append(sent[:, 0] != 0, False)
         places[doubtful[joint]], others[doubtful[joint]] = np.arange(len(joint)), False
-        heard, near = everyone.heard[aps], by_ap[aps].reshape(len(rows), channel.shape[1])
+        listed, near = everyone.listed[aps], by_ap[aps].reshape(len(rows), channel.shape[1])
         part = signals._replace(users=signals.users[doubtful[joint]], symbols=signals.symbols.take(doubtful[joint]))
         samples = data[rows]
         if len(aps):
-            subtract_heard(samples, near, sent, np.where(others[heard], heard, np.int32(-1)))
-        found = detect(samples, spread_columns(near, places[heard], len(joint)), 1 / noise, part)
+            subtract_listed(samples, near, sent, np.where(others[listed], listed, np.int32(-1)))
+        found = detect(samples, spread_columns(near, places[listed], len(joint)), 1 / noise, part)
 
         # The interferers are received better elsewhere, so only the cluster's own results are kept.
         mine, ours = np.arange(len(own)), part.users[: len(own)]

@@ -70,7 +70,7 @@ def principal_rows(residual: np.ndarray, samples: np.ndarray, aps: int) -> np.nd
     """
     antennas = len(residual) // aps
     own = np.arange(len(residual), dtype=np.int32).reshape(aps, antennas)
-    covariance = _kernels.correlate_heard(residual, residual, own).reshape(aps, antennas, antennas)
+    covariance = _kernels.correlate_listed(residual, residual, own).reshape(aps, antennas, antennas)
     beams = np.linalg.eigh(covariance)[1][:, None, :, -1].conj()
     rows = (beams @ samples.reshape(aps, antennas, -1))[:, 0]
     return _kernels.scale_rows(rows, (row_energy(rows) / rows.shape[1] + 1e-30) ** -0.5)

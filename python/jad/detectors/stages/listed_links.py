@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ... import _kernels
-from ..._kernels import correlate_heard, link_energy, scale_rows, spread_columns, subtract_heard
+from ..._kernels import correlate_listed, link_energy, scale_rows, spread_columns, subtract_listed
 from ...frames.format import FrameFormat
 from .linear import along_rows
 from .links import DenseLinks
@@ -23,7 +23,7 @@ class ListedLinks(DenseLinks):
     """Each access point has a list of users.
 
     Attributes:
-        heard: (P, columns) int32, the user of each column, as a place among the K users, or −1 for none.
+        listed: (P, columns) int32, the user of each column, as a place among the K users, or −1 for none.
         count: K.
     """
 
@@ -31,7 +31,7 @@ class ListedLinks(DenseLinks):
     noise_converges: ClassVar[bool] = False  # Distant users count as noise, which keeps falling long after it matters.
 
     format: FrameFormat
-    heard: np.ndarray
+    listed: np.ndarray
     count: int
 
     @classmethod
@@ -40,24 +40,24 @@ class ListedLinks(DenseLinks):
         return cls(fmt, np.broadcast_to(np.arange(count, dtype=np.int32), (fmt.aps, count)), count)
 
     def product(self, channel: np.ndarray, sent: np.ndarray) -> np.ndarray:
-        subtract_heard(result := np.zeros((len(channel), sent.shape[1]), np.complex64), channel, -sent, self.heard)
+        subtract_listed(result := np.zeros((len(channel), sent.shape[1]), np.complex64), channel, -sent, self.listed)
         return result
 
     def residual(self, samples: np.ndarray, channel: np.ndarray, sent: np.ndarray) -> np.ndarray:
-        subtract_heard(result := samples.copy(), channel, sent, self.heard)
+        subtract_listed(result := samples.copy(), channel, sent, self.listed)
         return result
 
     def correlate(self, samples: np.ndarray, sent: np.ndarray) -> np.ndarray:
-        return correlate_heard(samples, sent, self.heard)
+        return correlate_listed(samples, sent, self.listed)
 
     def matched(self, channel: np.ndarray, samples: np.ndarray) -> np.ndarray:
-        return _kernels.match_heard(channel, np.ascontiguousarray(samples), self.heard, self.count)
+        return _kernels.match_listed(channel, np.ascontiguousarray(samples), self.listed, self.count)
 
     def total(self, values: np.ndarray) -> np.ndarray:
-        return np.bincount((self.heard + 1).ravel(), values.ravel(), self.count + 1)[1:].astype(np.float32)
+        return np.bincount((self.listed + 1).ravel(), values.ravel(), self.count + 1)[1:].astype(np.float32)
 
     def each(self, values: np.ndarray, aps: np.ndarray | slice = slice(None)) -> np.ndarray:
-        return np.append(values, np.zeros(1, values.dtype)).take(self.heard[aps])
+        return np.append(values, np.zeros(1, values.dtype)).take(self.listed[aps])
 
     def energy(self, channel: np.ndarray, weight: np.ndarray | None = None) -> np.ndarray:
         channel = channel if weight is None else scale_rows(channel, weight**0.5)
@@ -68,17 +68,17 @@ class ListedLinks(DenseLinks):
         return (energy * self.each(errors)[:, None]).sum(axis=2).ravel()
 
     def users(self, columns: np.ndarray) -> np.ndarray:
-        return along_rows(self.heard, columns)
+        return along_rows(self.listed, columns)
 
     def whole(self, channel: np.ndarray) -> np.ndarray:
-        spread = spread_columns(channel.astype(np.complex64, copy=False), self.heard, self.count)
+        spread = spread_columns(channel.astype(np.complex64, copy=False), self.listed, self.count)
         return spread if np.iscomplexobj(channel) else spread.real.copy()
 
     def table(self, values: np.ndarray, wanted: np.ndarray) -> csr_array:
         """(K, P) the `values` (P, columns) of the links that are `wanted` (P, columns)."""
-        wanted = wanted & (self.heard >= 0)
+        wanted = wanted & (self.listed >= 0)
         starts = np.concatenate([[0], np.count_nonzero(wanted, axis=1).cumsum()])
-        return csr_array((values[wanted], self.heard[wanted], starts), shape=(len(wanted), self.count)).T.tocsr()
+        return csr_array((values[wanted], self.listed[wanted], starts), shape=(len(wanted), self.count)).T.tocsr()
 
     def reach(self, power: np.ndarray, least: float = 0.03) -> csr_array:
         """(K, P) the square root of each link's share of its user's `power`, where that share is above `least`."""
@@ -87,7 +87,7 @@ class ListedLinks(DenseLinks):
 
     def _renumbered(self, places: np.ndarray, count: int) -> "ListedLinks":
         """With user k at `places` (K,) among `count`, or gone if that is −1."""
-        return replace(self, heard=np.append(places, -1).astype(np.int32).take(self.heard), count=count)
+        return replace(self, listed=np.append(places, -1).astype(np.int32).take(self.listed), count=count)
 
     def take(self, places: np.ndarray, *arrays: np.ndarray) -> tuple[Any, ...]:
         new = np.full(self.count, -1)
@@ -101,12 +101,12 @@ class ListedLinks(DenseLinks):
         count = len(np.union1d(places, added))
         earlier = self._renumbered(places, count).take(added)[0]
         moved = self._renumbered(np.where(np.isin(places, added), -1, places), count)
-        front = np.broadcast_to(added.astype(np.int32), (len(self.heard), len(added)))
+        front = np.broadcast_to(added.astype(np.int32), (len(self.listed), len(added)))
         channel, power = (np.hstack([more + earlier.whole(each), each]) for each, more in zip(old, new, strict=True))
-        return replace(moved, heard=np.hstack([front, moved.heard])), channel, power
+        return replace(moved, listed=np.hstack([front, moved.listed])), channel, power
 
     def fit(self, samples: np.ndarray, sent: np.ndarray, errors: np.ndarray | None, power: np.ndarray) -> ChannelFit:
-        return fit_channel(samples, sent, errors, power, self.heard)
+        return fit_channel(samples, sent, errors, power, self.listed)
 
     def posterior(self, prior: Prior, energy: np.ndarray, noise: np.ndarray) -> LinkPosterior:
         """Each link is treated as a user of its own, so `share` has a column for each.

@@ -63,7 +63,7 @@ def fit_channel(
     if chosen is None:
         matched = product(samples, sent, right_adjoint=True)
     else:
-        matched = _kernels.correlate_heard(samples, sent, chosen)
+        matched = _kernels.correlate_listed(samples, sent, chosen)
     antennas, prior = len(samples) // aps, np.ascontiguousarray(1 / np.maximum(power, 1e-2 / length), np.float32)
     solution, error = _kernels.solve_shifted(gram, prior, matched.reshape(aps, antennas, columns), chosen)
     channel, variance = solution.reshape(len(samples), columns), 1 / np.maximum(1 / error - prior, 1e-3)

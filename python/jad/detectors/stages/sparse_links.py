@@ -37,10 +37,10 @@ class SparseLinks(ListedLinks):
         A search among the nearest 240 users alone lost twice as many uncoded packets.
         """
         fmt, size, parts = self.format, row_energy(sent), []
-        count = min(int((1 + MISSED) * _fitted(fmt)) - min(self.heard.shape[1], _fitted(fmt)), self.count)
+        count = min(int((1 + MISSED) * _fitted(fmt)) - min(self.listed.shape[1], _fitted(fmt)), self.count)
         for aps, energy in correlation_energy(residual, scale_rows(sent, size**-0.5), fmt.antennas_per_ap):
-            heard = self.heard[aps]
-            energy[(heard >= 0).nonzero()[0], heard[heard >= 0]] = -1
+            listed = self.listed[aps]
+            energy[(listed >= 0).nonzero()[0], listed[listed >= 0]] = -1
             parts.append((best := strongest(energy, count), along_rows(energy, best)))
         users, energy = (np.vstack(each) for each in zip(*parts, strict=True))
         # The fit has absorbed the share ℓ of each missed link, and of the noise on its correlation.
@@ -48,33 +48,33 @@ class SparseLinks(ListedLinks):
         observed = np.maximum(energy, 0) * size[users] * variance**2
         users[energy < 0] = -1
         more = Prior.broad(fmt, float(power.max(initial=0))).posterior(observed, variance).power
-        return replace(self, heard=np.hstack([self.heard, users])), np.hstack([power, more])
+        return replace(self, listed=np.hstack([self.listed, users])), np.hstack([power, more])
 
     def chosen(self, power: np.ndarray) -> tuple["SparseLinks", np.ndarray]:
         """A list that has too few users is filled up with others, whose power is zero."""
-        fitted, heard = min(_fitted(self.format), self.count, self.heard.shape[1]), self.heard
-        if np.count_nonzero(heard >= 0, axis=1).min() < fitted:
-            others = np.tile(np.arange(fitted, dtype=np.int32), (len(heard), 1))
-            present = (heard >= 0) & (heard < fitted)
-            others[present.nonzero()[0], heard[present]] = -1
-            heard, power = np.hstack([heard, others]), np.pad(power, ((0, 0), (0, fitted)))
-        best = strongest(np.where(heard < 0, -1, power), fitted)
-        return replace(self, heard=along_rows(heard, best)), along_rows(power, best)
+        fitted, listed = min(_fitted(self.format), self.count, self.listed.shape[1]), self.listed
+        if np.count_nonzero(listed >= 0, axis=1).min() < fitted:
+            others = np.tile(np.arange(fitted, dtype=np.int32), (len(listed), 1))
+            present = (listed >= 0) & (listed < fitted)
+            others[present.nonzero()[0], listed[present]] = -1
+            listed, power = np.hstack([listed, others]), np.pad(power, ((0, 0), (0, fitted)))
+        best = strongest(np.where(listed < 0, -1, power), fitted)
+        return replace(self, listed=along_rows(listed, best)), along_rows(power, best)
 
     def with_nearest(self, power: np.ndarray, length: int) -> "SparseLinks":
         """These lists, made up to this `length` with the users nearest to each access point."""
         parts = []
         for aps, score in nearness(self.reach(power)):
-            np.put_along_axis(score, self.heard[aps], np.inf, 1)
+            np.put_along_axis(score, self.listed[aps], np.inf, 1)
             parts.append(strongest(score, length))
-        return replace(self, heard=np.vstack(parts))
+        return replace(self, listed=np.vstack(parts))
 
     def pruned(self, channel: np.ndarray, power: np.ndarray) -> tuple["SparseLinks", np.ndarray, np.ndarray]:
         """The links, `channel` and `power` of the users that each access point's pilots can resolve."""
         resolved = min(_fitted(self.format), -(-self.format.pilot_len // 2))
-        best = strongest(np.where(self.heard < 0, -1, power), resolved)
+        best = strongest(np.where(self.listed < 0, -1, power), resolved)
         channel = along_rows(channel, best.repeat(self.format.antennas_per_ap, axis=0))
-        return replace(self, heard=along_rows(self.heard, best)), channel, along_rows(power, best)
+        return replace(self, listed=along_rows(self.listed, best)), channel, along_rows(power, best)
 
     def suspects(
         self, residual: np.ndarray, pilots: np.ndarray, correlator: np.ndarray, settled: np.ndarray

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..._kernels import correlate_heard, link_energy, row_energy, subtract_heard
+from ..._kernels import correlate_listed, link_energy, row_energy, subtract_listed
 from ...frames.format import FrameFormat
 from ...frames.waveform import ramp_axes
 from .capacity import NEIGHBOURHOOD
@@ -61,7 +61,7 @@ def remove_variation(
             needed = np.count_nonzero(removed[::-1].cumsum() > config.worth_fitting / 100)
             chosen = users[:, : min(needed, 2 * NEIGHBOURHOOD, fmt.frame_len // 2)].copy()
             fit = fit_channel(residual, shaped, errors, power[:, : chosen.shape[1]], chosen)
-            subtract_heard(residual := residual.copy(), fit.channel, shaped, chosen)
+            subtract_listed(residual := residual.copy(), fit.channel, shaped, chosen)
             leverage += (1 - leverage) * fit.leverage
     return residual, leverage
 
@@ -83,7 +83,7 @@ def _share(residual: np.ndarray, shaped: np.ndarray, users: np.ndarray, power: n
     """
     aps, size = len(power), row_energy(shaped).astype(float)[users] + 1e-9
     antennas, noise = len(residual) // aps, ap_power(residual, aps)[:, None] + 1e-12
-    excess = link_energy(correlate_heard(residual, shaped, users), antennas) / (antennas * noise * size) - 1
+    excess = link_energy(correlate_listed(residual, shaped, users), antennas) / (antennas * noise * size) - 1
     gain, share = power * size / noise, 0.0
     for _ in range(2):
         weight = gain / (1 + share * gain) ** 2
