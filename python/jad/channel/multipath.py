@@ -54,8 +54,8 @@ class Paths(NamedTuple):
     def carry(self, sent: np.ndarray, axes: np.ndarray) -> np.ndarray:
         """(antennas, frame_len): what arrives of `sent` (active, frame_len), whose symbols lie on the ramps' `axes`."""
         aps, axes = self.shift.shape[1], axes.astype(np.float32)
-        clean = np.zeros((self.gain.shape[1], sent.shape[1]), np.complex64)
+        noiseless = np.zeros((self.gain.shape[1], sent.shape[1]), np.complex64)
         for gains, shifts in zip(self.gain, self.shift.astype(np.float32), strict=True):
-            for at_ap, gain, shift in zip(np.split(clean, aps), np.split(gains, aps), shifts, strict=True):
+            for at_ap, gain, shift in zip(np.split(noiseless, aps), np.split(gains, aps), shifts, strict=True):
                 at_ap += gain @ (sent * phasors(shift @ axes))
-        return clean
+        return noiseless

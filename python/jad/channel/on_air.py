@@ -38,11 +38,11 @@ def on_the_air(
     wander = radios.phase_noise(stream(Part.PHASE_NOISE, *key), len(sent), scenario.linewidth_hz, axes[0] / (2 * np.pi))
 
     paths = _paths(scenario, stream(Part.PATHS, *key), drop, active)
-    clean = paths.carry(sent * phasors(users[active] @ axes + wander), axes)
+    noiseless = paths.carry(sent * phasors(users[active] @ axes + wander), axes)
     if foreign:
-        clean += _paths(scenario, foreign.rng, foreign.drop, slice(None)).carry(foreign.sent, axes)
+        noiseless += _paths(scenario, foreign.rng, foreign.drop, slice(None)).carry(foreign.sent, axes)
     users[active, 1] += paths.mean_delay_s()
-    return clean * phasors(aps @ axes).repeat(fmt.antennas_per_ap, axis=0), users[:, 0], users[:, 1]
+    return noiseless * phasors(aps @ axes).repeat(fmt.antennas_per_ap, axis=0), users[:, 0], users[:, 1]
 
 
 def _paths(scenario: Parameters, rng: np.random.Generator, drop: Drop, active: np.ndarray | slice) -> Paths:

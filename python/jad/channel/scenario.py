@@ -163,11 +163,11 @@ class Scenario(Parameters):
         foreign = self._foreign(stream(Part.INTERFERERS, *key), drop, power_w) if self.interferers else None
         with one_blas_thread():
             if fmt.waveform:
-                clean, offset_hz, delay_s = on_the_air(self, fmt.waveform, key, drop, active, sent, foreign)
+                noiseless, offset_hz, delay_s = on_the_air(self, fmt.waveform, key, drop, active, sent, foreign)
             else:
-                clean, offset_hz, delay_s = drop.channel @ sent, None, None
-                clean = clean + foreign.drop.channel @ foreign.sent if foreign else clean
-        received = noise_of(fmt, *key) + clean
+                noiseless, offset_hz, delay_s = drop.channel @ sent, None, None
+                noiseless = noiseless + foreign.drop.channel @ foreign.sent if foreign else noiseless
+        received = noise_of(fmt, *key) + noiseless
         if self.fronthaul_bits:
             received = radios.quantised(received, self.fronthaul_bits)
         places = drop.ap_positions, drop.user_positions

@@ -40,14 +40,14 @@ class _Radio:
             for level_db in (BEACON_SNR_DB, DC_DB)
         )
 
-    def capture(self, number: int, beacon: np.ndarray, clean: np.ndarray, foreign: np.ndarray) -> np.ndarray:
-        """(count, antennas) up to the end of that period, whose frame is `clean` (antennas, frame_len).
+    def capture(self, number: int, beacon: np.ndarray, noiseless: np.ndarray, foreign: np.ndarray) -> np.ndarray:
+        """(count, antennas) up to the end of that period, whose frame is `noiseless` (antennas, frame_len).
 
         `foreign` (antennas, period_len) is whatever else is on the air.
         """
         layout = self._layout
         air = (self._beacon_gain / RMS * beacon + foreign).astype(np.complex64)
-        for row, samples in zip(air, (on_the_tile(layout, symbols) for symbols in clean), strict=True):
+        for row, samples in zip(air, (on_the_tile(layout, symbols) for symbols in noiseless), strict=True):
             row[layout.frame_start :][: len(samples)] += samples
         index = np.arange(self._taken, np.ceil(((number + 1) * layout.period_len - self._start) / self._step))
         self._taken += len(index)
@@ -73,9 +73,9 @@ def write_air(
         *captures, sent = (stack.enter_context(replacing(path)) for path in paths)
         for number in numbers:
             frame, period = scenario.frame(seed, number), beacon.period(number)
-            clean = np.split(frame.received - noise_of(fmt, seed, number), fmt.aps)
+            noiseless = np.split(frame.received - noise_of(fmt, seed, number), fmt.aps)
             others = foreign(fmt.aps, layout.period_len) if foreign else np.zeros((fmt.aps, 1, 1), np.complex64)
-            for file, radio, symbols, other in zip(captures, radios, clean, others, strict=True):
+            for file, radio, symbols, other in zip(captures, radios, noiseless, others, strict=True):
                 file.write(radio.capture(number, period, symbols, other).astype("<c8").tobytes())
             for user, payload in frame.payloads.items():
                 sent.write(json.dumps({"frame": number, "user": user, "payload": payload.hex()}).encode() + b"\n")

@@ -146,7 +146,7 @@ def _impairments(rng: np.random.Generator) -> dict[str, Any]:
 
 
 def _correlated(fmt: FrameFormat, frame: Frame, rng: np.random.Generator) -> np.ndarray:
-    """The frame's samples as in a street: each access point receives from few directions, and some users alike."""
+    """The frame's samples as in a street, where the antennas are correlated and some users have similar channels."""
     size = fmt.antennas_per_ap
     mixing = complex_normal(rng, fmt.antennas, size).reshape(fmt.aps, size, size) / np.float32(size**0.5)
     channel = frame.channel[:, frame.active]
