@@ -1,7 +1,16 @@
-"""Settings written as text: NAME=VALUE."""
+"""Settings written as text, NAME=VALUE, and users' text on its way to a terminal."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
+
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+"""Control characters, those that break or reverse a line, and the surrogates that stand for undecodable bytes."""
+
+
+def printable(text: str) -> str:
+    """The text with Python's escapes in the place of the characters that a terminal would act on."""
+    return _CONTROLS.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
 def assignments(what: str, texts: Iterable[str]) -> dict[str, str]:

@@ -11,6 +11,7 @@ from click.core import ParameterSource
 
 from .._support.checks import whole
 from .._support.files import EXAMPLES
+from .._support.text import printable
 from ..channel.scenario import Scenario
 from ..channel.settings import build_scenario
 from ..detectors.registry import is_own
@@ -182,5 +183,5 @@ def _show_link(texts: tuple[str, ...], seed: int, detector: str, model: str | No
     }
     for part, names in shown.items():
         click.echo(part.replace("_", " ").capitalize())
-        print_table(names, ([rounded(row[name], 1) for name in names] for row in report[part]))
+        print_table(names, ([printable(str(rounded(row[name], 1))) for name in names] for row in report[part]))
         click.echo()

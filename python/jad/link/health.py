@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+from .._support.text import printable
 from ..air.access_point import State
 
 GONE_S = 1.5
@@ -72,7 +73,7 @@ class Health:
 
 
 def _condition(state: State) -> str:
-    return "locked" if state.locked else f"not locked ({state.trouble})"
+    return "locked" if state.locked else f"not locked ({printable(str(state.trouble))})"
 
 
 def _cell(value: object, form: str, scale: float = 1) -> str:
