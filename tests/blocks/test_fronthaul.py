@@ -3,6 +3,7 @@
 import fcntl
 import os
 import pty
+import socket
 import struct
 import subprocess
 import sys
@@ -90,7 +91,12 @@ def test_a_node_without_our_key_delivers_nothing_and_is_reported(address, tmp_pa
             if theirs == "our public half":
                 node._socket.curve_serverkey = read_key(KEY).public
                 node._socket.connect(address.replace("127.0.0.1", "localhost"))
-                until(lambda: node._put(Message(0, 0, None, ApFrame(1, SYMBOLS))) < 0 or source.counts()["refused"] > 4)
+
+                def refused_while_sending():
+                    node._put(Message(0, 0, None, ApFrame(1, SYMBOLS)))
+                    return source.counts()["refused"] > 4
+
+                until(refused_while_sending)
             until(lambda: list(node.receive()) or (source.counts()["refused"] and "refused" in said))
             assert not node.connected
     assert frames.num_messages() == source.counts()["stale"] == 0
@@ -131,6 +137,68 @@ def test_frames_that_waited_while_the_receiver_stood_still_are_dropped(address):
     assert counts["stale"] == 1
 
 
+def exchange(receiver, node):
+    """Let the node send frames until one arrives."""
+
+    def arrived():
+        list(node.receive())
+        node.send(0, None, ApFrame(1, SYMBOLS))
+        return list(receiver.receive(0.01))
+
+    until(arrived)
+
+
+def test_a_receiver_that_stood_still_with_a_full_queue_goes_on_and_blames_no_key(address, monkeypatch):
+    monkeypatch.setattr("gnuradio.jad.link.node.SILENCE_S", 0.3)
+    counts = Counter()
+    with (
+        closing(central.Central(LAYOUT, address, read_key(KEY), counts, lambda *_: None)) as receiver,
+        closing(Node(LAYOUT, address, read_key(KEY), Counter(), lambda *_: None)) as node,
+    ):
+        exchange(receiver, node)
+        for end in (receiver, node):  # libzmq's heartbeats abort the process, but only after many seconds.
+            assert (end._socket.heartbeat_ivl, end._socket.tcp_keepalive) == (0, 1)
+        resume_at = time.monotonic() + central.PAUSE_S + 0.2
+        while time.monotonic() < resume_at:
+            node.send(0, None, ApFrame(1, SYMBOLS))
+            list(node.receive())
+            time.sleep(0.001)
+        monkeypatch.undo()
+        exchange(receiver, node)
+    assert counts["refused"] == 0 < counts["disconnected"]
+
+
+def test_listening_at_a_path_replaces_only_a_dead_socket(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "file").write_text("results")
+    (tmp_path / "link").symlink_to("absent")
+    for name in ("file", "link"):
+        with pytest.raises(OSError, match="it is not a socket"):
+            central.Central(LAYOUT, f"ipc://~/{name}", None, Counter(), print)
+    assert (tmp_path / "file").read_text() == "results"
+    with socket.socket(socket.AF_UNIX) as crashed:
+        crashed.bind(str(tmp_path / "socket"))
+    counts = Counter()
+    with closing(central.Central(LAYOUT, "ipc://~/socket", None, counts, print)) as receiver:
+        with pytest.raises(OSError, match="another program is listening"):
+            central.Central(LAYOUT, f"ipc://{tmp_path}/socket", None, Counter(), print)
+        with closing(Node(LAYOUT, "ipc://~/socket", None, Counter(), print)) as node:
+            exchange(receiver, node)
+    assert counts["refused"] == 0
+
+
+def test_a_receiver_listens_at_a_hosts_name_and_says_if_that_is_loopback(address, monkeypatch):
+    resolve, said = socket.getaddrinfo, {}
+    monkeypatch.setattr(socket, "getaddrinfo", lambda host, *rest: resolve({"lab.test": "127.0.0.1"}[host], *rest))
+    by_name = address.replace("127.0.0.1", "lab.test")
+    with (
+        closing(central.Central(LAYOUT, by_name, None, Counter(), said.setdefault)) as receiver,
+        closing(Node(LAYOUT, address, None, Counter(), print)) as node,
+    ):
+        exchange(receiver, node)
+    assert "other machines cannot reach" in said["loopback"]
+
+
 def test_addresses_are_checked(address):
     for open_one in ("tcp://*:5555", "tcp://0.0.0.0:5555", "tcp://[::]:5555", "tcp://eth0:5555"):
         with pytest.raises(ValueError, match="needs a key"):
@@ -141,6 +209,8 @@ def test_addresses_are_checked(address):
     for wrong in ("127.0.0.1:5555", "tcp://host", "tcp://host:70000", "udp://127.0.0.1:5", None):
         with pytest.raises(ValueError, match="must be tcp://HOST:PORT"):
             jad.fronthaul_sink(TESTBED, wrong)
+        with pytest.raises(ValueError, match="must be tcp://HOST:PORT"):
+            jad.fronthaul_source(TESTBED, wrong, insecure=True)
     first, second = (running(jad.fronthaul_source(TESTBED, address), "frames") for _ in range(2))
     with first, pytest.raises(RuntimeError, match="cannot listen"), second:
         pass
@@ -164,6 +234,8 @@ def test_health_tells_of_each_change_once():
     health.note_packet(5, {"snr_db": 20.04, "offset_hz": -7.0, "delay_s": 1.5e-6}, 6)
     assert list(health.user_rows(8)) == [("5", "1", "20.0", "-7", "1.50", "2.0")]
     assert [row[1] for row in health.ap_rows(8)] == ["never seen", "not locked (the beacon was lost)", "never seen"]
+    (line,) = health.note_state(1, lost._replace(trouble="\x1b[2J"), 9)
+    assert line.endswith(r"not locked (\x1b[2J)")
 
 
 @pytest.mark.parametrize(("aps", "rows"), [(4, 24), (60, 24), (4, 0)])

@@ -11,7 +11,7 @@ from .._support.files import PathLike
 from ..air.access_point import State
 from ..air.layout import Layout
 from ..frames.format import FrameFormat
-from ..link.endpoint import DEFAULT_ADDRESS, host_of
+from ..link.addresses import DEFAULT_ADDRESS, host_of
 from ..link.keys import read_key
 from ..link.node import Node
 from ..link.wire import NO_SAMPLES

@@ -9,8 +9,8 @@ from .._support.checks import flag
 from .._support.files import PathLike
 from ..air.layout import Layout
 from ..frames.format import FrameFormat
+from ..link.addresses import DEFAULT_ADDRESS, is_local
 from ..link.central import Central
-from ..link.endpoint import DEFAULT_ADDRESS, is_local
 from ..link.feedback import MAX_WAITING, Receipt
 from ..link.keys import read_key
 from ._base.fronthaul import to_message, to_state_message
@@ -37,7 +37,8 @@ class fronthaul_source(ServiceBlock):
         self, fmt: FrameFormat, address: str = DEFAULT_ADDRESS, key: PathLike | None = None, insecure: bool = False
     ) -> None:
         self._layout, self._address, self._key = Layout(fmt), address, read_key(key)
-        if not (flag("insecure", insecure) or is_local(address) or self._key):
+        local = is_local(address)  # This also refuses a wrong address.
+        if not (flag("insecure", insecure) or local or self._key):
             raise ValueError(
                 f"other machines can reach {address}, so it needs a key from `jad keygen`. To listen without one, set"
                 " insecure"
@@ -54,7 +55,13 @@ class fronthaul_source(ServiceBlock):
         return {name: self._counts[name] for name in _COUNTS}
 
     def _open(self) -> None:
-        self._central = Central(self._layout, self._address, self._key, self._counts, self._warn_of_count)
+        self._central = Central(self._layout, self._address, self._key, self._counts, self._warn_of)
+
+    def _warn_of(self, kind: str, message: str) -> None:
+        if kind in _COUNTS:
+            self._warn_of_count(kind, message)
+        else:
+            self._warn_once(kind, message)
 
     def _take(self, message: Any) -> None:
         if not self._layout.format.feedback:

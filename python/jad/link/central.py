@@ -13,6 +13,7 @@ import zmq
 from zmq.utils import z85
 
 from ..air.layout import Layout
+from .addresses import for_listening, is_local
 from .endpoint import REFUSED, Endpoint, Warn
 from .feedback import Receipt
 from .keys import Key
@@ -22,6 +23,8 @@ MAX_AGE_S = 0.5
 CLOCK_EVERY_S = 0.2
 LISTENS_FOR_S = 2.0
 """A node gets receipts for this long after it has last asked for them."""
+PAUSE_S = 1.0
+"""If the receiver has stood still for this long, a node with the right key may have given up its handshake."""
 BATCH = 256
 """The most messages that are read before the connections are attended to again."""
 
@@ -34,6 +37,7 @@ class Central(Endpoint):
         self._origin = secrets.randbelow(2**32) - time.monotonic()  # The stamps for an earlier run do not match.
         self._told: dict[bytes, float] = {}
         self._listeners: dict[bytes, float] = {}
+        self._attended_at = time.monotonic()
         self._guard = self._context.socket(zmq.REP)
         self._guard.bind("inproc://zeromq.zap.01")
         self._open_socket(zmq.ROUTER)
@@ -43,10 +47,13 @@ class Central(Endpoint):
         for socket in (self._socket, self._guard, self._monitor):
             self._poller.register(socket, zmq.POLLIN)
         try:
-            self._socket.bind(self._address)
-        except zmq.ZMQError as error:
+            bound = for_listening(self._address)
+            self._socket.bind(bound)
+        except (OSError, zmq.ZMQError) as error:
             self.close()
-            raise OSError(f"cannot listen at {address}: {zmq.strerror(error.errno or 0)}") from None
+            raise OSError(f"cannot listen at {address}: {error.strerror or error}") from None
+        if is_local(bound) and not is_local(address):  # Debian gives a machine's own name such an address.
+            warn("loopback", f"{address} is {bound} here, which other machines cannot reach; give * as the host")
 
     def receive(self, wait_s: float) -> Iterator[Message]:
         """The access points' messages that have come, or that come within this time."""
@@ -84,9 +91,12 @@ class Central(Endpoint):
             version, request, *_, theirs = self._guard.recv_multipart()
             known = self._key is not None and secrets.compare_digest(theirs, z85.decode(self._key.public))
             self._guard.send_multipart([version, request, b"200" if known else b"400", b"", b"", b""])
+        paused = time.monotonic() - self._attended_at > PAUSE_S
+        self._attended_at = time.monotonic()
         for event in self._events():
-            self._counts["refused" if event & REFUSED else "disconnected"] += 1
-            if event & REFUSED:
+            refused = event & REFUSED and not paused
+            self._counts["refused" if refused else "disconnected"] += 1
+            if refused:
                 cause = "its key is wrong, or it has none" if self._key else "it has a key, but this receiver has none"
                 self._warn("refused", f"refused a node: {cause}. Give every node the same file from `jad keygen`")
 

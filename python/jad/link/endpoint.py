@@ -1,7 +1,5 @@
-"""What both ends of the fronthaul share: the address, and a ZeroMQ socket with its security and its limits."""
+"""What both ends of the fronthaul share: a ZeroMQ socket with its security and its limits."""
 
-import ipaddress
-import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 
@@ -9,38 +7,20 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from ..air.layout import Layout
+from .addresses import normalised
 from .keys import Key
 from .wire import ForeignError, Message, frame_bytes, unpack
 
-DEFAULT_ADDRESS = "tcp://127.0.0.1:5555"
 QUEUE_LEN = 32
 """The messages that wait for one peer, in each direction."""
 LEAST_LIMIT = 2**16
 """ZeroMQ closes a connection on a message of more than this many bytes, or of twice a frame's if that is more."""
+PROBE_EVERY_S, PROBES = 2, 4
+"""TCP probes a silent connection this often, and ends it after so many probes without an answer."""
 REFUSED = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_AUTH
 
 Warn = Callable[[str, str], None]
 """Takes the kind of a problem, and a sentence about it."""
-
-
-def host_of(address: str) -> str | None:
-    """The host of a TCP address, or None for an IPC address. Anything else raises ValueError."""
-    parts = re.fullmatch(
-        r"tcp://([\w.*-]+|\[[\w:.%]+\]):(\d{1,5})|ipc://.+", address if isinstance(address, str) else ""
-    )
-    if not parts or (parts[2] and not 0 < int(parts[2]) < 2**16):
-        raise ValueError(f"address is {address!r}; it must be tcp://HOST:PORT or ipc://PATH")
-    return parts[1]
-
-
-def is_local(address: str) -> bool:
-    """Whether only this machine can reach the address."""
-    if (host := host_of(address)) in (None, "localhost"):
-        return True
-    try:
-        return ipaddress.ip_address(str(host).strip("[]")).is_loopback
-    except ValueError:
-        return False
 
 
 class Endpoint:
@@ -48,7 +28,8 @@ class Endpoint:
 
     def __init__(self, layout: Layout, address: str, key: Key | None, counts: Counter[str], warn: Warn) -> None:
         self._layout, self._key, self._counts, self._warn = layout, key, counts, warn
-        self._address, self._context = address.replace("//localhost:", "//127.0.0.1:"), zmq.Context()
+        self._address = normalised(address)
+        self._context = zmq.Context()
 
     def close(self) -> None:
         self._close_socket(linger_ms=200)
@@ -58,7 +39,11 @@ class Endpoint:
         self._socket = socket = self._context.socket(kind)
         socket.linger, socket.hwm, socket.ipv6 = 0, QUEUE_LEN, "[" in self._address
         socket.maxmsgsize, socket.handshake_ivl = max(2 * frame_bytes(self._layout), LEAST_LIMIT), 5000
-        socket.heartbeat_ivl, socket.heartbeat_timeout = 2000, 10_000
+        # TCP finds the dead peers, because libzmq aborts the process when its own heartbeats meet a full queue.
+        socket.tcp_keepalive = 1
+        socket.tcp_keepalive_idle = socket.tcp_keepalive_intvl = PROBE_EVERY_S
+        socket.tcp_keepalive_cnt = PROBES
+        socket.tcp_maxrt = 1000 * PROBE_EVERY_S * (1 + PROBES)  # TCP sends no probes while data are unacknowledged.
         if self._key:
             socket.curve_publickey, socket.curve_secretkey = self._key
         self._monitor = socket.get_monitor_socket(REFUSED | zmq.EVENT_DISCONNECTED)

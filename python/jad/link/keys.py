@@ -2,6 +2,7 @@
 
 import json
 import os
+from pathlib import Path
 from typing import NamedTuple
 
 import zmq
@@ -24,7 +25,7 @@ def write_key(path: PathLike) -> None:
     public, secret = (half.decode() for half in zmq.curve_keypair())
     document = {"format_version": FORMAT_VERSION, "kind": KIND, "public": public, "secret": secret}
     try:
-        with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
+        with os.fdopen(os.open(Path(path).expanduser(), os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
             file.write(json.dumps(document, indent=1) + "\n")
     except FileExistsError:
         raise ValueError(
