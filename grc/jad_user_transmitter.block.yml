@@ -49,6 +49,11 @@ parameters:
     dtype: bool
     default: 'False'
     hide: ${ 'none' if messages else 'part' }
+-   id: udp_port
+    label: UDP Port
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if udp_port is None else 'none' }
 
 inputs:
 -   label: rx
@@ -79,6 +84,7 @@ asserts:
 - ${ sample_rate is None or (3 * fmt.waveform.fft_len // 8 * 2 + 1) * fmt.waveform.spacing_hz <= sample_rate <= 1024 * fmt.waveform.sample_rate }
 - ${ 'Sample Rate needs tagged bursts' and (sample_rate is None or not continuous) }
 - ${ 'Messages need a format with a code' and (not messages or jad.message_assembler(fmt) is not None) }
+- ${ udp_port is None or 1 <= udp_port <= 65535 }
 - ${ 'Timing must be the beacon if the format has feedback' and (timing == 'beacon' or not fmt.feedback) }
 
 templates:
@@ -86,7 +92,7 @@ templates:
     make: |-
         jad.user_transmitter(
             ${fmt}, user=${user}, timing=${timing}, continuous=${continuous}, queue_len=${queue_len}, lead_s=${lead_s},
-            advance_s=${advance_s}, sample_rate=${sample_rate}, messages=${messages})
+            advance_s=${advance_s}, sample_rate=${sample_rate}, messages=${messages}, udp_port=${udp_port})
 
 documentation: |-
     Sends each PDU as one burst, or with Messages as several. A period holds at most one burst. With feedback, the user skips periods at random. The peak of a burst is at most 0.8.
@@ -109,6 +115,8 @@ documentation: |-
 
     Sample Rate: The radio's sample rate, if it cannot run at the format's. The block then resamples. None means the format's rate, which an output of every sample requires.
 
-    Messages: Whether each PDU is a message of up to 4096 bytes, for a Message Assembler. With feedback, lost packets are sent again, and the port "delivery" gives each PDU back with the key "delivered" set to true or false.
+    Messages: Whether each PDU is a message of up to 4096 bytes, for a Message Assembler. With feedback, lost packets are sent again, and the port "delivery" gives each PDU back with the key "delivered" set to true or false. When the program ends, it gives back those that still wait, with false.
+
+    UDP Port: A UDP port of 127.0.0.1, whose datagrams are taken as PDUs too. Unlike a Socket PDU block, it keeps those that come while the flowgraph starts, and a flood takes no memory. None opens no port.
 
 file_format: 1

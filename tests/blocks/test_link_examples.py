@@ -3,6 +3,7 @@
 import ast
 import os
 import re
+import signal
 import socket
 import subprocess
 import sys
@@ -13,6 +14,7 @@ import psutil
 import pytest
 import yaml
 from gnuradio import jad
+from gnuradio.jad.cli._flowgraph import run_flowgraph
 from streams import compiled
 from support import FIXTURES, JAD, TOP, run, until
 
@@ -79,6 +81,27 @@ def test_the_programs_of_release_0_2_still_deliver_packets_through_the_stock_zer
     nodes = {"air": ["--port", port], "access_point": ["--port", port, "--central", address]}
     nodes["central"] = ["--listen", address]
     run_until_printed("(user . ", {FIXTURES / "release_0.2" / name: each for name, each in nodes.items()}, tmp_path)
+
+
+def test_the_central_receiver_starts_on_a_cut_file_and_reopens_it_on_sighup(tmp_path):
+    file, whole = tmp_path / "packets.jsonl", '{"time": 1, "payload": ""}\n'
+    file.write_text(whole + '{"time": 2, "pay')
+    command = [JAD, "run", "central", "--listen", "ipc://socket", "--output", file]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as central:
+        try:
+            until(lambda: file.read_text() == whole)
+            file.rename(tmp_path / "old.jsonl")
+            central.send_signal(signal.SIGHUP)
+            until(file.exists)
+        finally:
+            central.terminate()
+    assert central.returncode == 0
+
+
+@pytest.mark.parametrize("name", ["air", "access_point"])
+def test_a_port_that_a_stock_block_would_wrap_around_is_refused(name):
+    with pytest.raises(ValueError, match="--port is 119001"):
+        run_flowgraph(TOP / "examples" / f"{name}.grc", ["--port=119001"])
 
 
 def test_packets_keep_coming_when_an_access_point_is_killed_and_it_rejoins(tmp_path):

@@ -6,6 +6,7 @@ import shutil
 import socket
 import sys
 import tempfile
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -83,6 +84,67 @@ def test_udp_carries_json_or_the_payload():
         assert (json.loads(listener.recv(999))["user"], listener.recv(999)) == (5, b"hi\0")
 
 
+@pytest.mark.parametrize("host", ["127.0.0.1", "::1"])
+def test_udp_to_a_name_reaches_its_listener_in_either_family(monkeypatch, host):
+    """Where there is no IPv6, two loopback addresses of IPv4 stand for the two families."""
+    addresses, family = ["::1", "127.0.0.1"], socket.AF_INET6 if ":" in host else socket.AF_INET
+    if not has_ipv6():
+        addresses, family, host = ["127.0.0.2", "127.0.0.1"], socket.AF_INET, "127.0.0.1"
+    resolve = socket.getaddrinfo
+    monkeypatch.setattr(socket, "getaddrinfo", lambda _, *a, **k: [resolve(each, *a, **k)[0] for each in addresses])
+    with socket.socket(family, socket.SOCK_DGRAM) as listener:
+        listener.bind((host, 0))
+        listener.settimeout(60)
+        with closing(open_outlet(f"udp://localhost:{listener.getsockname()[1]}", b"")) as outlet:
+            assert all(outlet.write(record) for record in (b"1", b"2", b"3"))
+            assert [listener.recv(9) for _ in range(3)] == [b"1", b"2", b"3"]
+            listener.close()
+            assert not outlet.write(b"nobody listens")
+
+
+def has_ipv6():
+    try:
+        with socket.socket(socket.AF_INET6) as probe:
+            probe.bind(("::1", 0))
+    except OSError:
+        return False
+    return True
+
+
+@pytest.mark.filterwarnings("ignore:.*was cut off")
+@pytest.mark.parametrize("name", ["a.jsonl", "a.pcap"])
+def test_a_file_that_was_cut_anywhere_keeps_its_whole_records(tmp_path, name):
+    file, is_pcap = tmp_path / name, name.endswith("pcap")
+    written(jad.packet_sink(file), packet(b"ab"))
+    first = file.read_bytes()
+    written(jad.packet_sink(file), packet(b"cd"))
+    both, header = file.read_bytes(), first[:24] * is_pcap
+    lost_newline = not is_pcap  # A line that lacks only its newline is whole.
+    for content in (*(both[:length] for length in range(len(both) + 1)), both + bytes(100)):
+        file.write_bytes(content)
+        kept = next((each for each in (both, first) if len(each) <= len(content) + lost_newline), header)
+        with closing(open_outlet(str(file), header)) as outlet:
+            outlet.write(b"next")
+        assert file.read_bytes() == kept + b"next"
+    file.write_bytes(both[:-5])
+    with pytest.warns(UserWarning, match="was cut off"):
+        open_outlet(str(file), header).close()
+
+
+def test_a_rotated_file_goes_on_under_its_name_with_a_header(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    file, old = tmp_path / "a.pcap", tmp_path / "old"
+    with closing(open_outlet("~/a.pcap", b"header ")) as outlet:
+        file.rename(old)
+        outlet.write(b"1")
+        outlet.reopen()
+        outlet.write(b"2")
+        assert (old.read_bytes(), file.read_bytes()) == (b"header 1", b"header 2")
+        file.write_bytes(b"")  # As logrotate's copytruncate does.
+        outlet.write(b"3")
+    assert file.read_bytes() == b"header 3"
+
+
 def test_a_pipe_never_holds_up_the_flowgraph(tmp_path):
     os.mkfifo(pipe := tmp_path / "live.pcap")
     with pytest.warns(RuntimeWarning, match="did not take a packet"):
@@ -118,12 +180,22 @@ def test_a_handler_that_fails_stops_the_flowgraph(monkeypatch):
 
 def test_a_file_of_another_kind_is_left_alone(tmp_path):
     others = {"a.txt": b"my notes\n", "a.key": (FIXTURES / "key_v1.json").read_bytes(), "a.jsonl": b'{"mine": 1}\n'}
-    for name, content in {"a.pcap": (FIXTURES / "packets_v1.pcap").read_bytes()[:-1], **others}.items():
+    pcap, line = (FIXTURES / "packets_v1.pcap").read_bytes(), b'{"payload": ""}\n'
+    others |= {"b.txt": b"my notes", "b.jsonl": b'{"time": 1}', "c.jsonl": line + b"my notes", "zeros": bytes(99)}
+    others |= {"a.pcap": b"my notes", "b.pcap": pcap + b"damage in the middle" + pcap[24:]}
+    for name, content in others.items():
         (tmp_path / name).write_bytes(content)
         with pytest.raises(RuntimeError, match="cannot add to"):
             written(jad.packet_sink(tmp_path / name), packet())
         assert (tmp_path / name).read_bytes() == content
-    for arguments in (["tcp://a:1"], ["a.pcap", "json"], ["a", "payload"], ["udp://127.0.0.1:9", "pcap"], [""]):
+    for arguments in (
+        ["tcp://a:1"],
+        ["udp://a:119001"],
+        ["a.pcap", "json"],
+        ["a", "payload"],
+        ["udp://127.0.0.1:9", "pcap"],
+        [""],
+    ):
         with pytest.raises(ValueError):
             jad.packet_sink(*arguments)
 

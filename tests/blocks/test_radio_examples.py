@@ -1,10 +1,14 @@
 """The examples for real radios, unchanged, on the real gr-uhd and gr-soapy over our stand-ins."""
 
+import os
 import re
+import signal
+import socket
+import subprocess
 
 import pytest
-from rehearsal import CASES, Testbed
-from support import cli, refused
+from rehearsal import CASES, Testbed, free_port
+from support import JAD, cli, json_lines, refused, until
 
 SLOW = 6
 
@@ -15,7 +19,7 @@ def test_datagrams_become_packets(tmp_path, case):
         testbed.start_all(**CASES[case])
         arrived = testbed.deliver(30)
         user, central = testbed.stop("user"), testbed.stop("central")
-    assert len({each["text"] for each in arrived}) == len(arrived) >= 28 - user["late"]
+    assert len({each["text"] for each in arrived}) == len(arrived) >= max(28 - user["late"], 10)
     assert max(abs(each["delay_s"]) for each in arrived) < 1e-6
     assert max(central["joiner"]["missing"][:2]) < central["joiner"]["frames"] - 30
     assert "user 5: packets" in testbed.log("central")
@@ -36,6 +40,33 @@ def test_a_node_with_a_shared_clock_needs_no_beacon(tmp_path):
         options = f"--central {testbed.address} --key network.key --port {testbed.port} --lead 0.1 --advance 41.67e-6"
         testbed.start("node", f"uhd_shared_clock --antennas 2 {options}")
         testbed.get_through()
+
+
+def test_a_users_node_reports_early_and_queued_datagrams_and_prints_nothing_else(tmp_path):
+    """No beacon is on, so no message can leave. The radio's overflows make GNU Radio log errors."""
+    port, log = free_port(socket.SOCK_DGRAM), tmp_path / "log"
+    command = [JAD, "run", "--rehearse", "uhd_user", "--port", str(port), "--device", "overflow_every_s=0.2"]
+    env = os.environ | {"JAD_AIR": str(tmp_path / "air")}
+
+    def is_taken():
+        sender.send(b"early")
+        return not sender.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)
+
+    with (
+        socket.socket(type=socket.SOCK_DGRAM) as sender,
+        log.open("w") as errors,
+        subprocess.Popen(command, cwd=tmp_path, env=env, stdout=subprocess.PIPE, stderr=errors, text=True) as node,
+    ):
+        try:
+            sender.connect(("127.0.0.1", port))
+            until(is_taken)
+            until(lambda: "overflows occurred" in log.read_text())
+            sender.send(b"late")
+            node.send_signal(signal.SIGINT)
+            reports = json_lines(node.communicate(timeout=60)[0])
+        finally:
+            node.kill()
+    assert [(each["text"], each["delivered"]) for each in reports] == [("early", False), ("late", False)]
 
 
 def test_run_explains_what_it_cannot_run(tmp_path):

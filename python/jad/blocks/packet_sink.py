@@ -47,11 +47,17 @@ class packet_sink(ServiceBlock):
         super().__init__()
         self._outlet: Outlet | None = None
         self._counts = Counter[str]()
+        self._reopen_due = False
+        self._closed_intact = False
         self._receive_on(PACKETS, self._take)
 
     def counts(self) -> dict[str, int]:
         """How many PDUs were "written", "dropped" because a pipe or the network did not take them, or "malformed"."""
         return {name: self._counts[name] for name in ("written", "dropped", "malformed")}
+
+    def reopen(self) -> None:
+        """Open the destination's file anew, as after a log rotation. A signal handler may call this."""
+        self._reopen_due = True
 
     def _open(self) -> None:
         self._outlet = open_outlet(self._destination, PCAP_HEADER if self._encoding == "pcap" else b"")
@@ -59,12 +65,28 @@ class packet_sink(ServiceBlock):
     def _serve(self) -> None:
         with self._lock:
             if self._outlet:
+                self._reopen_if_due(self._outlet)
                 self._outlet.attend()
         self._stopping.wait(ATTEND_EVERY_S)
+
+    def _reopen_if_due(self, outlet: Outlet) -> None:
+        if self._reopen_due:
+            self._reopen_due = False
+            try:
+                outlet.reopen()
+            except (OSError, ValueError) as error:
+                self._warn(f"the packets still go to the old file: {error}")
+
+    def _flush(self) -> None:
+        # A stream of pcap would get a second header, and its records cannot hold a message's fate anyway.
+        if self._closed_intact and self._encoding != "pcap" and not self.empty_p(PACKETS):
+            self._open()
+            self._close()
 
     def _close(self) -> None:
         while self._outlet and not self.empty_p(PACKETS):  # GNU Radio would leave these in the queue.
             self._take(self.delete_head_nowait(PACKETS))
+        self._closed_intact = self._outlet is not None
         if self._outlet:
             self._outlet.close()
         self._outlet = None

@@ -1,5 +1,6 @@
 """A user's transmitter as a block."""
 
+import threading
 import time
 from collections import Counter, deque
 from fractions import Fraction
@@ -16,9 +17,12 @@ from ..air.resampling import ratio_for
 from ..air.timing import TIMINGS
 from ..air.transmitter import Listener, Transmitter
 from ..frames.format import FrameFormat
+from ..link.inlet import ReportLimit, UdpInlet
+from ..link.messages import MAX_MESSAGE_LEN
 from ..link.sender import Sender
 from ._base.block import Block, Items
 from ._base.burst_output import PADDING, ContinuousBursts, TaggedBursts
+from ._base.pdus import bytes_pdu
 from ._base.ports import SAMPLES
 from ._base.radio_tags import lateness_reported, stamped
 
@@ -28,6 +32,13 @@ LEAST_INPUT = 4000
 REMEMBERED = 64
 """How many of the latest bursts are remembered, so that a radio's report of lateness can refer to one."""
 PATIENCE_S = 1.0
+READ_EVERY_S, READ_AT_ONCE = 0.01, 16
+"""The pace at which datagrams are read. GNU Radio handles all waiting messages before any samples, and queues them
+without a limit, so a flood must wait outside."""
+READ_AT_THE_END = 4096
+"""More datagrams than the socket's buffer holds, but a flood cannot keep the program from ending."""
+EXCERPT_LEN = 64
+"""The report of an oversized payload has only this many of its bytes."""
 
 
 class user_transmitter(Block):
@@ -48,6 +59,7 @@ class user_transmitter(Block):
         sample_rate: The radio's sample rate, if it is not the format's. The block then resamples in both directions.
         messages: Whether each PDU is a message of up to 4096 bytes, for a `message_assembler`. With feedback, lost
             packets are sent again, and the port `delivery` tells of each message's fate.
+        udp_port: A UDP port of 127.0.0.1, whose datagrams are taken as PDUs too. None opens no port.
     """
 
     def __init__(
@@ -62,6 +74,7 @@ class user_transmitter(Block):
         advance_s: float = 0.0,
         sample_rate: float | None = None,
         messages: bool = False,
+        udp_port: int | None = None,
     ) -> None:
         self._layout, listens = Layout(fmt), one_of("timing", timing, TIMINGS) == "beacon"
         if fmt.feedback and not listens:
@@ -75,6 +88,10 @@ class user_transmitter(Block):
         self._handed_over: deque[Fraction] = deque(maxlen=REMEMBERED)
         self._last_late, self._backlog = Fraction(-1), 0
         self.set_sample_rate(sample_rate)
+        self._inlet = None if udp_port is None else UdpInlet(udp_port)
+        self._reader: threading.Thread | None = None
+        self._stopping = threading.Event()
+        self._report_limit = ReportLimit()
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._receive_on(PDUS, self._take)
         self._receive_on(ASYNC_MSGS, self._note_report)
@@ -117,24 +134,78 @@ class user_transmitter(Block):
             return [1] * ninputs
         return [0 if len(self._output) else min(LEAST_INPUT, self._layout.period_len // 4)] * ninputs
 
+    def start(self) -> bool:
+        if self._inlet:
+            self._stopping.clear()
+            self._reader = threading.Thread(target=self._read_datagrams, args=[self._inlet], daemon=True)
+            self._reader.start()
+        return super().start()
+
+    def stop(self) -> bool:
+        self._stopping.set()
+        if self._reader:
+            self._reader.join()
+        return super().stop()
+
+    def _read_datagrams(self, inlet: UdpInlet) -> None:
+        while not self._stopping.wait(READ_EVERY_S):
+            if self.empty_p(PDUS):
+                for datagram in inlet.read(READ_AT_ONCE):
+                    self._post(PDUS, bytes_pdu({}, datagram))
+
+    def _give_up(self) -> None:
+        if not self._listened_to(DELIVERY):
+            return
+        while not self.empty_p(PDUS):
+            self._take(self.delete_head_nowait(PDUS))
+        for datagram in self._inlet.read(READ_AT_THE_END) if self._inlet else ():
+            self._take(bytes_pdu({}, datagram))
+        for _, message in self._sender.queue:
+            self._tell(message, delivered=False)
+        self._sender.queue.clear()
+
     def _take(self, message: Any) -> None:
+        meta, data = _parts(message)
         try:
-            if self._sender.add(_payload(message), message):
+            payload = _payload(data)
+        except ValueError as error:
+            payload = b""
+            self._count_refused("malformed", error)
+        else:
+            if self._queued(payload, message):
                 return
+        # A sender that labels its PDUs gets each one back. A socket's datagrams have no metadata, and may be a flood.
+        if pmt.is_null(meta):
+            if len(payload) > MAX_MESSAGE_LEN:
+                length = len(payload)
+                payload = payload[:EXCERPT_LEN]
+                message = bytes_pdu({"length": length}, payload)
+            if not self._report_limit.allows(len(payload), time.monotonic()):
+                self._warn_of_count("flood", "too many PDUs are turned away, so only some of them are reported")
+                return
+        self._tell(message, delivered=False)
+
+    def _queued(self, payload: bytes, message: Any) -> bool:
+        """Queue the payload, or count why that is not possible."""
+        try:
+            if self._sender.add(payload, message):
+                return True
+        except ValueError as error:
+            self._count_refused("too long", error)
+        else:
             self._counts["dropped"] += 1
             self._warn_of_count("full", "the queue is full, so a PDU was dropped")
-        except ValueError as error:
-            self._counts["refused"] += 1
-            self._warn(f"refused a PDU: {error}")
-        self._tell(message, delivered=False)
+        return False
+
+    def _count_refused(self, kind: str, error: ValueError) -> None:
+        self._counts["refused"] += 1
+        self._warn_of_count(kind, f"refused a PDU: {error}")
 
     def _tell(self, message: Any, delivered: bool) -> None:
         """Give the PDU back with its fate, so that the sender knows it by its own metadata."""
-        meta, data = (pmt.car(message), pmt.cdr(message)) if pmt.is_pair(message) else (pmt.make_dict(), message)
-        meta = meta if pmt.is_dict(meta) else pmt.make_dict()
-        self.message_port_pub(
-            DELIVERY, pmt.cons(pmt.dict_add(meta, pmt.intern("delivered"), pmt.from_bool(delivered)), data)
-        )
+        meta, data = _parts(message)
+        meta = pmt.dict_add(meta, pmt.intern("delivered"), pmt.from_bool(delivered))
+        self.message_port_pub(DELIVERY, pmt.cons(meta, data))
 
     def _note_report(self, message: Any) -> None:
         """A radio reports each of a late burst's packets, but the burst counts once."""
@@ -223,11 +294,19 @@ class user_transmitter(Block):
         return sample / Fraction(self._layout.sample_rate)
 
 
-def _payload(message: Any) -> bytes:
-    """The payload of a PDU of bytes, or the UTF-8 of the text that a Message Edit Box sends."""
-    data = pmt.cdr(message) if pmt.is_pair(message) else message
+def _parts(message: Any) -> tuple[Any, Any]:
+    """The metadata, which may be empty, and the data."""
+    if not pmt.is_pair(message):
+        return pmt.make_dict(), message
+    meta = pmt.car(message)
+    return meta if pmt.is_dict(meta) else pmt.make_dict(), pmt.cdr(message)
+
+
+def _payload(data: Any) -> bytes:
+    """The bytes of a PDU, or the UTF-8 of the text that a Message Edit Box sends."""
     if pmt.is_symbol(data):
         return str(pmt.symbol_to_string(data)).encode()
     if not pmt.is_u8vector(data):
         raise ValueError("it holds neither bytes nor text")
-    return bytes(pmt.u8vector_elements(data))
+    serialised: bytes = pmt.serialize_str(data)  # It ends with the bytes, and is much quicker than a list of them.
+    return serialised[len(serialised) - pmt.length(data) :]

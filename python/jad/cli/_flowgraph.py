@@ -1,5 +1,6 @@
 """Finding a flowgraph, compiling it with grcc, and running it in this process."""
 
+import argparse
 import os
 import subprocess
 import sys
@@ -10,6 +11,7 @@ from pathlib import Path
 
 import yaml
 
+from .._support.checks import whole
 from .._support.files import EXAMPLES, read_text, reading
 from ..blocks._compat import companion
 from ._display import require_display
@@ -26,10 +28,14 @@ def find_flowgraph(file: str) -> Path:
 
 def run_flowgraph(flowgraph: Path, arguments: Sequence[str] = ()) -> None:
     with reading("flowgraph", flowgraph):
-        options = yaml.safe_load(read_text(flowgraph))["options"]["parameters"]
+        graph = yaml.safe_load(read_text(flowgraph))
+        options = graph["options"]["parameters"]
+        has_sockets = any(block["id"].startswith(("network_", "zeromq_")) for block in graph.get("blocks") or ())
         name, kind = options["id"], options.get("generate_options", "qt_gui")
         if kind.startswith("hb") or options.get("output_language", "python") != "python":
             raise ValueError("it is a hierarchical block or a C++ flowgraph, so it cannot run here")
+    if has_sockets:
+        _check_port(arguments)
     if kind == "qt_gui" and not {"-h", "--help"} & set(arguments):
         require_display()
     with tempfile.TemporaryDirectory(prefix="jad-") as folder:
@@ -43,6 +49,17 @@ def run_flowgraph(flowgraph: Path, arguments: Sequence[str] = ()) -> None:
         sys.modules["__main__"] = program = types.ModuleType("__main__")
         program.__file__ = str(home / script.name)
         exec(compile(script.read_text(), program.__file__, "exec"), vars(program))
+
+
+def _check_port(arguments: Sequence[str]) -> None:
+    """GNU Radio's own network blocks would take the number modulo 65536, and so use another port in silence."""
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--port", nargs="?")
+    try:
+        port = int(parser.parse_known_args(arguments)[0].port or "", 0)
+    except ValueError:  # The flowgraph itself judges anything but a number.
+        return
+    whole("--port", port, 1, 65535)
 
 
 def _complaints(output: str) -> str:

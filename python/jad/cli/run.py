@@ -1,5 +1,7 @@
 """jad run"""
 
+import os
+
 import click
 
 from ..standins.rehearsal import use_stand_ins
@@ -21,6 +23,8 @@ def command(rehearse: bool, slow: int, file: str, options: tuple[str, ...]) -> N
     parameters. `jad run FILE --help` lists them.
     """
     refuse_if_given(() if rehearse else ["slow"], "is for --rehearse")
+    # GNU Radio reads this when it is imported. Its log would otherwise be mixed with the flowgraph's JSON lines.
+    os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
     flowgraph = find_flowgraph(file)
     if rehearse:
         use_stand_ins(slow)

@@ -1,20 +1,21 @@
 """Where records go: the standard output, a file, a named pipe or UDP. No record is ever mixed with another."""
 
 import errno
-import json
+import io
 import os
 import re
 import select
 import socket
 import sys
 import time
+from collections import deque
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from .._support.files import check_writable
-from .records import PCAP_HEADER, PCAP_RECORD
+from .repair import repair
 
-MAX_LINE = 2**24
 LAST_WAIT_S = 1.0
 """When a pipe is closed, its reader has this long to take the rest of the last record."""
 
@@ -27,6 +28,9 @@ class Outlet:
     def attend(self) -> None:
         """Do what cannot wait for the next record. Call it several times a second."""
 
+    def reopen(self) -> None:
+        """Go on in the file that now has the outlet's name, as after a log rotation."""
+
     def close(self) -> None:
         """Release what the outlet has opened."""
 
@@ -35,8 +39,11 @@ def udp_address(destination: str) -> tuple[str, int] | None:
     """The host and the port, if `destination` is a URL."""
     if "://" not in destination:
         return None
-    if not (parts := re.fullmatch(r"udp://\[?([\w.:-]+?)\]?:(\d{1,5})", destination)) or not 0 < int(parts[2]) < 2**16:
-        raise ValueError(f"destination is {destination!r}; it must be -, a file, or udp://HOST:PORT")
+    parts = re.fullmatch(r"udp://\[?([\w.:-]+?)\]?:([0-9]+)", destination)
+    if not parts or not 0 < int(parts[2]) < 2**16:
+        raise ValueError(
+            f"destination is {destination!r}; it must be -, a file, or udp://HOST:PORT with a port from 1 to 65535"
+        )
     return parts[1], int(parts[2])
 
 
@@ -47,22 +54,47 @@ def open_outlet(destination: str, header: bytes) -> Outlet:
     if destination == "-":
         return _StandardOutput(header)
     path = Path(destination).expanduser()
-    return _Pipe(path, header) if path.is_fifo() else _File(check_writable(path), header)
+    return _Pipe(path, header) if path.is_fifo() else _File(path.absolute(), header)
 
 
 class _Udp(Outlet):
+    """Sends each record to one of the host's addresses, and turns to the next when nobody listens at that one.
+
+    On this machine, the refusal comes at once, and no record is lost. Another machine's comes a record later.
+    """
+
     def __init__(self, host: str, port: int) -> None:
-        family, kind, _, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)[0]
-        self._socket, self._address = socket.socket(family, kind), address
+        try:
+            found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)
+        except OSError as error:
+            raise OSError(f"cannot find the host {host}: {error.strerror}") from None
+        self._routes: deque[tuple[socket.socket, Any]] = deque()
+        # IPv4 comes first, because most listeners use it, and a firewall may hide a refusal.
+        for family, kind, _, _, address in sorted(found, key=lambda each: each[0] != socket.AF_INET):
+            with suppress(OSError):  # This machine may lack IPv6.
+                self._routes.append((socket.socket(family, kind), address))
 
     def close(self) -> None:
-        self._socket.close()
+        for sender, _ in self._routes:
+            sender.close()
 
     def write(self, record: bytes) -> bool:
-        try:
-            return self._socket.sendto(record, socket.MSG_DONTWAIT, self._address) == len(record)
-        except OSError:
-            return False
+        if self._routes and _was_refused(self._routes[0][0]):
+            self._routes.rotate(-1)
+        for _ in range(len(self._routes)):
+            sender, address = self._routes[0]
+            with suppress(OSError):
+                sender.connect(address)  # Only a connected socket learns of a refusal.
+                sender.send(record, socket.MSG_DONTWAIT)
+                if not _was_refused(sender):
+                    return True
+            self._routes.rotate(-1)
+        return False
+
+
+def _was_refused(sender: socket.socket) -> bool:
+    """Whether a datagram has come back as undeliverable since the last call."""
+    return bool(sender.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR))
 
 
 class _StandardOutput(Outlet):
@@ -80,39 +112,37 @@ class _StandardOutput(Outlet):
 
 
 class _File(Outlet):
-    """Appends, so that a restart loses nothing. The file must be of the same kind, and must end with a whole record."""
+    """Appends, so that a restart loses nothing. The file must be of the same kind."""
 
     def __init__(self, path: Path, header: bytes) -> None:
-        self._file = path.open("ab+", buffering=0)
-        if not (size := path.stat().st_size):
-            self.write(header)
-        elif not (self._is_pcap(size) if header else self._is_json_lines(size)):
-            self.close()
-            raise ValueError(f"cannot add to {path}: it is of another kind, or its last record is cut off")
+        self._path = path
+        self._header = header
+        self._file = self._opened()
+        self.write(b"")
 
     def write(self, record: bytes) -> bool:
-        if (written := self._file.write(record)) < len(record):
+        if not self._file.seek(0, os.SEEK_END):  # The file is new, or a log rotation has emptied it.
+            record = self._header + record
+        written = self._file.write(record)
+        if written < len(record):
             self._file.truncate(self._file.tell() - written)
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), self._file.name)
         return True
 
+    def reopen(self) -> None:
+        new_file = self._opened()
+        self._file.close()
+        self._file = new_file
+        self.write(b"")
+
     def close(self) -> None:
         self._file.close()
 
-    def _is_json_lines(self, size: int) -> bool:
-        with suppress(ValueError, RecursionError):
-            first = json.loads(self._read(0, MAX_LINE).partition(b"\n")[0])
-            return isinstance(first, dict) and "payload" in first and self._read(size - 1, 1) == b"\n"
-        return False
-
-    def _read(self, at: int, count: int) -> bytes:
-        return os.pread(self._file.fileno(), count, at)
-
-    def _is_pcap(self, size: int) -> bool:
-        at = len(PCAP_HEADER) if self._read(0, len(PCAP_HEADER)) == PCAP_HEADER else size + 1
-        while at + PCAP_RECORD.size <= size:
-            at += PCAP_RECORD.size + PCAP_RECORD.unpack(self._read(at, PCAP_RECORD.size))[2]
-        return at == size
+    def _opened(self) -> io.FileIO:
+        path = check_writable(self._path)
+        if path.exists():
+            repair(path, is_pcap=bool(self._header))
+        return path.open("ab", buffering=0)
 
 
 class _Pipe(Outlet):

@@ -76,4 +76,4 @@ def from_receipt(receipt: Receipt) -> Any:
 
 
 def bytes_pdu(metadata: dict[str, Any], data: bytes) -> Any:
-    return pmt.cons(pmt.to_pmt(metadata), pmt.init_u8vector(len(data), list(data)))
+    return pmt.cons(pmt.to_pmt(metadata), pmt.deserialize_str(_VECTOR(10, 0, len(data), 1) + data))

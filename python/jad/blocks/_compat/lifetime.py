@@ -39,6 +39,13 @@ class _Owner:
         parent = self.parent and self.parent()
         return parent.top() if parent else self
 
+    def blocks(self) -> list[Any]:
+        """Our blocks in this flowgraph, and in the hierarchical blocks that it holds."""
+        found: list[Any] = []
+        for member in self.wiring.members():
+            found += member._jad_owner.blocks() if isinstance(member, gr.hier_block2) else [member]
+        return found
+
 
 def adopt(member: Any, basic_block: Any) -> "weakref.ref[_Owner] | None":
     """Hand `member` to the flowgraph whose method is calling, and return a handle for `fail`."""
@@ -52,7 +59,7 @@ def adopt(member: Any, basic_block: Any) -> "weakref.ref[_Owner] | None":
         graph._jad_owner = _Owner(graph)
         if isinstance(graph, gr.top_block):
             _raise_from_wait(weakref.ref(graph))
-            weakref.finalize(graph, _halt, graph._impl, os.getpid())
+            weakref.finalize(graph, _halt, graph._impl, weakref.ref(graph._jad_owner), os.getpid())
         else:
             _adopt_in_turn(weakref.ref(graph))
     graph._jad_owner.wiring.hold(member, basic_block)
@@ -98,15 +105,22 @@ def _raise_from_wait(reference: "weakref.ref[Any]") -> None:
     reference().wait = wait  # type: ignore[union-attr]
 
 
-def _halt(graph: Any, pid: int) -> None:
+def _halt(graph: Any, handle: "weakref.ref[_Owner]", pid: int) -> None:
     """Stop a top block that has lost its last reference, or that is still there when the program ends.
 
     GNU Radio's destructor would do so while holding the interpreter lock, which our blocks need in order to finish.
+    The flowgraph cannot start again, so its blocks then report what they still hold.
     """
 
     def stop_and_wait() -> None:
         gr.top_block_stop_unlocked(graph)
         gr.top_block_wait_unlocked(graph)
+        owner = handle()
+        blocks = owner.blocks() if owner else []
+        for block in blocks:
+            block._give_up()
+        for block in blocks:
+            block._flush()
 
     if os.getpid() != pid:  # A forked child has none of the flowgraph's threads.
         return

@@ -68,5 +68,11 @@ class PythonBlock(gr.sync_block):
         """From now on `_work` sees all the input, whatever the room for output, and must consume it itself."""
         self._block_type = gr.GW_BLOCK_GENERAL
 
+    def _give_up(self) -> None:
+        """The flowgraph has stopped for good. Publish what has become of unfinished work."""
+
+    def _flush(self) -> None:
+        """Handle the messages that came after `stop`. Every block has had its `_give_up` by now."""
+
     def _work(self, inputs: Items, outputs: Items) -> int:
         raise NotImplementedError

@@ -26,6 +26,9 @@ class Wiring:
     def hold(self, member: Any, basic_block: Any) -> None:
         self._members[basic_block.unique_id()] = member
 
+    def members(self) -> list[Any]:
+        return list(self._members.values())
+
     def _following(self, name: str, change: int) -> Callable[..., None]:
         def call(*ends: Any) -> None:
             if len(ends) == 4 and "msg" not in name and (sink := self._members.get(ends[2].unique_id())) is not None:
