@@ -1,5 +1,7 @@
 import os
+import sys
 import threading
+import types
 from concurrent.futures import Future
 
 import pytest
@@ -12,7 +14,10 @@ def test_results_keep_their_order_when_the_first_job_ends_last():
     last = threading.Event()
 
     def job(number):
-        assert last.wait(60) if number == 0 else number < 2 or last.set() is None
+        if number == 0:
+            assert last.wait(60)
+        if number == 2:
+            last.set()
         return number**2
 
     with threads.ThreadPool(3) as pool:
@@ -31,14 +36,14 @@ def test_a_full_pipeline_drops_the_oldest_item_that_waits_and_keeps_its_label():
     assert taken == [(0, "A"), (1, "B"), (2, None), (3, None), (4, "E")]
 
 
-def pinned_cores(monkeypatch):
+def pinned_cores(monkeypatch, count=4):
     """The core that each thread of a new pool asks for, on a machine with four."""
     asked = {}
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1, 2, 3})
     monkeypatch.setattr(
         os, "sched_setaffinity", lambda _, cores: asked.update({threading.current_thread(): min(cores)})
     )
-    with threads.ThreadPool(4) as pool:
+    with threads.ThreadPool(count) as pool:
         pass
     return [asked.get(thread) for thread in pool._threads]
 
@@ -49,6 +54,13 @@ def test_each_pool_begins_on_another_core_unless_pinning_is_off(monkeypatch):
     assert first[0] != second[0]
     monkeypatch.setenv("JAD_NO_TUNING", "pinning")
     assert pinned_cores(monkeypatch) == [None] * 4
+
+
+def test_a_quota_limits_the_threads_and_they_are_then_not_pinned(monkeypatch):
+    monkeypatch.setitem(sys.modules, "dask.system", types.SimpleNamespace(cpu_count=lambda: 3))
+    assert pinned_cores(monkeypatch, threads.thread_count(0)) == [None] * 3
+    monkeypatch.setitem(sys.modules, "dask.system", None)
+    assert threads.cores() == 4
 
 
 @pytest.mark.parametrize(("words", "expected"), [("", "1 2"), ("blas", "2 2"), ("malloc,blas", "2 0"), ("all", "2 0")])
@@ -69,4 +81,4 @@ with blas.one_blas_thread():
 def test_an_unknown_word_is_refused(monkeypatch):
     monkeypatch.setenv("JAD_NO_TUNING", "blass")
     with pytest.raises(ValueError, match="JAD_NO_TUNING is 'blass'"):
-        threads.ThreadPool(threads.cores())
+        threads.ThreadPool(len(os.sched_getaffinity(0)))

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import signal
 import sys
 import tempfile
@@ -55,6 +56,9 @@ def connect(scheduler: str | None, workers: int) -> Iterator[Client]:
                 with _without_ctrl_c():
                     stack.close()
             return
+        port = re.search(r":([0-9]+)/?$", scheduler)
+        if port:  # The system's resolver would take it modulo 65536.
+            whole(f"the port of the scheduler {scheduler}", int(port[1]), 1, 65535)
         try:
             client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, AssertionError) as error:

@@ -24,6 +24,16 @@ _pools = itertools.count()
 
 
 def cores() -> int:
+    """How many cores this process can keep busy, within its affinity and its container's quota."""
+    try:
+        from dask.system import cpu_count  # The import takes 0.2 s, so it waits until the count is needed.
+    except ImportError:  # An installation by CMake needs Dask only for sweeps.
+        return _allowed_cores()
+    return int(cpu_count())
+
+
+def _allowed_cores() -> int:
+    """How many cores the threads may run on. A quota limits only their time there."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -42,7 +52,7 @@ class ThreadPool(Executor):
     def __init__(self, threads: int) -> None:
         self._jobs: queue.SimpleQueue[tuple[Future[Any], Callable[[], Any]] | None] = queue.SimpleQueue()
         places: deque[int | None] = deque([None] * threads)
-        if threads == cores() and hasattr(os, "sched_setaffinity") and allowed("pinning"):
+        if threads == _allowed_cores() and hasattr(os, "sched_setaffinity") and allowed("pinning"):
             # The first thread gets the most work, so each pool begins on another core.
             places = deque(sorted(os.sched_getaffinity(0)))
             places.rotate(os.getpid() + next(_pools))
