@@ -36,6 +36,7 @@ else()
   configure_file(cmake/jad.in jad @ONLY)
   install(PROGRAMS "${PROJECT_BINARY_DIR}/jad" DESTINATION bin)
   install(DIRECTORY grc/ DESTINATION share/gnuradio/grc/blocks)
+  install(FILES MANIFEST.yml DESTINATION share/gnuradio/manifests/jad)
 
   foreach(module numpy scipy click rich threadpoolctl)
     execute_process(COMMAND "${Python_EXECUTABLE}" -c "import ${module}" RESULT_VARIABLE missing ERROR_QUIET)

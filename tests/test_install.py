@@ -68,3 +68,4 @@ def test_cmake_installs_the_package_the_command_and_the_block_definitions(tmp_pa
     check_demo(tmp_path / "prefix" / "bin")
     assert "doctor" in run(tmp_path / "prefix" / "bin" / "jad", "--help").stdout
     assert (tmp_path / "prefix/share/gnuradio/grc/blocks/jad_turbo_detector.block.yml").is_file()
+    assert (tmp_path / "prefix/share/gnuradio/manifests/jad/MANIFEST.yml").is_file()

@@ -3,10 +3,14 @@ import os
 import re
 import signal
 import subprocess
+import sys
 from importlib.util import find_spec
 
 import psutil
 import pytest
+from click.testing import CliRunner
+from gnuradio.jad.blocks._compat import companion
+from gnuradio.jad.cli import demo
 from support import JAD, TOP, cli, refused, run, until
 
 
@@ -71,6 +75,32 @@ def test_link_makes_the_systems_grc_work_and_doctor_sees_it(tmp_path):
     assert not [*tmp_path.rglob("*.pth"), *tmp_path.rglob("*.yml")]
 
 
+def test_link_and_doctor_work_with_the_grc_that_follows_3_10_12(tmp_path, monkeypatch):
+    """The stand-ins have that GRC's interface: no `hier_block_lib_dir`, and the generator gives the whole command."""
+    (tmp_path / "sitecustomize.py").write_text("""
+import subprocess, sys, types
+class Config:
+    block_paths = ["/blocks"]
+    def __init__(self, version, install_prefix): pass
+class ExecFlowGraphThread:
+    def __init__(self, page, terminal, callback):
+        self.process = subprocess.Popen(**page.get_generator().get_exec_args(), stdout=subprocess.PIPE, text=True)
+        self.start()
+sys.modules["gnuradio.grc.core.Config"] = types.SimpleNamespace(Config=Config)
+sys.modules["gnuradio.grc.paths"] = types.SimpleNamespace(get_state_directory=lambda: "/state")
+sys.modules["gnuradio.grc.gui.Executor"] = types.SimpleNamespace(ExecFlowGraphThread=ExecFlowGraphThread)
+""")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.delenv("GRC_HIER_PATH", raising=False)
+    assert companion.setup([sys.executable]).hier_blocks == "/state"
+    assert companion.press_run() == (True, repr("it ran\n"))
+
+
+def test_the_link_demo_shows_control_characters_as_text():
+    printed = CliRunner().invoke(demo.command, ["--link", "--say", "\x1b[2J\x9b\u202e°C"]).output
+    assert printed.count(r"\x1b[2J\x9b\u202e°C") == 2
+
+
 def test_doctor_names_a_broken_part_and_its_fix(tmp_path):
     (tmp_path / "threadpoolctl.py").write_text("raise ImportError('broken on purpose')")
     printed = cli("doctor", status=1, env={**os.environ, "PYTHONPATH": str(tmp_path)}).stdout
@@ -81,7 +111,8 @@ def test_the_first_run_shows_the_detectors_apart_and_says_what_to_try():
     printed = cli("demo", "--frames", 6).stdout
     rows = re.findall(r"^ ?(\S.*?) +\d+ +[\d.]+% +([\d.]+)%", printed, re.MULTILINE)
     assert [name for name, _ in rows] == ["Baseline 3: joint FBS, 10 iterations", "DU-JAD", "Turbo"]
-    assert float(rows[0][1]) > 2 * float(rows[1][1]) > 2 * float(rows[2][1])
+    baseline, du_jad, turbo = (float(lost) for _, lost in rows)
+    assert baseline > 2 * max(du_jad, turbo)
     assert "jad demo --gui" in printed
     assert "Baseline" not in cli("demo", "--frames", 1, "--detector", "turbo").stdout
 

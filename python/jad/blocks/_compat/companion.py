@@ -50,8 +50,13 @@ from gnuradio import gr
 from gnuradio.grc.core.Config import Config
 known = {"version": gr.version(), "prefs": gr.prefs(), "install_prefix": gr.prefix()}
 config = Config(**{name: known[name] for name in inspect.signature(Config).parameters if name in known})
+if hasattr(config, "hier_block_lib_dir"):
+    hier_blocks = config.hier_block_lib_dir
+else:  # After 3.10.12.
+    from gnuradio.grc.paths import get_state_directory
+    hier_blocks = os.environ.get("GRC_HIER_PATH") or get_state_directory()
 print(json.dumps([sysconfig.get_config_var("SOABI"), site.ENABLE_USER_SITE, site.getusersitepackages(),
-                  config.hier_block_lib_dir, config.block_paths]))
+                  hier_blocks, config.block_paths]))
 """
 
 
@@ -94,15 +99,20 @@ import os, shlex, sys, types
 os.environ.update({environment!r})
 from gnuradio import gr
 sys.modules["gnuradio.grc.gui.Utils"] = types.ModuleType("Utils")  # It needs a display, and Run does not need it.
+from gnuradio.grc.core import Messages
 from gnuradio.grc.gui.Executor import ExecFlowGraphThread
-command = shlex.join([sys.executable, "-c", "print('it ran')"])
-generator = types.SimpleNamespace(file_path="/flowgraph.py", generate_options="no_gui")
-button = types.SimpleNamespace(
-    xterm_executable=gr.prefs().get_string("grc", "xterm_executable", ""),
-    flow_graph=types.SimpleNamespace(get_run_command=lambda _: command),
-    page=types.SimpleNamespace(get_generator=lambda: generator),
+class Run(ExecFlowGraphThread):
+    def start(self):  # GRC's thread would copy the output to its console.
+        print(repr(self.process.communicate(timeout=60)[0]))
+command = [sys.executable, "-c", "print('it ran')"]
+terminal = gr.prefs().get_string("grc", "xterm_executable", "")
+# Up to 3.10.12, the flowgraph gives the command. Later, the generator gives it, with the terminal in front.
+graph = types.SimpleNamespace(get_option=lambda _: "python", get_run_command=lambda _: shlex.join(command))
+generator = types.SimpleNamespace(
+    file_path="/flowgraph.py", generate_options="no_gui", get_exec_args=lambda: dict(args=[terminal, "-e", *command])
 )
-print(repr(ExecFlowGraphThread._popen(button).communicate(timeout=60)[0]))
+Messages.send_verbose_exec = sys.exit  # GRC reports its own exceptions there.
+Run(types.SimpleNamespace(flow_graph=graph, get_generator=lambda: generator), terminal, lambda: None)
 """
 
 
