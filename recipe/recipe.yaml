@@ -40,6 +40,8 @@ tests:
   - script:
       - jad demo --frames 3
       - jad demo --link
+      - jad record capture.sigmf --aps 30 --frames 1
+      - jad detect capture.sigmf
 
 about:
   license: GPL-3.0-or-later

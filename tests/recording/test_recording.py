@@ -155,3 +155,16 @@ resource.setrlimit(resource.RLIMIT_AS, (2**33, 2**33))
 print(opened({str(tmp_path / "big.npy")!r}, SMALL)[-1].sum())
 """
     assert python(code).stdout == "1024j\n"
+
+
+def test_sigmf_is_written_and_read_without_the_library(tmp_path):
+    code = f"""
+import sys
+sys.modules["sigmf"] = None
+from gnuradio import jad
+from gnuradio.jad.cli.record import command
+command(["~/a.sigmf", "--frames", "2", *{SMALL_FLAGS}], standalone_mode=False)
+print(len(jad.Recording("~/a.sigmf")))
+"""
+    done = python(f"import os; os.environ['HOME'] = {str(tmp_path)!r}\n{code}")
+    assert done.stdout.split() == [str(tmp_path / "a.sigmf"), "2"]

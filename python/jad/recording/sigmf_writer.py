@@ -1,4 +1,4 @@
-"""Writing the emulator's frames as SigMF."""
+"""Writing the emulator's frames as SigMF. It needs no `sigmf` library, which conda-forge does not have."""
 
 import hashlib
 import io
@@ -8,17 +8,16 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from sigmf import SigMFFile
-from sigmf.sigmffile import get_sigmf_filenames
-
 from .. import __version__
 from .._support.checks import real, whole
-from .._support.files import MAX_TEXT_BYTES, PathLike, check_writable, replacing
+from .._support.files import MAX_TEXT_BYTES, PathLike, replacing
 from ..frames.format import FrameFormat
 from ..frames.frame import Frame
 from ..frames.waveform import symbol_s
 from .extension import FRAME_LABEL, declaration, format_fields, truth_fields
+from .sigmf_files import COLLECTION, DATA, META
 
+SIGMF_VERSION = "1.2.6"
 SAMPLE_RATE = 15e3
 """One subcarrier's symbols a second."""
 
@@ -37,6 +36,8 @@ def write_recording(
         sample_rate = fmt.waveform.subcarriers / symbol_s(fmt.waveform) if fmt.waveform else SAMPLE_RATE
     fields = {
         "core:datatype": "cf32_le",
+        "core:version": SIGMF_VERSION,
+        "core:offset": 0,
         "core:num_channels": fmt.antennas,
         "core:sample_rate": real("sample_rate", sample_rate, 1, 1e12),
         "core:description": description,
@@ -64,32 +65,27 @@ def write_recording(
         fields["core:sha512"] = digest.hexdigest()
 
     def metadata() -> bytes:
-        recording = SigMFFile({"global": fields, "captures": [{"core:sample_start": 0}], "annotations": annotations})
-        recording.validate()
-        return json.dumps(recording.ordered_metadata(), indent=1).encode() + b"\n"
+        document = {"global": fields, "captures": [{"core:sample_start": 0}], "annotations": annotations}
+        return json.dumps(document, indent=1).encode() + b"\n"
 
     if Path(path).name.endswith((".sigmf.gz", ".sigmf.xz", ".sigmf.zip")):
         raise ValueError(f"cannot write {path}: samples hardly compress; name a .sigmf archive or a .sigmf-meta file")
-    suffix = Path(path).suffix.lower()
-    names = get_sigmf_filenames(Path(path).with_suffix(suffix) if suffix.startswith(".sigmf") else Path(path))
+    path = Path(path).expanduser()
+    suffix = path.suffix.lower()
+    stem = path.stem if suffix in (".sigmf", META, DATA, COLLECTION) else path.name
     if suffix != ".sigmf":
-        check_writable(names["meta_fn"])
-        with replacing(names["meta_fn"]) as meta, replacing(names["data_fn"]) as data:
+        meta_path = path.with_name(stem + META)
+        with replacing(meta_path) as meta, replacing(path.with_name(stem + DATA)) as data:
             data.writelines(chunks())
             meta.write(metadata())
-        return names["meta_fn"]
+        return meta_path
 
-    inside = Path(names["base_fn"].name)
     with replacing(path) as file, tarfile.open(fileobj=file, mode="w", format=tarfile.PAX_FORMAT) as archive:
-        _add(
-            archive,
-            inside / names["data_fn"].name,
-            io.BufferedReader(_Chunks(chunks())),
-            8 * count * fmt.antennas * fmt.frame_len,
-        )
+        size = 8 * count * fmt.antennas * fmt.frame_len
+        _add(archive, Path(stem, stem + DATA), io.BufferedReader(_Chunks(chunks())), size)
         text = metadata()
-        _add(archive, inside / names["meta_fn"].name, io.BytesIO(text), len(text))
-    return Path(path)
+        _add(archive, Path(stem, stem + META), io.BytesIO(text), len(text))
+    return path
 
 
 def _add(archive: tarfile.TarFile, name: Path, content: io.BufferedIOBase, size: int) -> None:
