@@ -68,10 +68,10 @@ def test_samples_of_another_format_earn_a_warning_and_no_users(tmp_path, activit
 
 def test_misfits_among_good_frames_are_explained_and_listed_only_on_request(tmp_path):
     frames = frames_of(EASY, 4)
-    frames[2].received[:] *= np.exp(2j * np.pi * 0.3 * np.arange(64) / 64)
+    frames[2].received[:, 40:] = 0  # No receiver can know what was sent here.
     done = cli("detect", raw(tmp_path / "a", frames), *SMALL_FLAGS, "--json")
     assert listed(done) == [packet for packet in payloads(FRAMES) if packet[0] != 2]
-    assert "frame 2 does not fit the format; probably a carrier" in done.stderr
+    assert "frame 2 does not fit the format; probably" in done.stderr
     kept = json_lines(cli("detect", tmp_path / "a", *SMALL_FLAGS, "--json", "--keep-misfits").stdout)
     assert {line["frame"] for line in kept if line.get("fits") is False} == {2}
 
@@ -80,7 +80,9 @@ def test_a_capture_of_damaged_frames_fails_and_raw_options_reach_the_reader(tmp_
     np.full((128, 16), np.nan, np.complex64).tofile(tmp_path / "a")
     assert "every frame is damaged" in refused("detect", tmp_path / "a", *SMALL_FLAGS, "--json")
     np.stack([frame.received for frame in FRAMES]).astype(complex).tofile(tmp_path / "a")
-    done = cli("detect", tmp_path / "a", *SMALL_FLAGS, "--json", "--datatype", "complex128", "--layout", "by-frame")
+    flags = [*SMALL_FLAGS, "--json", "--datatype", "complex128"]
+    assert "--layout (by-antenna or by-frame)" in refused("detect", tmp_path / "a", *flags)
+    done = cli("detect", tmp_path / "a", *flags, "--layout", "by-frame")
     assert listed(done) == payloads(FRAMES)
 
 

@@ -1,10 +1,14 @@
 import gzip
+import struct
+import zlib
 
 import h5py
 import numpy as np
 import pytest
 from captures import SAMPLES, STACK, read
+from gnuradio import jad
 from scipy.io import savemat
+from support import SMALL
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 OTHER = SAMPLES[::-1].copy()
@@ -114,3 +118,54 @@ def test_octaves_own_formats_get_the_cure(tmp_path, name, start):
     (tmp_path / name).write_bytes(start + bytes(9000))
     with pytest.raises(ValueError, match="-v7"):
         read(tmp_path / name)
+
+
+def element(kind, data):
+    return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+
+def matrix(kind, shape, name, *content):
+    flags = element(6, struct.pack("<II", kind, 0))
+    sizes = element(5, struct.pack("<ii", *shape)) if shape else b""
+    return element(14, flags + sizes + element(1, name) + b"".join(content))
+
+
+def opaque(name, kind):
+    """An object of version 7: it has no shape, and refers to its content by six numbers."""
+    reference = matrix(13, (6, 1), b"", element(6, struct.pack("<6I", 0xDD000000, 2, 1, 1, 1, 1)))
+    return matrix(17, None, name, element(1, b"MCOS"), element(1, kind), reference)
+
+
+def with_objects_v7(path, variables, names):
+    savemat(path, variables)
+    saved = path.read_bytes()
+    packed = zlib.compress(opaque(names[0].encode(), b"string"))
+    before = struct.pack("<II", 15, len(packed)) + packed
+    cell = matrix(1, (1, 1), b"log", opaque(b"", b"datetime"))
+    contents = matrix(9, (1, 64), b"", element(2, bytes(64)))
+    path.write_bytes(saved[:128] + before + saved[128:] + cell + opaque(names[1].encode(), b"table") + contents)
+
+
+def with_objects_v73(path, variables, names):
+    save_v73(path, variables)
+    with h5py.File(path, "a") as file:
+        file["#subsystem#/MCOS"] = np.ones((1, 9))
+        for name, kind in zip(names, ("string", "table"), strict=True):
+            file[name] = np.array([[0xDD000000, 2, 1, 1, 1, 1]], np.uint32)
+            file[name].attrs.update(MATLAB_class=np.bytes_(kind), MATLAB_object_decode=3)
+
+
+@pytest.mark.parametrize("save", [with_objects_v7, with_objects_v73])
+def test_objects_before_and_after_the_array_are_passed_over(tmp_path, save):
+    for name, variable in (("received", None), ("Y", None), ("Y", "Y")):
+        save(tmp_path / "a.mat", {name: SAMPLES}, ("A", "site"))
+        assert np.array_equal(read(tmp_path / "a.mat", variable=variable), STACK)
+    save(tmp_path / "p.mat", {"P": SMALL.pilots[::-1]}, ("A", "site"))
+    assert np.allclose(jad.FrameFormat(32, 4, 4, 16, 48, tmp_path / "p.mat").pilots, SMALL.pilots[::-1])
+
+
+@pytest.mark.parametrize("save", [with_objects_v7, with_objects_v73])
+def test_samples_in_a_table_are_named_as_the_cause(tmp_path, save):
+    save(tmp_path / "a.mat", {"noise": OTHER}, ("A", "received"))
+    with pytest.raises(ValueError, match=r"no array called received.* tables"):
+        read(tmp_path / "a.mat")

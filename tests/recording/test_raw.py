@@ -5,7 +5,7 @@ from gnuradio import jad
 from gnuradio.jad.recording.datatypes import part_type
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import SMALL, frames_of, normal
+from support import normal
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 PARTS = SAMPLES.view(np.float32) / abs(SAMPLES.view(np.float32)).max()
@@ -42,53 +42,34 @@ def test_the_suffix_or_the_option_gives_the_type(tmp_path, kind, name):
     assert is_the_capture(read(tmp_path / "a.dat", datatype=name))
 
 
-@pytest.mark.parametrize(
-    ("stored", "suffix", "kind"),
-    [
-        *((stored, "dat", kind) for kind, stored in STORED.items() if kind != "cf32"),
-        (np.round(PARTS * 100).astype("<i2"), "dat", "ci16"),
-        (np.round(PARTS * 2000).astype("<f8"), "dat", "cf64"),
-        (normal(np.random.default_rng(0), 3072).astype(complex) * np.pi, "cf32", "cf64"),
-        (STORED["cu8"], "cs8", "cu8"),
-        (STORED["ci8"], "sc16", "ci8"),
-    ],
-)
-def test_bytes_of_another_type_are_refused_with_the_option_that_reads_them(tmp_path, stored, suffix, kind):
-    stored.tofile(tmp_path / f"a.{suffix}")
-    with pytest.raises(ValueError, match=f"--datatype {kind} "):
-        read(tmp_path / f"a.{suffix}")
+def test_the_suffix_and_the_option_decide_whatever_the_bytes_look_like(tmp_path):
+    STORED["cu8"].tofile(tmp_path / "a.cs8")
+    assert np.array_equal(read(tmp_path / "a.cs8")[0].T.ravel().view("f4"), STORED["cu8"][:64].view("i1").ravel() / 128)
+    SAMPLES.tofile(tmp_path / "a.cf32")
+    assert len(read(tmp_path / "a.cf32", datatype="sc16")) == 6
 
 
-@pytest.mark.parametrize("scale", [1e-12, 1, 1e9])
-def test_complex64_at_any_scale_with_silence_and_damage_is_not_mistaken(tmp_path, scale):
-    samples = np.vstack([0 * SAMPLES, np.nan * SAMPLES, SAMPLES * np.geomspace(1e-3, 1e3, 16).astype("f4") * scale])
-    samples.astype("<c8").tofile(tmp_path / "a")
-    np.round(SAMPLES).tofile(tmp_path / "whole")
-    assert (len(read(tmp_path / "a")), len(read(tmp_path / "whole"))) == (9, 3)
-
-
-def test_complex64_under_another_suffix_is_still_read(tmp_path):
-    SAMPLES.tofile(tmp_path / "a.sc16")
+@pytest.mark.parametrize("suffix", ["sc16", "cu8", "cf64"])
+@pytest.mark.parametrize("scale", [1e-5, 1, 3e4])
+def test_complex64_under_another_suffix_is_still_read(tmp_path, suffix, scale):
+    np.vstack([0 * SAMPLES, SAMPLES * np.float32(scale)]).tofile(tmp_path / f"a.{suffix}")
     with pytest.warns(UserWarning, match="despite its suffix"):
-        assert np.array_equal(read(tmp_path / "a.sc16"), STACK)
+        assert np.array_equal(read(tmp_path / f"a.{suffix}")[3:], STACK * np.float32(scale))
 
 
 @pytest.mark.parametrize(("layout", "stored"), [("by-antenna", SAMPLES.T), ("by-frame", STACK)])
-def test_antennas_that_follow_one_another_are_named_and_can_be_read(tmp_path, layout, stored):
+def test_antennas_that_follow_one_another_are_read_as_the_option_says(tmp_path, layout, stored):
     stored.tofile(tmp_path / "a")
-    with pytest.raises(ValueError, match=f"--layout {layout}"):
-        read(tmp_path / "a")
+    assert np.array_equal(read(tmp_path / "a"), stored.reshape(3, 64, 16).transpose(0, 2, 1))
     assert np.array_equal(read(tmp_path / "a", layout=layout), STACK)
     with pytest.warns(UserWarning, match="cut off"):
         assert np.array_equal(read(tmp_path / "a", layout=layout, offset=5)[1], SAMPLES[69:133].T)
 
 
-@pytest.mark.parametrize("activity", [0, 0.05, 1])
-def test_interleaved_antennas_are_never_taken_for_anything_else(tmp_path, activity):
-    frames = [frame.received for frame in frames_of(jad.Scenario(SMALL, activity), 16)]
-    for stack in (frames, frames[:1] * 16):
-        np.hstack(stack).T.tofile(tmp_path / "a")
-        assert np.array_equal(read(tmp_path / "a"), stack)
+def test_a_static_network_that_repeats_its_payloads_is_read_as_it_is(tmp_path):
+    stack = STACK[0] + normal(np.random.default_rng(7), 160, 16, 64)
+    np.hstack(stack).T.tofile(tmp_path / "a")
+    assert np.array_equal(read(tmp_path / "a"), stack)
 
 
 def test_options_that_contradict_a_file_are_refused(tmp_path):
@@ -102,13 +83,10 @@ def test_options_that_contradict_a_file_are_refused(tmp_path):
             read(path, **options)
 
 
-@pytest.mark.parametrize("dc", [100, 300, -300, 9000])
+@pytest.mark.parametrize("dc", [100, 300, -300, 9000, 16000])
 def test_quiet_shorts_around_a_dc_offset_are_not_taken_for_floats(tmp_path, dc):
     np.round(PARTS * 120 + dc).astype("<i2").tofile(tmp_path / "a.sc16")
     assert is_the_capture(read(tmp_path / "a.sc16") - dc * (1 + 1j) / 2**15)
-    if abs(dc) < 1000:
-        with pytest.raises(ValueError, match="--datatype ci16 "):
-            read((tmp_path / "a.sc16").rename(tmp_path / "a.dat"))
 
 
 @settings(max_examples=300)

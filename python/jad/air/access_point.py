@@ -104,6 +104,11 @@ class AccessPoint:
         yield from self._whole(end)
 
     @property
+    def period(self) -> Period | None:
+        """The latest period, or None without a lock."""
+        return self._timing.latest
+
+    @property
     def locked(self) -> bool:
         return self._timing.latest is not None
 
@@ -135,7 +140,8 @@ class AccessPoint:
         """The latest period's mean power, its share of clipped parts, and, without a lock, its least interference."""
         end = self._history.end
         samples = self._history.between(max(end - self._layout.period_len, 0), end)
-        live = samples.any(axis=1)  # Zeros that stand in for an antenna would lower the levels.
+        with np.errstate(invalid="ignore"):
+            live = samples.any(axis=1)  # Zeros that stand in for an antenna would lower the levels.
         parts, raw = samples[live].view(np.float32), (samples if self.radio.raw is None else self.radio.raw)[live]
         with np.errstate(all="ignore"):
             energy, count = float(np.einsum("ij,ij->", parts, parts, dtype=float)), max(parts.size, 1)

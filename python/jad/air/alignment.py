@@ -54,6 +54,9 @@ class _Store:
     def correlation(self, first: int, second: int) -> float:
         """The mean squared correlation between two frames' data, scaled to a mean of 0 and a variance of at most 1."""
         data = [self.read(place)[:, self._format.pilot_len :].astype(complex) for place in (first, second)]
+        data = [each[each.any(axis=1)] for each in data]  # Zeros stand in for antennas that a capture lacks.
+        if not all(map(len, data)):
+            return -1.0
         data = [each - each.mean(axis=1, keepdims=True) for each in data]
         one, other = (each / (np.linalg.norm(each, axis=1, keepdims=True) + 1e-100) for each in data)
         return float(np.mean(abs(one @ other.conj().T) ** 2)) * (one.shape[1] - 1) - 1

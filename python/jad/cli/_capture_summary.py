@@ -49,8 +49,11 @@ class CaptureSummary:
         ):
             if count:
                 warnings.warn(f"{count} of {frames} frames {fault}", stacklevel=1)
-        if self._damaged + self._misfits == frames and not self.packets:
+
+    def refuse_if_nothing_fits(self) -> None:
+        if self._damaged + self._misfits == self._frames and not self.packets:
             raise ValueError(
                 "every frame is damaged or does not fit the format; check the sizes, --pilots and --offset, and for a"
-                " raw file --datatype and --layout. A radio's own samples need --air"
+                " raw file --datatype (such as sc16 or cu8) and --layout (by-antenna or by-frame)."
+                " A radio's own samples need --air"
             )

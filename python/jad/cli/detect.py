@@ -3,8 +3,9 @@
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import cache, partial
-from itertools import islice
+from itertools import groupby, islice
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +16,15 @@ from .._support.text import parse_values
 from ..detectors.detector import DamagedFrameWarning, OverloadWarning
 from ..detectors.registry import build_detector, is_own
 from ..frames.format import FrameFormat
-from ..frames.packets import Packet
+from ..frames.packets import Packet, metadata
 from ..link.assembler import Assembler
 from ..link.messages import fragment_len
 from ..link.records import PCAP_HEADER, json_record, pcap_record
 from ..metrics import ErrorCounts
 from ..recording.air_captures import AirCaptures
-from ..recording.array_files import SUFFIXES
-from ..recording.datatypes import in_words, part_type
+from ..recording.datatypes import CF32, in_words, part_type
+from ..recording.piped_frames import PipedFrames
+from ..recording.pipes import is_pipe
 from ..recording.raw import LAYOUTS
 from ..recording.recording import Recording
 from ..runtime.ordered import in_order
@@ -35,6 +37,7 @@ from ._output import print_rates, print_table, progress, rounded
 
 _OF_THE_DETECTOR = ("threshold", "model", "rounds", "iterations", "max_offset_hz", "max_delay_s")
 _OF_A_RADIO = ("frames", "offset_hz", "clock_ppm", "beacon_snr_db", "level_dbfs", "clipping", "interference_db")
+_Capture = Recording | AirCaptures | PipedFrames
 
 
 @click.command()
@@ -43,6 +46,17 @@ _OF_A_RADIO = ("frames", "offset_hz", "clock_ppm", "beacon_snr_db", "level_dbfs"
 @click.option("--air", is_flag=True, help="The files hold the radios' own samples, including the beacon.")
 @click.option(
     "--sample-rate", type=float, help="With --air, the sample rate of files that lack one.  [default: the format's]"
+)
+@click.option(
+    "--network-offset-hz",
+    metavar="NUMBER[,...]",
+    help="With --air, how far the network's carrier is above the frequency that the radios were tuned to. Give one"
+    " value, or one for each file.  [default: found by the beacon]",
+)
+@click.option(
+    "--carrier-hz",
+    type=float,
+    help="With --air, the network's carrier, for files that state their centre frequency, as SigMF can.",
 )
 @click.option(
     "--offset", type=int, help="The sample at which the first frame starts.  [default: from SigMF's annotations, or 0]"
@@ -85,6 +99,8 @@ def command(
     files: tuple[str, ...],
     air: bool,
     sample_rate: float | None,
+    network_offset_hz: str | None,
+    carrier_hz: float | None,
     offset: int | None,
     detector: str,
     noise_power: str | None,
@@ -102,6 +118,7 @@ def command(
 
     The capture may be SigMF, WAV, .npy, .npz, .mat, raw samples, or the output of a File Meta Sink. Name one file, or
     one for each access point or antenna, in order. The format comes from the capture's metadata or from the options.
+    Raw samples may also come through named pipes, or through standard input if FILE is -.
     The exit status is 1 if no frame looks like that format.
     """
     own = given({name: options.pop(name) for name in _OF_THE_DETECTOR})
@@ -110,28 +127,33 @@ def command(
         raise ValueError(f"give {min(both)} only as --{min(both).replace('_', '-')}")
     own |= more
     refuse_if_given(() if as_json else ["with_channel"], "needs --json")
-    if pcap is not None and not (pcap.lower().endswith(".pcap") or Path(pcap).is_fifo()):
+    if pcap is not None and not (pcap.lower().endswith(".pcap") or Path(pcap).expanduser().is_fifo()):
         raise ValueError(f"--pcap is {pcap!r}; it must end in .pcap, or be a named pipe")
     if bool(threads) + (scheduler is not None) + (workers is not None) > 1:
         raise ValueError("give only one of --threads, --workers and --scheduler")
     if air and offset is not None:
         raise ValueError("--offset cannot go with --air, where the beacon shows the frames")
     refuse_if_given(() if air else ["sample_rate"], "is for --air; any other capture has one sample a symbol")
-    if not any(file.lower().endswith(SUFFIXES) for file in files):
-        refuse_if_given(["variable"], "is for .mat and .npz files, and none is named")
+    refuse_if_given(() if air else ["network_offset_hz", "carrier_hz"], "is for --air")
     settings = given(options)
-    check_for_a_beacon = (lambda: None) if air else cache(partial(_refuse_a_beacon, files, settings))
+    piped = any(map(is_pipe, files))
+    check_for_a_beacon = (lambda: None) if air or piped else cache(partial(_refuse_a_beacon, files, settings))
+    recording: _Capture
     try:
-        recording = (
-            AirCaptures(files, sample_rate=sample_rate, **settings)
-            if air
-            else Recording(files, None, offset, **settings)
-        )
+        if air:
+            offsets = [] if network_offset_hz is None else parse_values(network_offset_hz)
+            recording = AirCaptures(
+                files, sample_rate=sample_rate, network_offset_hz=offsets, carrier_hz=carrier_hz, **settings
+            )
+        elif piped:
+            recording = PipedFrames(files, offset, **settings)
+        else:
+            recording = Recording(files, None, offset, **settings)
     except ValueError:
         check_for_a_beacon()
         raise
     part = part_type(Path(files[0]).suffix[1:])
-    if options["datatype"] is None and part is not None and part != np.dtype("<f4"):
+    if options["datatype"] is None and part is not None and part != CF32:
         click.echo(f"The suffix says {in_words(part)}, not complex64", err=True)
     fmt, noise = recording.format, None if noise_power is None else parse_values(noise_power)
     warnings.simplefilter("ignore", DamagedFrameWarning)
@@ -143,36 +165,53 @@ def command(
     assembler = Assembler(fragment_len(fmt)) if messages else None
     if not as_json:
         tracked = made(np.zeros((fmt.antennas, fmt.frame_len))).offset_hz is not None
-        click.echo(_row({name: name for name in Packet._fields if tracked or name not in ("offset_hz", "delay_s")}))
-    steps = len(recording) if isinstance(recording, Recording) else recording.periods * (fmt.aps + 1)
-    with progress("Frames", steps) as advance, _pcap_writer(pcap, fmt) as write:
-        for frame, report in _reports(receiver, _frames(recording, advance), threads, scheduler, workers):
-            if not (report.fits or report.damaged):
-                check_for_a_beacon()
-            for packet in _assembled(assembler, report.packets) if assembler else report.packets:
-                _print(packet, as_json)
-                write(packet)
-            summary.add(frame, report)
-            counts += report.counts
-            advance()
+        click.echo(
+            _row({name: name for name in (*_WIDTHS, "payload") if tracked or name not in ("offset_hz", "delay_s")})
+        )
+    interrupted = False
+    with progress("Frames", _steps(recording)) as advance, _pcap_writer(pcap, fmt) as write:
+        try:
+            for frame, report in _reports(receiver, _frames(recording, advance), threads, scheduler, workers):
+                if not (report.fits or report.damaged):
+                    check_for_a_beacon()
+                for packet in _assembled(assembler, report.packets) if assembler else report.packets:
+                    _print(packet, as_json)
+                    write(packet)
+                summary.add(frame, report)
+                counts += report.counts
+                advance()
+        except KeyboardInterrupt:
+            if not piped:
+                raise
+            interrupted = True  # It is the usual end of a radio's stream, so the totals are still wanted.
 
     if not summary.packets:
         check_for_a_beacon()
     if counts.frames:
         print_rates({detector: counts}, "against the ground truth", stderr=as_json)
     if isinstance(recording, AirCaptures):
-        rows = (
-            [ap, *(rounded(getattr(state, name), 4 if name == "clipping" else 1) for name in _OF_A_RADIO)]
-            for ap, state in sorted(recording.states.items())
-        )
-        print_table(["ap", *_OF_A_RADIO], rows, stderr=True)
+        _print_radios(recording)
     summary.close()
+    if not interrupted:
+        summary.refuse_if_nothing_fits()
     if assembler:
         assembler.give_up()
         text = "{messages} messages came out, {incomplete} were incomplete, and {refused} began before the capture"
         click.echo(text.format_map(assembler.counts), err=True)
         if malformed := assembler.counts["malformed"]:
             warnings.warn(f"{malformed} packets are no part of a message; leave out --messages", stacklevel=1)
+    if interrupted:
+        raise click.Abort
+
+
+def _print_radios(captures: AirCaptures) -> None:
+    rows = []
+    for track in captures.tracks:
+        state = track.receiver.state()
+        rows.append(
+            [track.ap, *(rounded(getattr(state, name), 4 if name == "clipping" else 1) for name in _OF_A_RADIO)]
+        )
+    print_table(["ap", *_OF_A_RADIO], rows, stderr=True)
 
 
 def _assembled(assembler: Assembler, packets: Iterable[Packet]) -> Iterator[Packet]:
@@ -180,7 +219,7 @@ def _assembled(assembler: Assembler, packets: Iterable[Packet]) -> Iterator[Pack
     for packet in packets:
         _, message = assembler.add(packet.user, packet.payload)
         if message is not None:
-            yield packet._replace(payload=message)
+            yield replace(packet, payload=message)
 
 
 @contextmanager
@@ -190,9 +229,10 @@ def _pcap_writer(path: str | None, fmt: FrameFormat) -> Iterator[Callable[[Packe
         yield lambda _: None
         return
     period_s = fmt.waveform.period_s if fmt.waveform else 1
-    with Path(path).open("wb", buffering=0) as file:  # So that it ends with a whole record, even after SIGTERM.
+    # Without a buffer, the file ends with a whole record, even after SIGTERM.
+    with Path(path).expanduser().open("wb", buffering=0) as file:
         file.write(PCAP_HEADER)
-        yield lambda packet: file.write(pcap_record(packet.metadata(), packet.payload, packet.frame * period_s))
+        yield lambda packet: file.write(pcap_record(metadata(packet), packet.payload, (packet.frame or 0) * period_s))
 
 
 def _refuse_a_beacon(files: tuple[str, ...], settings: dict[str, Any]) -> None:
@@ -209,36 +249,48 @@ def _refuse_a_beacon(files: tuple[str, ...], settings: dict[str, Any]) -> None:
             raise ValueError("the capture holds a beacon, so it is a radio's own samples and not frames; give --air")
 
 
-def _frames(recording: Recording | AirCaptures, advance: Callable[[], None]) -> Iterator[Captured]:
+def _steps(recording: _Capture) -> int | None:
     if isinstance(recording, AirCaptures):
-        return (Captured(*frame, None) for frame in recording.frames(advance))
-    return (Captured(recording.number(index), each, recording.truth(index)) for index, each in enumerate(recording))
+        return recording.periods and recording.periods * (recording.format.aps + 1)
+    return len(recording) if isinstance(recording, Recording) else None
+
+
+def _frames(recording: _Capture, advance: Callable[[], None]) -> Iterator[Captured | None]:
+    """A None means that the next frame may be long in coming."""
+    if isinstance(recording, Recording):
+        return (Captured(recording.number(index), each, recording.truth(index)) for index, each in enumerate(recording))
+    frames = recording.frames(advance) if isinstance(recording, AirCaptures) else recording.frames()
+    return (None if frame is None else Captured(*frame, None) for frame in frames)
 
 
 def _reports(
     receiver: Receiver,
-    frames: Iterator[Captured],
+    frames: Iterator[Captured | None],
     threads: int,
     scheduler: str | None,
     workers: int | None,
 ) -> Iterator[tuple[Captured, Report]]:
+    """The frames before a None are all reported before the next one is asked for."""
+    bursts = (filter(None, burst) for has_frames, burst in groupby(frames, key=bool) if has_frames)
     if scheduler is None and workers is None:
         with ThreadPool(threads) as pool:
-            yield from in_order(partial(pool.submit, receiver.report), frames, lambda: 2 * threads)
+            for burst in bursts:
+                yield from in_order(partial(pool.submit, receiver.report), burst, lambda: 2 * threads)
         return
     from ..runtime.cluster import connect
 
     with connect(scheduler, workers or 0) as client:
-        # The first frame stays here, where the detector's check of the noise power can warn the user.
-        yield from ((frame, receiver.report(frame)) for frame in islice(frames, 1))
-        yield from on_cluster(client, receiver, frames)
+        for number, burst in enumerate(bursts):
+            # The first frame stays here, where the detector's check of the noise power can warn the user.
+            yield from ((frame, receiver.report(frame)) for frame in islice(burst, 0 if number else 1))
+            yield from on_cluster(client, receiver, burst)
 
 
 _WIDTHS = {"frame": 6, "user": 6, "probability": 12, "snr_db": 7, "offset_hz": 10, "delay_s": 11}
 
 
 def _print(packet: Packet, as_json: bool) -> None:
-    record = json_record(packet.metadata(), packet.payload)
+    record = json_record(metadata(packet), packet.payload)
     if as_json:
         echo_json(record)
     else:

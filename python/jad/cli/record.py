@@ -10,7 +10,7 @@ from ..channel.settings import build_scenario, settings
 from ..recording.array_files import SUFFIXES, write_arrays
 from ..recording.datatypes import part_type
 from ..recording.sigmf_writer import SAMPLE_RATE, write_recording
-from ._options import given, refuse_if_given, refuse_other_file_types, scenario_options
+from ._options import given, refuse_other_file_types, scenario_options, warn_if_given
 from ._output import track
 
 
@@ -34,8 +34,8 @@ def command(output: str, frames: int, seed: int, sample_rate: float | None, air:
     as sent.jsonl.
     """
     arrays = not air and Path(output).suffix.lower() in SUFFIXES
-    refuse_if_given(["sample_rate"] if arrays else (), "is for SigMF")
-    if not (arrays or (air and Path(output).is_dir())):
+    warn_if_given(["sample_rate"] if arrays else (), "is for SigMF")
+    if not (arrays or (air and Path(output).expanduser().is_dir())):
         suffix = Path(output).suffix.lower()[1:]
         raw = [suffix] if part_type(suffix) is not None or (air and suffix.startswith("sigmf")) else []
         advice = (

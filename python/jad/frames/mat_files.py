@@ -18,10 +18,10 @@ MOST_NESTED = 32
 Found = Iterator[tuple[str, Any]]
 
 
-def refuse_octave(file: Path, *also: bytes) -> None:
-    with file.open("rb") as stream:
-        if stream.read(32).startswith((*_OCTAVE, *also)):
-            raise ValueError("it is in one of Octave's own formats, not MATLAB's; write it again with `save -v7`")
+def refuse_octave(head: bytes, *also: bytes) -> None:
+    """`head` is the first bytes of a file."""
+    if head.startswith((*_OCTAVE, *also)):
+        raise ValueError("it is in one of Octave's own formats, not MATLAB's; write it again with `save -v7`")
 
 
 def read_mat(file: Path, variable: str | None, usual: str) -> Any:
@@ -29,31 +29,43 @@ def read_mat(file: Path, variable: str | None, usual: str) -> Any:
 
     A version 7.3 file gives a `LazyMatrix`, any other an ndarray.
     """
-    refuse_octave(file, _HDF5, b"\x1f\x8b")  # Those of `save -hdf5` and `save -zip`.
     with file.open("rb") as stream:
-        stream.seek(_MATLAB_HEADER_BYTES)
-        modern = stream.read(len(_HDF5)) == _HDF5
-    if modern:
+        head = stream.read(_MATLAB_HEADER_BYTES + len(_HDF5))
+    refuse_octave(head, _HDF5, b"\x1f\x8b")  # Those of `save -hdf5` and `save -zip`.
+    if head[_MATLAB_HEADER_BYTES:] == _HDF5:
         import h5py
 
         with h5py.File(file, "r") as opened:
-            top = {name: each for name, each in opened.items() if not name.startswith("#")}
-            datasets = dict(found for name, each in top.items() for found in _in_hdf5(name, each, 0))
+            nodes = {name: each for name, each in opened.items() if not name.startswith("#")}
+            datasets = dict(found for name, each in nodes.items() for found in _in_hdf5(name, each, 0))
             shared = SharedFile(file, partial(h5py.File, mode="r"))
             lazy = {name: LazyMatrix(shared, each) for name, each in datasets.items()}
-        return lazy[_choose(lazy, list(top), variable, usual)]
+        return lazy[_choose(lazy, list(nodes), variable, usual)]
 
-    from scipy.io import loadmat, whosmat
+    wanted = variable or usual
+    arrays, top = _load(file, [wanted])
+    if wanted not in arrays:
+        arrays, top = _load(file, None)
+    return arrays[_choose(arrays, top, variable, usual)]
 
-    kinds = {name: (kind, np.prod(shape)) for name, shape, kind in whosmat(file) if not name.startswith("__")}
-    plain = [name for name, (kind, size) in kinds.items() if kind not in ("char", "cell", "struct") and size > 1]
-    nested = [name for name, (kind, _) in kinds.items() if kind in ("cell", "struct")]
-    arrays = dict.fromkeys(plain)
-    if nested and (variable or usual) not in plain:
-        loaded = loadmat(file, variable_names=nested)
-        arrays |= dict(found for name in nested for found in _in_numpy(name, loaded[name]))
-    name = _choose(arrays, list(kinds), variable, usual)
-    return loadmat(file, variable_names=[name])[name] if name in plain else arrays[name]
+
+def _load(file: Path, names: list[str] | None) -> tuple[dict[str, np.ndarray], list[str]]:
+    """The numeric arrays within these variables, or within all, and the names of the variables that were read.
+
+    SciPy's `whosmat` would list them faster, but it fails on an object such as a string, a datetime or a table.
+    """
+    from scipy.io import loadmat
+    from scipy.io.matlab import MatlabOpaque
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", 'Duplicate variable name "None"')
+        loaded = loadmat(file, variable_names=names)
+    top = [name for name in loaded if not name.startswith("__")]
+    arrays = dict(found for name in top for found in _in_numpy(name, loaded[name]))
+    # Older versions of SciPy call every object None, and keep the name of the last in its first field.
+    if isinstance(loaded.get("None"), MatlabOpaque):
+        top.append(loaded["None"][0][0].decode("latin1"))
+    return arrays, top
 
 
 def _choose(arrays: dict[str, Any], top: list[str], variable: str | None, usual: str) -> str:
@@ -67,7 +79,8 @@ def _choose(arrays: dict[str, Any], top: list[str], variable: str | None, usual:
     if len(names) != 1:
         listed = names if names and (variable or usual in top) else list(arrays)
         raise ValueError(
-            f"it has no array called {wanted}; its arrays, with those in structs and cells, are: {_list(listed)}"
+            f"it has no array called {wanted}; its arrays, with those in structs and cells, are: {_list(listed)}."
+            " Objects, such as tables, are not read"
         )
     if names[0] not in top:
         warnings.warn(f"reading {names[0]}, the only array in that struct or cell", stacklevel=1)
@@ -82,7 +95,7 @@ def _list(names: list[str]) -> str:
 
 def _in_numpy(name: str, value: Any) -> Found:
     """The numeric arrays within what `loadmat` gives."""
-    if not isinstance(value, np.ndarray):
+    if type(value) is not np.ndarray:  # Its subclasses are objects and function handles.
         return
     if value.dtype.kind in "iufc" and value.size > 1:
         yield name, value

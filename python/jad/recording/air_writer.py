@@ -62,7 +62,7 @@ def write_air(
     folder: PathLike, scenario: Scenario, seed: int, numbers: Iterable[int], foreign: Foreign | None = None
 ) -> list[Path]:
     """A .cf32 file for each access point, the format file, and what was sent. `numbers` counts from 0."""
-    fmt, folder = scenario.format, Path(folder)
+    fmt, folder = scenario.format, Path(folder).expanduser()
     beacon = Beacon(layout := Layout(fmt))
     if scenario.fronthaul_bits:
         raise ValueError("fronthaul_bits has no meaning in a radio's own capture")

@@ -1,5 +1,6 @@
 """The files of GNU Radio's File Meta Sink: segments of samples, each with a serialised PMT dictionary as header."""
 
+import re
 import struct
 import warnings
 from collections.abc import Iterator
@@ -42,6 +43,7 @@ def open_file_meta(file: Path, headers: Path, channels: int, part: np.dtype | No
             raise ValueError("its header states real-valued data; if they are I and Q in turn, give --datatype")
         part = np.dtype(_PARTS[first["type"]])
     stream = Interleaved(SharedFile(file), [span for _, span in segments], part, channels)
+    stream.centre_hz = _centre_hz(headers, first["strt"])
     sample_bytes, position = 2 * part.itemsize * channels, 0
     if first["size"] == sample_bytes:
         stream.sample_rate, stream.rate_is_typed = first["rx_rate"], True
@@ -57,6 +59,14 @@ def open_file_meta(file: Path, headers: Path, channels: int, part: np.dtype | No
         else:
             warnings.warn(f"recording {file}: rx_time jumps in its headers; samples may have been lost", stacklevel=1)
     return stream
+
+
+def _centre_hz(headers: Path, end: int) -> float | None:
+    """A radio's tag rx_freq, among the extra entries that follow the first header up to the byte `end`."""
+    with headers.open("rb") as stream:
+        extras = stream.read(min(end, 2**16))[HEADER_BYTES:]
+    found = re.search(rb"\x02\0\x07rx_freq\x04(.{8})", extras, re.DOTALL)  # A symbol of 7 letters, and a double.
+    return struct.unpack(">d", found[1])[0] if found else None
 
 
 def _segments(file: Path, headers: Path) -> Iterator[tuple[dict[str, Any], range]]:

@@ -14,7 +14,8 @@ from ..frames.format import FrameFormat, keywords
 from ..frames.settings import FORMAT_SETTINGS
 from .extension import Truth, stated_truth
 from .grid import Grid, annotated_frames, even_grid, marked_grid
-from .opening import Opener, agreed_format, named_files
+from .opening import Opener, agreed_format, antennas_in_words, named_files, side_by_side
+from .pipes import is_pipe
 from .sigmf_reader import SigmfRecording
 from .timeline import Timeline
 
@@ -34,7 +35,7 @@ class Recording:
         variable: The name of the array in a .mat or .npz file, such as "Y" or "rx.iq".
         datatype: The sample type of a raw file, such as "sc16". With None, the suffix decides, or else it is complex64.
         layout: How the antennas share a raw file: "interleaved", "by-antenna" or "by-frame". With None, they are
-            taken to be interleaved, and a file that clearly is not is refused.
+            taken to be interleaved.
         verify: Whether to check SigMF's core:sha512. This reads all samples once.
         settings: Keywords of `FrameFormat`.
 
@@ -104,11 +105,10 @@ class Recording:
 
     def _open(self, files: list[Path | SigmfRecording], opener: Opener) -> Timeline:
         fmt = self.format
-        sizes = f"the format has {fmt.antennas} antennas ({fmt.aps} aps × {fmt.antennas_per_ap} antennas_per_ap)"
-        if fmt.antennas % len(files) and any(isinstance(each, Path) for each in files):
-            raise ValueError(f"{len(files)} files cannot hold equal shares: {sizes}")
-        sources = [opener(each, fmt.antennas // len(files), fmt.frame_len) for each in files]
-        timeline = Timeline(sources, fmt.antennas, fmt.frame_len)
+        for file in files:
+            if isinstance(file, Path) and is_pipe(file):
+                raise ValueError(f"recording {file}: it is a pipe; read it with `jad detect`, or with a File Source")
+        timeline = Timeline(side_by_side(files, opener, fmt), fmt.antennas, fmt.frame_len)
         if timeline.channels != fmt.antennas:
-            raise ValueError(f"the recording has {timeline.channels} channel(s), but {sizes}")
+            raise ValueError(f"the recording has {timeline.channels} channel(s), but {antennas_in_words(fmt)}")
         return timeline

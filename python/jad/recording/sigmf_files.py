@@ -1,5 +1,6 @@
 """Finding SigMF recordings: pairs of files, archives and collections, with suffixes in any case."""
 
+import glob
 import hashlib
 import tarfile
 import zipfile
@@ -11,6 +12,7 @@ from typing import IO, Any, NamedTuple
 
 from .._support.files import MAX_TEXT_BYTES, decode, parse_json, read_text, reading
 from .._support.shared_file import SharedFile
+from .signatures import head_of, refuse_compressed
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
@@ -89,14 +91,24 @@ def _metadata(text: str) -> dict[str, Any]:
 
 
 def _from_pair(file: Path) -> Stored:
+    refuse_compressed(file, head_of(file))
     metadata = _metadata(read_text(file))
     name = metadata["global"].get("core:dataset")
     if name and (not isinstance(name, str) or Path(name).name != name):
         raise ValueError(f"core:dataset is {name!r}; it must be the name of a file in the same folder")
     data = file.with_name(name) if name else _beside(file, _stem(file.name), DATA)
     if data is None or not data.is_file():
-        raise ValueError(f"its data file {name or _stem(file.name) + DATA} is missing")
+        missing = name or _stem(file.name) + DATA
+        for packed in file.parent.glob(glob.escape(missing) + ".*"):
+            _refuse_compressed_data(packed)
+        raise ValueError(f"its data file {missing} is missing")
+    _refuse_compressed_data(data)
     return Stored(file, metadata, SharedFile(data), data.stat().st_size)
+
+
+def _refuse_compressed_data(data: Path) -> None:
+    with reading("its data file", data):
+        refuse_compressed(data, head_of(data))
 
 
 @contextmanager
@@ -114,6 +126,8 @@ def _from_archive(file: Path) -> list[Stored]:
     if file.suffix.lower() == ".zip":
         with zipfile.ZipFile(file) as zipped:
             return _members(file, {each.filename: each.file_size for each in zipped.infolist()}, zipped.open)
+    if not tarfile.is_tarfile(file):
+        refuse_compressed(file, head_of(file))
     with tarfile.open(file) as tarred:
         return _members(file, {each.name: each.size for each in tarred if each.isfile()}, tarred.extractfile)
 

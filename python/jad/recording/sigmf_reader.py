@@ -55,6 +55,10 @@ class SigmfRecording:
         self.stream.gaps = self._gaps(captures)
         if isinstance(rate := fields.get("core:sample_rate"), int | float):
             self.stream.sample_rate = rate
+        frequencies = [each.get("core:frequency") for each in captures]
+        centres = {each for each in frequencies if isinstance(each, int | float)}
+        if len(centres) == 1:
+            self.stream.centre_hz = centres.pop()
 
     def has_truth(self) -> bool:
         return any("jad:active" in each for each in self._annotations)

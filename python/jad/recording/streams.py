@@ -20,7 +20,8 @@ class Stream(ABC):
         spare_bytes: not 0 if something follows the last whole sample.
         gaps: where samples were lost before they reached the file, and how many, in order.
         sample_rate: in samples a second, if the file states it.
-        rate_is_typed: whether that rate is only what someone typed into a block, and so is often left at a default.
+        centre_hz: the frequency that the radio was tuned to, if the file states one.
+        rate_is_typed: whether the rate is only what someone typed into a block, and so is often left at a default.
     """
 
     channels: int
@@ -28,18 +29,35 @@ class Stream(ABC):
     spare_bytes = 0
     gaps: tuple[tuple[int, int], ...] = ()
     sample_rate: float | None = None
+    centre_hz: float | None = None
     rate_is_typed = False
 
     @abstractmethod
     def read(self, start: int, count: int) -> np.ndarray:
         """(count, channels) complex samples."""
 
+    def has_arrived(self, stop: int) -> bool:
+        """Whether the samples before `stop` can be read without waiting for their writer."""
+        return True
 
-class Interleaved(Stream):
-    """Binary pairs of real and imaginary parts, all antennas in turn, in the byte ranges `spans` of a file.
+
+def complex_samples(raw: bytes | bytearray, part: np.dtype, half_step: bool) -> np.ndarray:
+    """(count,) complex64 from pairs of real and imaginary parts.
 
     Integers are scaled to ±1. With `half_step`, their zero lies half a step below the middle code.
     """
+    parts = np.frombuffer(raw, part)
+    if part.kind == "V":  # NumPy has no integer of 24 bits, so each gets a fourth, lowest byte.
+        parts = np.pad(parts.view(np.uint8).reshape(-1, 3), ((0, 0), (1, 0))).view("<i4").ravel()
+    if parts.dtype.kind != "f":
+        half = 2.0 ** (8 * parts.itemsize - 1)
+        parts = (parts + half_step / 2) / half - (parts.dtype.kind == "u")
+    with np.errstate(over="ignore", invalid="ignore"):
+        return parts.astype(np.float32).view(np.complex64)
+
+
+class Interleaved(Stream):
+    """Pairs of parts as `complex_samples` reads them, all antennas in turn, in the byte ranges `spans` of a file."""
 
     def __init__(
         self, file: SharedFile, spans: Sequence[range], part: np.dtype, channels: int, half_step: bool = False
@@ -57,14 +75,7 @@ class Interleaved(Stream):
             place = self._spans[number].start + at - self._starts[number]
             pieces.append(self._file.read(place, min(end, self._starts[number + 1]) - at))
             at += len(pieces[-1])
-        parts = np.frombuffer(b"".join(pieces), self.part)
-        if self.part.kind == "V":  # NumPy has no integer of 24 bits, so each gets a fourth, lowest byte.
-            parts = np.pad(parts.view(np.uint8).reshape(-1, 3), ((0, 0), (1, 0))).view("<i4").ravel()
-        if parts.dtype.kind != "f":
-            half = 2.0 ** (8 * parts.itemsize - 1)
-            parts = (parts + self._half_step / 2) / half - (parts.dtype.kind == "u")
-        with np.errstate(over="ignore", invalid="ignore"):
-            return parts.astype(np.float32).view(np.complex64).reshape(count, self.channels)
+        return complex_samples(b"".join(pieces), self.part, self._half_step).reshape(count, self.channels)
 
 
 class Planar(Stream):

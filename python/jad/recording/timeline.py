@@ -21,6 +21,14 @@ class Source(NamedTuple):
     stream: Stream
     sigmf: SigmfRecording | None
 
+    def read(self, start: int, count: int) -> np.ndarray:
+        """(channels, count) complex64, or fewer samples where the stream ends."""
+        count = min(count, self.stream.length - start)
+        if count <= 0:
+            return np.zeros((self.stream.channels, 0), np.complex64)
+        with blaming("recording", self.path), np.errstate(over="ignore"):
+            return np.asarray(self.stream.read(start, count), np.complex64).T
+
 
 class Placed:
     """A source whose first sample comes at the time `origin`.
@@ -49,8 +57,7 @@ class Placed:
 
     def read(self, start: int, count: int) -> np.ndarray:
         number = bisect_right(self._times, start) - 1
-        with blaming("recording", self.source.path):
-            return self.source.stream.read(self._positions[number] + start - self._times[number], count)
+        return self.source.read(self._positions[number] + start - self._times[number], count)
 
 
 class Timeline:
@@ -85,8 +92,7 @@ class Timeline:
             for each in track:
                 first, stop = max(start, each.runs[0].start), min(start + count, each.runs[-1].stop)
                 if first < stop:
-                    with np.errstate(over="ignore"):
-                        samples[rows, first - start : stop - start] = each.read(first, stop - first).T
+                    samples[rows, first - start : stop - start] = each.read(first, stop - first)
         return samples
 
 

@@ -55,7 +55,15 @@ def open_wav(file: Path) -> Interleaved:
     span = range(start, start + _data_bytes(file, start, stated))
     samples = Interleaved(SharedFile(file), [span], np.dtype(part), channels // 2)
     samples.sample_rate = rate or None
+    samples.centre_hz = _centre_hz(chunks.get(b"auxi", b""))
     return samples
+
+
+def _centre_hz(auxi: bytes) -> int | None:
+    """The auxi chunk has two dates of 16 bytes, and then the frequency. Some programs write XML there instead."""
+    if auxi.startswith((b"<", b"\xff\xfe")):
+        return None
+    return int.from_bytes(auxi[32:36], "little") or None
 
 
 def _chunks(stream: IO[bytes]) -> tuple[dict[bytes, bytes], int]:

@@ -3,8 +3,6 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from gnuradio.jad.air.resampling import Resampler, resampled
-from gnuradio.jad.recording.resampling import Resampled
-from gnuradio.jad.recording.streams import Array
 from support import normal
 
 
@@ -14,13 +12,11 @@ def test_pieces_hold_the_tones_of_the_band_at_their_times_and_no_alias(rate):
         return np.exp(2j * np.pi * np.outer(time, hertz)).sum(axis=1, keepdims=True)
 
     band, outside = [-360e3, 60e3, 380e3], [900e3] * (rate > 1.8e6)
-    stream = Resampled(
-        Array(tones(np.arange(int(rate / 100)) / rate, band + outside), 1, 1),
-        Fraction(960e3 / rate).limit_denominator(10_000),
-    )
-    found = np.vstack([stream.read(start, 1013) for start in range(100, 9000, 1013)])
+    resampler = Resampler(Fraction(960e3 / rate).limit_denominator(10_000), 1)
+    pieces = np.array_split(tones(np.arange(int(rate / 100)) / rate, band + outside), 9)
+    found = np.vstack([resampler(piece) for piece in pieces])[100:]
+    assert len(found) > 9400
     assert abs(found - tones((100 + np.arange(len(found))) / 960e3, band)).max() < 2e-3
-    assert len(stream.read(stream.length - 7, 7)) == 7
 
 
 @pytest.mark.parametrize("ratio", [Fraction(624, 625), Fraction(12, 25), Fraction(25, 12), Fraction(1, 7)])
