@@ -1,12 +1,15 @@
 """Where shipped files are, and how users' files are read and written."""
 
 import base64
+import fcntl
 import json
 import math
 import os
 import secrets
+import shutil
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -27,11 +30,13 @@ MAX_TEXT_BYTES = 256 * 2**20
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[IO[bytes]]:
-    """A binary file that takes the place of `path` only once it is whole."""
+    """A binary file that takes the place of `path` only once it is whole. It keeps an older file's permissions."""
     target = check_writable(path)
     temporary = target.with_name(f".jad-{secrets.token_hex(6)}.tmp")
     try:
         with temporary.open("xb") as file:
+            if target.exists():
+                _copy_permissions(target, temporary)
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -40,9 +45,37 @@ def replacing(path: PathLike) -> Iterator[IO[bytes]]:
         temporary.unlink(missing_ok=True)
 
 
+def _copy_permissions(old: Path, new: Path) -> None:
+    status = old.stat()
+    with suppress(OSError):  # Only root may give a file away, and some file systems have no permissions.
+        os.chown(new, -1, status.st_gid)
+        os.chown(new, status.st_uid, -1)
+    with suppress(OSError):
+        shutil.copymode(old, new)
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Wait until no other process holds this lock for `path`. It is a file of its own, since `path` gets replaced."""
+    lock = path.with_name(f".jad-{zlib.crc32(os.fsencode(path.name)):08x}.lock")
+    while True:
+        with lock.open("ab") as file:
+            fcntl.flock(file, fcntl.LOCK_EX)
+            try:
+                is_current = os.path.samestat(os.fstat(file.fileno()), lock.stat())
+            except FileNotFoundError:  # The last holder has removed it.
+                is_current = False
+            if is_current:
+                try:
+                    yield
+                finally:
+                    lock.unlink()
+                return
+
+
 def check_writable(path: PathLike) -> Path:
     """The file that writing to `path` would make. Call it before long work, to fail early."""
-    target = Path(path).resolve()
+    target = Path(path).expanduser().resolve()
     if target.exists() and not target.is_file():
         raise ValueError(f"cannot write {path}: it is not a regular file")
     if not target.parent.is_dir() or not os.access(target.parent, os.W_OK):
