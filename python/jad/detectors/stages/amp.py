@@ -212,13 +212,15 @@ class AmpIterations:
         active, self.power = probability(odds), posterior.power
         gain, power = posterior.gain * (by_link := links.each(active)), posterior.power * by_link
         error = _kernels.denoise_links(self.channel, seen, energy, gain, power, damping, antennas)
-        self._prior = links.learn(self._prior, posterior, active, fmt.users)
+        learnt = links.learn(self._prior, posterior, active, fmt.users)
+        # Undecided users of a large population add up to far more than any frame can hold.
+        self._prior = learnt._replace(rate=min(learnt.rate, max_users(fmt) / fmt.users))
 
         likely, channel = (odds > self._config.plausible).nonzero()[0], self.channel
         self.easy &= 2 * len(likely) < fmt.users
         if self.easy and len(likely) < len(pilots):
             (links, channel), pilots = links.take(likely, channel), pilots[likely]
-        fitted = links.product(channel, pilots)
+        fitted = self._bounded(links.product(channel, pilots))
         if self.leak is not None:
             self._fit_courses(fitted)
         # The Onsager term is damped like the estimate whose bias it cancels.
@@ -226,6 +228,20 @@ class AmpIterations:
         measured = _kernels.amp_residual(self.residual, self._onsager, self._samples, fitted, slope, damping, antennas)
         before, self.noise = self.noise, np.maximum(measured, 1 + slope * self.noise)
         return float(abs(np.log(self.noise / before)).sum()) / fmt.aps
+
+    def _bounded(self, fitted: np.ndarray) -> np.ndarray:
+        """Shrink the estimate if `fitted` = Ĥ X_P has overshot, so that AMP cannot diverge. Returns the new Ĥ X_P.
+
+        Many similar pilots all claim the same signal. If their sum leaves more than the samples held, the estimate is
+        multiplied by the least-squares factor Re⟨Ĥ X_P, Y⟩ / ‖Ĥ X_P‖².
+        """
+        energy = float(row_energy(fitted).sum())
+        overlap = float(np.vdot(fitted, self._samples).real)
+        if energy <= 2 * overlap:
+            return fitted
+        factor = np.float32(max(overlap, 0) / (energy + 1e-30))
+        self.channel *= factor
+        return fitted * factor
 
     def keep(self, places: np.ndarray) -> None:
         """Go on with only the users at these places."""

@@ -105,7 +105,11 @@ def correlator(pilots: np.ndarray) -> np.ndarray:
 
 
 def equalise(data: np.ndarray, channel: np.ndarray, ridge: float) -> np.ndarray:
-    """Zero forcing with a ridge: (antennas, data_len) and (antennas, kept) to symbols (kept, data_len)."""
+    """Zero forcing with a ridge: (antennas, data_len) and (antennas, kept) to symbols (kept, data_len).
+
+    The ridge is raised by the rounding error of the Gram matrix, which is singular with more users than antennas.
+    """
     gram = product(channel, channel, left_adjoint=True)
-    inverse = _kernels.invert_shifted(gram, np.full(len(gram), ridge, np.float32))
+    rounding = len(gram) * np.finfo(np.float32).eps * gram.diagonal().real
+    inverse = _kernels.invert_shifted(gram, (ridge + rounding).astype(np.float32))
     return product(inverse, product(channel, data, left_adjoint=True))
