@@ -60,7 +60,7 @@ def _frames(network: str, case: tuple[str, int, float], seed: int) -> np.ndarray
         for frame in (scenario.frame(seed, index), disturbed(scenario, *case, seed, index)):
             started = time.thread_time()
             found = detector(frame.received)
-            row += [time.thread_time() - started, len(frame.payloads.items() - found.payloads.items())]
+            row += [time.thread_time() - started, len(set(frame.packets) - set(found.packets))]
         total += [len(frame.payloads), row[3], row[1], found.interferers == case[1], 1, row[2], row[0]]
     return total
 

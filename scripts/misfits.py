@@ -57,17 +57,16 @@ def main(frames: int, seed: int, name: str) -> None:
     for title, scenario in SCENARIOS.items():
         made = [scenario.frame(seed + index % 3, index // 3) for index in range(frames + 1)]
         for fault in FAULTS if title in SPOILT else ["none"]:
-            fmt, counts, flagged = scenario.format, [jad.ErrorCounts()] * 2, 0
+            fmt, counts, flagged = scenario.format, {False: np.zeros(2, int), True: np.zeros(2, int)}, 0
             if fault == "other pilots":
                 fmt = replace(fmt, pilots=np.exp(2j * np.pi * np.random.default_rng(0).random(fmt.pilots.shape)))
             detector = jad.make_detector(name, fmt, noise_power=None)
             count = frames if fault == "none" or fmt.users < 100 else frames // 10  # Large misfits are slow.
             for frame, following in pairwise(made[: count + 1]):
                 found = detector(FAULTS[fault](frame.received, following.received))
-                counts[found.fits] += jad.ErrorCounts.of(frame, found)
+                counts[found.fits] += len(found.payloads), len(found.payloads.items() - frame.payloads.items())
                 flagged += not found.fits
-            cells = [part for each in counts for part in (each.wrong_packets.trials, each.wrong_packets.errors)]
-            print(title, fault, count, flagged, *cells, sep=",", flush=True)
+            print(title, fault, count, flagged, *counts[False], *counts[True], sep=",", flush=True)
 
 
 if __name__ == "__main__":

@@ -21,7 +21,8 @@ def count(name: str, length: int, offset_hz: float) -> tuple[int, int]:
         phase = np.outer(rng.uniform(-offset_hz, offset_hz, len(sent)), ramp_axes(FORMAT.waveform, 20, 120)[0])
         noise = rng.normal(0, 0.5**0.5, (*frame.received.shape, 2)) @ [1, 1j]
         received = frame.channel[:, frame.active] @ (np.reshape(rows, phase.shape) * np.exp(1j * phase)) + noise
-        lost, total = lost + len(sent.items() - detector(received).payloads.items()), total + len(sent)
+        lost += len(sent.items() - {(each.user, each.payload) for each in detector(received).packets})
+        total += len(sent)
     return lost, total
 
 

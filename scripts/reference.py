@@ -31,7 +31,7 @@ GROUPS = {
         "burst",
         "beacon",
     ),
-    "Detection": ("make_detector", "Detection", "ErrorCounts", "DuJadNetwork"),
+    "Detection": ("make_detector", "Detection", "Packet", "ErrorCounts", "DuJadNetwork"),
     "Sweeps": ("sweep", "SweepResults"),
 }
 """The public names that are no blocks."""

@@ -128,9 +128,10 @@ def measure(name: str, seed: int, frames: int, detectors: dict[str, Callable[[np
             results[title] = found, found.payloads.items(), found.fits
             record[title] = time.thread_time() - started
         found, payloads, fits = results[next(iter(detectors))]
+        delivered = set(payloads if fits or frame.code else ())  # Earlier releases have no `found.packets`.
         counts = (
-            len(frame.payloads.items() - payloads),
-            len(payloads - frame.payloads.items()) * (fits or bool(frame.code)),
+            len(frame.payloads.items() - delivered),
+            len(delivered - frame.payloads.items()),
             int((found.active != frame.active).sum()),
             int(found.overloaded or not fits),
         )

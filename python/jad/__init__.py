@@ -3,7 +3,7 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.3.0"
+__version__ = "0.4.0.dev0"
 
 # Each name is loaded on first use: importing stays quick, only the blocks need GNU Radio, and one class torch.
 _HOMES = {
@@ -11,6 +11,7 @@ _HOMES = {
     "Waveform": "frames.waveform",
     "Frame": "frames.frame",
     "Detection": "frames.frame",
+    "Packet": "frames.packets",
     "Scenario": "channel.scenario",
     "make_detector": "detectors.registry",
     "DuJadNetwork": "training.du_jad_network",
@@ -66,6 +67,7 @@ if TYPE_CHECKING:  # Editors and type checkers follow these, and see a misspelt 
     from .frames.format import FrameFormat as FrameFormat
     from .frames.frame import Detection as Detection
     from .frames.frame import Frame as Frame
+    from .frames.packets import Packet as Packet
     from .frames.waveform import Waveform as Waveform
     from .metrics import ErrorCounts as ErrorCounts
     from .recording.recording import Recording as Recording
@@ -82,6 +84,10 @@ else:
         except ImportError:
             return [name for name in names if not _HOMES[name].startswith("blocks.")]
         return names
+
+    def _accepts(make, /, *arguments, **keywords):
+        """For the asserts of the block definitions in `grc`."""
+        return _import_module("._support.grc_checks", __name__).accepts(make, *arguments, **keywords)
 
     def __getattr__(name: str) -> object:
         if name == "__all__":

@@ -1,13 +1,15 @@
 """Error counts, and rates with confidence intervals over frames."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, fields
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import gammaincinv
 
 from .frames.frame import Detection, Frame
 from .frames.modulations import MODULATIONS
+from .frames.packets import Packet, as_packets
 from .frames.payloads import to_payloads
 
 CONFIDENCE = 0.95
@@ -93,8 +95,8 @@ class ErrorCounts:
         symbol_loss: The same, but a missed user loses all of its symbols.
         misses: Undetected users, out of the active users.
         false_alarms: Users declared active, out of the silent users.
-        packet_loss: Payloads that were not delivered exactly as sent, out of the active users.
-        wrong_packets: Delivered payloads that differ from what was sent, out of all delivered payloads.
+        packet_loss: Sent packets that are not among the detection's `packets`, out of all sent packets.
+        wrong_packets: Those of the detection's `packets` that nobody sent, out of all of them.
         crc_failures: Users whose CRC does not hold, out of those detected. Without a code, nothing is counted.
     """
 
@@ -111,7 +113,8 @@ class ErrorCounts:
     @classmethod
     def of(cls, frame: Frame, found: Detection) -> "ErrorCounts":
         """Count the errors of one detection against the ground truth of its frame."""
-        return count_errors(frame.active, frame.symbols, found.active, found.soft, frame.code, frame.modulation)
+        mapping = frame.code, frame.modulation
+        return count_errors(frame.active, frame.symbols, found.active, found.soft, *mapping, _packets(frame, found))
 
     def __add__(self, other: "ErrorCounts") -> "ErrorCounts":
         return ErrorCounts(*(getattr(self, each.name) + getattr(other, each.name) for each in fields(self)))
@@ -148,6 +151,12 @@ def shown_rates(*counts: ErrorCounts) -> dict[str, str]:
     return {name: label for name, label in RATES.items() if checked or name != "crc_failures"}
 
 
+def _packets(frame: Frame, found: Any) -> tuple[Packet, ...] | None:
+    """The packets of a detection. It is None for a user's own result that does not know the frame's code."""
+    is_bare = isinstance(found, Detection) and (found.code, found.modulation) != (frame.code, frame.modulation)
+    return None if is_bare else getattr(found, "packets", None)
+
+
 def count_errors(
     sent_active: np.ndarray,
     sent_symbols: np.ndarray,
@@ -155,8 +164,12 @@ def count_errors(
     found_soft: np.ndarray,
     code: str | None,
     modulation: str,
+    delivered: Collection[Packet] | None = None,
 ) -> ErrorCounts:
-    """One frame's errors, from activity (users,) and symbols (users, data_len) under a format's code and modulation."""
+    """One frame's errors, from activity (users,) and symbols (users, data_len) under a format's code and modulation.
+
+    `delivered` holds the packets that came out. With None, they are decoded from `found_soft`.
+    """
     sent, found = np.asarray(sent_active, bool), np.asarray(found_active, bool)
     users, length = sent_symbols.shape
     if found.shape != (users,) or np.shape(found_soft) != (users, length):
@@ -164,13 +177,16 @@ def count_errors(
             f"the detection's active and soft have shapes {found.shape} and {np.shape(found_soft)};"
             f" they must be {(users,)} and {(users, length)}"
         )
+    found_soft = np.asarray(found_soft)
     values = MODULATIONS[modulation].values
     wrong = (values(sent_symbols[sent]) != values(found_soft[sent])).sum(axis=1)
     lost = np.where(found[sent], wrong, length)
     active, misses, false_alarms = sent.sum(), (sent & ~found).sum(), (found & ~sent).sum()
+    if delivered is None:
+        delivered = as_packets(to_payloads(code, modulation, found, found_soft))
     payloads = to_payloads(code, modulation, sent, sent_symbols)
-    delivered = to_payloads(code, modulation, found, found_soft)
-    right, checked = len(payloads.items() & delivered.items()), found.sum() if code else 0
+    right = len(payloads.items() & {(each.user, each.payload) for each in delivered})
+    checked = found.sum() if code else 0
     return ErrorCounts(
         frames=1,
         uder=Tally.of_frame(misses + false_alarms, users),
@@ -180,7 +196,7 @@ def count_errors(
         false_alarms=Tally.of_frame(false_alarms, users - active),
         packet_loss=Tally.of_frame(active - right, active),
         wrong_packets=Tally.of_frame(len(delivered) - right, len(delivered)),
-        crc_failures=Tally.of_frame(checked and checked - len(delivered), checked),
+        crc_failures=Tally.of_frame(max(checked - len(delivered), 0), checked),
     )
 
 

@@ -1,5 +1,6 @@
 import pickle
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -88,8 +89,8 @@ def test_the_likely_cause_is_the_real_one(fault, cause):
 
 
 def test_a_detector_that_is_being_timed_does_not_ask_turbo_about_a_frame_that_it_fails_on():
-    scenario = jad.Scenario(jad.FrameFormat(aps=20), activity=0.22)
-    usual, timed = (jad.make_detector("fbs-zf", scenario.format, iterations=10) for _ in range(2))
-    frames = [scenario.frame(seed).received for seed in (7, 8, 9)]
-    assert all(usual(each).fits for each in frames)
-    assert not all(without_warnings(timed, timed=True)(each).fits for each in frames)
+    frame = EASY.frame(7)
+    wrong = SimpleNamespace(active=frame.active, soft=frame.symbols[:, ::-1])
+    usual, timed = (jad.make_detector(lambda fmt: lambda received: wrong, SMALL) for _ in range(2))
+    assert usual(frame.received).fits
+    assert not without_warnings(timed, timed=True)(frame.received).fits

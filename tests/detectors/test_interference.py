@@ -157,10 +157,10 @@ def test_a_null_that_there_is_no_time_to_take_back_counts_only_if_it_holds_an_in
     assert {each.interferers for each in found if each.timed_out} == {0}
 
 
-def test_an_uncoded_frame_keeps_its_nulls_although_their_remainder_spoils_the_fit():
+def test_the_interferers_of_an_uncoded_frame_are_counted():
     scenario = replace(TESTBED, format=replace(FMT, code=None), interferers=2, interferer_db=30)
     found = [jad.make_detector("turbo", scenario.format, None)(frame.received) for frame in busy(scenario, 25)]
-    assert {each.fits for each in found if each.interferers == 2} == {True, False}
+    assert sum(each.interferers == 2 for each in found) >= 0.8 * len(found)
 
 
 @pytest.mark.parametrize(("seed", "index"), [(1, 12), (3, 19)])

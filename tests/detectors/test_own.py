@@ -1,5 +1,6 @@
 """A user's own detector in `make_detector`, and in the commands that need no GNU Radio."""
 
+import pickle
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -80,3 +81,29 @@ def test_a_switch_takes_true_and_false_as_text():
     given = []
     jad.make_detector(lambda fmt, on=True, word="": given.append((on, word)) or print, SMALL, on="False", word="true")
     assert given == [(False, "true")]
+
+
+def test_each_file_gets_the_helper_of_its_own_folder_whenever_it_imports_it(tmp_path):
+    code = """
+import numpy as np, types
+def make(fmt):
+    def detect(received):
+        import neighbour
+        return types.SimpleNamespace(active=np.arange(32) == neighbour.USER, soft=np.ones((32, 48)))
+    return detect
+"""
+    for user in (1, 2):
+        (tmp_path / str(user)).mkdir()
+        (tmp_path / str(user) / "mine.py").write_text(code)
+        (tmp_path / str(user) / "neighbour.py").write_text(f"USER = {user}")
+    first, second = (jad.make_detector(f"{tmp_path}/{user}/mine.py:make", SMALL) for user in (1, 2))
+    copy = pickle.loads(pickle.dumps(second))
+    received = EASY.frame().received
+    assert [each(received).active.argmax() for each in (first, second, first, copy)] == [1, 2, 1, 2]
+
+
+def test_a_probability_beyond_one_gives_a_warning():
+    result = SimpleNamespace(active=np.zeros(32), soft=np.zeros((32, 48)), probability=np.full(32, 7.0))
+    with pytest.warns(UserWarning, match="probability must lie between 0 and 1"):
+        found = jad.make_detector(lambda fmt: lambda received: result, SMALL)(EASY.frame().received)
+    assert found.probability.max() == 1

@@ -115,3 +115,16 @@ def test_a_frames_payloads_encode_to_its_symbols():
 def test_encode_loses_no_bit_in_silence(user, payload, message):
     with pytest.raises(ValueError, match=message):
         jad.FrameFormat(data_len=5).encode(user, payload)
+
+
+def test_users_with_the_same_pilot_are_named_whatever_its_scale_and_phase():
+    pilots = jad.FrameFormat(32, pilot_len=16).pilots.copy()
+    pilots[20] = pilots[3] * (2 - 5j)
+    with pytest.warns(UserWarning, match="users 3 and 20 have the same pilot.*1 repeat"):
+        jad.FrameFormat(32, pilot_len=16, pilots=pilots)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("users", "length"), [(400, 50), (16, 16), (64, 4), (20_000, 20)])
+def test_no_default_pilot_repeats(users, length):
+    assert len(np.unique(jad.FrameFormat(users, 1, 1, length, 1).pilots.round(4), axis=0)) == users

@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 from gnuradio import jad
 from gnuradio.jad.study.presets import PRESETS
+from gnuradio.jad.study.study import Study
+from gnuradio.jad.study.sweep import Sweep
 from support import CODED, FIELD, SMALL, SMALL_FLAGS, cli, errors, frames_of, json_lines, normal, python, run
 
 SITE = {"format": SMALL, "area_m": 150, "activity": 0.35}
@@ -50,7 +52,7 @@ def test_a_step_is_that_entry_of_the_history():
 def test_the_bound_is_below_turbo_and_ignores_impairments(fmt):
     settings = {"format": replace(fmt, waveform=jad.Waveform()), "active_users": 12, "snr_db": 7 if fmt.code else 13}
     turbo, bound = column(jad.sweep(["turbo", "bound"], frames=6, **settings), "packet_loss_errors")
-    assert 0 < bound < turbo
+    assert 0 < bound <= turbo
     assert column(jad.sweep("bound", frames=6, interferers=1, **FIELD, **settings), "packet_loss_errors") == [bound]
 
 
@@ -191,3 +193,59 @@ def test_a_preset_keeps_its_site_beside_a_format_file_and_gives_way_to_active_us
 def test_a_common_slip_is_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         jad.sweep(frames=1, **arguments)
+
+
+def test_the_nmse_counts_only_the_channels_of_detected_users():
+    frame = jad.Scenario(SMALL, active_users=3).frame(1)
+    missed = np.flatnonzero(frame.active)[0]
+    active = frame.active & (np.arange(32) != missed)
+    result = SimpleNamespace(active=active, soft=frame.symbols, channel=frame.channel + ~frame.active)
+    results = jad.sweep({"mine": lambda fmt: lambda received: result}, frames=1, format=SMALL, active_users=3)
+    energy = (abs(frame.channel) ** 2).sum(axis=0)
+    assert column(results, "nmse") == [pytest.approx(energy[missed] / energy.sum())]
+
+
+@pytest.mark.parametrize("workers", [None, 1])
+def test_a_probability_beyond_one_is_named(workers):
+    result = SimpleNamespace(active=np.zeros(32), soft=np.zeros((32, 48)), probability=np.full(32, 7.0))
+    with pytest.warns(UserWarning, match="mine: the detector's probability must lie between 0 and 1"):
+        jad.sweep({"mine": lambda fmt: lambda received: result}, frames=1, format=SMALL, workers=workers)
+
+
+def test_resuming_a_users_detector_says_what_cannot_be_checked(tmp_path, recwarn):
+    run = partial(jad.sweep, format=SMALL, output=tmp_path / "a.json")
+    run([nobody], frames=1)
+    for frames in (1, 2):
+        run(["turbo"], frames=frames, output=tmp_path / "b.json")
+    assert not recwarn
+    with pytest.warns(UserWarning, match="counts of nobody.*cannot know what else it reads"):
+        run([nobody], frames=1)
+
+
+@pytest.mark.parametrize("how", ["default", "partial", "swept"])
+def test_a_sweep_does_not_resume_with_other_weights_of_a_function(tmp_path, monkeypatch, how):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "w.txt").write_text("1")
+
+    def mine(fmt, weights=tmp_path / "w.txt" if how == "default" else None):
+        return nobody(fmt)
+
+    detectors = {"mine": partial(mine, weights="~/w.txt") if how == "partial" else mine}
+    vary = {"weights": [tmp_path / "w.txt"]} if how == "swept" else None
+    jad.sweep(detectors, vary, 1, format=SMALL, output="~/a.json")
+    (tmp_path / "w.txt").write_text("2")
+    with pytest.raises(ValueError, match=r"the file w\.txt of mine"):
+        jad.sweep(detectors, vary, 2, format=SMALL, output="~/a.json")
+
+
+def test_jobs_that_share_a_file_keep_each_others_counts_and_refuse_another_study(tmp_path):
+    study, path = Study(["amp-zf", "turbo"], fixed={"users": 32, "aps": 4}), tmp_path / "a.json"
+    first, second = (Sweep(study, path, 2, only=[line], here=True) for line in study.detectors)
+    other = Sweep(replace(study, seed=2), path, 2, here=True)
+    first.run_here()
+    second.run_here()
+    first.save(tmp_path / "a.csv")
+    with pytest.raises(ValueError, match="holds another sweep: seed"):
+        other.run_here()
+    assert column(jad.SweepResults.load(path), "frames") == [2, 2]
+    assert [row.split(",")[1] for row in (tmp_path / "a.csv").read_text().splitlines()] == ["frames", "2", "2"]

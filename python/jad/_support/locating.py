@@ -33,6 +33,16 @@ def locate(path: PathLike, exists: Callable[[Path], object] = os.path.lexists) -
     return EXAMPLES / file
 
 
+def beside_the_flowgraph(value: object) -> object:
+    """The whole path if `value` names a file that lies beside the calling flowgraph, and otherwise `value` itself."""
+    if not isinstance(value, str | Path):
+        return value
+    for folder in _folders():
+        if os.path.isfile(folder / value):  # noqa: PTH113  Unlike Path.is_file, it accepts any text, however long.
+            return type(value)(folder / value) if folder.parts else value
+    return value
+
+
 def _notice(name: str) -> str:
     return f"there is no {name} in this folder, so the example that is shipped with gr-jad is read: {EXAMPLES / name}"
 

@@ -8,6 +8,7 @@ from gnuradio import gr
 from ..frames.format import FrameFormat
 from ..metrics import ErrorCounts, as_record, count_errors, shown_rates
 from ._base.block import Block, Items
+from ._base.delivery_tag import delivered_packets
 from ._base.ports import ports
 
 STATS = pmt.intern("stats")
@@ -16,8 +17,9 @@ STATS = pmt.intern("stats")
 class error_rate_sink(Block):
     """Counts a detector's errors against the ground truth.
 
-    Its inputs are the source's `active` and `symbols`, and then the detector's `active` and `soft`. The message output
-    `stats` carries a dictionary of the totals after each frame.
+    Its inputs are the source's `active` and `symbols`, and then the detector's `active` and `soft`. It counts the
+    packets that the detector has output, which a tag on `soft` names. The message output `stats` carries a dictionary
+    of the totals after each frame.
 
     Args:
         label: If it is not empty, the totals are printed under this title when the flowgraph stops.
@@ -26,7 +28,7 @@ class error_rate_sink(Block):
     def __init__(self, fmt: FrameFormat, label: str = "") -> None:
         port = ports(fmt)
         super().__init__([port.active, port.symbols, port.active, port.symbols], [])
-        self._shape, self._mapping, self._label = (fmt.users, fmt.data_len), (fmt.code, fmt.modulation), label
+        self._format, self._label = fmt, label
         self._counts, self._counting = ErrorCounts(), threading.Lock()
         self.message_port_register_out(STATS)
 
@@ -60,8 +62,12 @@ class error_rate_sink(Block):
         return super().stop()
 
     def _work(self, inputs: Items, outputs: Items) -> int:
-        for sent, symbols, found, soft in zip(*inputs, strict=True):
-            counts = count_errors(sent, symbols.reshape(self._shape), found, soft.reshape(self._shape), *self._mapping)
+        fmt = self._format
+        for item, (sent, symbols, found, soft) in enumerate(zip(*inputs, strict=True)):
+            symbols = symbols.reshape(fmt.users, fmt.data_len)
+            soft = soft.reshape(fmt.users, fmt.data_len)
+            delivered = delivered_packets(self, 3, item, fmt, found, soft)
+            counts = count_errors(sent, symbols, found, soft, fmt.code, fmt.modulation, delivered)
             with self._counting:
                 self._counts += counts
             if self._listened_to(STATS):

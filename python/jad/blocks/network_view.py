@@ -9,6 +9,7 @@ import pmt
 from .._support.checks import flag, real, whole
 from ..frames.format import FrameFormat
 from ._base.block import Block, Items
+from ._base.delivery_tag import delivered_packets
 from ._base.ports import ports
 from ._base.reporting import EQUALISED
 from ._view.history import History, Positions
@@ -72,7 +73,8 @@ class network_view(Block):
             (inputs[at][0].astype(bool), inputs[at + 1][0].reshape(self._format.users, -1))
             for at in range(0, len(inputs), 2)
         )
-        self._history.add(*found, sent[0] if sent else None, self._positions())
+        packets = delivered_packets(self, len(inputs) - 1, 0, self._format, *found)
+        self._history.add(*found, packets, sent[0] if sent else None, self._positions())
         return 1
 
     def _take_equalised(self, message: Any) -> None:

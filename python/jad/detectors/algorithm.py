@@ -86,6 +86,10 @@ class Algorithm(ABC):
         variance = constellation.variance(soft) / constellation.spacing
         return Explanation(found, channel, sent, residual, np.ones(len(samples)), active, variance, payloads)
 
+    def thresholded(self, found: Detection) -> Detection:
+        """`found` with the user's threshold, if the algorithm leaves that to the end."""
+        return found
+
     def nobody(self) -> Detection:
         """The detection of a frame without any signal, with every field that this algorithm fills."""
         fmt = self.format
@@ -106,9 +110,20 @@ class Assistant(Protocol):
 
 
 class ProbabilityAlgorithm(Algorithm):
-    """An algorithm that declares a user active when its probability exceeds the threshold."""
+    """An algorithm that declares a user active when its probability exceeds the threshold.
+
+    It works with THRESHOLD. The user's own threshold only decides at the end, so it changes no estimate.
+    """
 
     THRESHOLD = 0.5
 
     def set_threshold(self, threshold: float | None) -> None:
         self.threshold = self.THRESHOLD if threshold is None else real("threshold", threshold, 0, 1)
+
+    def thresholded(self, found: Detection) -> Detection:
+        if self.threshold == self.THRESHOLD:
+            return found
+        active = found.probability > self.threshold
+        if not found.code:
+            return changed(found, active=active)
+        return changed(found, active=active, payloads={n: data for n, data in found.payloads.items() if active[n]})

@@ -27,6 +27,8 @@ from .stages.interference.suspicion import WatchConfig, trace_in_explanation
 from .stages.interference.trace import Trace
 from .stages.whitening import Received, Whitened, unwhiten, whiten, whiten_blind
 
+MAX_POWER = 1e70
+"""An antenna's power must stay below this. Sums of larger samples would overflow single precision."""
 WRONG_NOISE = 4.0
 """A stated noise power that is off by this factor, 6 dB, is reported. Estimates on right frames stay well within it."""
 
@@ -57,8 +59,9 @@ class Detector:
         """Detect the users in `received`, (antennas, frame_len) complex."""
         keep_heap()
         budget, frame = Budget.of(self._algorithm.time_limit_s), Received.of(self._checked(received))
-        if not np.isfinite(frame.power).all():
-            self._warn(DamagedFrameWarning("a frame holds NaN or infinity, and comes out with no users"))
+        if not (frame.power < MAX_POWER).all():
+            message = "a frame holds NaN or infinity, or samples of more than 1e35, and comes out with no users"
+            self._warn(DamagedFrameWarning(message))
             return changed(self._nobody(), damaged=True, verdict=False)
         if not frame.power.any():
             return self._nobody()
@@ -76,7 +79,11 @@ class Detector:
         found = throughout(explained.found, lambda each: suppressed.restored(changed(each, **shared)))
         found = changed(found, verdict=verdict, timed_out=found.stop_reason == "time_limit")
         found = self._check_load(found, explained, suppressed.frame)
-        return changed(found, payloads=explained.payloads) if found.code else found
+        if found.code:
+            found = changed(found, payloads=explained.payloads)
+        if found.history:  # Its last entry must deliver the same packets.
+            found = changed(found, history=(*found.history[:-1], changed(found, history=())))
+        return throughout(found, self._algorithm.thresholded)
 
     def _checked(self, received: ArrayLike) -> np.ndarray:
         samples, shape = np.asarray(received), (self.format.antennas, self.format.frame_len)
@@ -210,7 +217,7 @@ def _warn_caller(warning: Warning) -> None:
 def _checked_noise(noise_power: ArrayLike, antennas: int) -> np.ndarray:
     noise = np.asarray(noise_power)
     numbers = noise.dtype.kind in "iuf" and noise.shape in ((), (antennas,))
-    if not (numbers and np.all((noise > 0) & (noise < 1e70))):
+    if not (numbers and np.all((noise > 0) & (noise < MAX_POWER))):
         given = repr(noise_power) if noise.size < 9 else f"an array of shape {noise.shape}"
         raise ValueError(f"noise_power is {given}; it must be a positive number, {antennas} of them, or None")
     return np.broadcast_to(noise, antennas).astype(float)

@@ -1,12 +1,14 @@
 """A user's detector as an algorithm of the shared pipeline."""
 
 import threading
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from .._support.locating import beside_the_flowgraph
 from ..frames.format import FrameFormat
 from ..frames.frame import Detection
 from .algorithm import Algorithm
@@ -21,8 +23,10 @@ class OwnAlgorithm(Algorithm):
     """The result needs `active` and `soft`. The user's function runs on one thread at a time."""
 
     def __init__(self, fmt: FrameFormat, factory: str | Factory, options: dict[str, Any]) -> None:
-        self._own, self._options, self._lock = OwnFactory(factory), options, threading.Lock()
-        self._detect = self._own.make(fmt, options)
+        self._own = OwnFactory(factory)
+        self._options = {name: beside_the_flowgraph(value) for name, value in options.items()}
+        self._lock = threading.Lock()
+        self._detect = self._own.make(fmt, self._options)
         super().__init__(fmt, None)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -45,7 +49,7 @@ class OwnAlgorithm(Algorithm):
                 raise with_traceback(RuntimeError, "your detector raised", error) from error
             active = checked_part(result, "active", bool, fmt.users)
             soft = checked_part(result, "soft", "c8", fmt.users, fmt.data_len)
-            chance = checked_part(result, "probability", "f4", fmt.users)
+            chance = checked_probability(result, fmt.users)
             channel = checked_part(result, "channel", "c8", fmt.antennas, fmt.users)
         if active is None or soft is None:
             raise ValueError(f"the detector returned a {type(result).__name__}; it must have `active` and `soft`")
@@ -77,3 +81,15 @@ def checked_part(result: Any, name: str, kind: Any, *shape: int) -> np.ndarray |
     if kind is bool and not np.isin(array, (0, 1)).all():
         raise ValueError(f"the detector's {name} must hold only true and false. A probability goes into `probability`")
     return np.array(array, kind, order="C")
+
+
+def checked_probability(result: Any, users: int) -> np.ndarray | None:
+    """(users,) float32, the `probability` of the user's result, or None. Values beyond 0 and 1 cause a warning."""
+    probability = checked_part(result, "probability", "f4", users)
+    if probability is None:
+        return None
+    clipped = probability.clip(0, 1)
+    if not np.allclose(probability, clipped, rtol=0, atol=1e-5):
+        message = "the detector's probability must lie between 0 and 1, and is clipped to that range"
+        warnings.warn(f"{message}; map a score into it, for example with scipy.special.expit", stacklevel=1)
+    return clipped

@@ -2,9 +2,9 @@
 
 import hashlib
 import importlib
-import importlib.util
 import inspect
 import pickle
+import pkgutil
 import sys
 import traceback
 from collections import defaultdict
@@ -97,7 +97,7 @@ class OwnFactory:
     def make(self, fmt: FrameFormat, options: dict[str, Any]) -> Callable[..., Any]:
         """The user's detector."""
         with _beside(self._folder):
-            return _checked(self.attribute, self._bound(fmt, options))
+            return _AtHome(self._folder, _checked(self.attribute, self._bound(fmt, options)))
 
     def for_a_worker(self, fmt: FrameFormat, options: dict[str, Any]) -> Callable[[], Any]:
         """Something that a worker can be sent, and call to get the detector."""
@@ -127,7 +127,24 @@ def _checked(name: str, make: Callable[[], Any]) -> Callable[..., Any]:
 
 def _make(folder: Path | None, pickled: bytes) -> Any:
     with _beside(folder):
-        return pickle.loads(pickled)()
+        return _AtHome(folder, pickle.loads(pickled)())
+
+
+class _AtHome:
+    """A user's detector, whose methods import from its own `folder` whenever they run."""
+
+    def __init__(self, folder: Path | None, detector: Callable[..., Any]) -> None:
+        self._folder = folder
+        self._detector = detector
+
+    def __call__(self, *arguments: Any) -> Any:
+        with _beside(self._folder):
+            return self._detector(*arguments)
+
+    @property
+    def set_threshold(self) -> "_AtHome":
+        """It raises AttributeError if the detector has no such method."""
+        return _AtHome(self._folder, self._detector.set_threshold)  # type: ignore[attr-defined]
 
 
 def _load(file: Path) -> ModuleType:
@@ -146,14 +163,17 @@ def _load(file: Path) -> ModuleType:
 
 @contextmanager
 def _beside(folder: Path | None) -> Iterator[None]:
-    """Imports look in `folder` first, and what they find there is hidden from other folders' detectors."""
+    """Imports look in `folder` first, and what they find there is hidden from other folders' detectors.
+
+    Python has one table of modules for all threads, so they take turns here.
+    """
     if folder is None:
         yield
         return
     with _importing:
-        if str(folder) not in sys.path:
-            sys.path.append(str(folder))  # For what a detector imports only once it runs.
-        own, before = _neighbours[folder], set(sys.modules)
+        own = _neighbours[folder]
+        hidden = {name: sys.modules.pop(name) for name in _namesakes(folder)}
+        before = set(sys.modules)
         sys.modules.update({name: module for name, module in own.items() if name not in before})
         sys.path.insert(0, str(folder))
         try:
@@ -163,6 +183,17 @@ def _beside(folder: Path | None) -> Iterator[None]:
             for name in sys.modules.keys() - before:
                 if _within(sys.modules[name], folder):
                     own[name] = sys.modules.pop(name)
+            sys.modules.update(hidden)
+
+
+def _namesakes(folder: Path) -> list[str]:
+    """The loaded modules of other detectors' folders that have the name of a module in `folder`."""
+    others = [each for each in _neighbours if each != folder]
+    if not others:
+        return []
+    names = {each.name for each in pkgutil.iter_modules([str(folder)])}
+    same = [name for name in list(sys.modules) if name.partition(".")[0] in names]
+    return [name for name in same if any(_within(sys.modules[name], other) for other in others)]
 
 
 def _within(module: ModuleType, folder: Path) -> bool:

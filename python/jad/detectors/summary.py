@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels import row_energy
-from ..frames.packets import Packet, packets
+from ..frames.packets import Packet, delivered, packets
 from .detector import Detector
 
 
@@ -31,7 +31,8 @@ class Summary(NamedTuple):
 
     Attributes:
         users, soft: (count,) the users whose soft symbols are not all zero, and (count, R_D) those symbols.
-        packets: with the frame number 0.
+        delivered: the payloads that come out, by their users.
+        packets: the same with their metadata, if those were requested.
         equalised: (active users, R_D).
         counts: what this frame adds to the block's counters.
         warnings: those that a worker's detector gave.
@@ -41,6 +42,7 @@ class Summary(NamedTuple):
     probability: np.ndarray
     users: np.ndarray
     soft: np.ndarray
+    delivered: dict[int, bytes]
     packets: list[Packet]
     equalised: np.ndarray | None
     counts: Counter[str]
@@ -60,7 +62,8 @@ def summarise(detector: Detector, item: np.ndarray, request: Request) -> Summary
     )
     listed = packets(found, 0, request.keep_misfits, request.with_channel) if request.packets else []
     points = (found.soft if found.equalised is None else found.equalised)[found.active] if request.equalised else None
-    return Summary(found.active, found.probability, users, found.soft[users], listed, points, counts)
+    payloads = delivered(found, request.keep_misfits) if request.soft else {}
+    return Summary(found.active, found.probability, users, found.soft[users], payloads, listed, points, counts)
 
 
 class RemoteSummariser:

@@ -1,6 +1,7 @@
 """The sizes, pilots, waveform and code that transmitters and receiver agree on."""
 
 import os
+import warnings
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -14,7 +15,7 @@ from .format_file import read_format, write_format
 from .modulations import DEFAULT_MODULATION, MODULATIONS
 from .payloads import check_code, payload_len, to_symbols
 from .pilot_files import read_pilots
-from .pilots import default_pilots, normalised, scrambled
+from .pilots import default_pilots, normalised, scrambled, twins
 from .waveform import Waveform
 
 SIZE_LIMITS = {"users": 100_000, "aps": 4096, "antennas_per_ap": 256, "pilot_len": 4096, "data_len": 100_000}
@@ -98,6 +99,20 @@ class FrameFormat:
         elif isinstance(pilots, str | os.PathLike):
             pilots = read_pilots(pilots, shape)
         object.__setattr__(self, "pilots", normalised(pilots, shape))
+        same = twins(self.pilots).tolist()
+        if same:
+            first, second = min(same)
+            warnings.warn(
+                f"users {first} and {second} have the same pilot, so no detector can tell them apart. Of the"
+                f" {self.users} pilots, {len(same)} repeat another; give each user its own, or use longer pilots",
+                stacklevel=2,
+            )
+
+    def _warn_unchanged(self, name: str, value: object) -> None:
+        """The callback of the Frame Format block, which GRC calls when a variable in one of its fields changes."""
+        warnings.warn(
+            f"the format's {name} cannot change while the flowgraph runs, so {value!r} is ignored", stacklevel=2
+        )
 
     def __str__(self) -> str:
         """Short enough for a block in GRC, which shows this text. `repr` has every size."""

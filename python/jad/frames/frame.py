@@ -9,6 +9,7 @@ import numpy as np
 
 from .compact_channel import CompactChannel
 from .modulations import DEFAULT_MODULATION, MODULATIONS
+from .packets import Packet, as_packets, packets
 from .payloads import to_payloads
 
 StopReason = Literal["converged", "decoded", "stalled", "max_iterations", "time_limit", "no_signal"]
@@ -48,6 +49,11 @@ class Frame:
         """A dictionary from each active user to the bytes that it sent."""
         return to_payloads(self.code, self.modulation, self.active, self.symbols)
 
+    @property
+    def packets(self) -> tuple[Packet, ...]:
+        """What was sent, as one `Packet` for each active user."""
+        return as_packets(self.payloads)
+
 
 @dataclass(frozen=True, eq=False)
 class Detection:
@@ -64,7 +70,8 @@ class Detection:
         noise_power: (antennas,) the noise power, as given or as estimated. It is 0 for a dead antenna.
         llr: (users, bits) float32, the log-likelihood ratios of the symbols' bits, positive for a 1. Only turbo gives
             them.
-        damaged: True if the frame held NaN or infinity. No users are then reported.
+        damaged: True if the frame held NaN or infinity, or samples so large that they would overflow. No users are then
+            reported.
         equalised: (users, data_len) complex64, the equalised symbols with their noise. Turbo and DU-JAD give them.
         offset_hz, delay_s: (users,) each user's carrier offset and delay. Turbo and DU-JAD give them if the format has
             a waveform.
@@ -109,6 +116,11 @@ class Detection:
         return to_payloads(self.code, self.modulation, self.active, self.soft)
 
     @property
+    def packets(self) -> tuple[Packet, ...]:
+        """Each `Packet` that a detector block would output. Without a code, a frame that does not fit has none."""
+        return tuple(packets(self))
+
+    @property
     def failed(self) -> np.ndarray:
         """(users,) bool, which users were detected but failed their CRC."""
         failed = self.active & bool(self.code)
@@ -140,9 +152,15 @@ def compact_channel(found: Detection) -> CompactChannel:
 
 
 def changed(found: Detection, **changes: Any) -> Detection:
-    """`dataclasses.replace`, without reading the channel. It can also set the `payloads`."""
+    """`dataclasses.replace`, without reading the channel. It can also set the `payloads`.
+
+    Those are kept, unless something changes from which they follow.
+    """
     copy = object.__new__(Detection)
-    vars(copy).update({name: value for name, value in vars(found).items() if name != "payloads"}, **changes)
+    vars(copy).update(vars(found))
+    if changes.keys() & {"active", "soft", "code", "modulation"}:
+        vars(copy).pop("payloads", None)
+    vars(copy).update(changes)
     return copy
 
 

@@ -8,7 +8,6 @@ from .._support.checks import one_of
 from .._support.files import PathLike, check_writable, read_text, reading, replacing
 from .._support.locating import locate
 from .mat_files import read_mat
-from .npy_file import NpyFile
 from .pilot_csv import format_csv, parse_csv
 from .pilots import normalised
 
@@ -19,8 +18,10 @@ def read_pilots(path: PathLike, shape: tuple[int, int]) -> np.ndarray:
     """(users, pilot_len) pilots. A file with one column a user is turned round, unless it is square."""
     with reading("pilots", locate(path)) as file:
         suffix = file.suffix.lower()
-        if suffix in (".npy", ".mat"):
-            pilots = np.asarray(NpyFile(file) if suffix == ".npy" else read_mat(file, None, "pilots"))
+        if suffix == ".npy":
+            pilots = np.lib.format.open_memmap(file, "r")
+        elif suffix == ".mat":
+            pilots = np.asarray(read_mat(file, None, "pilots"))
         else:
             pilots = parse_csv(read_text(file), shape)
         return normalised(pilots.T if pilots.shape == shape[::-1] != shape else pilots, shape)

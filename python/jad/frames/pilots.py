@@ -78,3 +78,17 @@ def coherence(pilots: np.ndarray) -> float:
 def welch_bound(users: int, pilot_len: int) -> float:
     """No pilots of this size have a lower coherence."""
     return math.sqrt((users - pilot_len) / (pilot_len * (users - 1))) if users > pilot_len else 0.0
+
+
+def twins(pilots: np.ndarray) -> np.ndarray:
+    """(pairs, 2) users whose normalised pilots (users, pilot_len) are the same, apart from a phase.
+
+    Such pilots have a projection of the same magnitude on any direction, so sorting by one makes them neighbours.
+    """
+    length = pilots.shape[1]
+    direction = np.exp(2j * np.pi * np.random.default_rng(0).random(length))
+    order = np.argsort(abs(np.einsum("nr,r->n", pilots, direction)), kind="stable")
+    ordered = pilots[order]
+    correlation = abs(np.einsum("nr,nr->n", ordered[:-1], ordered[1:].conj(), dtype=complex)) / length
+    places = np.flatnonzero(correlation > 1 - 1e-5)
+    return np.sort(np.column_stack([order[places], order[places + 1]]), axis=1)

@@ -16,6 +16,7 @@ from ..detectors.stages.symbols import SymbolConfig, detect_symbols, retry_packe
 from ..frames.format import FrameFormat
 from ..frames.frame import Frame
 from ..frames.modulations import MODULATIONS
+from ..frames.packets import Packet, as_packets
 from ..frames.payloads import packet_code
 
 NAME = "bound"
@@ -26,6 +27,7 @@ CONFIG = SymbolConfig(EpConfig(iterations=3 * EpConfig.iterations, tolerance=0))
 class Decided(NamedTuple):
     active: np.ndarray
     soft: np.ndarray
+    packets: tuple[Packet, ...] | None
 
 
 class Bound:
@@ -53,4 +55,5 @@ class Bound:
             signals = retry_packets(signals.with_codewords(constellation), constellation, UNLIMITED)
             if len(signals.prior.payloads) == packets:
                 break
-        return Decided(frame.active, spread_rows(signals.symbols.mean, users, fmt.users))
+        decoded = as_packets(signals.prior.payloads) if fmt.code else None
+        return Decided(frame.active, spread_rows(signals.symbols.mean, users, fmt.users), decoded)

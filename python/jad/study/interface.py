@@ -20,7 +20,7 @@ from .fingerprint import fingerprint
 from .outcome import METRICS
 from .presets import DEFAULT, PRESETS
 from .results import Results, load_results, merge
-from .study import ARRAY, of_detectors
+from .study import ARRAY, digest, of_detectors
 from .sweep import Sweep
 
 if TYPE_CHECKING:
@@ -96,7 +96,8 @@ def sweep(
     """
     if scheduler and workers is not None:
         raise ValueError("workers starts local workers, and cannot go with scheduler")
-    if output is not None and not Path(output).exists() and Path(output).suffix.lower() in (".csv", ".xlsx", ".mat"):
+    output = None if output is None else Path(output).expanduser()
+    if output and not output.exists() and output.suffix.lower() in (".csv", ".xlsx", ".mat"):
         raise ValueError(f"output is {os.fspath(output)!r}, but the results are JSON; name a .json file")
     objects: dict[str, Any] = {}
     base = DEFAULT if preset is None else PRESETS[one_of("preset", preset, PRESETS)]
@@ -112,6 +113,9 @@ def sweep(
     objects |= {name: each for name, each in named.items() if callable(each)}
     sources = {f"the source of {name}": fingerprint(each) for name, each in named.items() if callable(each)}
     study, count = base.changed(list(named), axes, fixed, seed), base.frames if frames is None else frames
+    for name, each in named.items():
+        if callable(each):
+            sources |= {role: digest(path) for role, path in lines.files(name, study.vary, each).items()}
     here = workers is None and not scheduler
     run = Sweep(study, output, count, stop_after, objects=objects, digests=sources, here=here)
     if here:

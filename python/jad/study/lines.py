@@ -6,11 +6,14 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from .._support.checks import whole
+from .._support.locating import locate
 from .._support.text import assignments, parse_value
-from ..detectors.detector import without_warnings
+from ..detectors.detector import Detector, without_warnings
 from ..detectors.du_jad.model import SHIPPED, load_model
 from ..detectors.own_loading import OwnFactory
 from ..detectors.registry import build_detector, is_own, keywords_of
@@ -94,13 +97,28 @@ def maker(
     return partial(_ours, name, fmt, noise_power, options, step)
 
 
-def _ours(
-    name: str, fmt: FrameFormat, noise_power: Any, options: dict[str, Any], step: int | None
-) -> Callable[[Any], Detection]:
+def _ours(name: str, fmt: FrameFormat, noise_power: Any, options: dict[str, Any], step: int | None) -> "Ours":
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The user has had them once, from `maker`.
-        detector = without_warnings(build_detector(name, fmt, noise_power, options), timed=True)
-    return detector if step is None else lambda samples: _after(detector(samples), step)
+        timed = without_warnings(build_detector(name, fmt, noise_power, options), timed=True)
+        checked = without_warnings(build_detector(name, fmt, noise_power, options))
+    return Ours(timed, checked, step)
+
+
+class Ours(NamedTuple):
+    """One of our detectors in a sweep. Its time leaves out turbo's check of a frame on which it fails."""
+
+    timed: Detector
+    checked: Detector
+    step: int | None
+
+    def __call__(self, samples: np.ndarray) -> Detection:
+        return self.timed(samples)
+
+    def finished(self, samples: np.ndarray, found: Detection) -> Detection:
+        """What a block would output, given the result `found` of the timed call."""
+        found = found if found.fits else self.checked(samples)
+        return found if self.step is None else _after(found, self.step)
 
 
 def _after(found: Detection, step: int) -> Detection:
@@ -108,18 +126,32 @@ def _after(found: Detection, step: int) -> Detection:
     return found.history[step - 1] if step < len(found.history) else found
 
 
-def files(line: str, vary: Mapping[str, Sequence[Any]]) -> dict[str, Path]:
-    """The files that decide what the line computes, by what each is for. `vary` holds the swept values."""
+def is_own_line(line: str) -> bool:
+    """Whether the line names a user's detector by its file or module."""
+    return is_own(parse_line(line)[0])
+
+
+def files(line: str, vary: Mapping[str, Sequence[Any]], own: Callable[..., Any] | None = None) -> dict[str, Path]:
+    """The files that are known to decide what the line computes, by what each is for.
+
+    `vary` holds the swept values, and `own` is the factory that the line stands for, if any.
+    """
     name, options = parse_line(line)
-    named: list[str] = []
-    if is_own(name):
-        own = OwnFactory(name)
-        values = [*options.values(), *(each for keyword in own.keywords() for each in vary.get(keyword, ()))]
-        paths = own.files()[:1]
-        named = [*map(str, own.files()[1:]), *(each for each in values if isinstance(each, str))]
-    else:
+    paths: list[Path] = []
+    named: list[Any] = []
+    if own or is_own(name):
+        factory = OwnFactory(own or name)
+        paths = factory.files()[:1]
+        named = factory.files()[1:]
+        for keyword, value in (factory.keywords() | options).items():
+            named += vary.get(keyword, [value])
+    elif name == "du-jad":
         models = (each or "default" for each in vary.get("model") or [options.get("model")])
-        paths = [Path(SHIPPED.get(model, model)) for model in models if name == "du-jad"]
+        paths = [Path(locate(SHIPPED.get(model, model))).expanduser() for model in models]
     found = {f"the file of {line}{f' ({number})' if number else ''}": path for number, path in enumerate(paths)}
-    # Unlike Path.is_file, os.path.isfile accepts any text, however long.
-    return found | {f"the file {Path(each).name} of {line}": Path(each) for each in filter(os.path.isfile, named)}
+    for each in named:
+        path = os.path.expanduser(each) if isinstance(each, str | os.PathLike) else ""  # noqa: PTH111
+        if os.path.isfile(path):  # noqa: PTH113  Unlike Path, these functions accept any text, however long.
+            role = f"the file {Path(path).name} of {line}"
+            found[role if role not in found else f"the file {path} of {line}"] = Path(path)
+    return found

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import expit, stdtrit
 
 from .._support.checks import real, whole
-from ..detectors.own_algorithm import checked_part
+from ..detectors.own_algorithm import checked_part, checked_probability
 from ..frames.frame import Frame
 from ..frames.payloads import payload_len
-from ..metrics import CONFIDENCE, RATES, ErrorCounts, Tally, count_errors
+from ..metrics import CONFIDENCE, RATES, ErrorCounts, Tally
 
 THRESHOLDS = expit(np.arange(-16, 16.1, 0.5))
 """The probabilities at which misses and false alarms are counted. Part of the file format."""
@@ -52,7 +52,8 @@ class Outcome:
     """Counts and means over frames.
 
     Attributes:
-        nmse: ‖Ĥ − H‖² / ‖H‖² of frames with users, if the detector gives a channel.
+        nmse: ‖Ĥ − H‖² / ‖H‖² of frames with users, if the detector gives a channel. Ĥ has the estimates of the detected
+            users, and zeros for all others.
         delivered_bytes: of the payloads that arrived as they were sent.
         active, silent: how many such users had a probability above exactly i of THRESHOLDS.
     """
@@ -79,16 +80,17 @@ class Outcome:
 
 def measure(frame: Frame, found: Any, seconds: float) -> Outcome:
     """`found` needs `active` and `soft`; `channel` and `probability` are used if it has them."""
-    mapping, users = (frame.code, frame.modulation), len(frame.active)
-    checked_part(found, "active", bool, users)
-    probability, nmse = checked_part(found, "probability", float, users), Mean()
-    counts = count_errors(frame.active, frame.symbols, found.active, np.asarray(found.soft), *mapping)
-    delivered = (counts.packet_loss.trials - counts.packet_loss.errors) * payload_len(*mapping, frame.symbols.shape[1])
-    if frame.channel.any() and (channel := checked_part(found, "channel", complex, *frame.channel.shape)) is not None:
-        error, energy = (
-            float(np.square(abs(each), dtype=float).sum()) for each in (channel - frame.channel, frame.channel)
-        )
-        nmse = Mean.of(error / energy)
+    users, data_len = frame.symbols.shape
+    detected = checked_part(found, "active", bool, users)
+    counts = ErrorCounts.of(frame, found)
+    arrived = counts.packet_loss.trials - counts.packet_loss.errors
+    delivered = arrived * payload_len(frame.code, frame.modulation, data_len)
+    channel = checked_part(found, "channel", complex, *frame.channel.shape)
+    nmse = Mean()
+    if channel is not None and frame.channel.any():
+        truth = frame.channel.astype(complex)
+        nmse = Mean.of(float((abs(channel * detected - truth) ** 2).sum() / (abs(truth) ** 2).sum()))
+    probability = checked_probability(found, users)
     bins = np.searchsorted(THRESHOLDS, np.asarray(found.active if probability is None else probability, float))
     active, silent = (
         tuple(np.bincount(bins[of], minlength=len(_NO_USERS)).tolist()) for of in (frame.active, ~frame.active)

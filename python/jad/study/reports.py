@@ -48,10 +48,10 @@ class Receiver(NamedTuple):
 
     def report(self, frame: Captured) -> Report:
         found = self.detector(frame.received)
+        listed = packets(found, frame.number, self.keep_misfits, self.with_channel)
         counts = ErrorCounts()
         if frame.truth:
-            counts = count_errors(*frame.truth, found.active, found.soft, found.code, found.modulation)
-        listed = packets(found, frame.number, self.keep_misfits, self.with_channel)
+            counts = count_errors(*frame.truth, found.active, found.soft, found.code, found.modulation, listed)
         flags = found.fits, found.damaged, found.overloaded
         return Report(listed, *flags, found.interferers, np.flatnonzero(found.failed), counts)
 

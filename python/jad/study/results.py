@@ -10,7 +10,7 @@ from typing import Any
 
 from .. import __version__
 from .._support.checks import one_of
-from .._support.files import PathLike, read_versioned, reading, replacing, write_json
+from .._support.files import PathLike, locked, read_versioned, reading, replacing, write_json
 from ..detectors.du_jad.model import SHIPPED
 from ..metrics import as_record
 from .outcome import MEANS, Outcome, restore
@@ -103,9 +103,30 @@ def load_results(path: PathLike) -> Results:
 def open_results(study: Study, path: PathLike | None, more: dict[str, str] | None = None) -> Results:
     """What `path` holds of this very study; empty results if there is no such file. `more` are further digests."""
     digests = study.digests() | (more or {})
-    if path is None or not Path(path).exists():
+    if path is None or not Path(path).expanduser().exists():
         return Results(study, digests, dict.fromkeys(_keys(study), Outcome()))
-    saved = load_results(path)
+    return _of_the_same_study(load_results(path), study, digests, path)
+
+
+def save_shared(results: Results, path: Path, table: Path | None = None) -> None:
+    """Take over what other jobs have counted in `path`, and save all counts there, and as CSV in `table`.
+
+    Of two outcomes for one point and detector, the one with more frames includes the other.
+    """
+    with locked(path):
+        if path.exists():
+            saved = _of_the_same_study(load_results(path), results.study, results.digests, path)
+            results.versions = list(dict.fromkeys(saved.versions + results.versions))
+            for key, outcome in saved.outcomes.items():
+                if outcome.counts.frames > results.outcomes[key].counts.frames:
+                    results.outcomes[key] = outcome
+        results.save(path)
+        if table:
+            results.save_csv(table)
+
+
+def _of_the_same_study(saved: Results, study: Study, digests: dict[str, str], path: PathLike) -> Results:
+    """The results that were `saved` in `path`, if they are those of this `study` and of files with these `digests`."""
     ours, theirs = (
         {**s.settings(), **s.layout(), "detectors": s.detectors, "seed": s.seed} for s in (study, saved.study)
     )

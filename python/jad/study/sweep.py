@@ -5,16 +5,18 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .. import __version__
 from .._support.checks import one_of, whole
 from .._support.files import PathLike, check_writable
+from . import lines
 from .outcome import Outcome
 from .points import build_point, check_keywords
-from .results import Key, open_results
+from .results import Key, open_results, save_shared
 from .study import Study
-from .trials import run_trials
+from .trials import Trials, run_trials
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -58,10 +60,23 @@ class Sweep:
         if self.left() and (others := [each for each in self.results.versions if each != __version__]):
             warnings.warn(
                 f"{path} holds counts made by gr-jad {', '.join(others)}, and {__version__} now adds to them;"
-                " a detector may have changed in between",
+                " a detector, or the way in which errors are counted, may have changed in between",
                 stacklevel=1,
             )
+        self._warn_of_own_detectors(objects or {})
+        self._warned: set[str] = set()
         self._early: dict[Key, dict[int, Outcome]] = {key: {} for key in self.results.outcomes}
+
+    def _warn_of_own_detectors(self, objects: Mapping[str, Any]) -> None:
+        counted = dict.fromkeys(line for (_, line), outcome in self.results.outcomes.items() if outcome.counts.frames)
+        own = [line for line in counted if line in objects or lines.is_own_line(line)]
+        if own:
+            warnings.warn(
+                f"{self._path} already holds counts of {', '.join(own)}, which are kept. gr-jad checks a detector's"
+                " source and the files that its options name, but cannot know what else it reads, such as a file of"
+                " weights. If any of that has changed, the counts are stale; use another output file",
+                stacklevel=1,
+            )
 
     def left(self) -> int:
         """The detections still to be made, at most."""
@@ -74,27 +89,34 @@ class Sweep:
 
     def run_here(self) -> None:
         """Do the work in this process. The file is saved as the work goes, and when it ends in any way."""
+        self.save()  # From now on, a job with another study refuses this file.
         try:
             for where, wanted in self._tasks():
                 self._count(where, run_trials(self._points[where], wanted))
-                self._save(SAVE_SECONDS)
+                self._save_if_due()
         finally:
-            self._save()
+            self.save()
 
     def run(self, client: "Client", advance: Callable[[int], None] = lambda _: None) -> None:
         """The same on a cluster."""
         from ..runtime import remote
 
+        self.save()
         try:
             with remote.explained("run the same command to resume"):
                 self._run(client, advance)
         finally:
-            self._save()
+            self.save()
 
-    def _save(self, after_s: float = 0) -> None:
-        if self._path and time.monotonic() - self._saved >= after_s:
-            self.results.save(self._path)
+    def save(self, table: Path | None = None) -> None:
+        """Save the counts together with those of any other job on the same file, and also as a CSV `table`."""
+        if self._path:
+            save_shared(self.results, self._path, table)
             self._saved = time.monotonic()
+
+    def _save_if_due(self) -> None:
+        if time.monotonic() - self._saved >= SAVE_SECONDS:
+            self.save()
 
     def _run(self, client: "Client", advance: Callable[[int], None]) -> None:
         from distributed import wait
@@ -112,8 +134,8 @@ class Sweep:
             before = self.left()
             for future in [each for each in running if each.done()]:
                 self._count(running.pop(future), remote.result(future))
+            self._save_if_due()
             advance(before - self.left())
-            self._save(SAVE_SECONDS)
 
     def _tasks(self) -> Iterator[tuple[tuple[Any, ...], dict[str, range]]]:
         """The points take turns, so that a partial file covers them all and the time left is a fair guess."""
@@ -126,10 +148,13 @@ class Sweep:
                 if wanted := {line: span for line, span in spans.items() if span}:
                     yield where, wanted
 
-    def _count(self, where: tuple[Any, ...], arrived: dict[str, dict[int, Outcome]]) -> None:
+    def _count(self, where: tuple[Any, ...], trials: Trials) -> None:
+        for message in trials.warnings - self._warned:
+            warnings.warn(message, stacklevel=1)
+        self._warned |= trials.warnings
         if __version__ not in self.results.versions:
             self.results.versions.append(__version__)
-        for line, outcomes in arrived.items():
+        for line, outcomes in trials.outcomes.items():
             early = self._early[where, line]
             early |= outcomes
             while (wanted := self._wanted((where, line))) and wanted.start in early:

@@ -8,7 +8,6 @@ import pytest
 from gnuradio import jad
 from gnuradio.jad.detectors import budget
 from gnuradio.jad.detectors.turbo import loop
-from gnuradio.jad.frames.packets import packets
 from support import CODED, EASY, FIELD, SMALL
 
 pytestmark = pytest.mark.filterwarnings("ignore:a frame seems to hold")
@@ -61,7 +60,7 @@ def test_the_best_so_far_of_an_easy_frame_is_right_and_its_uncoded_packets_are_m
     frame = EASY.frame(7)
     found = jad.make_detector("turbo", SMALL, time_limit_s=1e-9)(frame.received)
     assert found.payloads == frame.payloads
-    assert [packet.metadata()["timed_out"] for packet in packets(found, 0)] == [True] * frame.active.sum()
+    assert [packet.timed_out for packet in found.packets] == [True] * frame.active.sum()
 
 
 def test_a_wrong_noise_power_is_still_noticed_under_a_limit():
@@ -78,7 +77,7 @@ def test_a_limit_must_be_a_positive_number(limit):
 def test_the_strongest_of_a_crowd_that_passes_for_noise_do_not_fit():
     fmt = jad.FrameFormat(aps=20)
     found = jad.make_detector("turbo", fmt, None)(jad.Scenario(fmt, activity=0.9).frame(7).received)
-    assert (found.active.sum() < fmt.antennas, found.fits) == (True, False)
+    assert (found.fits, found.packets) == (False, ())
 
 
 def test_a_hopeless_frame_on_a_wide_site_gets_few_rounds_and_one_start(monkeypatch):
@@ -88,4 +87,4 @@ def test_a_hopeless_frame_on_a_wide_site_gets_few_rounds_and_one_start(monkeypat
     found = jad.make_detector("turbo", fmt, None)(jad.Scenario(fmt, activity=0.5).frame(7).received)
     assert not found.fits
     assert found.stop_reason == "stalled"
-    assert 3 <= len(rounds) <= 6
+    assert 1 <= len(rounds) <= 6

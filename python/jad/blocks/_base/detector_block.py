@@ -19,6 +19,7 @@ from ...runtime.pools import LocalPool, Pool
 from ...runtime.processes import ProcessPool
 from ...runtime.threads import MAX_THREADS, cores, thread_count
 from .block import DONE, Items
+from .delivery_tag import DELIVERED, to_tag
 from .ports import ports
 from .reporting import EQUALISED, PACKETS, ReportingBlock
 
@@ -128,6 +129,8 @@ class DetectorBlock(ReportingBlock):
         while written < len(outputs[0]) and pipeline.is_ready(0 if written else patience):
             entry, summary = pipeline.take()
             _write(summary, [output[written] for output in outputs])
+            if summary and len(outputs) > 1:
+                self.add_item_tag(1, self.nitems_written(1) + written, DELIVERED, to_tag(summary.delivered))
             written += 1
             if entry.item is None or summary is None:
                 self._drop(entry.label, lost=entry.item is not None)

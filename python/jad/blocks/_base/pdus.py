@@ -13,13 +13,14 @@ import numpy as np
 import pmt
 
 from ...air.layout import NUMBERS
-from ...frames.packets import Packet
+from ...frames.packets import METADATA, Packet
+from ...frames.packets import metadata as metadata_of
 from ...link.feedback import Receipt, Status
 
 RX_TIME = pmt.intern("rx_time")
 NO_FEEDBACK = "the port acks gets messages, but they are ignored, because the format has no feedback"
 _PAIR, _DICT, _END = b"\x07", b"\x09", b"\x06"
-_KEYS = {name: _DICT + _PAIR + pmt.serialize_str(pmt.intern(name)) for name in (*Packet._fields, "period")}
+_KEYS = {name: _DICT + _PAIR + pmt.serialize_str(pmt.intern(name)) for name in (*METADATA, "period")}
 _DOUBLE, _LONG, _VECTOR = Struct(">Bd").pack, Struct(">Bq").pack, Struct(">BBIBx").pack
 _VALUES: dict[type, Callable[[Any], bytes]] = {
     bool: lambda value: b"\x00" if value else b"\x01",
@@ -34,7 +35,7 @@ def packet_pdu(packet: Packet, frame: int, time: Any, period: int) -> Any:
 
     The beacon's number of the `period` is given only where it differs, as after a restart of the beacon.
     """
-    meta = packet.metadata()
+    meta = metadata_of(packet)
     meta["frame"] = frame
     if period != frame:
         meta["period"] = period

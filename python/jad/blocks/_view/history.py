@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...frames.payloads import to_payloads
+from ...frames.packets import Packet
 from ...metrics import ErrorCounts, count_errors
 
 SILENT, DETECTED, MISSED, FALSE, FAILED = range(5)
@@ -55,20 +55,21 @@ class History:
         self,
         found: np.ndarray,
         soft: np.ndarray,
+        packets: tuple[Packet, ...],
         truth: tuple[np.ndarray, np.ndarray] | None,
         positions: Positions | None,
     ) -> None:
-        """One frame: `found` (users,) bool, `soft` (users, data_len), and the same of what was sent."""
+        """One frame: `found` (users,) bool, `soft` (users, data_len), its `packets`, and the first two as sent."""
         sent = found if truth is None else truth[0]
         status = np.select([sent & found, sent, found], [FAILED, MISSED, FALSE], SILENT).astype(np.uint8)
-        delivered = np.isin(np.arange(len(found)), list(to_payloads(self.code, self.modulation, found, soft)))
+        delivered = np.isin(np.arange(len(found)), [each.user for each in packets])
         status[sent & delivered] = DETECTED
         with self._lock:
             self.frames += 1
             self._status.append(status)
             self._soft, self._positions = _thinned(soft[found].ravel()), positions
             if truth is not None:
-                self._recent.append(count_errors(*truth, found, soft, self.code, self.modulation))
+                self._recent.append(count_errors(*truth, found, soft, self.code, self.modulation, packets))
                 total = sum(self._recent, ErrorCounts())
                 self._rates.append(
                     (total.uder.errors / total.uder.trials, total.aser.errors / max(total.aser.trials, 1))

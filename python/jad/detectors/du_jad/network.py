@@ -91,7 +91,7 @@ class DuJad(ProbabilityAlgorithm):
         reported: Any = CompactChannel(values, kept[None], fmt.users)
         found = Detection(
             probability=chance,
-            active=chance > self.threshold,
+            active=chance > self.THRESHOLD,
             soft=spread_rows(soft, kept, fmt.users),
             channel=reported,
             equalised=spread_rows(equalised, kept, fmt.users),

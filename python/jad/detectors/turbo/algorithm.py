@@ -76,7 +76,7 @@ class Turbo(ProbabilityAlgorithm):
     ) -> Explanation | Trace:
         """Detect beside the known `courses` of interference. With `watch`, stop at the trace of any more."""
         config = self._config if watch else self._unwatched
-        setup = Setup(self.format, self.constellation, config, self.threshold, budget, samples, blind, courses)
+        setup = Setup(self.format, self.constellation, config, budget, samples, blind, courses)
         return best_attempt(setup, self.ramps, self._prior)
 
     def nobody(self) -> Detection:

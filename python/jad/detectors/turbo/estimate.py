@@ -26,7 +26,6 @@ class Setup(NamedTuple):
     format: FrameFormat
     constellation: Constellation
     config: TurboConfig
-    threshold: float
     budget: Budget
     samples: np.ndarray
     blind: bool

@@ -7,6 +7,7 @@ import numpy as np
 from ..._kernels import rotate, row_energy, scale_rows
 from ...frames.compact_channel import CompactChannel
 from ...frames.frame import Detection, StopReason
+from ..algorithm import ProbabilityAlgorithm
 from ..stages.capacity import is_full
 from ..stages.explanation import Explanation
 from ..stages.linear import spread_rows, with_rows
@@ -21,16 +22,18 @@ def report(setup: Setup, estimate: Estimate, reason: StopReason) -> Explanation:
     (users, symbols, ramps, prior), sent = signals, signals.sent(fmt)
     residual = final_residual(estimate, sent)
     llr, equalised = _observed(setup, estimate, residual)
-    # A user who was not worked on has no data, and so is never declared active, however low the threshold is.
-    odds = with_rows(np.minimum(estimate.odds, 0), users, np.where(signals.known(), np.inf, estimate.odds[users]))
-    chance, channel = probability(odds), scale_rows(estimate.channel, noise**0.5)
+    # A user who was not worked on has no data, so only a threshold below the default can declare it active.
+    odds = np.minimum(estimate.odds, 0)
+    odds[users] = np.where(signals.known(), np.inf, estimate.odds[users])
+    chance = probability(odds)
+    channel = scale_rows(estimate.channel, noise**0.5)
     if ramps:  # Report the channel at the centre of the pilots, and the residual as it was received.
         channel = ramps.at_pilots(channel, links.each(ramps.users[users, 2]))
         residual = rotate(residual, ramps.aps, ramps.model.axes)
     compact: Any = CompactChannel(channel, links.each(users + 1) - 1, fmt.users)
     found = Detection(
         probability=chance,
-        active=with_rows(np.zeros(fmt.users, bool), users, active := chance[users] > setup.threshold),
+        active=with_rows(np.zeros(fmt.users, bool), users, active := chance[users] > ProbabilityAlgorithm.THRESHOLD),
         soft=spread_rows(symbols.mean, users, fmt.users),
         channel=compact,
         noise_power=noise,
