@@ -44,7 +44,7 @@ outputs:
     optional: true
 
 asserts:
-- ${ 'Format must name a Frame Format variable with a waveform whose period holds the beacon and the frame' and len(jad.beacon(fmt, 0)) }
+- ${ 'Format must name a Frame Format variable with a waveform whose period holds the beacon and the frame' and jad._accepts(jad.beacon, fmt, 0) }
 - ${ 0 <= ap < fmt.aps }
 - ${ timing in ('beacon', 'clock') }
 - ${ 0 <= antennas <= fmt.antennas_per_ap }
@@ -53,11 +53,17 @@ asserts:
 templates:
     imports: from gnuradio import jad
     make: jad.access_point(${fmt}, ap=${ap}, timing=${timing}, antennas=${antennas}, sample_rate=${sample_rate})
+    callbacks:
+    - set_parameter('fmt', ${fmt})
+    - set_parameter('ap', ${ap})
+    - set_parameter('timing', ${timing})
+    - set_parameter('antennas', ${antennas})
+    - set_parameter('sample_rate', ${sample_rate})
 
 documentation: |-
     Finds the Beacon Source's synchronisation signal in one radio's samples, follows its carrier and its timing, and demodulates each frame. If it loses the beacon, it locks again by itself. It filters out strong adjacent-channel signals and subtracts steady tones.
 
-    Each input is one antenna. The port "frames" outputs one message for each frame. Connect it to a Frame Joiner, directly or through a Fronthaul Sink. The port "state" reports the lock, the offsets, the beacon's SNR, clipping and interference, once a second and whenever the lock changes.
+    Each input is one antenna. The port "frames" outputs one message for each frame. Connect it to a Frame Joiner, directly or through a Fronthaul Sink. The port "state" reports the lock, the offsets, the beacon's SNR, clipping and interference, once a second and whenever the lock changes. No parameter can change at run time.
 
     Format: The Id of a Frame Format variable that has a waveform.
 

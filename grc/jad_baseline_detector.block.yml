@@ -87,7 +87,7 @@ outputs:
 
 asserts:
 - ${ 'Format must name a Frame Format variable' and isinstance(fmt, jad.FrameFormat) }
-- ${ 'Noise Power must be positive, one such number for each antenna, or None' and jad.make_detector('turbo', fmt, noise_power) }
+- ${ 'Noise Power must be positive, one such number for each antenna, or None' and jad._accepts(jad.make_detector, 'turbo', fmt, noise_power) }
 - ${ 1 <= iterations <= 100000 }
 - ${ threshold is None or threshold >= 0 }
 - ${ 0 <= threads <= 256 }
@@ -104,13 +104,23 @@ templates:
             workers=${workers}, scheduler=${scheduler} or None)
     callbacks:
     - set_threshold(${threshold})
+    - set_parameter('fmt', ${fmt})
+    - set_parameter('name', ${name})
+    - set_parameter('noise_power', ${noise_power})
+    - set_parameter('iterations', ${iterations})
+    - set_parameter('threads', ${threads})
+    - set_parameter('keep_misfits', ${keep_misfits})
+    - set_parameter('max_backlog', ${max_backlog})
+    - set_parameter('with_channel', ${with_channel})
+    - set_parameter('workers', ${workers})
+    - set_parameter('scheduler', ${scheduler})
 
 documentation: |-
     One of the four baseline detectors of Sun, Wang, Xu and Studer (2024), or covariance-based activity detection, for comparison. Its output "probability" is only a score, which is 0.5 at the threshold.
 
     One stream item is one frame. The input "received" has a complex sample for each symbol and antenna. The output "active" has a byte for each user, "soft" has each user's estimated data symbols, and "probability" has a float for each user.
 
-    The message port "packets" outputs a PDU for each detected user, with the frame's number, the user's number and the SNR. With a code, it does so only if the CRC holds. The message port "equalised" outputs a PDU for each frame, with the detected users' equalised symbols.
+    The message port "packets" outputs a PDU for each detected user, with the frame's number, the user's number and the SNR. With a code, it does so only if the CRC holds. The message port "equalised" outputs a PDU for each frame, with the detected users' equalised symbols. Only Threshold can change at run time.
 
     Format: The Id of a Frame Format variable.
 
@@ -120,7 +130,7 @@ documentation: |-
 
     Iterations: The largest number of iterations, from 1 to 100000.
 
-    Threshold: A user is declared active if its channel energy, divided by the noise power, exceeds this. With None, the threshold adapts to the format and the frame. It can change at run time.
+    Threshold: A user is declared active if its channel energy, divided by the noise power, exceeds this. With None, the threshold adapts to the format and the frame.
 
     Threads: How many frames are worked on at once. 0 means one for each core, up to 8.
 

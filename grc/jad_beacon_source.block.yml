@@ -39,7 +39,7 @@ outputs:
     dtype: complex
 
 asserts:
-- ${ 'Format must name a Frame Format variable with a waveform whose period holds the beacon and the frame' and len(jad.beacon(fmt, 0)) }
+- ${ 'Format must name a Frame Format variable with a waveform whose period holds the beacon and the frame' and jad._accepts(jad.beacon, fmt, 0) }
 - ${ periods >= 0 }
 - ${ first >= 0 }
 - ${ sample_rate is None or (3 * fmt.waveform.fft_len // 8 * 2 + 1) * fmt.waveform.spacing_hz <= sample_rate <= 1024 * fmt.waveform.sample_rate }
@@ -48,11 +48,17 @@ asserts:
 templates:
     imports: from gnuradio import jad
     make: jad.beacon_source(${fmt}, periods=${periods}, first=${first}, sample_rate=${sample_rate}, target_snr_db=${target_snr_db})
+    callbacks:
+    - set_parameter('fmt', ${fmt})
+    - set_parameter('periods', ${periods})
+    - set_parameter('first', ${first})
+    - set_parameter('sample_rate', ${sample_rate})
+    - set_parameter('target_snr_db', ${target_snr_db})
 
 documentation: |-
     Generates the beacon, from which users and access points take their timing, their carrier and each period's number. A network has one beacon.
 
-    The output runs without gaps at the waveform's sample rate, and its peak is at most 0.8. A radio or a Throttle must set its pace. If the format has feedback, the block also sends the downlink. The port "acks" takes the packets to acknowledge, from a Message Assembler, a detector or a Fronthaul Sink.
+    The output runs without gaps at the waveform's sample rate, and its peak is at most 0.8. A radio or a Throttle must set its pace. If the format has feedback, the block also sends the downlink. The port "acks" takes the packets to acknowledge, from a Message Assembler, a detector or a Fronthaul Sink. No parameter can change at run time.
 
     Format: The Id of a Frame Format variable that has a waveform.
 

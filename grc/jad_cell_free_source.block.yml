@@ -259,9 +259,9 @@ asserts:
 - ${ fronthaul_bits is None or isinstance(fronthaul_bits, int) and 1 <= fronthaul_bits <= 16 }
 - ${ 0 <= interferers <= 64 }
 - ${ -100 <= interferer_db <= 100 }
-- ${ not channels or 'the bank must be a valid .npz with enough APs and positions for the format' and jad.Scenario(fmt, channels=channels) }
-- ${ ap_positions is None or 'one (x, y) for each AP' and jad.Scenario(fmt, ap_positions=ap_positions) }
-- ${ user_positions is None or 'one (x, y) for each user' and jad.Scenario(fmt, user_positions=user_positions) }
+- ${ not channels or 'the bank must be a valid .npz with enough APs and positions for the format' and jad._accepts(jad.Scenario, fmt, channels=channels) }
+- ${ ap_positions is None or 'one (x, y) for each AP' and jad._accepts(jad.Scenario, fmt, ap_positions=ap_positions) }
+- ${ user_positions is None or 'one (x, y) for each user' and jad._accepts(jad.Scenario, fmt, user_positions=user_positions) }
 
 templates:
     imports: from gnuradio import jad
@@ -289,17 +289,50 @@ templates:
     callbacks:
     - set_activity(${activity})
     - set_tx_power_w(${tx_power_w})
+    - set_parameter('fmt', ${fmt})
+    - set_parameter('active_users', ${active_users})
+    - set_parameter('snr_db', ${snr_db})
+    - set_parameter('power_control_db', ${power_control_db})
+    - set_parameter('channels', ${channels} or None)
+    - set_parameter('deployment', ${deployment})
+    - set_parameter('frames', ${frames})
+    - set_parameter('seed', ${seed})
+    - set_parameter('frame_rate', ${frame_rate})
+    - set_parameter('area_m', ${area_m})
+    - set_parameter('ap_height_m', ${ap_height_m})
+    - set_parameter('user_height_m', ${user_height_m})
+    - set_parameter('carrier_hz', ${carrier_hz})
+    - set_parameter('bandwidth_hz', ${bandwidth_hz})
+    - set_parameter('noise_figure_db', ${noise_figure_db})
+    - set_parameter('temperature_k', ${temperature_k})
+    - set_parameter('shadowing_db', ${shadowing_db})
+    - set_parameter('near_m', ${near_m})
+    - set_parameter('far_m', ${far_m})
+    - set_parameter('rician_k_db', ${rician_k_db})
+    - set_parameter('angular_spread_deg', ${angular_spread_deg})
+    - set_parameter('ap_positions', ${ap_positions})
+    - set_parameter('user_positions', ${user_positions})
+    - set_parameter('offset_hz', ${offset_hz})
+    - set_parameter('timing_s', ${timing_s})
+    - set_parameter('ap_offset_hz', ${ap_offset_hz})
+    - set_parameter('ap_timing_s', ${ap_timing_s})
+    - set_parameter('linewidth_hz', ${linewidth_hz})
+    - set_parameter('delay_spread_s', ${delay_spread_s})
+    - set_parameter('speed_m_s', ${speed_m_s})
+    - set_parameter('fronthaul_bits', ${fronthaul_bits})
+    - set_parameter('interferers', ${interferers})
+    - set_parameter('interferer_db', ${interferer_db})
 
 documentation: |-
     Emulates a grant-free cell-free network. One stream item is one frame, and the noise has unit power.
 
-    The output "received" has a complex sample for each symbol and antenna. The other two outputs are the ground truth: "active" has a byte for each user, and "symbols" has each user's data symbols. The impairments from Carrier Offset to Speed need a format with a waveform.
+    The output "received" has a complex sample for each symbol and antenna. The other two outputs are the ground truth: "active" has a byte for each user, and "symbols" has each user's data symbols. The impairments from Carrier Offset to Speed need a format with a waveform. Every parameter except Format and Frames can change at run time, for example with a slider.
 
     Format: The Id of a Frame Format variable.
 
-    Activity: The probability that a user transmits in a frame. It can change at run time.
+    Activity: The probability that a user transmits in a frame.
 
-    Transmit Power (W): A user's power before power control. It can change at run time.
+    Transmit Power (W): A user's power before power control.
 
     Active Users: Exactly this many users transmit in each frame, in place of Activity. With None, Activity decides.
 

@@ -77,8 +77,8 @@ outputs:
 
 asserts:
 - ${ 'Format must name a Frame Format variable' and isinstance(fmt, jad.FrameFormat) }
-- ${ 'Noise Power must be positive, one such number for each antenna, or None' and jad.make_detector('turbo', fmt, noise_power) }
-- ${ 'Factory must name a function that takes the format and the Options' and jad.make_detector(factory, fmt, **({} if options is None else options)) }
+- ${ 'Noise Power must be positive, one such number for each antenna, or None' and jad._accepts(jad.make_detector, 'turbo', fmt, noise_power) }
+- ${ 'Factory must name a function that takes the format and the Options' and jad._accepts(jad.make_detector, factory, fmt, **({} if options is None else options)) }
 - ${ 0 <= max_backlog <= 10000 }
 - ${ workers is None or workers in range(257) }
 - ${ 'give only one of Workers and Dask Scheduler' and (workers is None or not scheduler) }
@@ -90,13 +90,23 @@ templates:
             ${fmt}, ${factory}, noise_power=${noise_power}, options=${options},
             keep_misfits=${keep_misfits}, max_backlog=${max_backlog}, with_channel=${with_channel},
             workers=${workers}, scheduler=${scheduler} or None)
+    callbacks:
+    - set_parameter('fmt', ${fmt})
+    - set_parameter('factory', ${factory})
+    - set_parameter('options', ${options})
+    - set_parameter('noise_power', ${noise_power})
+    - set_parameter('keep_misfits', ${keep_misfits})
+    - set_parameter('max_backlog', ${max_backlog})
+    - set_parameter('with_channel', ${with_channel})
+    - set_parameter('workers', ${workers})
+    - set_parameter('scheduler', ${scheduler})
 
 documentation: |-
     Runs a detector that you have written in Python. It gets each frame in noise of unit power. The block decodes its symbols, and outputs packets as our own detectors do.
 
     One stream item is one frame. The input "received" has a complex sample for each symbol and antenna. The output "active" has a byte for each user, "soft" has each user's estimated data symbols, and "probability" has a float for each user.
 
-    The message port "packets" outputs a PDU for each detected user, with the frame's number, the user's number and the SNR. With a code, it does so only if the CRC holds. The message port "equalised" outputs a PDU for each frame, with the detected users' equalised symbols.
+    The message port "packets" outputs a PDU for each detected user, with the frame's number, the user's number and the SNR. With a code, it does so only if the CRC holds. The message port "equalised" outputs a PDU for each frame, with the detected users' equalised symbols. No parameter can change at run time.
 
     Format: The Id of a Frame Format variable.
 

@@ -92,11 +92,11 @@ outputs:
 
 asserts:
 - ${ 'Format must name a Frame Format variable' and isinstance(fmt, jad.FrameFormat) }
-- ${ 'Noise Power must be positive, one such number for each antenna, or None' and jad.make_detector('turbo', fmt, noise_power) }
+- ${ 'Noise Power must be positive, one such number for each antenna, or None' and jad._accepts(jad.make_detector, 'turbo', fmt, noise_power) }
 - ${ 0 <= threshold <= 1 }
-- ${ not model or 'Model File must be a model from jad train' and jad.make_detector('du-jad', fmt, model=model) }
-- ${ max_offset_hz is None or 'it needs a Waveform, a model that tracks, and 0 to a quarter of the spacing' and jad.make_detector('du-jad', fmt, model=model or None, max_offset_hz=max_offset_hz) }
-- ${ max_delay_s is None or 'it needs a Waveform, a model that tracks, and 0 to half the FFT window' and jad.make_detector('du-jad', fmt, model=model or None, max_delay_s=max_delay_s) }
+- ${ not model or 'Model File must be a model from jad train' and jad._accepts(jad.make_detector, 'du-jad', fmt, model=model) }
+- ${ max_offset_hz is None or 'it needs a Waveform, a model that tracks, and 0 to a quarter of the spacing' and jad._accepts(jad.make_detector, 'du-jad', fmt, model=model or None, max_offset_hz=max_offset_hz) }
+- ${ max_delay_s is None or 'it needs a Waveform, a model that tracks, and 0 to half the FFT window' and jad._accepts(jad.make_detector, 'du-jad', fmt, model=model or None, max_delay_s=max_delay_s) }
 - ${ 0 <= threads <= 256 }
 - ${ 0 <= max_backlog <= 10000 }
 - ${ workers is None or workers in range(257) }
@@ -112,13 +112,24 @@ templates:
             workers=${workers}, scheduler=${scheduler} or None)
     callbacks:
     - set_threshold(${threshold})
+    - set_parameter('fmt', ${fmt})
+    - set_parameter('noise_power', ${noise_power})
+    - set_parameter('model', ${model})
+    - set_parameter('max_offset_hz', ${max_offset_hz})
+    - set_parameter('max_delay_s', ${max_delay_s})
+    - set_parameter('threads', ${threads})
+    - set_parameter('keep_misfits', ${keep_misfits})
+    - set_parameter('max_backlog', ${max_backlog})
+    - set_parameter('with_channel', ${with_channel})
+    - set_parameter('workers', ${workers})
+    - set_parameter('scheduler', ${scheduler})
 
 documentation: |-
     The deep-unfolded joint activity and data detector of Sun, Wang, Xu and Studer (2024). It finds who transmitted and what they sent. With a waveform, the default model also tracks and reports each user's carrier offset and delay.
 
     One stream item is one frame. The input "received" has a complex sample for each symbol and antenna. The output "active" has a byte for each user, "soft" has each user's estimated data symbols, and "probability" has a float for each user.
 
-    The message port "packets" outputs a PDU for each detected user, with the frame's number, the user's number and the SNR. With a code, it does so only if the CRC holds. The message port "equalised" outputs a PDU for each frame, with the detected users' equalised symbols.
+    The message port "packets" outputs a PDU for each detected user, with the frame's number, the user's number and the SNR. With a code, it does so only if the CRC holds. The message port "equalised" outputs a PDU for each frame, with the detected users' equalised symbols. Only Threshold can change at run time.
 
     Format: The Id of a Frame Format variable.
 
@@ -126,7 +137,7 @@ documentation: |-
 
     Model File: A file from "jad train". Leave it empty for the default model, which suits many formats. Type "paper" for the model with the paper's initialisation.
 
-    Threshold: A user is declared active above this probability. It can change at run time.
+    Threshold: A user is declared active above this probability.
 
     Max Offset (Hz): The largest carrier offset of a radio, in either direction. None means 2% of the subcarrier spacing.
 

@@ -50,11 +50,13 @@ templates:
         jad.error_rate_sink(${fmt}, label=${label})
     callbacks:
     - reset() if ${reset} else None
+    - set_parameter('fmt', ${fmt})
+    - set_parameter('label', ${label})
 
 documentation: |-
     Compares a detector's output with the ground truth. It counts wrong activity decisions, wrong symbols, lost packets and other errors, with 95% confidence intervals.
 
-    Connect the source's "active" and "symbols", and the detector's "active" and "soft". The port "stats" outputs a dictionary of the totals after each frame.
+    Connect the source's "active" and "symbols", and the detector's "active" and "soft". The port "stats" outputs a dictionary of the totals after each frame. Only Reset can change at run time.
 
     Format: The Id of a Frame Format variable.
 

@@ -99,8 +99,8 @@ asserts:
 - ${ 1 <= antennas_per_ap <= 256 }
 - ${ 1 <= pilot_len <= 4096 }
 - ${ 1 <= data_len <= 100000 }
-- ${ format_file or code == 'none' or 'Code must be one of the list, and Data Length must leave it a byte of payload' and jad.FrameFormat(1, 1, 1, 1, data_len, code=code, modulation=modulation) }
-- ${ format_file or 'Modulation must be one of the list' and jad.FrameFormat(1, 1, 1, 1, 1, modulation=modulation) }
+- ${ format_file or code == 'none' or 'Code must be one of the list, and Data Length must leave it a byte of payload' and jad._accepts(jad.FrameFormat, 1, 1, 1, 1, data_len, code=code, modulation=modulation) }
+- ${ format_file or 'Modulation must be one of the list' and jad._accepts(jad.FrameFormat, 1, 1, 1, 1, 1, modulation=modulation) }
 - ${ not waveform or 1 <= subcarriers <= fft_len <= 65536 }
 - ${ not waveform or 1 <= spacing_hz <= 1e10 }
 - ${ not waveform or 0 <= prefix_len <= fft_len }
@@ -115,9 +115,26 @@ templates:
             ${users}, ${aps}, ${antennas_per_ap}, ${pilot_len}, ${data_len}, ${pilots} or None, **{
                 'code': None if ${code} == 'none' else ${code}, 'modulation': ${modulation}, 'feedback': ${feedback},
                 'waveform': jad.Waveform(${subcarriers}, ${spacing_hz}, ${fft_len}, ${prefix_len}, ${period_s}) if ${waveform} else None})
+    callbacks:
+    - _warn_unchanged('format_file', ${format_file})
+    - _warn_unchanged('users', ${users})
+    - _warn_unchanged('aps', ${aps})
+    - _warn_unchanged('antennas_per_ap', ${antennas_per_ap})
+    - _warn_unchanged('pilot_len', ${pilot_len})
+    - _warn_unchanged('data_len', ${data_len})
+    - _warn_unchanged('pilots', ${pilots})
+    - _warn_unchanged('code', ${code})
+    - _warn_unchanged('modulation', ${modulation})
+    - _warn_unchanged('waveform', ${waveform})
+    - _warn_unchanged('subcarriers', ${subcarriers})
+    - _warn_unchanged('spacing_hz', ${spacing_hz})
+    - _warn_unchanged('fft_len', ${fft_len})
+    - _warn_unchanged('prefix_len', ${prefix_len})
+    - _warn_unchanged('period_s', ${period_s})
+    - _warn_unchanged('feedback', ${feedback})
 
 documentation: |-
-    Holds everything that the transmitters and the receiver must agree on. The other blocks name this variable, so you type the sizes only once.
+    Holds everything that the transmitters and the receiver must agree on. The other blocks name this variable, so you type the sizes only once. No parameter can change at run time.
 
     Format File: A file from FrameFormat.save. It replaces all other fields. Leave it empty to use them.
 

@@ -24,17 +24,20 @@ outputs:
     vlen: ${ fmt.antennas * fmt.frame_len }
 
 asserts:
-- ${ 'Format must name a Frame Format variable with a waveform whose period holds the beacon and the frame' and len(jad.beacon(fmt, 0)) }
+- ${ 'Format must name a Frame Format variable with a waveform whose period holds the beacon and the frame' and jad._accepts(jad.beacon, fmt, 0) }
 - ${ 0 <= wait_s <= 3600 }
 
 templates:
     imports: from gnuradio import jad
     make: jad.frame_joiner(${fmt}, wait_s=${wait_s})
+    callbacks:
+    - set_parameter('fmt', ${fmt})
+    - set_parameter('wait_s', ${wait_s})
 
 documentation: |-
     Joins the messages of all access points into whole frames, and outputs those in order. Connect all access points to its one input.
 
-    If an access point is late or has stopped, the samples of its antennas are set to zero. The samples keep the radios' own levels, so set the detector's Noise Power to None.
+    If an access point is late or has stopped, the samples of its antennas are set to zero. The samples keep the radios' own levels, so set the detector's Noise Power to None. No parameter can change at run time.
 
     Format: The Id of a Frame Format variable that has a waveform.
 

@@ -36,16 +36,21 @@ outputs:
     optional: true
 
 asserts:
-- ${ 'Format must name a Frame Format variable with a waveform whose period holds the beacon and the frame' and len(jad.beacon(fmt, 0)) }
+- ${ 'Format must name a Frame Format variable with a waveform whose period holds the beacon and the frame' and jad._accepts(jad.beacon, fmt, 0) }
 - ${ 'Address must be tcp://HOST:PORT or ipc://PATH' and address.startswith(('tcp://', 'ipc://')) }
-- ${ 'Key File must come from jad keygen' and (not key or jad.fronthaul_sink(fmt, key=key) is not None) }
+- ${ 'Key File must come from jad keygen' and (not key or jad._accepts(jad.fronthaul_sink, fmt, key=key)) }
 
 templates:
     imports: from gnuradio import jad
     make: jad.fronthaul_source(${fmt}, address=${address}, key=${key} or None, insecure=${insecure})
+    callbacks:
+    - set_parameter('fmt', ${fmt})
+    - set_parameter('address', ${address})
+    - set_parameter('key', ${key})
+    - set_parameter('insecure', ${insecure})
 
 documentation: |-
-    Receives from the Fronthaul Sinks of all access points. Connect "frames" to a Frame Joiner, and "state" to a Network Monitor. Messages that are malformed, too large or older than half a second are counted and dropped. With feedback, the input "acks" goes the other way, to the beacon's node.
+    Receives from the Fronthaul Sinks of all access points. Connect "frames" to a Frame Joiner, and "state" to a Network Monitor. Messages that are malformed, too large or older than half a second are counted and dropped. With feedback, the input "acks" goes the other way, to the beacon's node. No parameter can change at run time.
 
     Format: The Id of a Frame Format variable that has a waveform.
 

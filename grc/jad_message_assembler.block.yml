@@ -27,11 +27,13 @@ asserts:
 templates:
     imports: from gnuradio import jad
     make: jad.message_assembler(${fmt})
+    callbacks:
+    - set_parameter('fmt', ${fmt})
 
 documentation: |-
     Takes a detector's packets, from User Transmitters that send messages, and outputs those messages. Each comes whole, once, and in its user's order. A message that lacks a packet is dropped and counted.
 
-    If the format has feedback, connect "acks" to the Beacon Source, directly or through the Fronthaul Source.
+    If the format has feedback, connect "acks" to the Beacon Source, directly or through the Fronthaul Source. No parameter can change at run time.
 
     Format: The Id of a Frame Format variable that has a code.
 

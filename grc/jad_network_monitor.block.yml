@@ -28,17 +28,21 @@ inputs:
     optional: true
 
 asserts:
-- ${ 'Format must name a Frame Format variable with a waveform whose period holds the beacon and the frame' and len(jad.beacon(fmt, 0)) }
+- ${ 'Format must name a Frame Format variable with a waveform whose period holds the beacon and the frame' and jad._accepts(jad.beacon, fmt, 0) }
 - ${ log_every_s > 0 }
 
 templates:
     imports: from gnuradio import jad
     make: jad.network_monitor(${fmt}, central=${central}, log_every_s=${log_every_s})
+    callbacks:
+    - set_parameter('fmt', ${fmt})
+    - set_parameter('central', ${central})
+    - set_parameter('log_every_s', ${log_every_s})
 
 documentation: |-
     Shows the health of the access points and the users, and says when an access point goes or returns. On a terminal it shows a live table. Otherwise it writes log lines to the standard error stream.
 
-    Connect "state" to a Fronthaul Source or to Access Points, and "packets" to a detector.
+    Connect "state" to a Fronthaul Source or to Access Points, and "packets" to a detector. No parameter can change at run time.
 
     Format: The Id of a Frame Format variable that has a waveform.
 

@@ -77,11 +77,16 @@ templates:
         ${gui_hint() % win}
     callbacks:
     - set_equalised(${equalised})
+    - set_parameter('fmt', ${fmt})
+    - set_parameter('title', ${title})
+    - set_parameter('truth', ${truth})
+    - set_parameter('history', ${history})
+    - set_parameter('update_s', ${update_s})
 
 documentation: |-
     Shows a map of the access points and the users, the constellation of the detected symbols, and the error rates over time.
 
-    The map needs the output "active" of a Cell-Free Source, which carries the positions. If that output is not connected, the view shows each user's activity over time.
+    The map needs the output "active" of a Cell-Free Source, which carries the positions. If that output is not connected, the view shows each user's activity over time. Only Symbols can change at run time.
 
     Format: The Id of a Frame Format variable.
 

@@ -21,14 +21,17 @@ inputs:
     optional: true
 
 asserts:
-- ${ 'Destination and Encoding must suit each other' and jad.packet_sink(destination, encoding) is not None }
+- ${ 'Destination and Encoding must suit each other' and jad._accepts(jad.packet_sink, destination, encoding) }
 
 templates:
     imports: from gnuradio import jad
     make: jad.packet_sink(destination=${destination}, encoding=${encoding})
+    callbacks:
+    - set_parameter('destination', ${destination})
+    - set_parameter('encoding', ${encoding})
 
 documentation: |-
-    Writes each packet at once, so a file is whole whenever the program ends. The dissector examples/jad.lua shows the packets of a pcap file in Wireshark.
+    Writes each packet at once, so a file is whole whenever the program ends. The dissector examples/jad.lua shows the packets of a pcap file in Wireshark. No parameter can change at run time.
 
     Destination: "-" for the standard output, a file, a named pipe, or udp://HOST:PORT. A file is appended to.
 

@@ -54,7 +54,7 @@ asserts:
 - ${ offset is None or isinstance(offset, int) and offset >= 0 }
 - ${ frame_rate >= 0 }
 # An empty path may come from a Parameter, which gets its value only when the flowgraph runs.
-- ${ not path or 'File must be a recording that fits the format' and jad.Recording(path, fmt, None, variable or None, datatype=datatype or None, layout=layout or None) }
+- ${ not path or 'File must be a recording that fits the format' and jad._accepts(jad.Recording, path, fmt, None, variable or None, datatype=datatype or None, layout=layout or None) }
 
 templates:
     imports: from gnuradio import jad
@@ -62,9 +62,18 @@ templates:
         jad.recording_source(
             ${fmt}, ${path}, offset=${offset}, frame_rate=${frame_rate}, variable=${variable} or None,
             datatype=${datatype} or None, layout=${layout} or None, verify=${verify})
+    callbacks:
+    - set_parameter('fmt', ${fmt})
+    - set_parameter('path', ${path})
+    - set_parameter('offset', ${offset})
+    - set_parameter('frame_rate', ${frame_rate})
+    - set_parameter('datatype', ${datatype})
+    - set_parameter('layout', ${layout})
+    - set_parameter('variable', ${variable})
+    - set_parameter('verify', ${verify})
 
 documentation: |-
-    Replays a capture from several antennas. One stream item is one frame, with a complex sample for each symbol and antenna.
+    Replays a capture from several antennas. One stream item is one frame, with a complex sample for each symbol and antenna. No parameter can change at run time.
 
     Format: The Id of a Frame Format variable. If the capture states a format, the two must agree.
 

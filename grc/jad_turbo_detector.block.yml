@@ -97,11 +97,11 @@ outputs:
 
 asserts:
 - ${ 'Format must name a Frame Format variable' and isinstance(fmt, jad.FrameFormat) }
-- ${ 'Noise Power must be positive, one such number for each antenna, or None' and jad.make_detector('turbo', fmt, noise_power) }
+- ${ 'Noise Power must be positive, one such number for each antenna, or None' and jad._accepts(jad.make_detector, 'turbo', fmt, noise_power) }
 - ${ 0 <= threshold <= 1 }
 - ${ 1 <= rounds <= 1000 }
-- ${ max_offset_hz is None or 'it needs a Waveform, and 0 to a quarter of its spacing' and jad.make_detector('turbo', fmt, max_offset_hz=max_offset_hz) }
-- ${ max_delay_s is None or 'it needs a Waveform, and 0 to half its FFT window' and jad.make_detector('turbo', fmt, max_delay_s=max_delay_s) }
+- ${ max_offset_hz is None or 'it needs a Waveform, and 0 to a quarter of its spacing' and jad._accepts(jad.make_detector, 'turbo', fmt, max_offset_hz=max_offset_hz) }
+- ${ max_delay_s is None or 'it needs a Waveform, and 0 to half its FFT window' and jad._accepts(jad.make_detector, 'turbo', fmt, max_delay_s=max_delay_s) }
 - ${ 0 <= threads <= 256 }
 - ${ time_limit_s is None or time_limit_s > 0 }
 - ${ 0 <= max_backlog <= 10000 }
@@ -118,19 +118,31 @@ templates:
             workers=${workers}, scheduler=${scheduler} or None)
     callbacks:
     - set_threshold(${threshold})
+    - set_parameter('fmt', ${fmt})
+    - set_parameter('noise_power', ${noise_power})
+    - set_parameter('rounds', ${rounds})
+    - set_parameter('max_offset_hz', ${max_offset_hz})
+    - set_parameter('max_delay_s', ${max_delay_s})
+    - set_parameter('threads', ${threads})
+    - set_parameter('keep_misfits', ${keep_misfits})
+    - set_parameter('time_limit_s', ${time_limit_s})
+    - set_parameter('max_backlog', ${max_backlog})
+    - set_parameter('with_channel', ${with_channel})
+    - set_parameter('workers', ${workers})
+    - set_parameter('scheduler', ${scheduler})
 
 documentation: |-
     Finds who transmitted and what they sent, for any format and without training. It is gr-jad's most accurate detector. With a waveform, it also tracks and reports each user's carrier offset and delay.
 
     One stream item is one frame. The input "received" has a complex sample for each symbol and antenna. The output "active" has a byte for each user, "soft" has each user's estimated data symbols, and "probability" has a float for each user.
 
-    The message port "packets" outputs a PDU for each detected user, with the frame's number, the user's number and the SNR. With a code, it does so only if the CRC holds. The message port "equalised" outputs a PDU for each frame, with the detected users' equalised symbols.
+    The message port "packets" outputs a PDU for each detected user, with the frame's number, the user's number and the SNR. With a code, it does so only if the CRC holds. The message port "equalised" outputs a PDU for each frame, with the detected users' equalised symbols. Only Threshold can change at run time.
 
     Format: The Id of a Frame Format variable.
 
     Noise Power: One number, or a list with one for each antenna. With None, it is estimated from each frame.
 
-    Threshold: A user is declared active above this probability. It can change at run time.
+    Threshold: A user is declared active above this probability.
 
     Rounds: The largest number of rounds, from 1 to 1000. One round updates the channels, the activity and the symbols. An easy frame stops after one or two. While each round decodes a new packet, up to as many more follow.
 

@@ -75,7 +75,7 @@ outputs:
     optional: true
 
 asserts:
-- ${ 'Format must name a Frame Format variable with a waveform whose period holds the beacon and the frame' and len(jad.beacon(fmt, 0)) }
+- ${ 'Format must name a Frame Format variable with a waveform whose period holds the beacon and the frame' and jad._accepts(jad.beacon, fmt, 0) }
 - ${ 0 <= user < fmt.users }
 - ${ timing in ('beacon', 'clock') }
 - ${ 1 <= queue_len <= 100000 }
@@ -83,7 +83,7 @@ asserts:
 - ${ -1 <= advance_s <= 1 }
 - ${ sample_rate is None or (3 * fmt.waveform.fft_len // 8 * 2 + 1) * fmt.waveform.spacing_hz <= sample_rate <= 1024 * fmt.waveform.sample_rate }
 - ${ 'Sample Rate needs tagged bursts' and (sample_rate is None or not continuous) }
-- ${ 'Messages need a format with a code' and (not messages or jad.message_assembler(fmt) is not None) }
+- ${ 'Messages need a format with a code' and (not messages or jad._accepts(jad.message_assembler, fmt)) }
 - ${ udp_port is None or 1 <= udp_port <= 65535 }
 - ${ 'Timing must be the beacon if the format has feedback' and (timing == 'beacon' or not fmt.feedback) }
 
@@ -93,11 +93,22 @@ templates:
         jad.user_transmitter(
             ${fmt}, user=${user}, timing=${timing}, continuous=${continuous}, queue_len=${queue_len}, lead_s=${lead_s},
             advance_s=${advance_s}, sample_rate=${sample_rate}, messages=${messages}, udp_port=${udp_port})
+    callbacks:
+    - set_parameter('fmt', ${fmt})
+    - set_parameter('user', ${user})
+    - set_parameter('timing', ${timing})
+    - set_parameter('continuous', ${continuous})
+    - set_parameter('queue_len', ${queue_len})
+    - set_parameter('lead_s', ${lead_s})
+    - set_parameter('advance_s', ${advance_s})
+    - set_parameter('sample_rate', ${sample_rate})
+    - set_parameter('messages', ${messages})
+    - set_parameter('udp_port', ${udp_port})
 
 documentation: |-
     Sends each PDU as one burst, or with Messages as several. A period holds at most one burst. With feedback, the user skips periods at random. The peak of a burst is at most 0.8.
 
-    The port "pdus" takes PDUs of bytes, or text from a Message Edit Box. A short payload is padded with zeros, and one that is too long for the format is refused with a warning. The input "rx" takes the samples that the same radio receives, which include the beacon. Connect the port "async_msgs" to that of the USRP Sink, so that late bursts are counted.
+    The port "pdus" takes PDUs of bytes, or text from a Message Edit Box. A short payload is padded with zeros, and one that is too long for the format is refused with a warning. The input "rx" takes the samples that the same radio receives, which include the beacon. Connect the port "async_msgs" to that of the USRP Sink, so that late bursts are counted. No parameter can change at run time.
 
     Format: The Id of a Frame Format variable that has a waveform.
 

@@ -96,3 +96,20 @@ def test_a_bank_takes_the_radios_faults_and_its_positions_flight():
 def test_a_fault_without_a_meaning_is_refused(fmt, settings, message):
     with pytest.raises(ValueError, match=message):
         jad.Scenario(fmt, **settings)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"timing_s": 1e-3}, "from timing_s exceed the cyclic prefix"),
+        ({"ap_timing_s": 5e-6, "delay_spread_s": 5e-6}, "from ap_timing_s and delay_spread_s exceed"),
+        ({"offset_hz": 15e3}, "from offset_hz exceed 10% of the subcarrier spacing"),
+        ({"speed_m_s": 300}, "from speed_m_s exceed"),
+    ],
+)
+def test_impairments_that_the_emulator_cannot_model_give_a_warning(settings, message, recwarn):
+    fmt = jad.FrameFormat(waveform=jad.Waveform())
+    jad.Scenario(fmt, **{name: value / 1000 for name, value in settings.items()})
+    assert not recwarn
+    with pytest.warns(UserWarning, match=message):
+        jad.Scenario(fmt, **settings)

@@ -1,12 +1,14 @@
 """The emulator as a source block."""
 
 import threading
+from typing import Any
 
 import numpy as np
 import pmt
 
-from .._support.checks import instance, whole
+from .._support.checks import instance, one_of, whole
 from ..channel.scenario import Scenario, retuned
+from ..channel.settings import KEYWORDS
 from ..frames.frame import Frame
 from ._base.block import DONE, Block, Items
 from ._base.pace import Pace
@@ -35,13 +37,23 @@ class cell_free_source(Block):
 
     def set_activity(self, activity: float) -> None:
         """Change the probability that a user transmits, from the next frame on."""
-        with self._changing:
-            self._scenario = retuned(self._scenario, activity=activity)
+        self.set_parameter("activity", activity)
 
     def set_tx_power_w(self, tx_power_w: float) -> None:
         """Change the users' transmit power, from the next frame on."""
-        with self._changing:
-            self._scenario = retuned(self._scenario, tx_power_w=tx_power_w)
+        self.set_parameter("tx_power_w", tx_power_w)
+
+    def set_parameter(self, name: str, value: Any) -> None:
+        """Change `seed`, `frame_rate` or any setting of the scenario, such as `snr_db`, from the next frame on."""
+        if name in KEYWORDS:
+            with self._changing:
+                self._scenario = retuned(self._scenario, **{name: value})
+        elif name == "seed":
+            self._seed = whole("seed", value, 0)
+        elif name == "frame_rate":
+            self._pace = Pace(value)
+        else:
+            super().set_parameter(one_of("name", name, ("fmt", "frames", "seed", "frame_rate", *KEYWORDS)), value)
 
     def _work(self, inputs: Items, outputs: Items) -> int:
         if self._frames and self._index >= self._frames:

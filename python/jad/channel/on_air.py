@@ -1,5 +1,6 @@
 """What the antennas receive of a frame that has a waveform: through real radios, and links that take time."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,9 @@ from .drops import Drop
 from .multipath import LIGHT_M_S, Paths
 from .parameters import Parameters
 
+MAX_SHIFT = 0.1
+"""A frequency shift of this many subcarrier spacings leaks about 2% of a signal's power into other subcarriers."""
+
 
 class Foreign(NamedTuple):
     """The interferers' channels, what they have `sent` (interferers, frame_len), and their random stream."""
@@ -19,6 +23,30 @@ class Foreign(NamedTuple):
     drop: Drop
     sent: np.ndarray
     rng: np.random.Generator
+
+
+def warn_beyond_the_model(scenario: Parameters, wave: Waveform) -> None:
+    """The emulator gives each symbol one gain. Warn of settings under which real symbols would disturb each other."""
+    delays = {name: getattr(scenario, name) for name in ("timing_s", "ap_timing_s", "delay_spread_s")}
+    prefix_s = wave.prefix_len / wave.sample_rate
+    if sum(delays.values()) > prefix_s:
+        warnings.warn(
+            f"the delays from {_named(delays)} exceed the cyclic prefix of {prefix_s:.3g} s. The emulator leaves out"
+            " the interference between symbols that this would cause, so its frames are too good",
+            stacklevel=1,
+        )
+    shifts = {name: getattr(scenario, name) for name in ("offset_hz", "ap_offset_hz", "linewidth_hz")}
+    shifts["speed_m_s"] = scenario.speed_m_s * scenario.carrier_hz / LIGHT_M_S
+    if sum(shifts.values()) > MAX_SHIFT * wave.spacing_hz:
+        warnings.warn(
+            f"the frequency shifts from {_named(shifts)} exceed {MAX_SHIFT:.0%} of the subcarrier spacing. The emulator"
+            " leaves out the leakage between subcarriers that this would cause, so its frames are too good",
+            stacklevel=1,
+        )
+
+
+def _named(values: dict[str, float]) -> str:
+    return " and ".join(name for name, value in values.items() if value)
 
 
 def on_the_air(

@@ -1,11 +1,12 @@
 """The emulator: a scenario turns a seed and an index into a frame."""
 
 import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from .._support.checks import instance, one_of, real, whole
+from .._support.checks import instance, real, whole
 from ..frames.format import FrameFormat
 from ..frames.frame import Frame
 from ..frames.payloads import to_symbols
@@ -14,7 +15,7 @@ from . import propagation, radios
 from .bank import ChannelBank, checked_positions, load_bank
 from .draws import Part, complex_normal, stream
 from .drops import Drop, banked, interferers, modelled
-from .on_air import Foreign, on_the_air
+from .on_air import Foreign, on_the_air, warn_beyond_the_model
 from .parameters import Parameters
 
 _OF_RADIOS = {
@@ -94,6 +95,11 @@ class Scenario(Parameters):
     _bank: ChannelBank | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
+        self._check()
+        if self.channels is not None:
+            object.__setattr__(self, "_bank", load_bank(self.channels, self.format))
+
+    def _check(self) -> None:
         instance("format", self.format, FrameFormat)
         for name, (low, high) in RANGES.items():
             object.__setattr__(self, name, real(name, getattr(self, name), low, high))
@@ -122,7 +128,8 @@ class Scenario(Parameters):
                 object.__setattr__(self, name, checked_positions(name, getattr(self, name), count, height))
         if self.channels is not None:
             self._refuse_settings_that_a_bank_replaces()
-            object.__setattr__(self, "_bank", load_bank(self.channels, self.format))
+        if self.format.waveform:
+            warn_beyond_the_model(self, self.format.waveform)
 
     def _refuse_settings_that_a_bank_replaces(self) -> None:
         changed = [n for n in RANGES if n not in _OF_A_BANK_TOO and getattr(self, n) != getattr(Scenario, n)]
@@ -181,12 +188,13 @@ class Scenario(Parameters):
         return Foreign(drop, complex_normal(rng, self.interferers, fmt.frame_len), rng)
 
 
-def retuned(scenario: Scenario, **changes: float) -> Scenario:
-    """A copy with other values, as of `activity`. Unlike `dataclasses.replace`, it does not read a bank again."""
+def retuned(scenario: Scenario, **changes: Any) -> Scenario:
+    """`dataclasses.replace`, which reads a channel bank only if that changes."""
+    if "channels" in changes:
+        return replace(scenario, **changes)
     changed = copy.copy(scenario)
-    for name, value in changes.items():
-        object.__setattr__(changed, one_of("setting", name, _OF_A_BANK_TOO), real(name, value, *RANGES[name]))
-    _refuse_replaced(changed)
+    vars(changed).update(changes)
+    changed._check()
     return changed
 
 

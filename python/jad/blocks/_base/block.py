@@ -34,6 +34,10 @@ class Block(PythonBlock):
         self._due = 0
         return super().start()
 
+    def set_parameter(self, name: str, value: Any) -> None:
+        """GRC calls this when a variable in a parameter changes. It warns if the parameter cannot follow."""
+        self._warn(f"{name} cannot change while the flowgraph runs, so the new value is ignored")
+
     def _number(self, number: int) -> None:
         """Tag a source's frame with its number. A restart can drop buffered frames, so it counts as a jump."""
         if number != self._due:
