@@ -1,4 +1,4 @@
-"""Every option and every suffix is either obeyed or refused."""
+"""Every option and every suffix is obeyed, or else the user is told."""
 
 import json
 from importlib import import_module
@@ -8,40 +8,61 @@ from click.testing import CliRunner
 from support import FIXTURES, SMALL_FLAGS, cli
 
 CAPTURE, RESULTS = FIXTURES / "recording_v1.sigmf", FIXTURES / "sweep_v2.json"
+TINY = " ".join([*SMALL_FLAGS, "--frames", "1"])
+
+
+def invoke(line):
+    name, *arguments = line.split()
+    CliRunner().invoke(import_module(f"gnuradio.jad.cli.{name}").command, arguments, catch_exceptions=False)
 
 
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        *((f"demo --gui {flag}", "cannot go with --gui") for flag in ("--detector turbo", "--frames 3", "--json")),
-        *((f"demo --link --gui {flag}", "cannot go with --gui") for flag in ("--seed 1", "--aps 9", "--waveform")),
-        ("demo --link --frames 3", "--frames cannot go with --link"),
-        ("demo --link --set area_m=9", "--set cannot go with --link"),
-        ("demo --link --detector turbo --detector du-jad", "only once"),
         ("demo --link --model paper", "needs --detector du-jad"),
-        *((f"record x.{suffix}", "end the name in") for suffix in ("npy", "cf32", "sc16", "wav", "bin")),
-        ("record --air x.sigmf --waveform", "name a folder"),
         (f"detect {CAPTURE} --sample-rate 1e6", "is for --air"),
-        (f"detect {CAPTURE} --variable Y", "is for .mat"),
-        ("pilots --seed 3", "is for --design"),
-        ("pilots --iterations 3 -o a.npy", "is for --design"),
-        ("pilots --code 1/2", "no effect"),
-        ("train -o model.pt", "a model is JSON"),
-        ("train -o a.json --spread --louder-db 3", "--louder-db cannot"),
-        ("sweep -o a.xlsx", "name a .json"),
         ("sweep -o a.csv", "name a .json"),
-        (f"plot {RESULTS} -o a.svg", "is a stem"),
-        (f"plot {RESULTS} --metric aser --at aps=4", "is for --metric tradeoff"),
-        ("bench --part field --aps 20", "applies only to"),
-        ("bench --area 2", "is for --part area"),
     ],
 )
-def test_what_would_have_no_effect_is_refused_before_anything_is_written(tmp_path, monkeypatch, line, message):
+def test_a_contradiction_is_refused_before_anything_is_written(tmp_path, monkeypatch, line, message):
     monkeypatch.chdir(tmp_path)
-    name, *arguments = line.split()
     with pytest.raises(ValueError, match=message):
-        CliRunner().invoke(import_module(f"gnuradio.jad.cli.{name}").command, arguments, catch_exceptions=False)
+        invoke(line)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("line", "message", "written"),
+    [
+        (f"record x.cf32 {TINY}", "the recording is SigMF", "x.cf32.sigmf-meta"),
+        (f"record --air x.sigmf --waveform {TINY}", "--air writes a folder", "x.sigmf/ap0.cf32"),
+        (f"detect {CAPTURE} --variable Y", "--variable is ignored", "."),
+        ("pilots --seed 3", "--seed is ignored, because it is for --design", "."),
+        ("pilots --iterations 3 -o a.npy", "is for --design", "a.npy"),
+        ("pilots --code 1/2 -o a.npy", "--code is ignored", "a.npy"),
+        (f"train -o m.pt {TINY} --activity 0.2 --steps 1", "the model is written as JSON", "m.pt"),
+        (f"sweep -o a.xlsx {TINY} --workers 1 --detector amp-zf", "the results are written as JSON", "a.xlsx"),
+        (f"plot {RESULTS} --metric aser -o a.svg", "is a stem", "a.svg_aser.png"),
+        (f"plot {RESULTS} --metric aser -o a --at aps=4", "is for --metric tradeoff", "a_aser.png"),
+        ("bench --part empty --frames 1 --aps 20", "--aps is ignored", "."),
+        ("bench --part empty --frames 1 --area 2", "is for --part area", "."),
+    ],
+)
+def test_what_a_release_accepted_still_runs_with_a_warning(tmp_path, monkeypatch, line, message, written):
+    monkeypatch.chdir(tmp_path)
+    with pytest.warns(UserWarning, match=message):
+        invoke(line)
+    assert (tmp_path / written).exists()
+
+
+@pytest.mark.parametrize("line", ["--gui --frames 3", "--gui --link --seed 1", "--link --frames 3", "--link --aps 9"])
+def test_the_fixed_demos_warn_of_options_that_they_ignore(monkeypatch, line):
+    started = []
+    monkeypatch.setattr("gnuradio.jad.cli._flowgraph.run_flowgraph", started.append)
+    monkeypatch.setattr("gnuradio.jad.cli.demo._show_link", lambda *given: started.append(given))
+    with pytest.warns(UserWarning, match=f"{line.split()[-2]} is ignored"):
+        invoke(f"demo {line}")
+    assert len(started) == 1
 
 
 @pytest.mark.parametrize(("name", "tracks"), [("amp-zf", False), ("du-jad", True)])

@@ -10,6 +10,7 @@ from types import FrameType
 import click
 
 from .. import __version__
+from .._support.text import printable
 
 COMMANDS = (
     "demo",
@@ -90,5 +91,5 @@ def _interrupt(_number: int, _frame: FrameType | None) -> None:
 
 
 def _complain(message: str, status: int = 1) -> int:
-    click.echo(f"jad: error: {' '.join(message.split(os.linesep))}", err=True)
+    click.echo(f"jad: error: {printable(' '.join(message.split(os.linesep)))}", err=True)
     return status

@@ -1,7 +1,8 @@
 """Options that several subcommands share. Their checks and defaults are the library's."""
 
 import json
-from collections.abc import Callable, Collection, Iterable
+import warnings
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -20,60 +21,6 @@ from ..frames.waveform import WAVEFORM_KEYWORDS
 
 Decorator = Callable[[Any], Any]
 
-_FILE_TYPES = frozenset(
-    [
-        "json",
-        "jsonl",
-        "yaml",
-        "yml",
-        "toml",
-        "xml",
-        "csv",
-        "tsv",
-        "xls",
-        "xlsx",
-        "ods",
-        "parquet",
-        "feather",
-        "db",
-        "sqlite",
-        "html",
-        "md",
-        "tex",
-        "mat",
-        "npy",
-        "npz",
-        "h5",
-        "hdf5",
-        "nc",
-        "pkl",
-        "pickle",
-        "pt",
-        "pth",
-        "ckpt",
-        "onnx",
-        "safetensors",
-        "wav",
-        "rf64",
-        "flac",
-        "pcap",
-        "png",
-        "pdf",
-        "svg",
-        "eps",
-        "jpg",
-        "jpeg",
-        "tif",
-        "tiff",
-        "zip",
-        "tar",
-        "gz",
-        "tgz",
-        "xz",
-        "bz2",
-        "zst",
-    ]
-)
 _SIZE_HELP = {
     "users": "The number of devices that may transmit.",
     "aps": "The number of access points.",
@@ -175,18 +122,30 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
     return found
 
 
+def _given_flags(names: Iterable[str]) -> list[str]:
+    """The flags of those of the command's parameters `names` that are on the command line."""
+    context = click.get_current_context()
+    typed = {name for name in names if context.get_parameter_source(name) is ParameterSource.COMMANDLINE}
+    return [option.opts[0] for option in context.command.params if option.name in typed]
+
+
+def warn_if_given(names: Iterable[str], reason: str) -> None:
+    """Warn of options that have no effect. A release has accepted them, so they must not become an error."""
+    for flag in _given_flags(names):
+        warnings.warn(f"{flag} is ignored, because it {reason}", stacklevel=1)
+
+
 def refuse_if_given(names: Iterable[str], reason: str) -> None:
-    """Refuse options that would have no effect. `names` are the command's parameters, and `reason` ends the message."""
-    context, unused = click.get_current_context(), set(names)
-    for option in context.command.params:
-        if option.name in unused and context.get_parameter_source(option.name) is ParameterSource.COMMANDLINE:
-            raise ValueError(f"{option.opts[0]} {reason}")
+    """Refuse options that contradict others. `names` are the command's parameters, and `reason` ends the message."""
+    for flag in _given_flags(names):
+        raise ValueError(f"{flag} {reason}")
 
 
-def refuse_other_file_types(path: str, advice: str, own: str = "", also: Collection[str] = ()) -> None:
-    """Refuse an output whose suffix promises another type of file than `own`. A suffix such as .v2 promises none."""
-    if (suffix := Path(path).suffix.lower()) != own and (suffix[1:] in _FILE_TYPES or suffix[1:] in also):
-        raise ValueError(f"cannot write {path} as a {suffix} file; {advice}")
+def warn_unless_json(path: str, what: str) -> None:
+    """Warn if the output's suffix seems to promise another type of file."""
+    suffix = Path(path).suffix
+    if suffix.lower() not in ("", ".json"):
+        warnings.warn(f"{what} written as JSON, although the name {path} ends in {suffix}", stacklevel=1)
 
 
 def echo_json(record: object) -> None:

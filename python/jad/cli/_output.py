@@ -10,15 +10,16 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.table import Table
 
+from .._support.text import printable
 from ..metrics import ErrorCounts, shown_rates
 
 LOG_SECONDS = 5.0
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], stderr: bool = False) -> None:
-    table = Table(*header, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    table = Table(*map(printable, header), box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for row in rows:
-        table.add_row(*map(str, row))
+        table.add_row(*(printable(str(cell)) for cell in row))
     # Wide enough never to cut a figure short; users' text is never read as markup.
     Console(width=500, markup=False, highlight=False, emoji=False, stderr=stderr).print(table)
 

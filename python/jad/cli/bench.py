@@ -9,7 +9,7 @@ import click
 from .._support.checks import whole
 from ..benchmark import latency, machine, stages
 from ..channel.settings import build_scenario
-from ._options import echo_json, given, json_option, refuse_if_given, scenario_options
+from ._options import echo_json, given, json_option, scenario_options, warn_if_given
 from ._output import print_table, progress
 
 FRAMES = {
@@ -79,9 +79,9 @@ def command(parts: tuple[str, ...], frames: int | None, areas: tuple[int, ...], 
     The options that describe a scenario apply only to the parts detectors, flowgraph, stages, area and soak.
     """
     settings = given(options)
-    refuse_if_given(() if "area" in parts else ["areas"], "is for --part area")
+    warn_if_given(() if "area" in parts else ["areas"], "is for --part area")
     if not set(parts) & set(OF_A_SCENARIO):
-        refuse_if_given(options, f"applies only to the parts {', '.join(OF_A_SCENARIO)}")
+        warn_if_given(options, f"applies only to the parts {', '.join(OF_A_SCENARIO)}")
     report: dict[str, Any] = {"machine": machine.describe()}
     for part in parts:
         count = FRAMES[part] if frames is None else whole("frames", frames, 1)

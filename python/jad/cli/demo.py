@@ -11,13 +11,21 @@ from click.core import ParameterSource
 
 from .._support.checks import whole
 from .._support.files import EXAMPLES
-from .._support.text import printable
 from ..channel.scenario import Scenario
 from ..channel.settings import build_scenario
 from ..detectors.registry import is_own
 from ..metrics import ErrorCounts, as_record
 from ..study.lines import parse_line, title
-from ._options import DETECTOR_HELP, DetectorLine, echo_json, given, json_option, refuse_if_given, scenario_options
+from ._options import (
+    DETECTOR_HELP,
+    DetectorLine,
+    echo_json,
+    given,
+    json_option,
+    refuse_if_given,
+    scenario_options,
+    warn_if_given,
+)
 from ._output import print_rates, print_table, rounded
 
 SHOWN = {"paper": {}, "Munich": {"aps": 30, "channels": str(EXAMPLES / "munich.npz")}}
@@ -74,7 +82,7 @@ def command(
         raise ValueError("--say is for --link without a window")
     if gui:
         fixed = ("frames", "seed", "detectors", "model", "as_json", *options)
-        refuse_if_given(fixed, "cannot go with --gui, which runs a fixed example; change that with `jad grc`")
+        warn_if_given(fixed, "does not apply to --gui, which runs a fixed example; change that with `jad grc`")
         from ._flowgraph import run_flowgraph
 
         run_flowgraph(EXAMPLES / ("link.grc" if link else "live.grc"))
@@ -82,10 +90,10 @@ def command(
     if model and "du-jad" not in (parse_line(line)[0] for line in detectors):
         raise ValueError("--model is for du-jad, which is not among the detectors")
     if link:
-        refuse_if_given(["frames", *options], "cannot go with --link, which has a network of its own")
+        warn_if_given(["frames", *options], "does not apply to --link, which has a network of its own")
         if len(detectors) > 1:  # So is the default, of which turbo is taken.
-            refuse_if_given(["detectors"], "can be given only once with --link")
             refuse_if_given(["model"], "needs --detector du-jad with --link")
+            warn_if_given(["detectors"], f"is repeated, and --link runs only the last one, {detectors[-1]}")
         _show_link(texts, whole("seed", seed, 0), detectors[-1], model, as_json)
         return
     if not as_json and not given(options):
@@ -183,5 +191,5 @@ def _show_link(texts: tuple[str, ...], seed: int, detector: str, model: str | No
     }
     for part, names in shown.items():
         click.echo(part.replace("_", " ").capitalize())
-        print_table(names, ([printable(str(rounded(row[name], 1))) for name in names] for row in report[part]))
+        print_table(names, ([rounded(row[name], 1) for name in names] for row in report[part]))
         click.echo()

@@ -132,7 +132,6 @@ def _checks() -> list[_Check]:
         _Check("models", _models, reinstall),
         _Check("GRC", _grc, "run `jad link`, or open GRC with `jad grc`", optional=True),
         _Check("Run button", _run_button, "compile the flowgraph with `grcc`, and run the script from a terminal"),
-        _Check("recordings", _packages("sigmf"), "run `pip install sigmf`", optional=True),
         _Check("sweeps", _packages("distributed"), "run `pip install 'dask[distributed]'`", optional=True),
         _Check(
             "plots",

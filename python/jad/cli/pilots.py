@@ -9,7 +9,7 @@ from ..frames.pilot_design import EXPONENTS, design_pilots
 from ..frames.pilot_files import check_target, write_pilots
 from ..frames.pilots import coherence, scrambled, welch_bound
 from ..frames.settings import format_keywords
-from ._options import echo_json, format_options, given, json_option, refuse_if_given
+from ._options import echo_json, format_options, given, json_option, warn_if_given
 from ._output import progress
 
 _IRRELEVANT: dict[str, Any] = {"aps": 1, "antennas_per_ap": 1, "data_len": 1}
@@ -29,8 +29,8 @@ def command(output: str | None, design: bool, seed: int, iterations: int, as_jso
     """
     if design and (options["pilots"] or not output):
         raise ValueError("--design needs --output, and cannot go with --pilots")
-    refuse_if_given(() if design else ("seed", "iterations"), "is for --design")
-    refuse_if_given(["code", "modulation"], "has no effect on the pilots")
+    warn_if_given(() if design else ("seed", "iterations"), "is for --design")
+    warn_if_given(["code", "modulation"], "does not change the pilots")
     fmt = FrameFormat(**_IRRELEVANT | format_keywords(given(options)))
     pilots = fmt.pilots
     if output:

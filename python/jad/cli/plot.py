@@ -1,5 +1,6 @@
 """jad plot"""
 
+import warnings
 from pathlib import Path
 
 import click
@@ -7,7 +8,7 @@ import click
 from .._support.text import assignments, parse_value
 from ..study.outcome import METRICS
 from ..study.results import load_results, merge
-from ._options import refuse_if_given, refuse_other_file_types
+from ._options import warn_if_given
 
 
 @click.command()
@@ -43,10 +44,12 @@ def command(
     """Draw the results of `jad sweep`. Several files of one study are merged."""
     from ..study.plots import save_figures
 
-    refuse_if_given(() if "tradeoff" in metrics else ["at"], "is for --metric tradeoff")
-    refuse_other_file_types(output or "", "--output is a stem, to which _METRIC.pdf and _METRIC.png are added")
+    warn_if_given(() if "tradeoff" in metrics else ["at"], "is for --metric tradeoff")
+    if output and Path(output).suffix:
+        warnings.warn(f"--output is a stem, so the figures are {output}_METRIC.pdf and .png", stacklevel=1)
     results = merge([load_results(file) for file in files])
     results = results.only(detectors) if detectors else results
-    point = results.study.point_at({name: parse_value(text) for name, text in assignments("--at", at).items()})
+    chosen = assignments("--at", at if "tradeoff" in metrics else ())
+    point = results.study.point_at({name: parse_value(text) for name, text in chosen.items()})
     for path in save_figures(results, list(metrics), point, Path(output or Path(files[0]).with_suffix(""))):
         click.echo(path)

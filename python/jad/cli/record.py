@@ -1,5 +1,6 @@
 """jad record"""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +9,8 @@ import click
 from .._support.checks import whole
 from ..channel.settings import build_scenario, settings
 from ..recording.array_files import SUFFIXES, write_arrays
-from ..recording.datatypes import part_type
 from ..recording.sigmf_writer import SAMPLE_RATE, write_recording
-from ._options import given, refuse_other_file_types, scenario_options, warn_if_given
+from ._options import given, scenario_options, warn_if_given
 from ._output import track
 
 
@@ -35,15 +35,12 @@ def command(output: str, frames: int, seed: int, sample_rate: float | None, air:
     """
     arrays = not air and Path(output).suffix.lower() in SUFFIXES
     warn_if_given(["sample_rate"] if arrays else (), "is for SigMF")
-    if not (arrays or (air and Path(output).expanduser().is_dir())):
-        suffix = Path(output).suffix.lower()[1:]
-        raw = [suffix] if part_type(suffix) is not None or (air and suffix.startswith("sigmf")) else []
-        advice = (
-            "with --air, name a folder"
-            if air
-            else "end the name in .sigmf or .sigmf-meta for SigMF, or in .mat or .npz"
-        )
-        refuse_other_file_types(output, advice, also=[*raw, "bin", "dat", "raw", "iq", "txt", "sigmf-collection"])
+    suffix = Path(output).suffix
+    if air and suffix and not Path(output).expanduser().is_dir():
+        warnings.warn(f"--air writes a folder, although the name {output} ends in {suffix}", stacklevel=1)
+    elif suffix and not (air or arrays or suffix.lower().startswith(".sigmf")):
+        advice = "end the name in .mat or .npz for plain arrays"
+        warnings.warn(f"the recording is SigMF, although the name {output} ends in {suffix}; {advice}", stacklevel=1)
     scenario = build_scenario(given(options))
     numbers = track(range(whole("frames", frames, 1)), "Frames")
     if air:

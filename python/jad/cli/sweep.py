@@ -10,7 +10,7 @@ from .._support.text import assignments, parse_values
 from ..study.presets import DEFAULT, PRESETS
 from ..study.results import Results
 from ..study.study import Study
-from ._options import echo_json, given, json_option, refuse_other_file_types, scenario_options
+from ._options import echo_json, given, json_option, scenario_options, warn_unless_json
 from ._output import print_table, progress
 
 
@@ -77,8 +77,9 @@ def command(
 
     if scheduler and workers:
         raise ValueError("--workers starts local workers, and cannot go with --scheduler")
-    if not Path(output).exists() or Path(output).suffix.lower() == ".csv":
-        refuse_other_file_types(output, "name a .json file, and the .csv is written beside it", own=".json")
+    if Path(output).suffix.lower() == ".csv":
+        raise ValueError(f"--output is {output}; name a .json file, and the .csv is written beside it")
+    warn_unless_json(output, "the results are")
     table = check_writable(Path(output).with_suffix(".csv"))
     base = PRESETS[preset] if preset else DEFAULT
     axes = {name: parse_values(text) for name, text in assignments("--vary", vary).items()}
@@ -88,7 +89,7 @@ def command(
     if sweep.left():
         with connect(scheduler, workers) as client, progress("Detections", sweep.left()) as advance:
             sweep.run(client, advance)
-    sweep.results.save_csv(table)
+    sweep.save(table)
     if as_json:
         echo_json(sweep.results.records())
     else:

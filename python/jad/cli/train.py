@@ -15,7 +15,7 @@ from ..detectors.du_jad.start import STARTS
 from ..frames.format import FrameFormat
 from ..training.examples import LOUDER_DB, Emulated, Examples, Recorded, Spread
 from ..training.plan import Plan
-from ._options import echo_json, given, json_option, refuse_if_given, refuse_other_file_types, scenario_options
+from ._options import echo_json, given, json_option, refuse_if_given, scenario_options, warn_if_given, warn_unless_json
 from ._output import track
 
 APS = "20,30,40,60,100"
@@ -60,9 +60,9 @@ def command(output: str, model: str | None, louder_db: float, as_json: bool, **o
 
     The frames come from the emulator, a channel bank or a recording. Training starts from scratch, or from --model.
     """
-    refuse_other_file_types(output, "a model is JSON, so name a .json file", own=".json")
+    warn_unless_json(output, "the model is")
     if options["spread"] or options["recordings"] or options["channels"]:
-        refuse_if_given(["louder_db"], "cannot go with --spread, --recording or --channels, which set their own levels")
+        warn_if_given(["louder_db"], "does not apply to --spread, --recording or --channels")
     run = given({each.name: options.pop(each.name) for each in fields(Plan)})
     if run["as_published"]:
         refuse_if_given(["model", "start", "spread", "louder_db"], "cannot go with --as-published")
