@@ -54,7 +54,7 @@ def test_a_wheel_from_git_works_beside_gnu_radio_and_alone_under_numpy_2(tmp_pat
     check_demo(beside)
 
     alone = environment(tmp_path / "alone")
-    run(alone / "pip", "install", f"{wheel}[plot,matlab]", "numpy>=2", "pytest", "hypothesis", timeout=900)
+    run(alone / "pip", "install", f"{wheel}[plot,matlab]", "numpy>=2", "pytest", "hypothesis", "sigmf", timeout=900)
     for module in ("torch", "gnuradio.gr"):
         run(alone / "python", "-c", f"import {module}", status=1)
     run(alone / "python", "-m", "pytest", "-q", "-p", "no:cacheprovider", *WITHOUT_GNU_RADIO, cwd=TOP, timeout=1800)

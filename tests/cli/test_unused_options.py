@@ -36,7 +36,7 @@ def test_a_contradiction_is_refused_before_anything_is_written(tmp_path, monkeyp
     [
         (f"record x.cf32 {TINY}", "the recording is SigMF", "x.cf32.sigmf-meta"),
         (f"record --air x.sigmf --waveform {TINY}", "--air writes a folder", "x.sigmf/ap0.cf32"),
-        (f"detect {CAPTURE} --variable Y", "--variable is ignored", "."),
+        (f"detect {CAPTURE} --variable Y", "variable is ignored", "."),
         ("pilots --seed 3", "--seed is ignored, because it is for --design", "."),
         ("pilots --iterations 3 -o a.npy", "is for --design", "a.npy"),
         ("pilots --code 1/2 -o a.npy", "--code is ignored", "a.npy"),

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import jad
-from gnuradio.jad.frames.packets import packets
+from gnuradio.jad.frames.frame import packets
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import normal

@@ -8,7 +8,7 @@ import pytest
 import sigmf
 from captures import FRAMES, SAMPLES, STACK, read, write
 from gnuradio import jad
-from gnuradio.jad.frames.packets import packets
+from gnuradio.jad.frames.frame import packets
 from scipy.io import savemat
 from support import FIXTURES, SMALL, SMALL_FLAGS, cli, payloads, python
 

@@ -30,8 +30,9 @@ def test_what_an_old_file_never_counted_is_not_shown_as_zero():
 def test_delivered_bytes_are_those_of_the_right_payloads():
     frame = jad.Scenario(CODED, 0.2, area_m=60).frame(7)
     found = jad.make_detector("turbo", CODED)(frame.received)
-    found.soft[frame.active.argmax()] = 1
-    assert measure(frame, found, 0).delivered_bytes.total == 7 * (frame.active.sum() - 1) > 0
+    soft = found.soft.copy()
+    soft[frame.active.argmax()] = 1
+    assert measure(frame, replace(found, soft=soft), 0).delivered_bytes.total == 7 * (frame.active.sum() - 1) > 0
 
 
 def test_other_seeds_add_up_and_the_same_seed_does_not():

@@ -228,5 +228,5 @@ def test_an_older_versions_results_are_extended_with_a_warning(tmp_path):
 def test_an_older_versions_shipped_model_does_not_stop_an_extension(tmp_path):
     document = json.loads((FIXTURES / "sweep_v1.json").read_text().replace('"turbo"', '"du-jad"'))
     (tmp_path / "s.json").write_text(json.dumps(document | {"digests": {"the file of du-jad": "c1d7318a976881c0"}}))
-    with pytest.warns(UserWarning, match="a detector may have changed"):
+    with pytest.warns(UserWarning, match="may have changed in between"):
         assert Sweep(load_results(tmp_path / "s.json").study, tmp_path / "s.json", 11).left()

@@ -31,7 +31,8 @@ def command(output: str | None, design: bool, seed: int, iterations: int, as_jso
         raise ValueError("--design needs --output, and cannot go with --pilots")
     warn_if_given(() if design else ("seed", "iterations"), "is for --design")
     warn_if_given(["code", "modulation"], "does not change the pilots")
-    fmt = FrameFormat(**_IRRELEVANT | format_keywords(given(options)))
+    settings = given(options | {"code": None, "modulation": None})
+    fmt = FrameFormat(**_IRRELEVANT | format_keywords(settings))
     pilots = fmt.pilots
     if output:
         check_target(output)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels import row_energy
-from ..frames.packets import Packet, delivered, packets
+from ..frames.frame import delivered, packets
+from ..frames.packets import Packet
 from .detector import Detector
 
 

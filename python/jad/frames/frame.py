@@ -9,7 +9,7 @@ import numpy as np
 
 from .compact_channel import CompactChannel
 from .modulations import DEFAULT_MODULATION, MODULATIONS
-from .packets import Packet, as_packets, packets
+from .packets import Packet, as_packets
 from .payloads import to_payloads
 
 StopReason = Literal["converged", "decoded", "stalled", "max_iterations", "time_limit", "no_signal"]
@@ -167,3 +167,38 @@ def changed(found: Detection, **changes: Any) -> Detection:
 def throughout(found: Detection, change: Callable[[Detection], Detection]) -> Detection:
     """`found` with a `change` applied to it and to each detection of its history."""
     return changed(change(found), history=tuple(map(change, found.history))) if found.history else change(found)
+
+
+def delivered(found: Detection, keep_misfits: bool = False) -> dict[int, bytes]:
+    """The payloads that come out. A CRC vouches for its packet. Without one, the frame must fit the format."""
+    return found.payloads if found.code or found.fits or keep_misfits else {}
+
+
+def packets(
+    found: Detection, frame: int | None = None, keep_misfits: bool = False, with_channel: bool = False
+) -> list[Packet]:
+    """The `delivered` payloads, each with its user's estimates."""
+    payloads = delivered(found, keep_misfits)
+    estimates = _estimates(found, np.array(list(payloads), int), with_channel)
+    fits = bool(found.code) or found.fits
+    timed_out = bool(found.timed_out) and not found.code
+    listed = []
+    for row, (user, payload) in enumerate(payloads.items()):
+        own = {name: values[row] for name, values in estimates.items()}
+        listed.append(Packet(user, payload, frame=frame, fits=fits, timed_out=timed_out, **own))
+    return listed
+
+
+def _estimates(found: Detection, users: np.ndarray, with_channel: bool) -> dict[str, Any]:
+    """For each attribute of a packet that the detection knows, its values for these `users`."""
+    arrays = {name: getattr(found, name) for name in ("probability", "offset_hz", "delay_s")}
+    estimates = {name: np.asarray(array)[users].tolist() for name, array in arrays.items() if array is not None}
+    if vars(found)["channel"] is None:  # Reading the attribute would build the whole matrix.
+        return estimates
+    channel = compact_channel(found)
+    noise = np.ones(len(channel.values)) if found.noise_power is None else found.noise_power
+    snr = channel.scaled(np.where(noise > 0, noise, np.inf) ** -0.5).energy()[users]
+    estimates["snr_db"] = (10 * np.log10(np.maximum(snr, 1e-10))).tolist()
+    if with_channel:
+        estimates["channel"] = channel.columns(users).T.copy()
+    return estimates

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..detectors.detector import Detector, without_warnings
-from ..frames.packets import Packet, packets
+from ..frames.frame import packets
+from ..frames.packets import Packet
 from ..metrics import ErrorCounts, count_errors
 
 if TYPE_CHECKING:
