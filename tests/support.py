@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from forking import Server
 from gnuradio import jad
 
 TOP = Path(__file__).parents[1]
@@ -25,14 +26,27 @@ EASY_FIELD = jad.Scenario(OFDM, activity=0.15, area_m=60, **FIELD)
 CODED = jad.FrameFormat(32, 4, 4, 16, 96, code="1/2")
 
 
-def run(*command, status=0, timeout=300, **options):
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=timeout, **options)
+_COMMON = [f"gnuradio.jad.cli.{name}" for name in ("demo", "detect", "record", "sweep")] + ["distributed"]
+_SERVER = Server(_COMMON)
+_TORCH_SERVER = Server([*_COMMON, "torch._dynamo"])  # PyTorch's optimisers import this module.
+
+
+def checked(done, status=0):
     assert done.returncode == status, f"{done.stdout[-3000:]}\n{done.stderr[-3000:]}"
     return done
 
 
-def cli(*arguments, **options):
-    return run(JAD, *arguments, **options)
+def run(*command, status=0, timeout=300, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=timeout, **options)
+    return checked(done, status)
+
+
+def cli(*arguments, status=0, timeout=300, cwd=None, **options):
+    """Run `jad` in a forked process. An option such as `env` needs a new interpreter, as `run(JAD, ...)` starts one."""
+    if options:
+        return run(JAD, *arguments, status=status, timeout=timeout, cwd=cwd, **options)
+    server = _TORCH_SERVER if arguments[0] in ("train", "bench") else _SERVER
+    return checked(server.run([JAD, *map(str, arguments)], timeout, cwd), status)
 
 
 def refused(*arguments, **options):
