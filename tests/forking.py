@@ -2,6 +2,8 @@
 
 A server imports the modules once, and forks for each script. The child has its own folder, environment, streams and
 signals, and it ends as any Python program does. This file is the server's program too.
+
+The server must not import GNU Radio, which starts a thread. A child would wait for that thread for ever.
 """
 
 import atexit
@@ -25,8 +27,8 @@ class Server:
         self._process = None
         atexit.register(self._close)
 
-    def run(self, command, timeout, cwd=None, env=None):
-        """Like `subprocess.run` with captured text. `env` comes too late for what Python and the modules read first."""
+    def run(self, command, timeout, cwd=None):
+        """Like `subprocess.run` with captured text. The child gets this process's present environment."""
         if not self._process:
             pipe = subprocess.PIPE
             self._process = subprocess.Popen(self._command, stdin=pipe, stdout=pipe, text=True, start_new_session=True)
@@ -36,7 +38,7 @@ class Server:
                 "command": command,
                 "timeout": timeout,
                 "cwd": Path(cwd or ".").absolute(),
-                "env": dict(env or os.environ),
+                "env": dict(os.environ),
                 "outputs": outputs,
             }
             try:

@@ -66,10 +66,13 @@ def json_lines(text):
 
 
 def until(condition, seconds=120):
+    """It asks often at first, because whatever runs meanwhile uses the processor."""
     deadline = time.monotonic() + seconds
+    pause = 0.001
     while not condition():
         assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.02)
+        time.sleep(pause)
+        pause = min(1.5 * pause, 0.02)
 
 
 def normal(rng, *shape):

@@ -7,6 +7,7 @@ import pytest
 from gnuradio import jad
 from gnuradio.jad.benchmark.memory import peak_mb
 from gnuradio.jad.benchmark.yardstick import Yardstick
+from gnuradio.jad.cli.bench import command
 from support import cli, refused
 
 
@@ -22,11 +23,23 @@ def test_peak_memory_sees_an_allocation():
     assert peak_mb(lambda: np.ones(100 * 2**17).sum()) == pytest.approx(100, abs=10)
 
 
-def test_every_part_reports():
+@pytest.fixture
+def bench(monkeypatch, capsys):
+    """Runs the command with two runs for each median. Every run starts worker processes."""
+    monkeypatch.setattr("gnuradio.jad.benchmark.flowgraph.REPEATS", 2)
+
+    def report(*arguments):
+        command.main([*map(str, arguments), "--json"], standalone_mode=False)
+        return json.loads(capsys.readouterr().out)
+
+    return report
+
+
+def test_every_part_reports(bench):
     parts = [
         flag for part in ("detectors", "flowgraph", "access-point", "scaling", "soak") for flag in ("--part", part)
     ]
-    report = json.loads(cli("bench", "--aps", 30, "--frames", 5, "--json", *parts).stdout)
+    report = bench("--aps", 30, "--frames", 5, *parts)
     assert list(report["detectors"]) == ["yardstick", "du-jad", "turbo", "floor"]
     assert report["detectors"]["turbo"]["aser"] < 1e-3
     assert [row["identical"] for row in report["flowgraph"].values()] == [True, True]
@@ -35,13 +48,13 @@ def test_every_part_reports():
     assert "openblas" in report["machine"]["blas"]
 
 
-def test_the_coded_and_the_hard_frames_report():
+def test_the_coded_and_the_hard_frames_report(bench):
     parts = [
         flag
         for part in ("field", "hard", "receiver", "receiver-soak", "empty", "latency", "stages")
         for flag in ("--part", part)
     ]
-    report = json.loads(cli("bench", "--frames", 2, "--json", *parts).stdout)
+    report = bench("--frames", 2, *parts)
     assert report["field"]["turbo, noise unknown"]["packet_loss"] == 0
     assert report["hard"]["overloaded"]["packet_loss"] > 0.5 > report["hard"]["easy"]["packet_loss"]
     assert list(report["hard"])[2:] == ["within 20 ms", "within 50 ms"]

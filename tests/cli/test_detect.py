@@ -3,6 +3,8 @@ import os
 import pty
 import signal
 import subprocess
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -115,17 +117,24 @@ def test_unusable_files_are_refused(tmp_path):
         assert message in refused("detect", tmp_path / name)
 
 
+@pytest.fixture
+def ram_path():
+    """A folder in which the holes of a file take no room. On a disk, reading them would fill the system's cache."""
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as folder:
+        yield Path(folder)
+
+
 @pytest.mark.parametrize("name", ["big.bin", "big.npy"])
-def test_two_gigabytes_stream_in_flat_memory(tmp_path, name):
-    np.lib.format.open_memmap(tmp_path / "big.npy", "w+", np.complex64, (4500, 240, 250))
-    (tmp_path / "big.bin").touch()
-    os.truncate(tmp_path / "big.bin", 4500 * 240 * 250 * 8)
+def test_two_gigabytes_stream_in_flat_memory(ram_path, name):
+    np.lib.format.open_memmap(ram_path / "big.npy", "w+", np.complex64, (4500, 240, 250))
+    (ram_path / "big.bin").touch()
+    os.truncate(ram_path / "big.bin", 4500 * 240 * 250 * 8)
     code = f"""
 import atexit, sys
 from gnuradio.jad.benchmark.memory import resident_mb
 from gnuradio.jad.cli import main
 atexit.register(lambda: print(resident_mb("VmHWM")))
-sys.argv[1:] = ["detect", {str(tmp_path / name)!r}, "--json"]
+sys.argv[1:] = ["detect", {str(ram_path / name)!r}, "--json"]
 main()
 """
     done = python(code)

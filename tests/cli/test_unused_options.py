@@ -44,8 +44,6 @@ def test_a_contradiction_is_refused_before_anything_is_written(tmp_path, monkeyp
         (f"sweep -o a.xlsx {TINY} --workers 1 --detector amp-zf", "the results are written as JSON", "a.xlsx"),
         (f"plot {RESULTS} --metric aser -o a.svg", "is a stem", "a.svg_aser.png"),
         (f"plot {RESULTS} --metric aser -o a --at aps=4", "is for --metric tradeoff", "a_aser.png"),
-        ("bench --part empty --frames 1 --aps 20", "--aps is ignored", "."),
-        ("bench --part empty --frames 1 --area 2", "is for --part area", "."),
     ],
 )
 def test_what_a_release_accepted_still_runs_with_a_warning(tmp_path, monkeypatch, line, message, written):
@@ -53,6 +51,11 @@ def test_what_a_release_accepted_still_runs_with_a_warning(tmp_path, monkeypatch
     with pytest.warns(UserWarning, match=message):
         invoke(line)
     assert (tmp_path / written).exists()
+
+
+def test_the_benchmark_runs_and_warns_of_each_option_that_its_part_ignores():
+    with pytest.warns(UserWarning, match="--aps is ignored"), pytest.warns(UserWarning, match="is for --part area"):
+        invoke("bench --part empty --frames 1 --aps 20 --area 2")
 
 
 @pytest.mark.parametrize("line", ["--gui --frames 3", "--gui --link --seed 1", "--link --frames 3", "--link --aps 9"])

@@ -6,6 +6,7 @@ import shutil
 import signal
 import socket
 import subprocess
+from functools import cache
 
 import psutil
 import pytest
@@ -15,7 +16,7 @@ from gnuradio.jad.runtime import remote
 from gnuradio.jad.runtime.cluster import connect
 from gnuradio.jad.study.results import load_results
 from gnuradio.jad.study.sweep import Sweep
-from support import FIXTURES, JAD, SMALL, SMALL_FLAGS, TOP, cli, errors, frames_of, refused, until
+from support import FIXTURES, JAD, SMALL, SMALL_FLAGS, TOP, cli, errors, frames_of, refused, run, until
 
 STUDY = [
     "--users",
@@ -32,14 +33,15 @@ STUDY = [
     "amp-zf,iterations=5",
 ]
 SLOW = """
-import sys, time
+import os, sys, time
 from gnuradio import jad
 
 def make(fmt):
     turbo = jad.make_detector("turbo", fmt)
     def detect(received):
-        assert not {"torch", "gnuradio.gr"} & set(sys.modules)
-        time.sleep(0.05)
+        assert set(sys.modules).isdisjoint(["torch", "gnuradio.gr"])
+        if not os.path.exists({hurry!r}):
+            time.sleep(0.2)
         return turbo(received)
     return detect
 """
@@ -55,7 +57,7 @@ SLOW_STUDY = [
     "--detector",
     "slow:make",
     "--frames",
-    200,
+    80,
     "-o",
     "s.json",
 ]
@@ -65,6 +67,14 @@ def counts(path):
     return {key: (each.counts, each.nmse, each.active) for key, each in load_results(path).outcomes.items()}
 
 
+def write_slow(folder):
+    """A detector that is slow until the file that is returned exists."""
+    hurry = folder / "hurry"
+    (folder / "slow.py").write_text(SLOW.format(hurry=str(hurry)))
+    return hurry
+
+
+@cache
 def direct(frames):
     return errors(jad.make_detector("turbo", SMALL), frames_of(jad.Scenario(SMALL), frames, seed=1))
 
@@ -99,30 +109,32 @@ def test_a_point_stops_at_the_very_frame_that_brings_enough_errors(tmp_path):
 
 
 def test_a_sweep_listens_on_loopback_only_and_resumes_after_being_killed(tmp_path):
-    (tmp_path / "slow.py").write_text(SLOW)
+    hurry = write_slow(tmp_path)
     with running(JAD, "sweep", *SLOW_STUDY, "--workers", 1, cwd=tmp_path) as sweep:
         until(lambda: saved_frames(tmp_path / "s.json"))
         family = [psutil.Process(sweep.pid), *psutil.Process(sweep.pid).children(recursive=True)]
         assert {c.laddr.ip for each in family for c in each.net_connections() if c.status == "LISTEN"} == {"127.0.0.1"}
-    assert 0 < saved_frames(tmp_path / "s.json") < 200
+    assert 0 < saved_frames(tmp_path / "s.json") < 80
+    hurry.touch()
     cli("sweep", *SLOW_STUDY, cwd=tmp_path)
-    assert counts(tmp_path / "s.json")[(), "slow:make"][0] == direct(200)
+    assert counts(tmp_path / "s.json")[(), "slow:make"][0] == direct(80)
 
-    (tmp_path / "slow.py").write_text(SLOW.replace("0.05", "0"))
+    (tmp_path / "slow.py").write_text(SLOW.format(hurry=str(hurry)).replace("0.2", "0"))
     assert "the file of slow:make was" in refused("sweep", *SLOW_STUDY, cwd=tmp_path)
 
 
 def test_killing_a_worker_of_a_real_cluster_changes_no_count(tmp_path):
     (mine := tmp_path / "mine").mkdir()
-    (mine / "slow.py").write_text(SLOW)
+    hurry = write_slow(mine)
     with contextlib.ExitStack() as stack:
         address, workers = stack.enter_context(real_cluster(tmp_path))
         sweep = stack.enter_context(running(JAD, "sweep", *SLOW_STUDY, "--scheduler", address, cwd=mine))
         until(lambda: saved_frames(mine / "s.json"))
         workers[0].kill()
-        assert saved_frames(mine / "s.json") < 200
+        assert saved_frames(mine / "s.json") < 80
+        hurry.touch()
         assert sweep.wait(240) == 0
-    assert counts(mine / "s.json")[(), "slow:make"][0] == direct(200)
+    assert counts(mine / "s.json")[(), "slow:make"][0] == direct(80)
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(tmp_path):
@@ -156,7 +168,7 @@ def test_an_own_detector_that_cannot_be_made_shows_the_line_at_fault(tmp_path, c
 
 @pytest.mark.parametrize("moment", ["starting", "running"])
 def test_ctrl_c_in_a_terminal_prints_one_line_and_leaves_no_process(tmp_path, moment):
-    (tmp_path / "slow.py").write_text(SLOW)
+    write_slow(tmp_path)
     with running(JAD, "sweep", *SLOW_STUDY, "--frames", 9999, cwd=tmp_path, stderr=subprocess.PIPE) as sweep:
         family = psutil.Process(sweep.pid).children
         until(lambda: len(family()) > 1 if moment == "starting" else saved_frames(tmp_path / "s.json"))
@@ -194,7 +206,9 @@ def make(fmt):
         (tmp_path / folder / "signal.py").write_text(code)
         (tmp_path / folder / "helper.py").write_text(f"ON = {on}")
     lines = [part for line in ("a/signal.py", "b/signal.py", "signal") for part in ("--detector", f"{line}:make")]
-    rows = json.loads(cli("sweep", *SMALL_FLAGS, *lines, "--frames", 2, "--workers", 1, "--json", cwd=tmp_path).stdout)
+    # Only a new interpreter could mistake these files for the modules that it has still to import.
+    done = run(JAD, "sweep", *SMALL_FLAGS, *lines, "--frames", 2, "--workers", 1, "--json", cwd=tmp_path)
+    rows = json.loads(done.stdout)
     assert [row["false_alarms"] for row in rows] == [1, 0, 1]
 
 

@@ -7,7 +7,7 @@ from gnuradio import jad
 from gnuradio.jad.detectors.baselines.fbs_zf import FbsZf
 from gnuradio.jad.detectors.baselines.joint import slopes
 from gnuradio.jad.detectors.du_jad.model import load_model
-from support import FIXTURES, SMALL, SMALL_FLAGS, cli, frames_of, normal, refused
+from support import FIXTURES, JAD, SMALL, SMALL_FLAGS, cli, frames_of, normal, refused, run
 
 
 def test_the_joint_baselines_gradients_match_autograd():
@@ -44,16 +44,22 @@ def squared_error(model):
     )
 
 
+TRAIN = ["train", *SMALL_FLAGS, "--activity", "0.2", "--set", "area_m=300", "--json"]
+
+
+def test_training_is_seeded(tmp_path):
+    """One run has a new interpreter, because forked ones share the seed of Python's hashes."""
+    cli(*TRAIN, "--frames", 20, "--steps", 30, "-o", tmp_path / "a.json")
+    run(JAD, *TRAIN, "--frames", 20, "--steps", 30, "-o", tmp_path / "b.json")
+    assert (tmp_path / "a.json").read_text() == (tmp_path / "b.json").read_text()
+
+
 @pytest.mark.filterwarnings("error")
-def test_training_is_seeded_and_learns(tmp_path):
-    flags = [*SMALL_FLAGS, "--activity", "0.2", "--set", "area_m=300", "--frames", 120, "--json"]
-    runs = {"a": ["--steps", 300], "b": ["--steps", 300], "untrained": ["--steps", 1, "--learning-rate", 1e-9]}
-    scores = {
-        name: json.loads(cli("train", *flags, *more, "-o", tmp_path / name).stdout) for name, more in runs.items()
-    }
-    assert (tmp_path / "a").read_text() == (tmp_path / "b").read_text()
-    assert scores["a"]["uder"] < 0.02
-    assert squared_error(tmp_path / "a") < 0.75 * squared_error(tmp_path / "untrained")
+def test_training_learns(tmp_path):
+    score = json.loads(cli(*TRAIN, "--frames", 120, "--steps", 300, "-o", tmp_path / "trained").stdout)
+    cli(*TRAIN, "--frames", 120, "--steps", 1, "--learning-rate", 1e-9, "-o", tmp_path / "untrained")
+    assert score["uder"] < 0.02
+    assert squared_error(tmp_path / "trained") < 0.75 * squared_error(tmp_path / "untrained")
 
 
 def test_training_on_a_bank_records_its_name_only(tmp_path):
