@@ -4,10 +4,8 @@ import struct
 from dataclasses import replace
 
 import numpy as np
-import pmt
 import pytest
 from captures import write
-from gnuradio import blocks, gr
 from gnuradio.jad.frames.format import keywords
 from gnuradio.jad.recording.air_captures import AirCaptures
 from radio import BEACON_RMS, PERIOD, RATE, TESTBED, decoded, periods, received
@@ -78,6 +76,10 @@ def as_wav(stem, samples, centre_hz):
 
 
 def as_file_meta(stem, samples, centre_hz):
+    """Only this case needs GNU Radio, so scripts/floors leaves it out."""
+    import pmt
+    from gnuradio import blocks, gr
+
     extra = pmt.dict_add(pmt.make_dict(), pmt.intern("rx_freq"), pmt.from_double(centre_hz))
     sink = blocks.file_meta_sink(8, str(stem), 2.4e6, 1, blocks.GR_FILE_FLOAT, True, 10**6, extra, False)
     graph = gr.top_block()
