@@ -31,6 +31,11 @@ parameters:
     dtype: int
     default: '0'
     hide: part
+-   id: suppress_interference
+    label: Suppress Interference
+    dtype: bool
+    default: 'True'
+    hide: ${ 'part' if suppress_interference else 'none' }
 -   id: keep_misfits
     label: Keep Misfits
     dtype: bool
@@ -101,7 +106,7 @@ templates:
         jad.baseline_detector(
             ${fmt}, ${name}, noise_power=${noise_power}, iterations=${iterations}, threshold=${threshold}, threads=${threads},
             keep_misfits=${keep_misfits}, max_backlog=${max_backlog}, with_channel=${with_channel},
-            workers=${workers}, scheduler=${scheduler} or None)
+            workers=${workers}, scheduler=${scheduler} or None, suppress_interference=${suppress_interference})
     callbacks:
     - set_threshold(${threshold})
     - set_parameter('fmt', ${fmt})
@@ -109,6 +114,7 @@ templates:
     - set_parameter('noise_power', ${noise_power})
     - set_parameter('iterations', ${iterations})
     - set_parameter('threads', ${threads})
+    - set_parameter('suppress_interference', ${suppress_interference})
     - set_parameter('keep_misfits', ${keep_misfits})
     - set_parameter('max_backlog', ${max_backlog})
     - set_parameter('with_channel', ${with_channel})
@@ -133,6 +139,8 @@ documentation: |-
     Threshold: A user is declared active if its channel energy, divided by the noise power, exceeds this. With None, the threshold adapts to the format and the frame.
 
     Threads: How many frames are worked on at once. 0 means one for each core, up to 8.
+
+    Suppress Interference: Whether foreign signals and a DC offset are estimated in each frame, and suppressed. Without it, the baseline is exactly the textbook algorithm.
 
     Keep Misfits: Whether to output uncoded packets from frames whose samples do not look like this format. Most of those packets are wrong.
 

@@ -21,6 +21,11 @@ parameters:
     label: Noise Power
     dtype: raw
     default: '1.0'
+-   id: suppress_interference
+    label: Suppress Interference
+    dtype: bool
+    default: 'True'
+    hide: ${ 'part' if suppress_interference else 'none' }
 -   id: keep_misfits
     label: Keep Misfits
     dtype: bool
@@ -89,12 +94,13 @@ templates:
         jad.custom_detector(
             ${fmt}, ${factory}, noise_power=${noise_power}, options=${options},
             keep_misfits=${keep_misfits}, max_backlog=${max_backlog}, with_channel=${with_channel},
-            workers=${workers}, scheduler=${scheduler} or None)
+            workers=${workers}, scheduler=${scheduler} or None, suppress_interference=${suppress_interference})
     callbacks:
     - set_parameter('fmt', ${fmt})
     - set_parameter('factory', ${factory})
     - set_parameter('options', ${options})
     - set_parameter('noise_power', ${noise_power})
+    - set_parameter('suppress_interference', ${suppress_interference})
     - set_parameter('keep_misfits', ${keep_misfits})
     - set_parameter('max_backlog', ${max_backlog})
     - set_parameter('with_channel', ${with_channel})
@@ -115,6 +121,8 @@ documentation: |-
     Options: A dictionary of keywords for the function, such as {'threshold': 3}, or None.
 
     Noise Power: One number, or a list with one for each antenna. With None, it is estimated from each frame.
+
+    Suppress Interference: Whether foreign signals and a DC offset are estimated in each frame, and suppressed. Without it, your detector gets the samples as they are, scaled to unit noise.
 
     Keep Misfits: Whether to output uncoded packets from frames whose samples do not look like this format. Most of those packets are wrong.
 

@@ -36,6 +36,11 @@ parameters:
     dtype: int
     default: '0'
     hide: part
+-   id: suppress_interference
+    label: Suppress Interference
+    dtype: bool
+    default: 'True'
+    hide: ${ 'part' if suppress_interference else 'none' }
 -   id: keep_misfits
     label: Keep Misfits
     dtype: bool
@@ -115,7 +120,7 @@ templates:
             ${fmt}, noise_power=${noise_power}, threshold=${threshold}, rounds=${rounds},
             max_offset_hz=${max_offset_hz}, max_delay_s=${max_delay_s}, threads=${threads},
             keep_misfits=${keep_misfits}, time_limit_s=${time_limit_s}, max_backlog=${max_backlog}, with_channel=${with_channel},
-            workers=${workers}, scheduler=${scheduler} or None)
+            workers=${workers}, scheduler=${scheduler} or None, suppress_interference=${suppress_interference})
     callbacks:
     - set_threshold(${threshold})
     - set_parameter('fmt', ${fmt})
@@ -124,6 +129,7 @@ templates:
     - set_parameter('max_offset_hz', ${max_offset_hz})
     - set_parameter('max_delay_s', ${max_delay_s})
     - set_parameter('threads', ${threads})
+    - set_parameter('suppress_interference', ${suppress_interference})
     - set_parameter('keep_misfits', ${keep_misfits})
     - set_parameter('time_limit_s', ${time_limit_s})
     - set_parameter('max_backlog', ${max_backlog})
@@ -151,6 +157,8 @@ documentation: |-
     Max Delay (s): The largest timing error of a radio, in either direction. None means half of the cyclic prefix.
 
     Threads: How many frames are worked on at once. 0 means one for each core, up to 8.
+
+    Suppress Interference: Whether foreign signals and a DC offset are estimated in each frame, and suppressed.
 
     Keep Misfits: Whether to output uncoded packets from frames whose samples do not look like this format. Most of those packets are wrong.
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from gnuradio.jad.detectors.detector import Detector
+from gnuradio.jad.detectors.stages.interference.estimator import InterferenceEstimator
 from gnuradio.jad.detectors.turbo.algorithm import CONFIG, Turbo
 from regression import ROWS, Measured, deviations, frame_format, measure, pool, pooled
 
@@ -37,6 +38,12 @@ CHANGES: dict[str, tuple[Any, str]] = {
     "symbols.groups.max_groups": (1000, "P=20"),
     "max_flips": (0, "small, weak users"),
     "wide_site": (0, "P=20"),
+    "interference.gap": (0, "hall"),
+    "interference.distortion": (0, "P=10 coded field"),
+    "interference.dominance": (math.inf, "P=20 two interferers"),
+    "interference.burst": (math.inf, "P=20 burst"),
+    "interference.strong": (math.inf, "testbed interferer"),
+    "worth_refitting": (0, "P=20 interferer"),
 }
 """For a field of TurboConfig, the value that switches it off, and the row that shows its effect."""
 
@@ -52,7 +59,8 @@ def _job(path: str | None, name: str, seed: int, frames: int | None) -> Measured
     configs = {"changed": changed(CONFIG, path, CHANGES[path][0])} if path else {}
     for title, config in (configs | {"whole": CONFIG}).items():
         turbo = Turbo(frame_format(row), config, rounds=config.rounds)
-        detectors[title] = Detector(turbo, row.noise_power, turbo)
+        estimator = InterferenceEstimator(turbo.format, turbo.ramps, config.interference)
+        detectors[title] = Detector(turbo, row.noise_power, turbo, estimator)
     return measure(name, seed, frames or row.frames, detectors)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from gnuradio import jad
 from gnuradio.jad.recording.air_captures import AirCaptures
 from gnuradio.jad.recording.air_writer import write_air
-from regression import FIELD, TOP, pool
+from regression import FIELD, TOP, flat_interferer, pool
 from scipy.signal import resample_poly
 
 SEEDS, RATE = (1, 2, 3), 960e3
@@ -32,22 +32,9 @@ def disturbed(scenario: jad.Scenario, kind: str, count: int, level_db: float, se
     """A frame with the emulator's interferers, or with one of another kind over a flat Rayleigh channel."""
     if kind == "emulated":
         return replace(scenario, interferers=count, interferer_db=level_db).frame(seed, index)
-    frame, fmt, rng = scenario.frame(seed, index), scenario.format, np.random.default_rng([seed, index])
-    channel, course, place = _normal(rng, fmt.antennas), _normal(rng, fmt.frame_len), np.arange(fmt.frame_len)
-    if kind == "burst":
-        start = rng.integers(fmt.frame_len - (length := rng.integers(5, fmt.frame_len // 2)))
-        course *= (start <= place) & (place < start + length)
-    elif kind == "local":
-        channel *= np.arange(fmt.antennas) // fmt.antennas_per_ap == rng.integers(fmt.aps)
-    else:
-        course = np.exp(2j * np.pi * place * (rng.random() + (kind == "chirp") * rng.uniform(1e-3, 1e-2) * place))
-    energy = np.median((abs(frame.channel[:, frame.active]) ** 2).sum(axis=0)) if frame.active.any() else 1000
-    channel *= (energy * 10 ** (level_db / 10)) ** 0.5 / np.linalg.norm(channel)
-    return replace(frame, received=(frame.received + np.outer(channel, course)).astype(np.complex64))
-
-
-def _normal(rng: np.random.Generator, count: int) -> np.ndarray:
-    return rng.standard_normal((count, 2)) @ [0.5**0.5, 0.5**0.5 * 1j]
+    frame = scenario.frame(seed, index)
+    foreign = flat_interferer(frame, np.random.default_rng([seed, index]), kind, level_db, scenario.format.aps)
+    return replace(frame, received=(frame.received + foreign).astype(np.complex64))
 
 
 def _frames(network: str, case: tuple[str, int, float], seed: int) -> np.ndarray:
@@ -132,7 +119,7 @@ def main() -> None:
                     )
                     title = f"{network}, {case[1]} {case[0]} at {case[2]} dB"
                     counts = f"{lost:.0f} of {sent:.0f} lost ({clean:.0f} without), counted in {right / frames:.0%}"
-                    print(f"{title}: {counts} of the frames, {slow / quick:.1f} times the time", flush=True)
+                    print(f"{title}: {counts} of the frames, {slow / quick:.2f} times the time", flush=True)
             return
         signals: dict[str, Signal | None] = {"none": None, "tone": _tone, "chirp": _chirp}
         if options.recording:

@@ -12,6 +12,7 @@ from gnuradio import jad
 from gnuradio.jad.detectors.baselines.box_fbs import BoxFbs
 from gnuradio.jad.detectors.baselines.joint_fbs import JointFbs
 from gnuradio.jad.detectors.du_jad.start import BaselineStart
+from gnuradio.jad.detectors.stages.observation import Observation
 from gnuradio.jad.frames.constellation import Constellation
 from gnuradio.jad.runtime.blas import one_blas_thread
 from gnuradio.jad.training.examples import SEED_OFFSET
@@ -92,7 +93,7 @@ def measure(aps: int, variants: list[str], frames: int) -> dict[str, list[jad.Er
     with torch.no_grad():
         threshold = best_threshold(networks["as published"], pool[PLAN.frames :])
         for frame in (scenario.frame(seed, index) for seed in (1, 2, 3) for index in range(frames)):
-            start = initialise(frame.received)
+            start = initialise(Observation(frame.received))
             channel = start.channel * np.float32(start.level)
             found = {name: each.refine(frame.received, channel, start.symbols) for name, each in baselines.items()}
             for variant, network in networks.items():

@@ -28,6 +28,7 @@ STORED = TOP / "scripts" / "regression.json"
 COUNTS = ("lost", "wrong", "activity", "flagged")
 """Packets lost, wrong packets delivered, wrong activity decisions, and frames that do not fit or are overloaded."""
 DEVIATIONS = 3.0
+SEEDS = [1, 2, 3, 4, 5]
 
 OFFSETS = {"offset_hz": 190, "timing_s": 2e-6}
 FIELD = {**OFFSETS, "delay_spread_s": 3e-7, "speed_m_s": 0.83}
@@ -39,7 +40,13 @@ HALL = {"users": 200, "aps": 42, "antennas_per_ap": 1, "pilot_len": 20, "data_le
 
 
 class Row(NamedTuple):
-    """`frames` for each seed, the keywords of FrameFormat and Scenario, and a DC offset's amplitude over the noise."""
+    """`frames` for each seed, and the keywords of FrameFormat and Scenario.
+
+    Attributes:
+        dc: a DC offset's amplitude over the noise.
+        burst_db: the power of a burst over the median user's. It lasts from 5 symbols to half of the frame.
+        strong_db: the power that is added to one user.
+    """
 
     frames: int
     sizes: dict[str, Any]
@@ -47,6 +54,8 @@ class Row(NamedTuple):
     noise_power: float | None = None
     detector: str = "turbo"
     dc: float = 0
+    burst_db: float | None = None
+    strong_db: float = 0
 
 
 ROWS = {
@@ -71,10 +80,19 @@ ROWS = {
     "DU-JAD lab coded": Row(60, LAB | {"code": "1/2"}, {"activity": 0.14, "area_m": 100, **FIELD}, None, "du-jad"),
     "testbed interferers": Row(40, TESTBED, TESTBED_SITE | {"interferers": 2, "interferer_db": 40}),
     "P=20 interferer": Row(12, {"aps": 20}, {"interferers": 1, "interferer_db": 10}),
+    "testbed interferer": Row(60, TESTBED, TESTBED_SITE | {"interferers": 1, "interferer_db": 30}),
+    "P=20 two interferers": Row(12, {"aps": 20}, {"interferers": 2, "interferer_db": 30}, 1),
+    "testbed burst": Row(60, TESTBED, TESTBED_SITE, burst_db=30),
+    "P=20 burst": Row(12, {"aps": 20, "code": "1/2"}, {}, burst_db=30),
+    "testbed, DC offset": Row(60, TESTBED, TESTBED_SITE, dc=10),
+    "lab, strong user": Row(100, LAB, {"activity": 0.1, "area_m": 100}, strong_db=30),
+    "P=20 strong user": Row(12, {"aps": 20}, {}, strong_db=30),
+    "DU-JAD interferer": Row(60, TESTBED, TESTBED_SITE | {"interferers": 1, "interferer_db": 30}, None, "du-jad"),
 }
 
 Measured = dict[str, np.ndarray]
-"""For each of COUNTS, `sent`, and the seconds of each implementation, one number a frame."""
+"""For each of COUNTS, `sent`, and the seconds of each implementation, one number a frame. Another checkout's counts
+have the prefix "beside "."""
 
 
 @cache
@@ -105,9 +123,40 @@ def scenario(name: str) -> jad.Scenario:
 
 
 def samples(name: str, seed: int, index: int) -> tuple[jad.Frame, np.ndarray]:
-    frame, dc = scenario(name).frame(seed, index), ROWS[name].dc
-    phases = np.random.default_rng([seed, index]).random((len(frame.received), 1))
-    return frame, (frame.received + dc * np.exp(2j * np.pi * phases)).astype(np.complex64)
+    """The emulator's frame, and its samples with what the row adds to them."""
+    row, frame = ROWS[name], scenario(name).frame(seed, index)
+    rng = np.random.default_rng([seed, index])
+    received = frame.received + row.dc * np.exp(2j * np.pi * rng.random((len(frame.received), 1)))
+    if row.burst_db is not None:
+        received += flat_interferer(frame, rng, "burst", row.burst_db, 1)
+    for user in np.flatnonzero(frame.active)[:1] if row.strong_db else ():
+        sent = np.r_[scenario(name).format.pilots[user], frame.symbols[user]]
+        received += (10 ** (row.strong_db / 20) - 1) * np.outer(frame.channel[:, user], sent)
+    return frame, received.astype(np.complex64)
+
+
+def flat_interferer(frame: jad.Frame, rng: np.random.Generator, kind: str, level_db: float, aps: int) -> np.ndarray:
+    """A "burst", a "tone", a "chirp" or a signal that is "local" to one of the `aps`, over a flat Rayleigh channel."""
+    antennas, length = frame.received.shape
+    channel = _normal(rng, antennas)
+    waveform = _normal(rng, length)
+    place = np.arange(length)
+    if kind == "burst":
+        duration = rng.integers(5, length // 2)
+        start = rng.integers(length - duration)
+        waveform *= (start <= place) & (place < start + duration)
+    elif kind == "local":
+        channel *= np.arange(antennas) // (antennas // aps) == rng.integers(aps)
+    else:
+        frequency = rng.random() + (kind == "chirp") * rng.uniform(1e-3, 1e-2) * place
+        waveform = np.exp(2j * np.pi * place * frequency)
+    energy = np.median((abs(frame.channel[:, frame.active]) ** 2).sum(axis=0)) if frame.active.any() else 1000
+    channel *= (energy * 10 ** (level_db / 10)) ** 0.5 / np.linalg.norm(channel)
+    return np.outer(channel, waveform)
+
+
+def _normal(rng: np.random.Generator, count: int) -> np.ndarray:
+    return rng.standard_normal((count, 2)) @ [0.5**0.5, 0.5**0.5 * 1j]
 
 
 def detector(name: str, of: ModuleType = jad) -> Callable[[np.ndarray], Any]:
@@ -116,26 +165,27 @@ def detector(name: str, of: ModuleType = jad) -> Callable[[np.ndarray], Any]:
 
 
 def measure(name: str, seed: int, frames: int, detectors: dict[str, Callable[[np.ndarray], Any]]) -> Measured:
-    """The first detector's errors, and each one's time to its payloads and its verdict. They take turns."""
+    """Each detector's errors, and its time to its packets. They take turns."""
     warnings.simplefilter("ignore")
     records = []
     for index in range(-1, frames):  # The first is not counted, because a detector's first frame costs more.
         frame, received = samples(name, seed, max(index, 0))
-        record, results = {"sent": len(frame.payloads)}, {}
+        record = {"sent": len(frame.payloads)}
         for title, detect in list(detectors.items())[:: 1 if index % 2 else -1]:
             started = time.thread_time()
             found = detect(received)
-            results[title] = found, found.payloads.items(), found.fits
+            # Earlier releases have no `found.packets`.
+            delivered = found.payloads.items() if found.fits or frame.code else set()
             record[title] = time.thread_time() - started
-        found, payloads, fits = results[next(iter(detectors))]
-        delivered = set(payloads if fits or frame.code else ())  # Earlier releases have no `found.packets`.
-        counts = (
-            len(frame.payloads.items() - delivered),
-            len(delivered - frame.payloads.items()),
-            int((found.active != frame.active).sum()),
-            int(found.overloaded or not fits),
-        )
-        records.append(record | dict(zip(COUNTS, counts, strict=True)))
+            counts = (
+                len(frame.payloads.items() - delivered),
+                len(delivered - frame.payloads.items()),
+                int((found.active != frame.active).sum()),
+                int(found.overloaded or not found.fits),
+            )
+            prefix = "" if title == next(iter(detectors)) else f"{title} "
+            record |= {prefix + key: count for key, count in zip(COUNTS, counts, strict=True)}
+        records.append(record)
     return {key: np.array([record[key] for record in records[1:]]) for key in records[0]}
 
 
@@ -177,6 +227,7 @@ def _report(name: str, now: Measured, stored: dict[str, dict[str, int]]) -> bool
     cells, worse = [], []
     for key in COUNTS:
         before = np.array([stored.get(key, {}).get(str(index), 0) for index in range(len(now[key]))])
+        before = now.get(f"beside {key}", before)
         cells.append(f"{now[key].sum()} ({before.sum()})")
         worse += [key] * (deviations(now[key], before) > DEVIATIONS)
     seconds = now["seconds"].mean()
@@ -187,23 +238,27 @@ def _report(name: str, now: Measured, stored: dict[str, dict[str, int]]) -> bool
 
 
 def _print(name: str, cells: Sequence[object]) -> None:
-    print(f"{name:<20}" + "".join(f" {cell!s:>11}" for cell in cells).rstrip(), flush=True)
+    print(f"{name:<21}" + "".join(f" {cell!s:>11}" for cell in cells).rstrip(), flush=True)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"Only these, of: {'; '.join(ROWS)}.")
     parser.add_argument("--store", action="store_true", help="Make this run's counts the stored ones.")
-    parser.add_argument("--beside", metavar="FOLDER", help="Also time another checkout's built python/jad.")
+    parser.add_argument("--beside", metavar="FOLDER", help="Compare with another checkout's built python/jad.")
+    parser.add_argument("--seeds", type=int, nargs="+", default=SEEDS, help="Other seeds, for --beside.")
     parser.add_argument("--workers", type=int, help="Processes. The default is one for each core.")
     options = parser.parse_args()
     if unknown := set(options.rows) - set(ROWS):
         parser.error(f"there is no row called {min(unknown)!r}")
+    if options.seeds != SEEDS and (options.store or not options.beside):
+        parser.error("the stored counts are for the default seeds, so --seeds needs --beside and no --store")
     stored, names, failed = json.loads(STORED.read_text()) if STORED.exists() else {}, options.rows or ROWS, False
-    print("Counts over seeds 1 to 5, with the stored ones in brackets. Time is a frame's mean on one core.")
+    other = "the other checkout's" if options.beside else "the stored ones"
+    print(f"Counts over the seeds {options.seeds}, with {other} in brackets. Time is a frame's mean on one core.")
     _print("", ["frames", "packets", *COUNTS, "ms", "/ reference", *["/ beside"] * bool(options.beside)])
     with pool(options.workers) as workers:
-        jobs = {name: [workers.submit(_job, name, seed, options.beside) for seed in range(1, 6)] for name in names}
+        jobs = {name: [workers.submit(_job, name, seed, options.beside) for seed in options.seeds] for name in names}
         for name, parts in jobs.items():
             now = pooled(part.result() for part in parts)
             failed |= _report(name, now, stored.get(name, {}))

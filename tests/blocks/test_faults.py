@@ -138,3 +138,27 @@ def test_interference_is_counted_and_named_once():
     assert "frame 0 holds interference" in said
     assert (detector.interfered_frames(), detector.misfit_frames()) == (3, 0)
     assert len(stored(store)) == sum(len(frame.payloads) for frame in frames)
+
+
+@pytest.mark.parametrize("suppress", [True, False])
+@pytest.mark.parametrize(
+    ("block", "arguments"),
+    [
+        ("turbo_detector", []),
+        ("du_jad_detector", []),
+        ("baseline_detector", ["amp-zf"]),
+        ("custom_detector", ["my_detector.py:matched_filter"]),
+    ],
+)
+def test_every_detector_block_can_leave_the_interference_in(block, arguments, suppress):
+    detector = getattr(jad, block)(SMALL, *arguments, suppress_interference=suppress)
+    graph, _ = listening(replay(frames_of(replace(EASY, interferers=1), 2)), detector)
+    warnings_of(graph)
+    assert detector.interfered_frames() == 2 * suppress
+
+
+def test_a_custom_detector_refuses_to_be_told_both():
+    with pytest.raises(ValueError, match="give it only once"):
+        jad.custom_detector(
+            SMALL, "my_detector.py:matched_filter", options={"suppress_interference": True}, suppress_interference=False
+        )

@@ -235,7 +235,7 @@ FAILING = """
 from gnuradio import blocks, gr, jad
 from support import EASY, SMALL
 graph, detector = gr.top_block(), jad.turbo_detector(SMALL, threads=2)
-detector._detector._algorithm.watched = lambda *_: 1 / 0
+detector._detector._algorithm.fit = lambda *_: 1 / 0
 source = blocks.vector_source_c(EASY.frame().received.T.ravel(), True, 1024)
 graph.connect(source, detector, blocks.null_sink(32))
 graph.connect(source, blocks.null_sink(8192))

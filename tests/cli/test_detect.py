@@ -4,6 +4,7 @@ import pty
 import signal
 import subprocess
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -86,6 +87,16 @@ def test_a_capture_of_damaged_frames_fails_and_raw_options_reach_the_reader(tmp_
     assert "--layout (by-antenna or by-frame)" in refused("detect", tmp_path / "a", *flags)
     done = cli("detect", tmp_path / "a", *flags, "--layout", "by-frame")
     assert listed(done) == payloads(FRAMES)
+
+
+def test_the_suppression_of_interference_can_be_switched_off_in_either_way(tmp_path):
+    frames = frames_of(replace(EASY, interferers=1, interferer_db=40), 2)
+    command = ["detect", raw(tmp_path / "r.cf32", frames), *SMALL_FLAGS, "--json"]
+    assert listed(cli(*command)) == payloads(frames)
+    for off in (["--no-suppress-interference"], ["--detector", "turbo,suppress_interference=false"]):
+        assert listed(cli(*command, *off, status=1)) == []
+    both = ["--suppress-interference", "--detector", "turbo,suppress_interference=false"]
+    assert "only as --suppress-interference" in refused(*command, *both)
 
 
 def test_a_user_who_fails_the_crc_is_named_but_not_listed(tmp_path):

@@ -1,12 +1,14 @@
 import pickle
+import time
 from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from gnuradio import jad
-from gnuradio.jad.detectors.detector import without_warnings
+from gnuradio.jad.detectors.detector import timed
 from gnuradio.jad.detectors.diagnosis import likely_cause
+from gnuradio.jad.detectors.turbo.algorithm import Turbo
 from support import CODED, EASY, EASY_FIELD, OFDM, SMALL, frames_of, normal
 
 pytestmark = pytest.mark.filterwarnings("ignore:noise_power is")
@@ -88,9 +90,17 @@ def test_the_likely_cause_is_the_real_one(fault, cause):
     assert cause in likely_cause(fmt, spoilt(fmt, fault, 1)[0])
 
 
-def test_a_detector_that_is_being_timed_does_not_ask_turbo_about_a_frame_that_it_fails_on():
+def test_the_time_of_a_detector_leaves_out_turbos_check_of_a_frame_that_it_fails_on(monkeypatch):
     frame = EASY.frame(7)
     wrong = SimpleNamespace(active=frame.active, soft=frame.symbols[:, ::-1])
-    usual, timed = (jad.make_detector(lambda fmt: lambda received: wrong, SMALL) for _ in range(2))
-    assert usual(frame.received).fits
-    assert not without_warnings(timed, timed=True)(frame.received).fits
+    detector = jad.make_detector(lambda fmt: lambda received: wrong, SMALL, None)
+    clock, fit = [0.0], Turbo.fit
+
+    def slow_fit(*arguments):
+        clock[0] += 100
+        return fit(*arguments)
+
+    monkeypatch.setattr(Turbo, "fit", slow_fit)
+    monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
+    found, seconds = timed(detector, frame.received)
+    assert (found.fits, seconds, clock) == (True, 0, [100])

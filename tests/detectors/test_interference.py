@@ -1,20 +1,22 @@
 """Foreign signals, for whole detectors. scripts/interference.py has the long runs."""
 
+import warnings
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from gnuradio import jad
-from gnuradio.jad.detectors.budget import Budget
 from gnuradio.jad.detectors.diagnosis import likely_cause
-from gnuradio.jad.detectors.stages.interference import search
+from gnuradio.jad.detectors.registry import ALGORITHMS, BASELINES
+from gnuradio.jad.detectors.turbo.algorithm import Turbo
 from support import EASY, FIELD, SMALL, TOP, errors, frames_of, normal
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 FMT = jad.FrameFormat.load(TOP / "examples" / "testbed.json")
 TESTBED = jad.Scenario(FMT, 0.06, area_m=100, **FIELD)
 PLACE = np.arange(FMT.frame_len)
-COURSES = {
+WAVEFORMS = {
     "tone": lambda rng: np.exp(2j * np.pi * rng.random() * PLACE),
     "chirp": lambda rng: np.exp(2j * np.pi * (rng.random() + 0.003 * PLACE) * PLACE),
     "burst in the data": lambda rng: normal(rng, len(PLACE)) * (abs(PLACE - 130) < 30),
@@ -45,14 +47,14 @@ def test_the_testbed_keeps_its_packets_and_counts_the_interferers(name, noise, c
     check(jad.make_detector(name, FMT, noise), frames, count)
 
 
-@pytest.mark.parametrize("kind", COURSES)
+@pytest.mark.parametrize("kind", WAVEFORMS)
 @pytest.mark.parametrize("antennas", [slice(None), slice(2, 4)], ids=["everywhere", "at one access point"])
 def test_any_kind_of_signal_is_suppressed_whatever_the_gains(kind, antennas):
     rng, frames = np.random.default_rng(7), []
     for frame in busy(TESTBED, 10):
         channel, gains = np.zeros(8, complex), 1e-4 * 10 ** (rng.uniform(-10, 10, 4).repeat(2)[:, None] / 20)
         channel[antennas] = np.exp(2j * np.pi * rng.random(8))[antennas]
-        foreign = np.outer(channel / np.linalg.norm(channel), COURSES[kind](rng)) * (1000 * typical(frame)) ** 0.5
+        foreign = np.outer(channel / np.linalg.norm(channel), WAVEFORMS[kind](rng)) * (1000 * typical(frame)) ** 0.5
         frames.append(replace(frame, received=gains * (frame.received + foreign)))
     check(jad.make_detector("turbo", FMT, None), frames, 1)
 
@@ -90,7 +92,7 @@ def test_a_user_30_db_above_the_rest_is_no_interferer(fmt, monkeypatch):
 def test_an_interferer_alone_is_an_empty_frame(kind):
     rng, detector = np.random.default_rng(7), jad.make_detector("turbo", FMT, None)
     for _ in range(8):
-        found = detector(normal(rng, 8, 220) + np.outer(100 * normal(rng, 8), COURSES[kind](rng)))
+        found = detector(normal(rng, 8, 220) + np.outer(100 * normal(rng, 8), WAVEFORMS[kind](rng)))
         assert (found.interferers, found.active.any(), found.fits, found.overloaded) == (1, False, True, False)
 
 
@@ -126,7 +128,7 @@ def test_more_interferers_than_antennas_to_spare_are_named_as_a_cause():
 def test_a_time_limit_still_gives_a_detection(limit):
     frame = replace(TESTBED, interferers=1).frame(7, 1)
     found = jad.make_detector("turbo", FMT, None, time_limit_s=limit)(frame.received)
-    assert (found.timed_out, found.interferers) == ((True, 0) if limit < 1 else (False, 1))
+    assert (found.timed_out, found.interferers) == (limit < 1, 1)
 
 
 @pytest.mark.parametrize("fault", ["other pilots", "I and Q swapped"])
@@ -136,25 +138,6 @@ def test_uncoded_users_that_cannot_be_read_are_not_nulled_until_the_rest_seems_t
     fitting = sum(detector(frame.received.conj() if fmt is SMALL else frame.received).fits for frame in frames)
     # Most default pilots turn into another user's when they are conjugated, so a few such frames do fit.
     assert fitting <= (len(frames) / 10 if fmt is SMALL else 0)
-
-
-def test_a_null_that_there_is_no_time_to_take_back_counts_only_if_it_holds_an_interferer(monkeypatch):
-    steps = search._steps
-
-    def then_out_of_time(*arguments):
-        monkeypatch.setattr(Budget, "is_spent", lambda _: False)
-        result = steps(*arguments)
-        monkeypatch.setattr(Budget, "is_spent", lambda _: True)
-        return result
-
-    monkeypatch.setattr(search, "_steps", then_out_of_time)
-    detector = jad.make_detector("turbo", FMT, None)
-    found = detector(replace(TESTBED, interferers=1).frame(7, 1).received)
-    assert (found.timed_out, found.interferers) == (True, 1)
-
-    other = replace(TESTBED, format=replace(FMT, pilots=normal(np.random.default_rng(0), 64, 20)), activity=0.02)
-    found = [detector(frame.received) for frame in busy(other, 8)]
-    assert {each.interferers for each in found if each.timed_out} == {0}
 
 
 def test_the_interferers_of_an_uncoded_frame_are_counted():
@@ -174,23 +157,100 @@ def test_users_with_nearly_parallel_channels_are_no_interferer(seed, index):
 @pytest.mark.parametrize(("level_db", "resembles"), [(20, "a pilot"), (40, "a pilot"), (30, "QPSK")])
 def test_an_interferer_that_resembles_a_user_is_still_suppressed(level_db, resembles):
     rng, frame = np.random.default_rng(7), jad.Scenario(fmt := jad.FrameFormat(aps=20)).frame(7)
-    course, direction = normal(rng, fmt.frame_len), normal(rng, fmt.antennas, 1)
+    waveform, direction = normal(rng, fmt.frame_len), normal(rng, fmt.antennas, 1)
     if resembles == "QPSK":
-        course = rng.choice(fmt.constellation, fmt.frame_len)
+        waveform = rng.choice(fmt.constellation, fmt.frame_len)
     else:
-        course[: fmt.pilot_len] += 0.7 * fmt.pilots[np.flatnonzero(~frame.active)[0]]
-    foreign = direction / np.linalg.norm(direction) * course * (10 ** (level_db / 10) * typical(frame)) ** 0.5
+        waveform[: fmt.pilot_len] += 0.7 * fmt.pilots[np.flatnonzero(~frame.active)[0]]
+    foreign = direction / np.linalg.norm(direction) * waveform * (10 ** (level_db / 10) * typical(frame)) ** 0.5
     found = jad.make_detector("turbo", fmt, None)(frame.received + foreign)
     assert (found.interferers, found.fits) == (1, True)
     assert len(frame.payloads.items() - found.payloads.items()) <= 3
 
 
-def test_the_trace_that_a_null_leaves_gets_no_null_of_its_own(monkeypatch):
-    # The interferer reaches all access points alike, so its null changes the weak links of all users.
-    rng, scenario, counts = np.random.default_rng(7), jad.Scenario(fmt := jad.FrameFormat(aps=20)), []
-    steps = search._steps
-    monkeypatch.setattr(search, "_steps", lambda *arguments: counts.append(len(found := steps(*arguments))) or found)
+def test_an_interferer_that_reaches_all_access_points_alike_is_counted_once():
+    # Its whitening changes the weak links of all users, which their prior does not expect.
+    rng, scenario = np.random.default_rng(7), jad.Scenario(fmt := jad.FrameFormat(aps=20))
     for frame in frames_of(scenario, 6):
         foreign = normal(rng, fmt.antennas, 1) * normal(rng, fmt.frame_len) * (1000 * typical(frame) / 80) ** 0.5
-        jad.make_detector("turbo", fmt, None)(frame.received + foreign)
-    assert counts == [2] * 6
+        assert jad.make_detector("turbo", fmt, None)(frame.received + foreign).interferers == 1
+
+
+def test_users_that_an_overloaded_frame_has_not_yet_fitted_are_no_interferers():
+    fmt = jad.FrameFormat(aps=10, code="1/2", waveform=jad.Waveform())
+    found = [jad.make_detector("turbo", fmt, None)(each.received) for each in frames_of(jad.Scenario(fmt, **FIELD), 5)]
+    assert [each.interferers for each in found] == [0] * 5
+
+
+def test_a_short_burst_spoils_some_uncoded_packets_but_the_frame_fits():
+    rng, scenario = np.random.default_rng(7), jad.Scenario(fmt := jad.FrameFormat(aps=20))
+    for frame in frames_of(scenario, 4):
+        burst = normal(rng, fmt.frame_len) * (abs(np.arange(fmt.frame_len) - 150) < 4)
+        foreign = normal(rng, fmt.antennas, 1) * burst * (1000 * typical(frame) / 80) ** 0.5
+        found = jad.make_detector("turbo", fmt, None)(frame.received + foreign)
+        assert (found.interferers, found.fits) == (1, True)
+        assert len(set(frame.packets) & set(found.packets)) > len(frame.packets) / 2
+
+
+@pytest.mark.parametrize("name", ALGORITHMS)
+def test_the_algorithm_runs_once_for_a_frame_with_two_interferers_and_an_offset(name, monkeypatch):
+    calls = []
+    for kind in {ALGORITHMS[name], Turbo}:
+        monkeypatch.setattr(kind, "fit", lambda self, frame, fit=kind.fit: calls.append(type(self)) or fit(self, frame))
+    frames = busy(jad.Scenario(SMALL, 0.1, area_m=60, interferers=2, interferer_db=30), 4)
+    found = [jad.make_detector(name, SMALL, None)(frame.received + 100) for frame in frames]
+    assert calls == [ALGORITHMS[name]] * len(frames)
+    assert [each.interferers for each in found] == [2] * len(frames)
+
+
+@pytest.mark.parametrize("name", ALGORITHMS)
+def test_without_suppression_no_detector_counts_an_interferer_and_packets_are_lost(name):
+    frames = busy(jad.Scenario(SMALL, 0.1, area_m=60, interferers=1, interferer_db=40), 4)
+    with_it, without = (jad.make_detector(name, SMALL, suppress_interference=each) for each in (True, False))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        assert [without(frame.received).interferers for frame in frames] == [0] * len(frames)
+        assert errors(without, frames).packet_loss.errors > errors(with_it, frames).packet_loss.errors + 3
+
+
+@pytest.mark.parametrize("name", BASELINES)
+def test_without_suppression_a_baseline_is_the_bare_algorithm_on_the_samples(name):
+    received = replace(EASY, interferers=1, interferer_db=10).frame(7).received + np.complex64(3)
+    bare = BASELINES[name](SMALL)(received)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        found = jad.make_detector(name, SMALL, suppress_interference=False)(received)
+    np.testing.assert_array_equal(found.active, bare.active)
+    np.testing.assert_array_equal(found.soft, bare.soft)
+
+
+@pytest.mark.parametrize(("suppress", "least", "most"), [(True, 0, 0.01), ("false", 1, 1), (False, 1, 1)])
+def test_a_users_detector_is_called_once_with_or_without_the_interferer(suppress, least, most):
+    frame, given = replace(EASY, interferers=1, interferer_db=40).frame(7), []
+
+    def factory(fmt):
+        return lambda samples: given.append(samples) or SimpleNamespace(active=frame.active, soft=frame.symbols)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        jad.make_detector(factory, SMALL, suppress_interference=suppress)(frame.received)
+    (samples,) = given
+    assert least <= np.sum(abs(samples) ** 2) / np.sum(abs(frame.received) ** 2) <= most
+
+
+def test_a_factory_that_names_the_keyword_gets_it_too():
+    def factory(fmt, suppress_interference=True):
+        return jad.make_detector("amp-zf", fmt, suppress_interference=suppress_interference)
+
+    frame = replace(EASY, interferers=1, interferer_db=40).frame(7)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        found = jad.make_detector(factory, SMALL, suppress_interference=False)(frame.received)
+        expected = factory(SMALL, False)(frame.received)
+    np.testing.assert_array_equal(found.soft, expected.soft)
+
+
+@pytest.mark.parametrize("value", ["no", None, 2])
+def test_anything_but_true_or_false_is_refused(value):
+    with pytest.raises(ValueError, match=r"suppress_interference is .* True or False"):
+        jad.make_detector("turbo", SMALL, suppress_interference=value)

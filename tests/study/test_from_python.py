@@ -1,5 +1,7 @@
 """`jad.sweep`, the bound, and sweeps over the detectors' keywords."""
 
+import csv
+import json
 import sys
 import threading
 from dataclasses import replace
@@ -12,7 +14,7 @@ from gnuradio import jad
 from gnuradio.jad.study.presets import PRESETS
 from gnuradio.jad.study.study import Study
 from gnuradio.jad.study.sweep import Sweep
-from support import CODED, FIELD, SMALL, SMALL_FLAGS, cli, errors, frames_of, json_lines, normal, python, run
+from support import CODED, FIELD, FIXTURES, SMALL, SMALL_FLAGS, cli, errors, frames_of, json_lines, normal, python, run
 
 SITE = {"format": SMALL, "area_m": 150, "activity": 0.35}
 
@@ -249,3 +251,37 @@ def test_jobs_that_share_a_file_keep_each_others_counts_and_refuse_another_study
         other.run_here()
     assert column(jad.SweepResults.load(path), "frames") == [2, 2]
     assert [row.split(",")[1] for row in (tmp_path / "a.csv").read_text().splitlines()] == ["frames", "2", "2"]
+
+
+def textbook(fmt):
+    return jad.make_detector("amp-zf", fmt, suppress_interference=False)
+
+
+@pytest.mark.filterwarnings("ignore:noise_power is", "ignore:a frame seems")
+def test_any_line_can_have_its_interference_suppressed_and_the_records_say_which_had():
+    settings = {"format": SMALL, "active_users": 3, "area_m": 60, "interferers": 1, "interferer_db": 40, "frames": 3}
+    usual = jad.sweep(["amp-zf", textbook, "amp-zf,suppress_interference=false", "bound"], **settings)
+    assert column(usual, "suppress_interference") == [True, False, False, False]
+    suppressed, own, bare, _ = column(usual, "packet_loss_errors")
+    assert suppressed < 3 < own == bare
+
+    swept = jad.sweep(["amp-zf", textbook], {"suppress_interference": [True, False]}, **settings)
+    assert column(swept, "suppress_interference") == [True, True, False, False]
+    assert column(swept, "packet_loss_errors") == [suppressed, suppressed, bare, bare]
+
+
+def test_the_command_its_table_and_its_file_say_which_lines_had_suppression(tmp_path):
+    mine = "my_detector.py:matched_filter"
+    lines = ["turbo", mine, f"{mine},suppress_interference=true"]
+    options = [each for line in lines for each in ("--detector", line)]
+    done = cli("sweep", *options, *SMALL_FLAGS, "--frames", 1, "--workers", 1, "-o", tmp_path / "a.json")
+    assert f"Interference was suppressed for: turbo; {lines[2]}\n" in done.stdout
+    assert f"Interference was not suppressed for: {mine}\n" in done.stdout
+    rows = json.loads((tmp_path / "a.json").read_text())["results"]
+    assert [row["suppress_interference"] for row in rows] == [True, False, True]
+    table = csv.DictReader((tmp_path / "a.csv").read_text().splitlines())
+    assert [row["suppress_interference"] for row in table] == ["True", "False", "True"]
+
+
+def test_no_line_of_a_sweep_from_before_release_0_3_had_suppression():
+    assert set(column(jad.SweepResults.load(FIXTURES / "sweep_v1.json"), "suppress_interference")) == {False}

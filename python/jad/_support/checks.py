@@ -35,6 +35,12 @@ def flag(name: str, value: object) -> bool:
     return bool(value)
 
 
+def switch(name: str, value: object) -> bool:
+    """`flag`, for a detector's option. A command gives those as text, so it also takes the words true and false."""
+    words = {"true": True, "false": False}
+    return flag(name, words.get(value.lower(), value) if isinstance(value, str) else value)
+
+
 def one_of(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} is {value!r}; it must be one of {', '.join(choices)}")

@@ -16,27 +16,29 @@ from ..detectors.stages.clusters import detect_in_clusters
 from ..detectors.stages.decoding import Decoder
 from ..detectors.stages.empty_frame import is_empty
 from ..detectors.stages.group_search import search_group
-from ..detectors.stages.interference import offset, suspicion
+from ..detectors.stages.interference.estimator import InterferenceEstimator
 from ..detectors.stages.sparse_links import SparseLinks
 from ..detectors.stages.symbols import detect_symbols, retry_packets
 from ..detectors.stages.variation import remove_variation
-from ..detectors.turbo import updates
+from ..detectors.turbo import channels, updates
 from ..detectors.turbo.report import report
 from .latency import OURS, SEED, Advance, ours
 
 STAGES: dict[str, list[Callable[..., Any]]] = {
     "empty-frame test": [is_empty],
-    "whitening": [whitening.whiten, whitening.whiten_blind, whitening.unwhiten],
+    "whitening": [whitening.observe, whitening.unwhiten],
     "interference": [
-        offset.find_offset,
-        suspicion.trace_in_pilots,
-        suspicion.trace_in_frame,
-        updates.update_interference,
+        InterferenceEstimator.initial,
+        InterferenceEstimator.extend,
+        InterferenceEstimator.refine,
+        InterferenceEstimator.refine_on_pilots,
+        channels.refine_interference,
+        channels.search_interference,
     ],
     "AMP": [amp.amp_estimate, covariance.covariance_estimate],
     "lists of links": [SparseLinks.with_nearest, SparseLinks.with_missed],
-    "channels and noise": [updates.update_channels],
-    "phase tracking": [updates.track_radios, full_step, phase_acquisition.acquire_ramps],
+    "channels and noise": [channels.update_channels, channels.fit_channels],
+    "phase tracking": [channels.track_radios, full_step, phase_acquisition.acquire_ramps],
     "links' variation": [remove_variation],
     "activity": [updates.update_activity, activity.weigh_users],
     "clusters": [detect_in_clusters],
@@ -45,7 +47,7 @@ STAGES: dict[str, list[Callable[..., Any]]] = {
     "decoder": [Decoder.apply, retry_packets],
     "DU-JAD's layers": [run_layers],
     "report": [report],
-    "goodness of fit": [goodness_of_fit.fits],
+    "goodness of fit": [goodness_of_fit.judge],
 }
 """The functions of each stage. Where one calls another, the time counts for the inner one."""
 _NAMES = {function.__code__: name for name, functions in STAGES.items() for function in functions}

@@ -6,6 +6,7 @@ import torch
 from ..detectors.baselines.fbs_zf import FbsZf
 from ..detectors.du_jad.model import load_model
 from ..detectors.du_jad.start import levelled
+from ..detectors.stages.observation import Observation
 from ..frames.format import FrameFormat
 from ..frames.frame import Detection, Frame
 from ..training.network import Network
@@ -20,7 +21,9 @@ class Yardstick:
     def __call__(self, received: np.ndarray) -> Detection:
         channel = self._fista(received)
         fmt, symbols = self._format, self._baseline.start(received, channel)
-        start = levelled(fmt, received, np.arange(fmt.users), channel, symbols)
+        start = levelled(
+            fmt, Observation(received), np.ones(fmt.antennas), np.arange(fmt.users), channel, symbols, None
+        )
         with torch.no_grad():
             estimate = self._network.last(start, None)
             probability = self._network.log_odds(estimate).sigmoid().numpy()

@@ -29,6 +29,7 @@ class baseline_detector(DetectorBlock):
         with_channel: bool = False,
         workers: int | None = None,
         scheduler: str | None = None,
+        suppress_interference: bool = True,
     ) -> None:
         execution = Execution(threads, workers, scheduler, max_backlog)
         super().__init__(
@@ -40,4 +41,5 @@ class baseline_detector(DetectorBlock):
             with_channel,
             iterations=iterations,
             threshold=threshold,
+            suppress_interference=suppress_interference,
         )

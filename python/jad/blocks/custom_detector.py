@@ -4,8 +4,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._support.checks import instance
+from .._support.checks import flag, instance, switch
 from ..detectors.own_algorithm import Factory
+from ..detectors.registry import SUPPRESS
 from ..frames.format import FrameFormat
 from ._base.detector_block import DetectorBlock, Execution
 
@@ -33,7 +34,13 @@ class custom_detector(DetectorBlock):
         with_channel: bool = False,
         workers: int | None = None,
         scheduler: str | None = None,
+        suppress_interference: bool = True,
     ) -> None:
         execution = Execution(1, workers, scheduler, max_backlog)
-        instance("options", options := {} if options is None else options, dict)
+        options = {} if options is None else options
+        instance("options", options, dict)
+        if not flag(SUPPRESS, suppress_interference):
+            if switch(SUPPRESS, options.get(SUPPRESS, False)):
+                raise ValueError(f"{SUPPRESS} is False, but it is true in the options; give it only once")
+            options = options | {SUPPRESS: False}
         super().__init__(factory, fmt, noise_power, execution, keep_misfits, with_channel, **options)

@@ -38,7 +38,19 @@ class du_jad_detector(DetectorBlock):
         with_channel: bool = False,
         workers: int | None = None,
         scheduler: str | None = None,
+        suppress_interference: bool = True,
     ) -> None:
         execution = Execution(threads, workers, scheduler, max_backlog)
-        options = {"model": model, "threshold": threshold, "max_offset_hz": max_offset_hz, "max_delay_s": max_delay_s}
-        super().__init__("du-jad", fmt, noise_power, execution, keep_misfits, with_channel, **options)
+        super().__init__(
+            "du-jad",
+            fmt,
+            noise_power,
+            execution,
+            keep_misfits,
+            with_channel,
+            model=model,
+            threshold=threshold,
+            max_offset_hz=max_offset_hz,
+            max_delay_s=max_delay_s,
+            suppress_interference=suppress_interference,
+        )

@@ -29,6 +29,7 @@ class turbo_detector(DetectorBlock):
         with_channel: bool = False,
         workers: int | None = None,
         scheduler: str | None = None,
+        suppress_interference: bool = True,
     ) -> None:
         execution = Execution(threads, workers, scheduler, max_backlog)
         super().__init__(
@@ -43,4 +44,5 @@ class turbo_detector(DetectorBlock):
             max_offset_hz=max_offset_hz,
             max_delay_s=max_delay_s,
             time_limit_s=time_limit_s,
+            suppress_interference=suppress_interference,
         )

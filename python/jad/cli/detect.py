@@ -14,7 +14,7 @@ import numpy as np
 
 from .._support.text import parse_values
 from ..detectors.detector import DamagedFrameWarning, OverloadWarning
-from ..detectors.registry import build_detector, is_own
+from ..detectors.registry import SUPPRESS, build_detector, is_own
 from ..frames.format import FrameFormat
 from ..frames.packets import Packet, metadata
 from ..link.assembler import Assembler
@@ -35,7 +35,7 @@ from ._capture_summary import CaptureSummary
 from ._options import DETECTOR_HELP, DetectorLine, echo_json, format_options, given, json_option, refuse_if_given
 from ._output import print_rates, print_table, progress, rounded
 
-_OF_THE_DETECTOR = ("threshold", "model", "rounds", "iterations", "max_offset_hz", "max_delay_s")
+_OF_THE_DETECTOR = ("threshold", "model", "rounds", "iterations", "max_offset_hz", "max_delay_s", SUPPRESS)
 _OF_A_RADIO = ("frames", "offset_hz", "clock_ppm", "beacon_snr_db", "level_dbfs", "clipping", "interference_db")
 _Capture = Recording | AirCaptures | PipedFrames
 
@@ -87,6 +87,11 @@ _Capture = Recording | AirCaptures | PipedFrames
     "--max-delay-s", type=float, help="For turbo and du-jad: the largest timing error.  [default: half the prefix]"
 )
 @click.option("--iterations", type=int, help="For the baselines: the largest number of iterations.")
+@click.option(
+    "--suppress-interference/--no-suppress-interference",
+    default=None,
+    help="Whether the detector suppresses foreign signals and a DC offset.  [default: it does]",
+)
 @click.option("--keep-misfits", is_flag=True, help="List packets even from frames that do not fit the format.")
 @click.option("--with-channel", is_flag=True, help="With --json, give each packet its channel estimate.")
 @click.option("--messages", is_flag=True, help="The users send messages. List those, in place of their packets.")

@@ -6,7 +6,9 @@ from typing import Any
 import click
 
 from .._support.files import check_writable
-from .._support.text import assignments, parse_values
+from .._support.text import assignments, parse_values, printable
+from ..detectors.registry import SUPPRESS
+from ..study import bound
 from ..study.presets import DEFAULT, PRESETS
 from ..study.results import Results
 from ..study.study import Study
@@ -104,3 +106,15 @@ def _print(results: Results) -> None:
         means = [f"{nmse[0]:.1e}" if nmse else "n/a", f"{1000 * seconds[0]:.0f}" if seconds else "n/a"]
         rows.append([*point, line, outcome.counts.frames, *rates, *means])
     print_table([*results.study.vary, "detector", "frames", "UDER", "ASER", "packet loss", "NMSE", "ms"], rows)
+    _print_suppression(results)
+
+
+def _print_suppression(results: Results) -> None:
+    """Say which lines had `suppress_interference`, unless it is swept and so stands in the table."""
+    if SUPPRESS in results.study.vary:
+        return
+    had_it = {line: results.suppresses(point, line) for point, line in results.outcomes if line != bound.NAME}
+    for wanted, words in ((True, "suppressed"), (False, "not suppressed")):
+        names = [line for line, suppressed in had_it.items() if suppressed == wanted]
+        if names:
+            click.echo(f"Interference was {words} for: {printable('; '.join(names))}")

@@ -1,7 +1,7 @@
 """The interface between the shared pipeline and a detection algorithm."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +12,10 @@ from ..frames.format import FrameFormat
 from ..frames.frame import Detection, changed, compact_channel
 from ..frames.modulations import MODULATIONS
 from ..frames.payloads import to_payloads
-from .budget import Budget
 from .stages.blind_noise import noise_in_pilots, with_noise
-from .stages.explanation import Explanation
-from .stages.interference.courses import Courses
-from .stages.interference.trace import Trace
-from .stages.ramps import Ramps
+from .stages.fitted_model import FittedModel
+from .stages.observation import Observation
+from .stages.ramps import Ramps, ideal_ramps
 
 MAX_HISTORY_BYTES = 8 * 2**30
 
@@ -33,15 +31,18 @@ class Algorithm(ABC):
 
     time_limit_s: float | None = None
     ramps: Ramps | None = None
-    history = skips_empty = False
+    history = False
+    skips_empty = False
 
     def __init__(self, fmt: FrameFormat, threshold: float | None) -> None:
-        self.format, self.constellation = fmt, MODULATIONS[fmt.modulation]
+        self.format = fmt
+        self.constellation = MODULATIONS[fmt.modulation]
         self.set_threshold(threshold)
 
     def _keep_history(self, history: bool, steps: int) -> None:
         """Take the keyword `history`, for an algorithm whose number of steps is at most `steps`."""
-        fmt, self.history = self.format, flag("history", history)
+        fmt = self.format
+        self.history = flag("history", history)
         if history and steps * 8 * fmt.users * (3 * fmt.data_len + fmt.antennas) > MAX_HISTORY_BYTES:
             raise ValueError(f"a history of {steps} steps could exceed {MAX_HISTORY_BYTES >> 30} GiB; allow fewer")
 
@@ -53,60 +54,54 @@ class Algorithm(ABC):
     def __call__(self, samples: np.ndarray) -> Detection:
         """Detect the users in `samples` (MP, R), which are finite, complex64 and C-contiguous."""
 
-    def explain(self, samples: np.ndarray, budget: Budget) -> Explanation:
-        """Detect, decode, and subtract the detected users. Only an algorithm with a time limit reads `budget`."""
-        return self._explained(samples, self(samples))
+    def fit(self, frame: Observation) -> FittedModel:
+        """Detect and decode, and return the model of the `frame` that follows.
 
-    def blind(self, samples: np.ndarray, budget: Budget) -> Explanation:
-        """Detect in noise of any power, and estimate each antenna's noise power in the units of `samples`.
-
-        The algorithm is given AMP's estimate from the pilots. The reported one comes from the whole frame.
+        Here, AMP first estimates the interference and any unknown noise power from the pilots, and `__call__` gets
+        the whitened samples. Turbo and DU-JAD override this, because they have such estimates of their own.
         """
-        noise = noise_in_pilots(self.format, samples)
-        return with_noise(self.format, self.explain(scale_rows(samples, noise**-0.5), budget), noise)
+        frame, noise = noise_in_pilots(self.format, frame, ideal_ramps(self.format, None, None))
+        samples = scale_rows(frame.whitened(), noise**-0.5)
+        model = self._model_of(samples, self(samples))._replace(interference=frame.interference)
+        return with_noise(self.format, model, noise) if frame.blind else model
 
-    def _explained(
+    def _model_of(
         self,
         samples: np.ndarray,
         found: Detection,
         ramps: Ramps | None = None,
         payloads: dict[int, bytes] | None = None,
-    ) -> Explanation:
+    ) -> FittedModel:
         """The model of `samples` that the decisions of `found` give. `payloads` are decoded if they are not given."""
-        fmt, constellation, users = self.format, self.constellation, np.flatnonzero(found.active)
-        channel, soft, active = compact_channel(found).columns(users), found.soft[users], found.active[users]
-        sent = np.hstack([fmt.pilots[users], constellation.points[constellation.values(soft)] * (soft != 0)])
-        if ramps:  # The channel already holds the phases at the centre of the pilots.
-            sent = rotate(sent, ramps.users[users] * [1, 1, 0], ramps.model.axes)
-            residual = samples - rotate(product(channel, sent), ramps.aps * [1, 1, 0], ramps.model.axes)
+        fmt, constellation = self.format, self.constellation
+        users = np.flatnonzero(found.active)
+        channel = compact_channel(found).columns(users)
+        soft = found.soft[users]
+        decided = constellation.points[constellation.values(soft)] * (soft != 0)
+        sent = np.hstack([fmt.pilots[users], decided])
+        if ramps:
+            without_phase = [1, 1, 0]  # The channel already holds the phases at the centre of the pilots.
+            sent = rotate(sent, ramps.users[users] * without_phase, ramps.model.axes)
+            residual = samples - rotate(product(channel, sent), ramps.aps * without_phase, ramps.model.axes)
         else:
             residual = less_product(samples, channel, sent)
         if payloads is None:
             payloads = to_payloads(fmt.code, fmt.modulation, found.active, found.soft) if fmt.code else {}
         variance = constellation.variance(soft) / constellation.spacing
-        return Explanation(found, channel, sent, residual, np.ones(len(samples)), active, variance, payloads)
+        scale = np.ones(len(samples))
+        return FittedModel(found, channel, sent, residual, scale, found.active[users], variance, payloads)
 
     def thresholded(self, found: Detection) -> Detection:
         """`found` with the user's threshold, if the algorithm leaves that to the end."""
         return found
 
-    def nobody(self) -> Detection:
+    def empty_detection(self) -> Detection:
         """The detection of a frame without any signal, with every field that this algorithm fills."""
         fmt = self.format
         soft = np.zeros((fmt.users, fmt.data_len), np.complex64)
         channel: Any = CompactChannel(np.zeros((fmt.antennas, 0), np.complex64), np.zeros((1, 0), int), fmt.users)
         found = Detection(np.zeros(fmt.users, "f4"), np.zeros(fmt.users, bool), soft, channel, stop_reason="no_signal")
         return changed(found, offset_hz=np.zeros(fmt.users), delay_s=np.zeros(fmt.users)) if self.ramps else found
-
-
-class Assistant(Protocol):
-    """Turbo, as far as the pipeline needs it. It finds interference, and checks frames on which others fail."""
-
-    def blind(self, samples: np.ndarray, budget: Budget) -> Explanation: ...
-
-    def watched(
-        self, samples: np.ndarray, budget: Budget, blind: bool, courses: Courses | None, watch: bool
-    ) -> Explanation | Trace: ...
 
 
 class ProbabilityAlgorithm(Algorithm):

@@ -1,36 +1,26 @@
-"""The pipeline around every algorithm: check the samples, suppress interference, whiten, detect, and test the fit."""
+"""The pipeline around every algorithm. `Detector.__call__` is the whole path of a frame."""
 
 import inspect
+import time
 import warnings
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._kernels import row_energy
 from ..frames.frame import Detection, changed, throughout
 from ..runtime.blas import one_blas_thread
 from ..runtime.heap import keep_heap
-from .algorithm import Algorithm, Assistant
+from .algorithm import Algorithm
 from .budget import Budget
-from .stages.amp import AmpConfig, amp_estimate
 from .stages.capacity import max_users
 from .stages.empty_frame import is_empty
-from .stages.explanation import Explanation
-from .stages.goodness_of_fit import FitConfig, fits
-from .stages.interference.courses import Courses, bursts
-from .stages.interference.examination import Outcome
-from .stages.interference.search import search
-from .stages.interference.suppressed import Suppressed
-from .stages.interference.suspicion import WatchConfig, trace_in_explanation
-from .stages.interference.trace import Trace
-from .stages.whitening import Received, Whitened, unwhiten, whiten, whiten_blind
+from .stages.goodness_of_fit import WRONG_NOISE, Evidence, Verdict, judge
+from .stages.interference.estimator import InterferenceEstimator
+from .stages.whitening import Received, observe, unwhiten, whiten
 
 MAX_POWER = 1e70
 """An antenna's power must stay below this. Sums of larger samples would overflow single precision."""
-WRONG_NOISE = 4.0
-"""A stated noise power that is off by this factor, 6 dB, is reported. Estimates on right frames stay well within it."""
 
 
 class DamagedFrameWarning(RuntimeWarning):
@@ -42,13 +32,30 @@ class OverloadWarning(UserWarning):
 
 
 class Detector:
-    """A detector for one format, as `make_detector` returns it. Call it on a frame. Threads may share it."""
+    """A detector for one format, as `make_detector` returns it. Call it on a frame. Threads may share it.
 
-    def __init__(self, algorithm: Algorithm, noise_power: ArrayLike | None, assistant: Assistant) -> None:
-        self.format, self._algorithm, self._assistant = algorithm.format, algorithm, assistant
+    Args:
+        algorithm: it runs once for each frame.
+        noise_power: one number, one for each antenna, or None to have it estimated.
+        turbo: it checks the stated noise power on the first frame, and any frame that the algorithm's result does not
+            fit. It never changes that result's estimates.
+        estimator: of the interference, or None to leave the interference in the frame.
+    """
+
+    def __init__(
+        self,
+        algorithm: Algorithm,
+        noise_power: ArrayLike | None,
+        turbo: Algorithm,
+        estimator: InterferenceEstimator | None,
+    ) -> None:
+        self.format = algorithm.format
+        self._algorithm = algorithm
+        self._turbo = turbo
+        self._estimator = estimator
         self._noise_power = None if noise_power is None else _checked_noise(noise_power, self.format.antennas)
-        self._mapping: dict[str, Any] = {"code": self.format.code, "modulation": self.format.modulation}
-        self._noise_checked = self._overload_told = self._timed = False
+        self._noise_is_checked = noise_power is None
+        self._overload_is_told = False
         self._warn: Callable[[Warning], None] = _warn_caller
 
     def set_threshold(self, threshold: float | None) -> None:
@@ -57,36 +64,41 @@ class Detector:
 
     def __call__(self, received: ArrayLike) -> Detection:
         """Detect the users in `received`, (antennas, frame_len) complex."""
+        found, _ = self._detect(received)
+        return found
+
+    def _detect(self, received: ArrayLike) -> tuple[Detection, float]:
+        """The detection, and the seconds that turbo's checks have added to it."""
         keep_heap()
-        budget, frame = Budget.of(self._algorithm.time_limit_s), Received.of(self._checked(received))
+        budget = Budget.of(self._algorithm.time_limit_s)
+        frame = Received.of(self._checked(received))
         if not (frame.power < MAX_POWER).all():
             message = "a frame holds NaN or infinity, or samples of more than 1e35, and comes out with no users"
             self._warn(DamagedFrameWarning(message))
-            return changed(self._nobody(), damaged=True, verdict=False)
+            return changed(self._empty_detection(), damaged=True, verdict=False), 0.0
         if not frame.power.any():
-            return self._nobody()
+            return self._empty_detection(), 0.0
+
         with one_blas_thread():
             if self._algorithm.skips_empty and is_empty(self.format, frame, self._noise_power, self._algorithm.ramps):
-                if self._noise_power is not None and not self._noise_checked and budget.allows_repeat():
-                    self._check_noise(frame, budget, self._noise_power)
-                return self._nobody(frame)
-            (suppressed, explained), verdict = self._explain(frame, budget)
-            if self._noise_power is not None and not self._noise_checked and budget.allows_repeat():
-                self._check_noise(suppressed.beside(explained), budget, self._noise_power)
-        # Behind a null, failed CRCs are the fault of the interference. One that holds vouches for the format.
-        verdict = verdict or bool(suppressed.nulls and explained.payloads)
-        shared = {"noise_power": explained.found.noise_power, **self._mapping}
-        found = throughout(explained.found, lambda each: suppressed.restored(changed(each, **shared)))
-        found = changed(found, verdict=verdict, timed_out=found.stop_reason == "time_limit")
-        found = self._check_load(found, explained, suppressed.frame)
-        if found.code:
-            found = changed(found, payloads=explained.payloads)
-        if found.history:  # Its last entry must deliver the same packets.
-            found = changed(found, history=(*found.history[:-1], changed(found, history=())))
-        return throughout(found, self._algorithm.thresholded)
+                self._check_noise_power(frame, budget)
+                return self._empty_detection(frame), 0.0
+            evidence = self._run(self._algorithm, frame, self._noise_power, budget)
+            verdict = judge(self.format, evidence, self._noise_power)
+
+            checks_began = time.perf_counter()
+            if not verdict.fits and self._may_be_our_failure(evidence) and budget.allows_repeat():
+                check = self._run(self._turbo, frame, None, budget)
+                verdict = judge(self.format, evidence, self._noise_power, check)
+            self._check_noise_power(frame, budget)
+            checks_s = time.perf_counter() - checks_began
+        if verdict.overloaded:
+            self._warn_of_overload(verdict)
+        return self._finished(evidence, verdict), checks_s
 
     def _checked(self, received: ArrayLike) -> np.ndarray:
-        samples, shape = np.asarray(received), (self.format.antennas, self.format.frame_len)
+        samples = np.asarray(received)
+        shape = (self.format.antennas, self.format.frame_len)
         if samples.shape != shape or samples.dtype.kind not in "iufc":
             raise ValueError(
                 f"received is {samples.dtype} of shape {samples.shape}; it must be complex numbers of shape {shape},"
@@ -95,122 +107,84 @@ class Detector:
         with np.errstate(over="ignore"):
             return np.ascontiguousarray(samples, np.complex64)
 
-    def _explain(self, frame: Received, budget: Budget) -> tuple[Outcome, bool]:
-        """The algorithm's explanation of the frame without its interference, and whether the frame fits the format.
+    def _run(self, algorithm: Algorithm, frame: Received, noise_power: np.ndarray | None, budget: Budget) -> Evidence:
+        """Scale the frame to unit noise, run the algorithm, and scale its result back."""
+        observation, unit = observe(frame, self.format.aps, noise_power, self._estimator)
+        model = algorithm.fit(observation._replace(budget=budget))
+        waveforms = model.interference.waveforms(observation.samples)
+        return Evidence(unwhiten(model, unit, observation.blind), waveforms)
 
-        A weak detector's errors, or a wrong noise power, are no fault of the frame. So turbo then gives the verdict,
-        without the noise power. It also finds the interference for the other algorithms, if they leave a trace of any.
-        """
-        noise = self._noise_power
-        if self._algorithm is self._assistant:
-            outcome = self._search(frame, noise, budget)
-            crowded = outcome.explained.active.sum() > len(frame.power)
-            if outcome.explained.found.fits or self._timed or noise is None or crowded or not budget.allows_repeat():
-                return outcome, outcome.explained.found.fits
-            second = self._search(frame, None, budget)
-        else:
-            outcome = Outcome(Suppressed(frame), first := self._run(frame, budget))
-            if (first.found.fits or self._timed) and not self._seems_disturbed(frame, first):
-                return outcome, first.found.fits
-            if (second := self._search(frame, None, budget)).suppressed.courses is not None:
-                again = self._run(second.suppressed.beside(second.explained), budget)
-                outcome = Outcome(second.suppressed, again.but(interferers=second.explained.found.interferers))
-        ours, theirs = outcome.explained, second.explained
-        return outcome, ours.found.fits or (theirs.found.fits and bool(theirs.active.any() or not ours.active.any()))
-
-    def _seems_disturbed(self, frame: Received, explained: Explanation) -> bool:
-        """Whether another algorithm's residual shows interference.
-
-        Poor estimates leave traces too. So unless one is a DC offset or a strong burst, AMP must find it too.
-        """
-        fmt, samples = self.format, frame.samples
-        if not trace_in_explanation(fmt, samples, explained):
-            return False
-        if fmt.code and not explained.found.fits:  # Most CRCs have failed.
+    def _may_be_our_failure(self, evidence: Evidence) -> bool:
+        """Whether a frame might fit after all: with a stronger algorithm, or without a wrong noise power."""
+        if self._algorithm is not self._turbo:
             return True
-        strong = trace_in_explanation(fmt, samples, explained, config=WatchConfig(in_pilots=np.inf, in_data=8))
-        if strong and (strong.constant or not bursts(strong.course).all()):
-            return True
-        whitened = whiten_blind(frame, fmt.aps).samples
-        return amp_estimate(fmt, whitened, AmpConfig(), self._algorithm.ramps, watch=WatchConfig()).trace is not None
+        is_crowded = np.count_nonzero(evidence.model.active) > self.format.antennas
+        return self._noise_power is not None and not is_crowded
 
-    def _run(self, frame: Received, budget: Budget) -> Explanation:
-        """The algorithm's explanation of the frame as it is."""
-        samples, noise = self._whitened(frame, self._noise_power)
-        detect = self._algorithm.blind if (blind := self._noise_power is None) else self._algorithm.explain
-        return self._tested(unwhiten(detect(samples, budget), noise, blind))
-
-    def _search(self, frame: Received, given: np.ndarray | None, budget: Budget) -> Outcome:
-        """Turbo's explanation of the frame without its interference, for the noise power `given`."""
-
-        def detect(frame: Received, courses: Courses | None, watch: bool) -> Explanation | Trace:
-            samples, noise = self._whitened(frame, given)
-            # The directions follow the whitening.
-            courses = courses and courses._replace(directions=courses.directions / np.where(noise > 0, noise, 1) ** 0.5)
-            result = self._assistant.watched(samples, budget, given is None, courses, watch)
-            if isinstance(result, Trace):
-                return result.scaled(noise**0.5)
-            return self._tested(unwhiten(result, noise, blind=given is None))
-
-        return search(self.format, self._algorithm.constellation, frame, self._noise_power, detect, budget)
-
-    def _whitened(self, frame: Received, noise: np.ndarray | None) -> Whitened:
-        return whiten_blind(frame, self.format.aps) if noise is None else whiten(frame, noise)
-
-    def _tested(self, explained: Explanation) -> Explanation:
-        return explained.but(verdict=fits(explained, self.format.pilot_len, self._algorithm.constellation.spacing))
-
-    def _check_load(self, found: Detection, explained: Explanation, frame: Received) -> Detection:
-        """Decide on `overloaded`. An algorithm that ran out of room may only have had too many false candidates.
-
-        Far too many users add up to white noise, which shows only against a known noise power. At a high SNR,
-        the detector's own small errors exceed the noise too, so those are allowed for.
-        """
-        count, noise, room = found.active.sum(), self._noise_power, max_users(self.format)
-        left = row_energy(explained.residual) * explained.scale**2 / self.format.frame_len
-        left -= FitConfig.error_power * frame.power
-        unexplained = noise is not None and (found.overloaded or not count) and np.median(left / noise) > WRONG_NOISE
-        if found.overloaded and (count >= room or unexplained or not found.verdict):
-            found, cause = changed(found, verdict=False), "it is no frame of this format"
-        elif unexplained:
-            found, cause = changed(found, overloaded=True), "noise_power is too low"
-        else:
-            return changed(found, overloaded=False) if found.overloaded else found
-        if not self._overload_told:
-            self._overload_told = True
-            message = f"a frame seems to hold more users than the {room} that the detector can work on, or {cause}"
-            self._warn(OverloadWarning(f"{message}; `overloaded` marks such frames"))
-        return found
-
-    def _check_noise(self, frame: Received, budget: Budget, given: np.ndarray) -> None:
-        """Compare the stated noise power with an estimate. It runs once, on the first frame with time for it."""
-        self._noise_checked = True
-        (samples, guess), live = whiten_blind(frame, self.format.aps), frame.live()
-        blind = unwhiten(self._assistant.blind(samples, budget), guess, blind=True)
-        self._noise_checked = blind.found.stop_reason != "time_limit"
-        estimate = np.asarray(blind.found.noise_power)[live]
-        ratio = np.median(whiten(frame, given).noise[live] / estimate)
+    def _check_noise_power(self, frame: Received, budget: Budget) -> None:
+        """Warn if the stated noise power is far from turbo's estimate. It runs on the first frame with time for it."""
+        if self._noise_is_checked or self._noise_power is None or not budget.allows_repeat():
+            return
+        self._noise_is_checked = True
+        model = self._run(self._turbo, frame, None, budget).model
+        if model.found.stop_reason == "time_limit":
+            self._noise_is_checked = False
+            return
+        live = frame.live()
+        estimate = np.asarray(model.found.noise_power)[live]
+        ratio = np.median(whiten(frame, self._noise_power).noise[live] / estimate)
         # The residual of a poor fit, as in overload, is more than noise. It can only show that the power is too high.
-        good = blind.converged() and blind.active.sum() < 0.6 * self.format.frame_len
-        good &= not blind.active.any() or np.median(frame.power[live] / estimate) > WRONG_NOISE
-        if self._noise_checked and (ratio > WRONG_NOISE or (ratio < 1 / WRONG_NOISE and good)):
-            message = f"noise_power is {np.median(given):.3g}, but the first frame's noise is about"
+        users = np.count_nonzero(model.active)
+        explains_much = not users or np.median(frame.power[live] / estimate) > WRONG_NOISE
+        is_good_fit = model.converged() and users < 0.6 * self.format.frame_len and explains_much
+        if ratio > WRONG_NOISE or (ratio < 1 / WRONG_NOISE and is_good_fit):
+            message = f"noise_power is {np.median(self._noise_power):.3g}, but the first frame's noise is about"
             message += f" {np.median(estimate):.3g}; correct it, or give None to have it estimated"
             self._warn(RuntimeWarning(message))
 
-    def _nobody(self, frame: Received | None = None) -> Detection:
+    def _warn_of_overload(self, verdict: Verdict) -> None:
+        if self._overload_is_told:
+            return
+        self._overload_is_told = True
+        other_cause = "noise_power is too low" if verdict.fits else "it is no frame of this format"
+        message = f"a frame seems to hold more users than the {max_users(self.format)} that the detector can work on"
+        self._warn(OverloadWarning(f"{message}, or {other_cause}; `overloaded` marks such frames"))
+
+    def _finished(self, evidence: Evidence, verdict: Verdict) -> Detection:
+        """The algorithm's detection with all that the pipeline adds to it, and with the user's threshold."""
+        fmt, model = self.format, evidence.model
+        shared = {"noise_power": model.found.noise_power, "code": fmt.code, "modulation": fmt.modulation}
+        found = throughout(model.found, lambda each: changed(each, **shared))
+        found = changed(
+            found,
+            verdict=verdict.fits,
+            overloaded=verdict.overloaded,
+            timed_out=found.stop_reason == "time_limit",
+            interferers=model.interference.rank,
+        )
+        if fmt.code:
+            found = changed(found, payloads=model.payloads)
+        if found.history:  # Its last entry must deliver the same packets.
+            found = changed(found, history=(*found.history[:-1], changed(found, history=())))
+        return throughout(found, self._algorithm.thresholded)
+
+    def _empty_detection(self, frame: Received | None = None) -> Detection:
         """The detection of a `frame` of noise alone, or of one without usable samples."""
-        noise = np.zeros(self.format.antennas) if self._noise_power is None else self._noise_power.copy()
+        fmt = self.format
+        noise = np.zeros(fmt.antennas) if self._noise_power is None else self._noise_power.copy()
         if frame:
             noise = np.where(frame.live(), frame.power if self._noise_power is None else noise, 0)
-        return changed(self._algorithm.nobody(), noise_power=noise, payloads={}, **self._mapping)
+        found = self._algorithm.empty_detection()
+        return changed(found, noise_power=noise, payloads={}, code=fmt.code, modulation=fmt.modulation)
 
 
 def _warn_caller(warning: Warning) -> None:
     """Give the warning at the line that called the detector."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_globals is globals():
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(warning, stacklevel=level)
 
 
@@ -223,7 +197,15 @@ def _checked_noise(noise_power: ArrayLike, antennas: int) -> np.ndarray:
     return np.broadcast_to(noise, antennas).astype(float)
 
 
-def without_warnings(detector: Detector, timed: bool = False) -> Detector:
-    """The detector without its warnings. If it is `timed`, turbo does not check its failures, which would add time."""
-    detector._noise_checked, detector._overload_told, detector._timed = True, True, timed
+def without_warnings(detector: Detector) -> Detector:
+    """The detector without its warnings about the noise power and the load."""
+    detector._noise_is_checked = True
+    detector._overload_is_told = True
     return detector
+
+
+def timed(detector: Detector, received: ArrayLike) -> tuple[Detection, float]:
+    """The detection, and its seconds without turbo's checks. That is the fair time for comparing algorithms."""
+    began = time.perf_counter()
+    found, checks_s = detector._detect(received)
+    return found, time.perf_counter() - began - checks_s

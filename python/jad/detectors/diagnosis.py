@@ -9,9 +9,9 @@ from ..frames.format import FrameFormat
 from ..frames.frame import Detection
 from ..frames.waveform import Waveform, symbol_s
 from ..runtime.blas import one_blas_thread
-from .detector import Detector, without_warnings
+from .detector import without_warnings
+from .registry import make_detector
 from .stages.linear import column_energy
-from .turbo.algorithm import Turbo
 
 MOST_OPERATIONS = 2e10
 """The search for pilots at every shift is skipped on formats where it would take longer than a few seconds."""
@@ -46,8 +46,7 @@ def likely_cause(fmt: FrameFormat, received: np.ndarray, timed_out: bool = False
 
 
 def _detect(fmt: FrameFormat, received: np.ndarray, max_offset_hz: float | None = None) -> Detection:
-    turbo = Turbo(fmt, max_offset_hz=max_offset_hz)
-    return without_warnings(Detector(turbo, None, turbo))(received)
+    return without_warnings(make_detector("turbo", fmt, None, max_offset_hz=max_offset_hz))(received)
 
 
 def _explains(found: Detection) -> bool:

@@ -31,7 +31,7 @@ class OwnAlgorithm(Algorithm):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy calls the user's factory again, so the detector that it makes need not be one that can be pickled."""
-        return OwnAlgorithm, (self.format, partial(_called, self._own.for_a_worker(self.format, self._options)), {})
+        return OwnAlgorithm, (self.format, as_factory(self._own.for_a_worker(self.format, self._options)), {})
 
     def set_threshold(self, threshold: float | None) -> None:
         if threshold is not None:
@@ -64,6 +64,11 @@ class OwnAlgorithm(Algorithm):
         channel = np.zeros((fmt.antennas, fmt.users), np.complex64)
         channel[:, active] = fit_channel(samples, sent, None, power).channel
         return channel
+
+
+def as_factory(make: Callable[[], Any]) -> Factory:
+    """A factory for a detector whose format and options are bound to `make` already."""
+    return partial(_called, make)
 
 
 def _called(make: Callable[[], Any], _: FrameFormat) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._support.checks import instance
+from .._support.checks import instance, switch
 from ..frames.format import FrameFormat
 from .algorithm import Algorithm
 from .baselines.amp_zf import AmpZf
@@ -17,7 +17,9 @@ from .baselines.joint_fbs import JointFbs
 from .detector import Detector
 from .du_jad.network import DuJad
 from .own_algorithm import Factory, OwnAlgorithm
-from .turbo.algorithm import Turbo
+from .own_loading import OwnFactory
+from .stages.interference.estimator import InterferenceEstimator
+from .turbo.algorithm import CONFIG, Turbo
 
 BASELINES: dict[str, type[Algorithm]] = {
     "fbs-zf": FbsZf,
@@ -27,6 +29,8 @@ BASELINES: dict[str, type[Algorithm]] = {
     "covariance-zf": CovarianceZf,
 }
 ALGORITHMS: dict[str, type[Algorithm]] = {"du-jad": DuJad, "turbo": Turbo, **BASELINES}
+SUPPRESS = "suppress_interference"
+"""The keyword that every detector has."""
 
 
 def make_detector(
@@ -48,6 +52,8 @@ def make_detector(
         rounds: For turbo, the largest number of passes over channels, activity and symbols. The default is 12.
         max_offset_hz, max_delay_s: For turbo and DU-JAD, the largest carrier offset and timing error to be tracked.
         time_limit_s: For turbo, the time after which it returns its best estimate so far.
+        suppress_interference: For any detector, whether foreign signals and a DC offset are suppressed. The default is
+            True. With False, a baseline or your own detector gets the samples as they are, scaled to unit noise.
         history: For any of our detectors, whether a detection also holds one for each layer, iteration or round.
     """
     return build_detector(name, fmt, noise_power, options)
@@ -58,22 +64,41 @@ def build_detector(
 ) -> Detector:
     """`make_detector`, for `options` of any names."""
     instance("fmt", fmt, FrameFormat)
+    suppress = switch(SUPPRESS, options.get(SUPPRESS, True))
+    algorithm = _algorithm(name, fmt, options)
+    turbo = _turbo_beside(algorithm, options)
+    estimator = InterferenceEstimator(fmt, turbo.ramps, CONFIG.interference) if suppress else None
+    return Detector(algorithm, noise_power, turbo, estimator)
+
+
+def _algorithm(name: str | Factory, fmt: FrameFormat, options: dict[str, Any]) -> Algorithm:
     if (not isinstance(name, str) and callable(name)) or is_own(name):
-        return Detector(OwnAlgorithm(fmt, name, options), noise_power, Turbo(fmt))
+        return OwnAlgorithm(fmt, name, for_the_factory(OwnFactory(name), options))
     known = keywords_of(name)
     for key, value in options.items():
         if key not in known:
             raise ValueError(f"{name} takes no {key} (given {value!r}); its keywords are {', '.join(known)}")
-    made = ALGORITHMS[str(name)](fmt, **options)
-    if isinstance(made, Turbo):
-        return Detector(made, noise_power, made)
-    # Offsets that the detector does not follow must count against a frame.
-    turbo = Turbo(
-        fmt if made.ramps else replace(fmt, waveform=None, feedback=False),
-        max_offset_hz=options.get("max_offset_hz"),
-        max_delay_s=options.get("max_delay_s"),
-    )
-    return Detector(made, noise_power, turbo)
+    return ALGORITHMS[str(name)](fmt, **{key: value for key, value in options.items() if key != SUPPRESS})
+
+
+def for_the_factory(factory: OwnFactory, options: dict[str, Any]) -> dict[str, Any]:
+    """The options that a user's factory gets. The pipeline's own keyword is among them only if the factory names it."""
+    return {key: value for key, value in options.items() if key != SUPPRESS or key in factory.keywords()}
+
+
+def _turbo_beside(algorithm: Algorithm, options: dict[str, Any]) -> Algorithm:
+    """The turbo that checks the algorithm's failures. It tracks the radios' offsets as far as the algorithm does.
+
+    Offsets that one of our algorithms does not track thus count against a frame. A user's own may track them.
+    """
+    fmt = algorithm.format
+    if isinstance(algorithm, Turbo):
+        return algorithm
+    if isinstance(algorithm, OwnAlgorithm):
+        return Turbo(fmt)
+    if algorithm.ramps:
+        return Turbo(fmt, max_offset_hz=options.get("max_offset_hz"), max_delay_s=options.get("max_delay_s"))
+    return Turbo(replace(fmt, waveform=None, feedback=False))
 
 
 def is_own(name: object) -> bool:
@@ -86,4 +111,4 @@ def keywords_of(name: object) -> list[str]:
     if not isinstance(name, str) or name not in ALGORITHMS:
         raise ValueError(f"name is {name!r}; it must be one of {', '.join(ALGORITHMS)}, or FILE.py:FUNCTION")
     parameters = inspect.signature(ALGORITHMS[name]).parameters.values()
-    return [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
+    return [each.name for each in parameters if each.kind is each.KEYWORD_ONLY] + [SUPPRESS]

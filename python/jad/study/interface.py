@@ -47,7 +47,8 @@ class SweepResults:
     def records(self) -> list[dict[str, Any]]:
         """One flat dictionary for each point and detector, as `pandas.DataFrame` takes them.
 
-        It has the swept settings, `detector`, `frames`, and each metric with its 95% interval and its counts.
+        It has the swept settings, `detector`, `frames`, and each metric with its 95% interval and its counts. Its
+        `suppress_interference` says whether the sweep suppressed interference for that detector.
         """
         return self._results.records()
 

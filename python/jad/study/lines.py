@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._support.checks import whole
+from .._support.checks import switch, whole
 from .._support.locating import locate
 from .._support.text import assignments, parse_value
-from ..detectors.detector import Detector, without_warnings
+from ..detectors.detector import Detector, timed, without_warnings
 from ..detectors.du_jad.model import SHIPPED, load_model
+from ..detectors.own_algorithm import Factory, as_factory
 from ..detectors.own_loading import OwnFactory
-from ..detectors.registry import build_detector, is_own, keywords_of
+from ..detectors.registry import ALGORITHMS, SUPPRESS, build_detector, for_the_factory, is_own, keywords_of
 from ..frames.format import FrameFormat
 from ..frames.frame import Detection
 from . import bound
@@ -47,13 +48,19 @@ def title(line: str) -> str:
     name, *options = (part.strip() for part in line.split(","))
     if name not in _TITLES:
         return line
-    words = (
-        re.sub(r"^iterations=(\d+)$", r"\1 iterations", each).replace(
-            "model=paper", "paper's initialisation, our scalings"
-        )
-        for each in options
-    )
-    return ", ".join([_TITLES[name], *words])
+    return ", ".join([_TITLES[name], *map(_in_words, options)])
+
+
+def _in_words(option: str) -> str:
+    option = re.sub(r"^iterations=(\d+)$", r"\1 iterations", option)
+    option = re.sub(r"^suppress.interference=(?i:false|0)$", "no interference suppression", option)
+    return option.replace("model=paper", "paper's initialisation, our scalings")
+
+
+def suppresses(line: str, point: Mapping[str, Any]) -> bool:
+    """Whether the sweep suppresses interference for this line, at a `point` with these swept values."""
+    name, options = parse_line(line)
+    return switch(SUPPRESS, {**options, **point}.get(SUPPRESS, name in ALGORITHMS))
 
 
 def can_name_a_factory(name: str) -> bool:
@@ -65,7 +72,7 @@ def takes(line: str, keyword: str, own: Callable[..., Any] | None = None) -> boo
     """Whether the line's detector has this keyword. `own` is the factory that the line stands for, if any."""
     name, _ = parse_line(line)
     if own or is_own(name):
-        return keyword in OwnFactory(own or name).keywords()
+        return keyword in (*OwnFactory(own or name).keywords(), SUPPRESS)
     return name != bound.NAME and keyword in (*keywords_of(name), "noise_power", STEP)
 
 
@@ -82,8 +89,7 @@ def maker(
         raise ValueError(f"{min(both)} is both swept and fixed, in the detector {line}")
     options |= swept
     if own or is_own(name):
-        (loaded := OwnFactory(own or name)).make(fmt, options)
-        return partial(loaded.make, fmt, options) if here else loaded.for_a_worker(fmt, options)
+        return _own_maker(OwnFactory(own or name), fmt, options, here)
     if name == bound.NAME:
         if options:
             raise ValueError(f"{name} takes no {min(options)}")
@@ -97,28 +103,31 @@ def maker(
     return partial(_ours, name, fmt, noise_power, options, step)
 
 
-def _ours(name: str, fmt: FrameFormat, noise_power: Any, options: dict[str, Any], step: int | None) -> "Ours":
+def _own_maker(factory: OwnFactory, fmt: FrameFormat, options: dict[str, Any], here: bool) -> MakeDetector:
+    """A user's detector gets the samples as they are. To have interference suppressed, it runs in our pipeline."""
+    suppress = switch(SUPPRESS, options.get(SUPPRESS, False))
+    options = for_the_factory(factory, options)
+    factory.make(fmt, options)
+    make = partial(factory.make, fmt, options) if here else factory.for_a_worker(fmt, options)
+    return partial(_ours, as_factory(make), fmt, 1.0, {}, None) if suppress else make
+
+
+def _ours(name: str | Factory, fmt: FrameFormat, noise_power: Any, options: dict[str, Any], step: int | None) -> "Ours":
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The user has had them once, from `maker`.
-        timed = without_warnings(build_detector(name, fmt, noise_power, options), timed=True)
-        checked = without_warnings(build_detector(name, fmt, noise_power, options))
-    return Ours(timed, checked, step)
+        return Ours(without_warnings(build_detector(name, fmt, noise_power, options)), step)
 
 
 class Ours(NamedTuple):
-    """One of our detectors in a sweep. Its time leaves out turbo's check of a frame on which it fails."""
+    """A detector that runs in our pipeline, with the `step` of its history that is wanted, if any."""
 
-    timed: Detector
-    checked: Detector
+    detector: Detector
     step: int | None
 
-    def __call__(self, samples: np.ndarray) -> Detection:
-        return self.timed(samples)
-
-    def finished(self, samples: np.ndarray, found: Detection) -> Detection:
-        """What a block would output, given the result `found` of the timed call."""
-        found = found if found.fits else self.checked(samples)
-        return found if self.step is None else _after(found, self.step)
+    def timed(self, samples: np.ndarray) -> tuple[Detection, float]:
+        """The detection and its seconds. Those leave out turbo's check of a frame on which the detector fails."""
+        found, seconds = timed(self.detector, samples)
+        return found if self.step is None else _after(found, self.step), seconds
 
 
 def _after(found: Detection, step: int) -> Detection:

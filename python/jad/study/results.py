@@ -12,7 +12,9 @@ from .. import __version__
 from .._support.checks import one_of
 from .._support.files import PathLike, locked, read_versioned, reading, replacing, write_json
 from ..detectors.du_jad.model import SHIPPED
+from ..detectors.registry import SUPPRESS
 from ..metrics import as_record
+from . import lines
 from .outcome import MEANS, Outcome, restore
 from .study import Study, differences, digest
 
@@ -38,7 +40,8 @@ class Results:
 
     def save(self, path: PathLike) -> None:
         rows = [
-            {"point": point, "detector": line, **asdict(outcome)} for (point, line), outcome in self.outcomes.items()
+            {"point": point, "detector": line, SUPPRESS: self.suppresses(point, line), **asdict(outcome)}
+            for (point, line), outcome in self.outcomes.items()
         ]
         write_json(
             path,
@@ -51,6 +54,12 @@ class Results:
                 "results": rows,
             },
         )
+
+    def suppresses(self, point: tuple[Any, ...], line: str) -> bool:
+        """Whether interference was suppressed for this line. No detector did that before release 0.3."""
+        if any(version.startswith(("0.1.", "0.2.")) for version in self.versions):
+            return False
+        return lines.suppresses(line, dict(zip(self.study.vary, point, strict=True)))
 
     def only(self, detectors: Sequence[str]) -> "Results":
         """With just these lines, in this order."""
@@ -68,7 +77,7 @@ class Results:
                 row |= zip(
                     (name, f"{name}_low", f"{name}_high"), getattr(outcome, name).interval() or (None,) * 3, strict=True
                 )
-            rows.append(row)
+            rows.append(row | {SUPPRESS: self.suppresses(point, line)})
         return rows
 
     def save_csv(self, path: PathLike) -> None:

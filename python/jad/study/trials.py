@@ -54,12 +54,11 @@ def run_trials(point: Point | bytes, wanted: dict[str, range]) -> Trials:
 
 def _detect(detector: Any, point: Point, frame: Frame, index: int) -> tuple[Any, float]:
     """The detector's result on frame number `index`, and the seconds that it took."""
+    if isinstance(detector, Ours):
+        return detector.timed(frame.received)
     given: tuple[Any, ...] = (frame.received.copy(),)  # A user's detector may write to it.
     if isinstance(detector, Bound):
         given = frame, noise_of(point.scenario.format, point.seed, index)
     started = time.perf_counter()
     found = detector(*given)
-    seconds = time.perf_counter() - started
-    if isinstance(detector, Ours):
-        found = detector.finished(frame.received, found)
-    return found, seconds
+    return found, time.perf_counter() - started

@@ -13,6 +13,7 @@ from ..coding.convolutional import is_convolutional
 from ..detectors.du_jad.aids import decoder_for, ramps_for
 from ..detectors.du_jad.model import MAX_LAYERS, Model, load_model
 from ..detectors.du_jad.start import STARTS, Start
+from ..detectors.stages.observation import Observation
 from ..frames.format import FrameFormat, sizes
 from .network import CERTAIN, Estimate, Network, untrained
 
@@ -87,7 +88,7 @@ class DuJadNetwork(Network):
         users). With `every_layer`, it is a list of such results, one for each layer.
         """
         deviation = real("noise_power", noise_power, 0, above=True) ** 0.5
-        starts = [self._start(frame, self._ramps) for frame in self._checked(received, deviation)]
+        starts = [self._start(Observation(frame), self._ramps) for frame in self._checked(received, deviation)]
         frames = (list(self.estimates(start, self._decoder))[0 if every_layer else -1 :] for start in starts)
         layers = zip(*frames, strict=True)
         outputs = [self._gathered(starts, estimates, deviation) for estimates in layers]

@@ -15,6 +15,7 @@ from ..detectors.du_jad.model import Activity, Model
 from ..detectors.du_jad.network import DuJad
 from ..detectors.du_jad.start import STARTS, Start
 from ..detectors.stages.decoding import Decoder
+from ..detectors.stages.observation import Observation
 from ..detectors.stages.whitening import Received, whiten_blind
 from ..metrics import ErrorCounts, as_record, count_errors
 from ..runtime.blas import one_blas_thread
@@ -58,7 +59,7 @@ def train(plan: Plan, examples: Examples, first: Model | None = None, track: Tra
             initialise, ramps, decoder = prepared(fmt)
             if blind := not plan.as_published and np.random.default_rng([plan.seed, index, 2]).random() < 0.5:
                 received = whiten_blind(Received.of(received), fmt.aps).samples
-            if len(kept := (start := initialise(received, ramps, blind)).kept):
+            if len(kept := (start := initialise(Observation(received, blind), ramps)).kept):
                 yield Started(start, decoder, torch.from_numpy(active[kept]).float(), torch.from_numpy(symbols[kept]))
 
     threads, network = torch.get_num_threads(), Network(origin)

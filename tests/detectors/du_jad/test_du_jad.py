@@ -149,7 +149,7 @@ def test_a_model_of_release_0_2_keeps_its_results_and_does_not_track():
 
 @pytest.mark.parametrize("name", ["du-jad", "amp-zf", "joint-fbs"])
 def test_with_unknown_noise_a_good_frame_needs_no_turbo(name, monkeypatch):
-    monkeypatch.setattr(Turbo, "watched", lambda *_, **__: pytest.fail("turbo ran"))
+    monkeypatch.setattr(Turbo, "fit", lambda *_, **__: pytest.fail("turbo ran"))
     for frame in frames_of(EASY, 10):
         found = jad.make_detector(name, SMALL, None)(1e-3 * frame.received)
         assert found.payloads == frame.payloads

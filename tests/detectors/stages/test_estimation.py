@@ -6,12 +6,13 @@ from gnuradio import jad
 from gnuradio.jad.detectors.stages.activity import ActivityConfig, pilot_residual, weigh_users
 from gnuradio.jad.detectors.stages.amp import AmpConfig, amp_estimate
 from gnuradio.jad.detectors.stages.covariance import covariance_estimate, user_powers
-from gnuradio.jad.detectors.stages.explanation import Explanation, description_length
+from gnuradio.jad.detectors.stages.fitted_model import FittedModel, description_length
 from gnuradio.jad.detectors.stages.goodness_of_fit import fits
 from gnuradio.jad.detectors.stages.linear import correlator, noise_edge
 from gnuradio.jad.detectors.stages.links import DENSE
 from gnuradio.jad.detectors.stages.lmmse import fit_channel
 from gnuradio.jad.detectors.stages.noise import Noise, estimate_noise
+from gnuradio.jad.detectors.stages.observation import Observation
 from gnuradio.jad.detectors.stages.prior import Prior
 from gnuradio.jad.detectors.stages.sparse_links import SparseLinks
 from gnuradio.jad.detectors.stages.whitening import Received, whiten
@@ -35,10 +36,10 @@ def frame_of(rng, users, gain=3):
 
 
 def explained(samples, sent):
-    """The least-squares explanation of the samples by these symbols."""
+    """The least-squares model of the samples by these symbols."""
     channel, active = np.ascontiguousarray(samples @ np.linalg.pinv(sent)), np.ones(len(sent), bool)
     found = jad.Detection(active.astype(np.float32), active, sent[:, 16:], channel)
-    return Explanation(found, channel, sent, samples - channel @ sent, np.ones(16), active, 0.0 * active, {})
+    return FittedModel(found, channel, sent, samples - channel @ sent, np.ones(16), active, 0.0 * active, {})
 
 
 def test_the_links_posterior_follows_from_chi_square_densities(rng):
@@ -56,7 +57,7 @@ def test_the_links_posterior_follows_from_chi_square_densities(rng):
 def test_amp_finds_the_users_and_nears_the_least_squares_channel_of_the_true_ones(rng):
     users = np.sort(rng.choice(32, 5, replace=False))
     channel, sent, samples = frame_of(rng, users)
-    estimate = amp_estimate(SMALL, samples, AmpConfig(tolerance=0.01))
+    estimate = amp_estimate(SMALL, Observation(samples), AmpConfig(tolerance=0.01))
     assert estimate.users[estimate.odds[estimate.users] > 0].tolist() == users.tolist()
     error = np.linalg.norm(estimate.channel[:, np.isin(estimate.users, users)] - channel)
     assert error < 1.3 * np.linalg.norm(samples[:, :16] @ np.linalg.pinv(sent[:, :16]) - channel)

@@ -25,9 +25,9 @@ def test_no_step_changes_its_input(monkeypatch, scenario):
 
     def checked(step):
         def call(setup, estimate, *rest):
-            before = pickle.dumps((setup.samples, estimate))
+            before = pickle.dumps((setup.frame.samples, estimate))
             calls.append(step(setup, estimate, *rest))
-            assert pickle.dumps((setup.samples, estimate)) == before, step.__name__
+            assert pickle.dumps((setup.frame.samples, estimate)) == before, step.__name__
             return calls[-1]
 
         return call
@@ -79,7 +79,7 @@ def test_the_second_initialisation_keeps_the_packets_of_the_first(monkeypatch):
     monkeypatch.setattr(attempts, "_attempt", lambda *given: delivered.append(attempt(*given)) or delivered[-1])
     for seed in (7, 8, 9):
         found = jad.make_detector("turbo", CODED_FIELD.format, None, rounds=1)(CODED_FIELD.frame(seed).received)
-        first, second = (each.explained.payloads for each in delivered[-2:])
+        first, second = (each.model.payloads for each in delivered[-2:])
         assert first
         assert first.items() <= second.items() == found.payloads.items()
 

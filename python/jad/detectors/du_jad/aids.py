@@ -2,15 +2,20 @@
 
 import numpy as np
 
+from ..._kernels import rotate, row_energy
 from ...coding.convolutional import is_convolutional
 from ...frames.constellation import Constellation
 from ...frames.format import FrameFormat
 from ...frames.payloads import packet_code
 from ..stages.decoding import Decoder, DecoderConfig
+from ..stages.interference.estimator import Users
+from ..stages.interference.model import Interference
+from ..stages.links import DENSE
 from ..stages.phase_acquisition import acquire_ramps
 from ..stages.phase_tracking import track_aps, track_users
 from ..stages.ramps import Ramps, ideal_ramps
 from .model import Model
+from .start import Start
 
 
 def ramps_for(
@@ -65,3 +70,25 @@ def acquired(
     unknown = ~decoder.known(users) if decoder else slice(None)
     precision = np.full(len(users), 1 / error, np.float32)[unknown]
     return acquire_ramps(ramps, users[unknown], equalised[unknown] / np.float32(error), precision, constellation)
+
+
+def update_interference(
+    start: Start,
+    interference: Interference,
+    channel: np.ndarray,
+    sent: np.ndarray,
+    residual: np.ndarray,
+    ramps: Ramps | None,
+) -> Interference:
+    """The `interference`, estimated again from a layer's `residual` = the samples − `channel` @ `sent`."""
+    estimator = start.frame.estimator
+    assert estimator
+    data = sent[:, start.pilots.shape[1] :]
+    variance = np.maximum(1 - row_energy(data) / data.shape[1], 0)
+    users = Users(DENSE, channel, sent, variance, min(len(sent) / sent.shape[1], 0.5))
+    users, residual = users.trusted(residual, 1.0)
+    if ramps:
+        residual = rotate(residual, ramps.aps, ramps.model.axes)
+    if interference.is_present:
+        return estimator.refine(interference, start.frame.samples, residual, users)
+    return estimator.extend(interference, residual, users) or interference

@@ -20,11 +20,16 @@ import numpy as np
 from ..._kernels import descend_links, less_product, link_energy, product, rotate, scale_rows
 from ...frames.constellation import Constellation
 from ..stages.decoding import Decoder
+from ..stages.interference.model import Interference
 from ..stages.ramps import Ramps
-from .aids import acquired, full_step
+from .aids import acquired, full_step, update_interference
 from .model import Decoding, Layer, Model, Tracking
 from .scaling import Units, units
 from .start import Start
+
+INTERFERENCE_EVERY = 4
+"""The interference is estimated again before every fourth layer. The layers in between adapt the channels to it.
+If the first of these residuals holds none, the frame is taken to be clean."""
 
 
 class Estimate(NamedTuple):
@@ -34,6 +39,7 @@ class Estimate(NamedTuple):
         channel: (MP, kept) H.
         soft, equalised: (kept, R_D) X_D and X̂, without the users' phasors.
         units: its scalings.
+        interference, whitened: the estimate of the interference, and the samples (MP, R) that it has whitened.
     """
 
     channel: np.ndarray
@@ -42,41 +48,112 @@ class Estimate(NamedTuple):
     ramps: Ramps | None
     decoder: Decoder | None
     units: Units
+    interference: Interference
+    whitened: np.ndarray
+
+
+class _Iterate:
+    """What the layers update in turn: H, X_D, their momenta, the ramps, the decoder and the interference.
+
+    Attributes:
+        symbols: (kept, R_D) X_D as it leaves the users' radios, that is with their phasors.
+        whitened: (MP, R) the frame without its interference.
+        samples: (MP, R) the same without the access points' phasors. It is the Y of the equations.
+    """
+
+    def __init__(self, start: Start, decoder: Decoder | None) -> None:
+        self.start = start
+        self.decoder = decoder
+        self.ramps = start.ramps
+        self.interference = start.frame.interference
+        self.whitened = start.samples
+        self.samples = start.samples
+        self.channel = start.channel.copy()
+        self.symbols = start.symbols
+        self._channel_move = np.zeros_like(self.channel)
+        self._symbol_move = np.zeros_like(self.symbols)
+
+    def sent(self) -> np.ndarray:
+        """(kept, R) [X_P, X_D]."""
+        pilots = self.start.pilots
+        if self.ramps:
+            pilots = rotate(pilots, self.ramps.users[self.start.kept], self.ramps.model.pilot_axes)
+        return np.hstack([pilots, self.symbols])
+
+    def update_interference(self, sent: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        """Estimate the interference from the `residual`, and return the residual under the new estimate."""
+        updated = update_interference(self.start, self.interference, self.channel, sent, residual, self.ramps)
+        if updated is self.interference:
+            return residual
+        if updated.rank > self.interference.rank:
+            self.channel = updated.outside(self.channel)
+        self.interference = updated
+        self.whitened = updated.whiten(self.start.frame.samples)
+        self._remove_ap_phasors()
+        return less_product(self.samples, self.channel, sent)
+
+    def track(self, steps: Tracking, matched: np.ndarray, unit: Units, sent: np.ndarray, residual: np.ndarray) -> None:
+        """Move the ramps by the layer's share of a Gauss-Newton step."""
+        ramps = self.ramps
+        assert ramps
+        target = full_step(ramps, self.start.kept, matched, unit.energy, sent, self.samples, residual)
+        users = ramps.users + steps.step_users * (target.users - ramps.users)
+        aps = ramps.aps + steps.step_aps * (target.aps - ramps.aps)
+        self.ramps = ramps._replace(users=users, aps=aps)
+        self._remove_ap_phasors()
+
+    def _remove_ap_phasors(self) -> None:
+        ramps = self.ramps
+        self.samples = rotate(self.whitened, -ramps.aps, ramps.model.axes) if ramps else self.whitened
+
+    def channel_step(self, layer: Layer, unit: Units, gradient: np.ndarray) -> None:
+        """Move H along its momentum and the `gradient` E Xᴴ, and shrink each link."""
+        step = min(layer.step_h * unit.step_h, unit.max_step_h)
+        threshold = np.float32(step) * (layer.penalty * unit.penalty)
+        antennas = self.start.antennas_per_ap
+        descend_links(self.channel, self._channel_move, gradient, step, layer.inertia_h, threshold, antennas)
+
+    def symbol_step(self, layer: Layer, unit: Units, matched: np.ndarray) -> np.ndarray:
+        """(kept, R_D) X̂ without the users' phasors. The last R_D columns of `matched` are Hᴴ E_D."""
+        step = np.minimum(layer.step_x * unit.step_x, unit.max_step_x)
+        gradient = matched[:, -self.symbols.shape[1] :]
+        self._symbol_move = scale_rows(gradient, step) + np.float32(layer.inertia_x) * self._symbol_move
+        equalised = self.symbols + self._symbol_move
+        if not self.ramps:
+            return equalised
+        kept, constellation = self.start.kept, self.start.constellation
+        error = layer.error * constellation.spacing
+        self.ramps = acquired(self.ramps, kept, equalised, error, self.decoder, constellation)
+        return rotate(equalised, -self.ramps.users[kept], self.ramps.model.data_axes)
+
+    def posterior_mean(self, layer: Layer, decoding: Decoding | None, equalised: np.ndarray) -> np.ndarray:
+        """Update X_D from X̂, and return it without the users' phasors."""
+        kept, ramps = self.start.kept, self.ramps
+        soft, self.decoder = _posterior_mean(equalised, kept, layer, decoding, self.decoder, self.start.constellation)
+        self.symbols = rotate(soft, ramps.users[kept], ramps.model.data_axes) if ramps else soft
+        return soft
 
 
 def run_layers(model: Model, start: Start, decoder: Decoder | None) -> Iterator[Estimate]:
     """Apply the layers of `model` to the first estimate `start`. The next layer overwrites an estimate's channel."""
-    kept, samples, channel, pilots, symbols, _, antennas, ramps, *_, constellation = start
-    channel, move_h, move_x = channel.copy(), np.zeros_like(channel), np.zeros_like(symbols)
-    length = symbols.shape[1]
-    for layer, tracking, decoding in model.steps():
-        sent = np.hstack([rotate(pilots, ramps.users[kept], ramps.model.pilot_axes) if ramps else pilots, symbols])
-        residual = less_product(samples, channel, sent)
-        unit = units(model.scaling, start, channel, sent, residual)
-        slope_h = product(residual, sent, right_adjoint=True)
-        matched = product(
-            scale_rows(channel, unit.precision), residual[:, 0 if ramps else -length :], left_adjoint=True
-        )
-        if ramps and tracking:
-            ramps = _towards(ramps, full_step(ramps, kept, matched, unit.energy, sent, samples, residual), tracking)
-            samples = rotate(start.samples, -ramps.aps, ramps.model.axes)
-        step_h = min(layer.step_h * unit.step_h, unit.max_step_h)
-        threshold = np.float32(step_h) * (layer.penalty * unit.penalty)
-        descend_links(channel, move_h, slope_h, step_h, layer.inertia_h, threshold, antennas)
-        step_x = np.minimum(layer.step_x * unit.step_x, unit.max_step_x)
-        move_x = scale_rows(matched[:, -length:], step_x) + np.float32(layer.inertia_x) * move_x
-        equalised = symbols + move_x
-        if ramps:
-            ramps = acquired(ramps, kept, equalised, layer.error * constellation.spacing, decoder, constellation)
-            equalised = rotate(equalised, -ramps.users[kept], ramps.model.data_axes)
-        soft, decoder = _posterior_mean(equalised, kept, layer, decoding, decoder, constellation)
-        symbols = rotate(soft, ramps.users[kept], ramps.model.data_axes) if ramps else soft
-        yield Estimate(channel, soft, equalised, ramps, decoder, unit)
+    now = _Iterate(start, decoder)
+    for number, (layer, tracking, decoding) in enumerate(model.steps(), start=1):
+        sent = now.sent()
+        residual = less_product(now.samples, now.channel, sent)
+        is_due = number % INTERFERENCE_EVERY == 0 if now.interference.is_present else number == INTERFERENCE_EVERY
+        if start.frame.estimator and is_due:
+            residual = now.update_interference(sent, residual)
 
-
-def _towards(ramps: Ramps, target: Ramps, steps: Tracking) -> Ramps:
-    users = ramps.users + steps.step_users * (target.users - ramps.users)
-    return ramps._replace(users=users, aps=ramps.aps + steps.step_aps * (target.aps - ramps.aps))
+        unit = units(model.scaling, start, now.channel, sent, residual)
+        gradient = product(residual, sent, right_adjoint=True)
+        columns = residual if now.ramps else residual[:, start.pilots.shape[1] :]  # Only tracking needs the pilots'.
+        matched = product(scale_rows(now.channel, unit.precision), columns, left_adjoint=True)
+        if now.ramps and tracking:
+            now.track(tracking, matched, unit, sent, residual)
+        now.channel_step(layer, unit, gradient)
+        equalised = now.symbol_step(layer, unit, matched)
+        soft = now.posterior_mean(layer, decoding, equalised)
+        yield Estimate(now.channel, soft, equalised, now.ramps, now.decoder, unit, now.interference, now.whitened)
 
 
 def _posterior_mean(
@@ -89,11 +166,17 @@ def _posterior_mean(
 ) -> tuple[np.ndarray, Decoder | None]:
     magnitude = np.sqrt(link_energy(equalised, 1)).mean(axis=1) + np.float32(1e-20)
     size = np.minimum(np.maximum(layer.scale - layer.offset * constellation.weakest / magnitude, 0), 1)
-    error = (decoding if decoder and decoding else layer).error * constellation.spacing
-    extrinsic = scale_rows(equalised, precision := np.full(len(users), 1 / error, np.float32))
+    error = decoding.error if decoder and decoding else layer.error
+    precision = np.full(len(users), 1 / (error * constellation.spacing), np.float32)
+    extrinsic = scale_rows(equalised, precision)
     if not (decoder and decoding):
-        return scale_rows(constellation.denoise(extrinsic, precision)[0], size), decoder
-    combined, decoder = decoder.apply(users, own := constellation.llr(extrinsic, precision))
+        mean = constellation.denoise(extrinsic, precision)[0]
+        return scale_rows(mean, size), decoder
+
+    llr = constellation.llr(extrinsic, precision)
+    decoded, decoder = decoder.apply(users, llr)
     known = decoder.known(users)
-    total = own + np.where(known, 1, np.float32(decoding.weight)).astype(np.float32)[:, None] * (combined - own)
-    return scale_rows(constellation.combine(extrinsic, precision, own, total)[0], np.where(known, 1, size)), decoder
+    weight = np.where(known, 1, decoding.weight).astype(np.float32)
+    combined = llr + weight[:, None] * (decoded - llr)
+    mean = constellation.combine(extrinsic, precision, llr, combined)[0]
+    return scale_rows(mean, np.where(known, 1, size)), decoder

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ..._kernels import link_energy, row_energy, scale_rows
+from ..._kernels import link_energy, row_energy
 from ..._support.files import PathLike
 from ...frames.compact_channel import CompactChannel
 from ...frames.format import FrameFormat, sizes
 from ...frames.frame import Detection, changed
 from ..algorithm import ProbabilityAlgorithm
-from ..budget import UNLIMITED, Budget
 from ..stages.blind_noise import with_noise
 from ..stages.capacity import is_full
-from ..stages.explanation import Explanation
+from ..stages.fitted_model import FittedModel
 from ..stages.linear import spread_rows
+from ..stages.observation import Observation
 from ..stages.phase_tracking import with_offsets
 from ..stages.prior import probability
 from .aids import decoder_for, ramps_for
@@ -46,7 +46,8 @@ class DuJad(ProbabilityAlgorithm):
     ) -> None:
         super().__init__(fmt, threshold)
         self._model = model if isinstance(model, Model) else load_model(model)
-        self._start, self._decoder = STARTS[self._model.start](fmt), decoder_for(fmt, self._model)
+        self._start = STARTS[self._model.start](fmt)
+        self._decoder = decoder_for(fmt, self._model)
         self.ramps = ramps_for(fmt, self._model, max_offset_hz, max_delay_s)
         self._keep_history(history, len(self._model.layers))
         self.skips_empty = not history and isinstance(self._start, AmpStart)
@@ -59,42 +60,43 @@ class DuJad(ProbabilityAlgorithm):
             )
 
     def __call__(self, samples: np.ndarray) -> Detection:
-        return self.explain(samples, UNLIMITED).found
+        return self.fit(Observation(samples)).found
 
-    def explain(self, samples: np.ndarray, budget: Budget) -> Explanation:
-        start = self._start(samples, self.ramps)
-        return self._run(start, samples, start.scale)
+    def fit(self, frame: Observation) -> FittedModel:
+        start = self._start(frame, self.ramps)
+        model = self._run(start)
+        return with_noise(self.format, model, start.scale**2) if frame.blind else model.rescaled(start.scale)
 
-    def blind(self, samples: np.ndarray, budget: Budget) -> Explanation:
-        start = self._start(samples, self.ramps, blind=True)
-        return with_noise(self.format, self._run(start, start.samples, np.ones(len(samples))), start.scale**2)
-
-    def nobody(self) -> Detection:
-        found = super().nobody()
+    def empty_detection(self) -> Detection:
+        found = super().empty_detection()
         return changed(found, equalised=np.zeros_like(found.soft))
 
-    def _run(self, start: Start, samples: np.ndarray, scale: np.ndarray) -> Explanation:
-        """The explanation of `samples`, which are `scale` (MP,) times those of `start`."""
+    def _run(self, start: Start) -> FittedModel:
+        """Apply the layers. The result has the units of `start`."""
         steps = []
         for estimate in run_layers(self._model, start, self._decoder):
             if self.history:
-                steps.append(self._detection(start, estimate, scale))
-        found, decoder = changed(self._detection(start, estimate, scale), history=tuple(steps)), estimate.decoder
+                steps.append(self._detection(start, estimate))
+        found = changed(self._detection(start, estimate), history=tuple(steps))
+        decoder = estimate.decoder
         payloads = {n: data for n, data in sorted(decoder.payloads.items()) if found.active[n]} if decoder else None
-        return self._explained(samples, found, estimate.ramps, payloads)
+        model = self._model_of(estimate.whitened, found, estimate.ramps, payloads)
+        return model._replace(interference=estimate.interference.scaled(start.scale))
 
-    def _detection(self, start: Start, estimate: Estimate, scale: np.ndarray) -> Detection:
-        fmt, kept, (channel, soft, equalised, ramps, decoder, _) = self.format, start.kept, estimate
+    def _detection(self, start: Start, estimate: Estimate) -> Detection:
+        fmt, kept = self.format, start.kept
+        channel, ramps, decoder = estimate.channel, estimate.ramps, estimate.decoder
         chance = np.zeros(fmt.users, np.float32)
-        chance[kept] = probability(np.where(decoder.known(kept) if decoder else False, np.inf, self._odds(estimate)))
-        values = scale_rows(ramps.at_pilots(channel, ramps.users[kept, 2]) if ramps else channel, scale)
+        known = decoder.known(kept) if decoder else False
+        chance[kept] = probability(np.where(known, np.inf, self._odds(estimate)))
+        values = ramps.at_pilots(channel, ramps.users[kept, 2]) if ramps else channel.copy()
         reported: Any = CompactChannel(values, kept[None], fmt.users)
         found = Detection(
             probability=chance,
             active=chance > self.THRESHOLD,
-            soft=spread_rows(soft, kept, fmt.users),
+            soft=spread_rows(estimate.soft, kept, fmt.users),
             channel=reported,
-            equalised=spread_rows(equalised, kept, fmt.users),
+            equalised=spread_rows(estimate.equalised, kept, fmt.users),
             overloaded=is_full(fmt, len(kept)),
             stop_reason="max_iterations",
         )

@@ -12,15 +12,16 @@ from ...frames.constellation import Constellation
 from ...frames.format import FrameFormat
 from ...frames.modulations import MODULATIONS
 from ..baselines.fbs_zf import FbsZf
-from ..stages.amp import AmpConfig, amp_estimate
-from ..stages.blind_noise import blind_amp, noise_in_pilots
+from ..stages.amp import AmpConfig, PilotEstimate
+from ..stages.blind_noise import final_amp, noise_in_pilots
 from ..stages.covariance import STRONG, covariance_estimate
 from ..stages.ep import lmmse_equalise
 from ..stages.level import typical_energy
 from ..stages.linear import ap_power, column_energy
 from ..stages.noise import unpredictable_power
+from ..stages.observation import Observation
 from ..stages.phase_acquisition import acquire_ramps
-from ..stages.ramps import Ramps
+from ..stages.ramps import Ramps, ideal_ramps
 
 AMP = AmpConfig(tolerance=0.1, final_pass=True)
 """The layers add no users and have few steps, so AMP runs further than it does for turbo."""
@@ -39,6 +40,7 @@ class Start(NamedTuple):
         ramps: None unless the layers track.
         blind: whether the noise power is unknown.
         level: the part of `scale` that is not the noise's amplitude.
+        frame: the frame of which `samples` are the whitened samples, in the same units.
     """
 
     kept: np.ndarray
@@ -52,29 +54,42 @@ class Start(NamedTuple):
     blind: bool
     level: float
     constellation: Constellation
+    frame: Observation
 
 
 def levelled(
     fmt: FrameFormat,
-    samples: np.ndarray,
+    frame: Observation,
+    noise: np.ndarray,
     kept: np.ndarray,
     channel: np.ndarray,
     symbols: np.ndarray,
-    ramps: Ramps | None = None,
-    estimated: np.ndarray | None = None,
+    ramps: Ramps | None,
 ) -> Start:
-    """Scale the sum of the noise power and a typical user's to 1. That noise power is 1, or `estimated` (antennas,)."""
-    noise = np.ones(fmt.antennas) if estimated is None else estimated
+    """Scale the sum of the `noise` power (antennas,) and a typical user's power to 1."""
     energy = typical_energy(column_energy(scale_rows(channel, noise**-0.5)))
-    scale = (noise * (1 + energy / fmt.antennas)) ** 0.5
-    arrays = kept, scale_rows(samples, 1 / scale), scale_rows(channel, 1 / scale), fmt.pilots[kept], symbols, scale
     level = (1 + energy / fmt.antennas) ** 0.5
-    return Start(*arrays, fmt.antennas_per_ap, ramps, estimated is not None, level, MODULATIONS[fmt.modulation])
+    scale = level * noise.astype(float) ** 0.5
+    frame = frame.scaled(1 / scale)
+    return Start(
+        kept=kept,
+        samples=frame.whitened(),
+        channel=scale_rows(channel, 1 / scale),
+        pilots=fmt.pilots[kept],
+        symbols=symbols,
+        scale=scale,
+        antennas_per_ap=fmt.antennas_per_ap,
+        ramps=ramps,
+        blind=frame.blind,
+        level=level,
+        constellation=MODULATIONS[fmt.modulation],
+        frame=frame,
+    )
 
 
 class Initialisation(Protocol):
-    def __call__(self, samples: np.ndarray, ramps: Ramps | None = None, blind: bool = False) -> Start:
-        """The first estimate. The noise of `samples` (MP, R) has unit power, unless they are `blind`."""
+    def __call__(self, frame: Observation, ramps: Ramps | None = None) -> Start:
+        """The first estimate."""
 
 
 class BaselineStart:
@@ -83,46 +98,47 @@ class BaselineStart:
     def __init__(self, fmt: FrameFormat) -> None:
         self._baseline = FbsZf(fmt)
 
-    def __call__(self, samples: np.ndarray, ramps: Ramps | None = None, blind: bool = False) -> Start:
+    def __call__(self, frame: Observation, ramps: Ramps | None = None) -> Start:
         fmt = self._baseline.format
-        noise = noise_in_pilots(fmt, samples) if blind else np.ones(fmt.antennas)
-        channel, _ = self._baseline.estimate_channel(whitened := scale_rows(samples, noise**-0.5))
-        symbols = self._baseline.start(whitened, channel)
-        return levelled(
-            fmt,
-            samples,
-            np.arange(fmt.users),
-            scale_rows(channel, noise**0.5),
-            symbols,
-            ramps,
-            noise if blind else None,
-        )
+        frame, noise = noise_in_pilots(fmt, frame, ideal_ramps(fmt, None, None))
+        samples = scale_rows(frame.whitened(), noise**-0.5)
+        channel, _ = self._baseline.estimate_channel(samples)
+        symbols = self._baseline.start(samples, channel)
+        return levelled(fmt, frame, noise, np.arange(fmt.users), scale_rows(channel, noise**0.5), symbols, ramps)
 
 
 class AmpStart:
     """A quicker initialisation: a few iterations of AMP, with only the plausible users kept."""
 
     def __init__(self, fmt: FrameFormat, shortcuts: bool) -> None:
-        self._format, self._config = fmt, replace(AMP, shortcuts=shortcuts)
+        self._format = fmt
+        self._config = replace(AMP, shortcuts=shortcuts)
 
-    def __call__(self, samples: np.ndarray, ramps: Ramps | None = None, blind: bool = False) -> Start:
-        fmt, estimate = self._format, (blind_amp if blind else amp_estimate)(self._format, samples, self._config, ramps)
+    def __call__(self, frame: Observation, ramps: Ramps | None = None) -> Start:
+        fmt = self._format
+        estimate = final_amp(fmt, frame, self._config, ramps)
+        frame = frame._replace(interference=estimate.interference)
+        samples = frame.whitened()
         stalled = partial(_has_stalled, fmt, samples, estimate.noise)
-        if stalled(1) and (not blind or stalled(_noise_bound(fmt, samples))):
+        if stalled(1) and (not frame.blind or stalled(_noise_bound(fmt, samples))):
             estimate = covariance_estimate(fmt, samples, AMP.max_iterations)._replace(ramps=ramps)
-        kept, channel, ramps = estimate.users, estimate.channel, estimate.ramps
         noise = estimate.noise.repeat(fmt.antennas_per_ap)
-        linear = lmmse_equalise(samples[:, fmt.pilot_len :], channel, 1 / noise)
+        symbols, ramps = self._first_symbols(samples, estimate, noise)
+        noise = noise if frame.blind else np.ones(fmt.antennas)
+        return levelled(fmt, frame, noise, estimate.users, estimate.channel, symbols, ramps)
+
+    def _first_symbols(
+        self, samples: np.ndarray, estimate: PilotEstimate, noise: np.ndarray
+    ) -> tuple[np.ndarray, Ramps | None]:
+        """The LMMSE estimate (kept, data_len), clipped to the constellation's box, and the ramps that it shows."""
+        constellation = MODULATIONS[self._format.modulation]
+        linear = lmmse_equalise(samples[:, self._format.pilot_len :], estimate.channel, 1 / noise)
         symbols = scale_rows(linear.extrinsic, linear.covariance.diagonal().real)
-        constellation = MODULATIONS[fmt.modulation]
-        if ramps:
-            rotation = (ramps := acquire_ramps(ramps, kept, linear.extrinsic, linear.precision, constellation)).on_data(
-                kept
-            )
-            symbols = constellation.clip(symbols * rotation.conj()) * rotation
-        else:
-            symbols = constellation.clip(symbols)
-        return levelled(fmt, samples, kept, channel, symbols, ramps, noise if blind else None)
+        if not estimate.ramps:
+            return constellation.clip(symbols), None
+        ramps = acquire_ramps(estimate.ramps, estimate.users, linear.extrinsic, linear.precision, constellation)
+        rotation = ramps.on_data(estimate.users)
+        return constellation.clip(symbols * rotation.conj()) * rotation, ramps
 
 
 def _has_stalled(fmt: FrameFormat, samples: np.ndarray, left: np.ndarray, noise: float | np.ndarray) -> bool:

@@ -78,11 +78,11 @@ def weigh_users(
     information: np.ndarray,
     pilots: PilotResidual,
     correlator: np.ndarray,
-    suspects: np.ndarray,
+    candidates: np.ndarray,
     config: ActivityConfig,
     links: DenseLinks = DENSE,
 ) -> Activity:
-    """Weigh the `users` of `fit`, and search the residual for the `suspects` with the `correlator` (N, R_P).
+    """Weigh the `users` of `fit`, and search the residual for the `candidates` with the `correlator` (N, R_P).
 
     `information` (K,) is R_D log |constellation| less the entropy of each user's symbols.
     """
@@ -100,7 +100,7 @@ def weigh_users(
         odds = np.maximum(odds, alone - weakness(links.energy(fit.channel)) ** 2 / 2 + prior_odds)
 
     left_odds = np.full(fmt.users, -np.inf, np.float32)
-    left_odds[suspects] = prior.odds(prior.evidence(pilots.samples, correlator[suspects], pilots.variance))
+    left_odds[candidates] = prior.odds(prior.evidence(pilots.samples, correlator[candidates], pilots.variance))
     wanted = (left_odds > config.worth_a_try).nonzero()[0]
     seen = product(pilots.samples, correlator[wanted], right_adjoint=True)
     left = prior.posterior(link_energy(seen, antennas), pilots.variance)

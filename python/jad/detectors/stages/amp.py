@@ -7,8 +7,9 @@ Each access point p keeps a residual Z_p, and the power σ_p² of the noise and 
     Z_p ← Y_p − Ĥ_p X_P + b_p Z_p                with the Onsager term b_p = Σ_n Var[h_pn | r] / σ_p²
     σ_p² ← max(mean |Z_p|², 1 + b_p σ_p²)        the measured power, but no less than state evolution predicts
 
-For AMP with an MMSE denoiser in activity detection, see Chen, Sohrabi and Yu, "Sparse Activity Detection for Massive
-Connectivity". Ours learns its prior from the frame, and the access points share each user's activity.
+Y is the frame with its interference nulled, and that interference is estimated from Z. For AMP with an MMSE denoiser in
+activity detection, see Chen, Sohrabi and Yu, "Sparse Activity Detection for Massive Connectivity". Ours learns its
+prior from the frame, and the access points share each user's activity.
 """
 
 from dataclasses import dataclass
@@ -20,13 +21,12 @@ import numpy as np
 from ... import _kernels
 from ..._kernels import product, rotate, row_energy, scale_rows, spread_columns
 from ...frames.format import FrameFormat
-from ..budget import UNLIMITED, Budget
 from .capacity import is_large_network, max_users
-from .interference.courses import Courses
-from .interference.suspicion import WatchConfig, trace_in_pilots
-from .interference.trace import Trace
-from .linear import along_rows, correlator, strongest
+from .interference.estimator import Users
+from .interference.model import NO_INTERFERENCE, Interference
+from .linear import along_rows, ap_power, correlator, strongest
 from .links import DENSE, DenseLinks
+from .observation import Observation
 from .phase_tracking import follow_pilots, read_pilots, search_pilots
 from .prior import Prior, probability
 from .ramps import Ramps
@@ -44,8 +44,8 @@ class AmpConfig:
         damping: the share of each new estimate that is taken. Undamped AMP oscillates on correlated channels.
         min_iterations: the log-odds mean little before this many iterations, while the prior is still being learnt.
         max_iterations: bounds the time of an overloaded frame.
-        sure: log-odds that noise alone does not reach; it was seen to reach 9. If no user has them, the frame is
-            empty. A user below their negative is dropped, or below half of that once the pilots are explained.
+        significant: log-odds that noise alone does not reach. If no user has them, the frame is empty.
+            A user below their negative is dropped, or below half of that once the pilots are explained.
         plausible: the log-odds that a user needs to be passed on to the next stage.
         explained: once only this share of the pilots' power is left, the log-odds can be trusted.
         spare: in a large network, AMP works on the likely users and on this share of the others.
@@ -60,7 +60,7 @@ class AmpConfig:
     damping: float = 0.9
     min_iterations: int = 3
     max_iterations: int = 30
-    sure: float = 14.0
+    significant: float = 14.0
     plausible: float = -4.0
     explained: float = 0.2
     spare: float = 0.15
@@ -79,8 +79,7 @@ class PilotEstimate(NamedTuple):
         odds: (N,) the log-odds of activity.
         ramps: None without a waveform.
         timed_out: whether the budget ended the iterations.
-        trace: of an interferer, if AMP was asked to watch for one. The other fields are then of no use.
-        leak: (MP, count) the multiples of `Courses.in_pilots` that the samples hold.
+        interference: the other fields describe the samples that this has whitened.
     """
 
     users: np.ndarray
@@ -90,68 +89,102 @@ class PilotEstimate(NamedTuple):
     odds: np.ndarray
     ramps: Ramps | None
     timed_out: bool = False
-    trace: Trace | None = None
-    leak: np.ndarray | None = None
+    interference: Interference = NO_INTERFERENCE
     links: DenseLinks = DENSE
 
 
-def amp_estimate(
-    fmt: FrameFormat,
-    samples: np.ndarray,
-    config: AmpConfig,
-    ramps: Ramps | None = None,
-    budget: Budget = UNLIMITED,
-    watch: WatchConfig | None = None,
-    courses: Courses | None = None,
-) -> PilotEstimate:
-    """Iterate on ever fewer users until σ² has converged. Given `ramps`, each iteration also refines those.
-
-    Given `watch`, it looks for an interferer in its residual. Given `courses`, it fits those that the pilots show.
-    """
-    large = is_large_network(fmt)
-    amp, timed_out, trace = AmpIterations(fmt, samples, config, ramps, courses, screen=large), False, None
-    little_left = config.explained * amp.noise
-
-    def look(done: bool) -> Trace | None:
-        """If little of the pilots is left, an interferer is so weak that it can wait for a later stage."""
-        if not watch or 2 * amp.noise.sum() < little_left.sum():
-            return None
-        return trace_in_pilots(fmt, amp.residual, courses, watch, done)
-
-    for iteration in range(1, config.max_iterations + 1):
-        change, odds = amp.step(), amp.odds[amp.users]
-        explained = large or (amp.easy and 2 * np.count_nonzero(amp.noise < little_left) > fmt.aps)
-        if iteration < config.min_iterations - explained:
-            continue
-        amp.easy, least = explained, config.plausible if large else -config.sure / (1 + explained)
-        if iteration >= config.min_iterations:
-            converged = change < (config.tolerance if large or (abs(odds) >= -least).all() else config.stalled)
-            if converged or (timed_out := budget.is_spent()):
-                break
-        # Later iterations would explain an interferer by false users.
-        if iteration == config.min_iterations and (trace := look(done=False)):
-            break
-        amp.keep((odds > least).nonzero()[0])
-        if not len(amp.users):
-            break
-    trace = trace or look(done=True)
+def amp_estimate(fmt: FrameFormat, frame: Observation, config: AmpConfig, ramps: Ramps | None = None) -> PilotEstimate:
+    """Iterate on ever fewer users until σ² has converged. Given `ramps`, each iteration also refines those."""
+    amp = AmpIterations(fmt, frame.interference.null(frame.samples), config, ramps, screen=is_large_network(fmt))
+    interference, timed_out = _converge(fmt, frame, amp, config)
     if config.final_pass:
         amp.restore()
         amp.step()
-    odds = amp.odds[amp.users]
-    best = np.argsort(-odds, kind="stable")[: max_users(fmt)]
     # On a few listed links, hundreds of silent users stay undecided. A later search finds the active ones.
     least = 0 if timed_out or amp.links is not DENSE else config.plausible
-    amp.keep(np.sort(best[(odds[best] > least) & (amp.odds.max() > config.sure)]))
-    arrays = amp.users, amp.channel, amp.power, amp.noise, amp.odds
-    return PilotEstimate(*arrays, amp.ramps, timed_out, trace, amp.leak, amp.links)
+    most = max_users(fmt) if amp.odds.max() > config.significant else 0
+    amp.keep(_likeliest(amp.odds[amp.users], least, most))
+
+    noise = amp.noise
+    if interference.rank:  # Now that the noise is known, the null gives way to whitening.
+        by_antenna = interference.noise_power(amp.residual, fmt.aps)
+        noise = np.maximum(noise, by_antenna[:: fmt.antennas_per_ap])
+        interference = interference.measured(frame.samples, noise.repeat(fmt.antennas_per_ap))
+    return PilotEstimate(
+        amp.users, amp.channel, amp.power, noise, amp.odds, amp.ramps, timed_out, interference, amp.links
+    )
+
+
+def _likeliest(odds: np.ndarray, least: float, most: int) -> np.ndarray:
+    """The places of at most `most` users whose `odds` exceed `least`, in rising order."""
+    best = np.argsort(-odds, kind="stable")[:most]
+    return np.sort(best[odds[best] > least])
+
+
+def _converge(
+    fmt: FrameFormat, frame: Observation, amp: "AmpIterations", config: AmpConfig
+) -> tuple[Interference, bool]:
+    """Run `amp` until it has converged. Returns the interference, and whether the time limit came first."""
+    interference = frame.interference
+    is_large = is_large_network(fmt)
+    little_left = config.explained * amp.noise
+    for iterations_left in reversed(range(config.max_iterations)):
+        change = amp.step()
+        is_explained = is_large or (amp.easy and 2 * np.count_nonzero(amp.noise < little_left) > fmt.aps)
+        if amp.iterations < config.min_iterations - is_explained:
+            continue
+        amp.easy = is_explained
+
+        odds = amp.odds[amp.users]
+        least = config.plausible if is_large else -config.significant / (1 + is_explained)
+        is_last = not iterations_left or not (odds > least).any()
+        if amp.iterations >= config.min_iterations:
+            is_decided = is_large or (abs(odds) >= -least).all()
+            is_last |= change < (config.tolerance if is_decided else config.stalled)
+            if not is_last and frame.budget.is_spent():
+                return interference, True
+
+        # The residual is examined as soon as most users have left it, and again at the end.
+        is_first_look = amp.iterations == config.min_iterations
+        # An interferer that leaves very little in the pilots is weak enough to wait for the data.
+        search = 2 * amp.noise.sum() > little_left.sum()
+        if frame.estimator and (is_first_look or (is_last and search)):
+            interference, has_grown = _update_interference(frame, amp, interference, search)
+            if has_grown:
+                little_left = config.explained * amp.received_power()
+                continue
+        if is_last:
+            break
+        amp.keep(np.flatnonzero(odds > least))
+    return interference, False
+
+
+def _update_interference(
+    frame: Observation, amp: "AmpIterations", interference: Interference, search: bool
+) -> tuple[Interference, bool]:
+    """Refine the `interference` on AMP's residual, and `search` it for more. Also returns whether more was found."""
+    assert frame.estimator
+    residual = amp.residual
+    if interference.is_present:
+        interference, residual = frame.estimator.refine_on_pilots(interference, frame.samples, residual)
+        amp.replace_samples(interference.null(frame.samples))
+    extended = frame.estimator.extend(interference, residual, Users(amp.links, amp.channel)) if search else None
+    if not extended:
+        return interference, False
+    amp.suppress(extended, frame.samples)
+    return extended, True
 
 
 class AmpIterations:
-    """The arrays that AMP owns and updates in place. Its attributes are Z and those of PilotEstimate.
+    """The arrays that AMP owns and updates in place. Its attributes are those of PilotEstimate, and the following.
 
-    While the frame is `easy`, which means that most users are implausible, those users are not cancelled. In a large
-    network, an iteration on all users would cost the square of its size, so the users are first `screen`ed.
+    In a large network, an iteration on all users would cost the square of its size. So with `screen`, one correlation
+    first chooses the users.
+
+    Attributes:
+        residual: (MP, R_P) Z.
+        easy: whether most users are implausible. Those users are then not cancelled.
+        iterations: how many have run on the present samples.
     """
 
     def __init__(
@@ -160,74 +193,112 @@ class AmpIterations:
         samples: np.ndarray,
         config: AmpConfig,
         ramps: Ramps | None = None,
-        courses: Courses | None = None,
         screen: bool = False,
     ) -> None:
-        self._format, self._config, self.easy, self.ramps = fmt, config, config.shortcuts, ramps
-        self._samples, self._correlator = np.ascontiguousarray(samples[:, : fmt.pilot_len]), _stable_correlator(fmt)
-        self.residual, self._onsager = self._samples.copy(), np.zeros_like(self._samples)
-        self.leak: np.ndarray | None = None
-        if courses and len(courses.in_pilots):
-            self._received, self._courses = self._samples, courses.in_pilots[:, : fmt.pilot_len]
-            self._inverse = np.linalg.pinv(self._courses)
-            self._fit_courses(0)
-            self.residual = self._samples.copy()
-        received = row_energy(self._samples) / fmt.pilot_len
-        self._prior = Prior.broad(fmt, float(received.max()))
+        self._format = fmt
+        self._config = config
+        self._correlator = _stable_correlator(fmt)
+        self._screens = screen
+        self.ramps = ramps
+        self._begin(samples)
+
+    def _begin(self, samples: np.ndarray) -> None:
+        fmt = self._format
+        self._samples = np.ascontiguousarray(samples[:, : fmt.pilot_len])
+        self._onsager = np.zeros_like(self._samples)
+        self.residual = self._samples.copy()
+        self.noise = self.received_power()
+        self.easy = self._config.shortcuts
+        self.iterations = 0
+
+        self._prior = Prior.broad(fmt, float(row_energy(self._samples).max() / fmt.pilot_len))
         if not is_large_network(fmt):  # Expecting more users than the pilots can resolve would make AMP diverge.
             self._prior = self._prior._replace(rate=min(self._prior.rate, 0.8 * fmt.pilot_len / fmt.users))
-        self.users, self.odds = np.arange(fmt.users), np.zeros(fmt.users, np.float32)
-        self.noise = np.maximum(received.reshape(fmt.aps, -1).mean(axis=1), 1)
-        self.links, columns = self._screen() if screen else (DENSE, fmt.users)
-        self.channel, self.power = np.zeros((fmt.antennas, columns), "c8"), np.zeros((fmt.aps, columns), "f4")
+        self.users = np.arange(fmt.users)
+        self.odds = np.zeros(fmt.users, np.float32)
+        self.links, columns = self._screen() if self._screens else (DENSE, fmt.users)
+        self.channel = np.zeros((fmt.antennas, columns), np.complex64)
+        self.power = np.zeros((fmt.aps, columns), np.float32)
+
+    def received_power(self) -> np.ndarray:
+        """(P,) the mean power of the pilots' samples, but at least the noise's."""
+        by_antenna = row_energy(self._samples) / self._format.pilot_len
+        return np.maximum(by_antenna.reshape(self._format.aps, -1).mean(axis=1), 1)
 
     def _screen(self) -> tuple[DenseLinks, int]:
         """Keep the users whom one correlation finds likely, and some others. Returns their links and columns."""
-        fmt, config, variance = self._format, self._config, self.noise / self._format.pilot_len
+        fmt, config = self._format, self._config
+        variance = self.noise / fmt.pilot_len
         prior = self._prior.above(float(variance.min()))
         parts = [(each.evidence, each.power) for each in prior.in_parts(self._samples, self._correlator, variance)]
         self.odds = prior.odds(np.sum([evidence for evidence, _ in parts], axis=0))
-        self.users = strongest(self.odds, fmt.users - int((1 - config.spare) * np.count_nonzero(self.odds <= 0)))
+        dropped = int((1 - config.spare) * np.count_nonzero(self.odds <= 0))
+        self.users = strongest(self.odds, fmt.users - dropped)
         count = len(self.users)
         if config.listed is None or count <= config.listed * fmt.pilot_len:
             return DENSE, count
-        power, length = np.vstack([power.take(self.users, axis=1) for _, power in parts]), config.listed * fmt.pilot_len
+
+        length = config.listed * fmt.pilot_len
+        power = np.vstack([power.take(self.users, axis=1) for _, power in parts])
         clear = strongest(power, max(fmt.pilot_len // 2, 1))  # One correlation shows only the strongest links.
         return SparseLinks(fmt, clear, count).with_nearest(along_rows(power, clear), length), length
 
     def step(self) -> float:
         """One iteration. Returns the mean relative change of σ²."""
-        fmt, antennas, damping = self._format, self._format.antennas_per_ap, self._config.damping
+        fmt = self._format
         variance = self.noise / fmt.pilot_len
         prior = self._prior.above(float(variance.min()))
-        pilots, matched = fmt.pilots.take(self.users, axis=0), self._correlator.take(self.users, axis=0)
+        pilots = fmt.pilots.take(self.users, axis=0)
+        correlators = self._correlator.take(self.users, axis=0)
         if self.ramps:
             self.ramps = self._tracked(self.ramps, variance, prior)
-            ramps, axes = self.ramps.users[self.users], self.ramps.model.pilot_axes
-            pilots, matched = rotate(pilots, ramps, axes), rotate(matched, ramps, axes)
-        links, seen = self.links, self.links.correlate(self.residual, matched)
-        energy = _kernels.observe_links(seen, self.channel, antennas)
+            ramps = self.ramps.users[self.users]
+            pilots = rotate(pilots, ramps, self.ramps.model.pilot_axes)
+            correlators = rotate(correlators, ramps, self.ramps.model.pilot_axes)
+
+        error = self._denoise(correlators, variance, prior)
+        before = self.noise
+        self._cancel(pilots, error)
+        self.iterations += 1
+        return float(abs(np.log(self.noise / before)).sum()) / fmt.aps
+
+    def _denoise(self, correlators: np.ndarray, variance: np.ndarray, prior: Prior) -> np.ndarray:
+        """Update ĥ, the log-odds and the prior. Returns (P,) Σ_n Var[h_pn | r]."""
+        fmt, links = self._format, self.links
+        observed = links.correlate(self.residual, correlators)
+        energy = _kernels.observe_links(observed, self.channel, fmt.antennas_per_ap)
         posterior = links.posterior(prior, energy, variance)
-        self.odds[self.users] = odds = prior.odds(posterior.evidence)
-        active, self.power = probability(odds), posterior.power
-        gain, power = posterior.gain * (by_link := links.each(active)), posterior.power * by_link
-        error = _kernels.denoise_links(self.channel, seen, energy, gain, power, damping, antennas)
+        odds = prior.odds(posterior.evidence)
+        self.odds[self.users] = odds
+        self.power = posterior.power
+
+        active = probability(odds)
+        by_link = links.each(active)
+        gain = posterior.gain * by_link
+        power = posterior.power * by_link
+        error = _kernels.denoise_links(
+            self.channel, observed, energy, gain, power, self._config.damping, fmt.antennas_per_ap
+        )
         learnt = links.learn(self._prior, posterior, active, fmt.users)
         # Undecided users of a large population add up to far more than any frame can hold.
         self._prior = learnt._replace(rate=min(learnt.rate, max_users(fmt) / fmt.users))
+        return error
 
-        likely, channel = (odds > self._config.plausible).nonzero()[0], self.channel
+    def _cancel(self, pilots: np.ndarray, error: np.ndarray) -> None:
+        """Update Z and σ², given the users' `pilots` and the summed variance `error` (P,) of their links."""
+        fmt, links, channel = self._format, self.links, self.channel
+        likely = np.flatnonzero(self.odds[self.users] > self._config.plausible)
         self.easy &= 2 * len(likely) < fmt.users
         if self.easy and len(likely) < len(pilots):
-            (links, channel), pilots = links.take(likely, channel), pilots[likely]
+            links, channel = links.take(likely, channel)
+            pilots = pilots[likely]
         fitted = self._bounded(links.product(channel, pilots))
-        if self.leak is not None:
-            self._fit_courses(fitted)
         # The Onsager term is damped like the estimate whose bias it cancels.
         slope = np.minimum(error / self.noise, 1)
-        measured = _kernels.amp_residual(self.residual, self._onsager, self._samples, fitted, slope, damping, antennas)
-        before, self.noise = self.noise, np.maximum(measured, 1 + slope * self.noise)
-        return float(abs(np.log(self.noise / before)).sum()) / fmt.aps
+        measured = _kernels.amp_residual(
+            self.residual, self._onsager, self._samples, fitted, slope, self._config.damping, fmt.antennas_per_ap
+        )
+        self.noise = np.maximum(measured, 1 + slope * self.noise)
 
     def _bounded(self, fitted: np.ndarray) -> np.ndarray:
         """Shrink the estimate if `fitted` = Ĥ X_P has overshot, so that AMP cannot diverge. Returns the new Ĥ X_P.
@@ -254,18 +325,40 @@ class AmpIterations:
         self.channel = spread_columns(self.channel, self.users, self._format.users)
         self.users = np.arange(self._format.users)
 
-    def _fit_courses(self, users: np.ndarray | float) -> None:
-        """Fit the interferers' references, by least squares, to what is left beside the `users` (MP, R_P)."""
-        self.leak = (self._received - users) @ self._inverse
-        self._samples = self._received - self.leak @ self._courses
+    def replace_samples(self, samples: np.ndarray) -> None:
+        """Go on with slightly different `samples` (MP, R), from which the interference was removed more exactly."""
+        pilots = np.ascontiguousarray(samples[:, : self._format.pilot_len])
+        self.residual += pilots - self._samples
+        self._samples = pilots
+
+    def suppress(self, interference: Interference, samples: np.ndarray) -> None:
+        """Go on with the frame's `samples` (MP, R) under a new `interference`.
+
+        False users have explained a new interferer so far. They vanish when the channels lose its direction. Screened
+        users were chosen under the interferer, so AMP then begins again.
+        """
+        nulled = interference.null(samples)
+        if self._screens:
+            self._begin(nulled)
+            return
+        explained = interference.outside(self._samples - self.residual)
+        self._samples = np.ascontiguousarray(nulled[:, : self._format.pilot_len])
+        self._onsager = interference.outside(self._onsager)
+        self.channel = interference.outside(self.channel)
+        self.residual = self._samples - explained
+        self.noise = np.maximum(ap_power(self.residual, self._format.aps), 1)
+        self.iterations = 1
 
     def _tracked(self, ramps: Ramps, variance: np.ndarray, prior: Prior) -> Ramps:
         """The detected users refine their ramps on the residual. A user who moves to a coarse ramp starts again."""
-        found, weight = (self.odds[self.users] > 0).nonzero()[0], (1 / self.noise).repeat(prior.antennas)
-        links, channel = self.links.take(found, self.channel)
-        ramps = read_pilots(ramps, self.users[found], channel, self.residual, weight, links)
-        ramps, sure = follow_pilots(ramps, self.users[found]), self._config.sure
-        ramps, moved = search_pilots(ramps, self.users, self.residual, variance, prior, sure, self.channel, self.links)
+        detected = np.flatnonzero(self.odds[self.users] > 0)
+        weight = (1 / self.noise).repeat(prior.antennas)
+        links, channel = self.links.take(detected, self.channel)
+        ramps = read_pilots(ramps, self.users[detected], channel, self.residual, weight, links)
+        ramps = follow_pilots(ramps, self.users[detected])
+        ramps, moved = search_pilots(
+            ramps, self.users, self.residual, variance, prior, self._config.significant, self.channel, self.links
+        )
         if moved.any():
             self.channel.reshape(len(variance), prior.antennas, -1)[:] *= ~self.links.each(moved)[:, None]
         return ramps

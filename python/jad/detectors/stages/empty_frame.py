@@ -19,7 +19,8 @@ from scipy.special import gammainccinv, logsumexp
 from ..._kernels import link_energy, phasors, product, row_energy, scale_rows
 from ...frames.format import FrameFormat
 from .goodness_of_fit import is_uneven
-from .interference.trace import find_trace
+from .interference.dc_offset import holds_a_constant
+from .interference.factor import strongest_factor
 from .linear import in_parts, is_white, noise_edge
 from .prior import Prior
 from .ramps import Ramps
@@ -47,16 +48,20 @@ def is_empty(fmt: FrameFormat, frame: Received, noise: np.ndarray | None, ramps:
     rows = samples if live.all() else samples[live]
     if not _is_white(rows) or is_uneven(rows, fmt.pilot_len):
         return False
-    if find_trace(samples, fmt.aps, noise_edge(rows.shape)[1] / noise_edge(samples.shape)[0], gap=0, dc=True):
+    margin = noise_edge(rows.shape)[1] / noise_edge(samples.shape)[0]
+    if holds_a_constant(rows) or strongest_factor(samples, fmt.aps, margin):
         return False
     pilots = samples[:, : fmt.pilot_len]
     versions = [pilots]
     if ramps and len(ramps.model.coarse) > 1:
         versions += [pilots * back for back in phasors(-ramps.model.coarse @ ramps.model.pilot_axes[:2])]
-    evidence, lone = zip(
-        *(pilot_evidence(fmt, each, live, LONE_LINK / len(versions)) for each in versions), strict=True
-    )
-    return not any(lone) and bool(logsumexp(evidence) < np.log(np.size(evidence) / FALSE_ALARM))
+    evidence = []
+    for version in versions:
+        log_ratios, has_a_lone_link = pilot_evidence(fmt, version, live, LONE_LINK / len(versions))
+        if has_a_lone_link:
+            return False
+        evidence.append(log_ratios)
+    return bool(logsumexp(evidence) < np.log(np.size(evidence) / FALSE_ALARM))
 
 
 def _is_white(rows: np.ndarray) -> bool:
@@ -75,8 +80,10 @@ def pilot_evidence(fmt: FrameFormat, pilots: np.ndarray, live: np.ndarray, alarm
     energy that a correlation holds is then replaced by −(R_P − 1) log(1 − s). That has the same distribution in
     noise as a correlation's energy, but it grows without bound as the rest of the pilots gets weaker.
     """
-    size, length, evidence = fmt.antennas_per_ap, fmt.pilot_len, np.zeros(fmt.users)
-    counts, prior = live.reshape(fmt.aps, size).sum(axis=1), Prior.broad(fmt, 1.0)
+    size, length = fmt.antennas_per_ap, fmt.pilot_len
+    counts = live.reshape(fmt.aps, size).sum(axis=1)
+    prior = Prior.broad(fmt, 1.0)
+    evidence = np.zeros(fmt.users)
     lone = False
     for count in set(counts.tolist()) - {0}:
         rows = (live & (counts == count).repeat(size)).nonzero()[0]

@@ -1,19 +1,20 @@
-"""Whether the samples are a frame of the format at all. After a slip, or with wrong pilots, a detector invents users.
+"""Whether the samples are a frame of the format. After a slip, or with wrong pilots, a detector invents users."""
 
-If the model Y = H X + E is right, E is white noise. The tests look for the ways in which a wrong model shows:
-
-    the power of E differs between stretches of symbols        a slip, or wrong pilots
-    Im([Hᴴ E] ⊙ X*) has a mean over a stretch of symbols       a carrier offset that is not tracked
-    E has a singular value above those of white noise          users or structure that the model lacks
-"""
-
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._kernels import link_energy, row_energy, scale_rows
-from .explanation import CONVERGED_VARIANCE, Explanation
+from ...frames.format import FrameFormat
+from ...frames.modulations import MODULATIONS
+from .capacity import max_users
+from .fitted_model import CONVERGED_VARIANCE, FittedModel
 from .linear import column_energy, noise_edge, squared_norm
+from .unread_users import hold_unread_users
+
+WRONG_NOISE = 4.0
+"""A stated noise power counts as wrong if it is off by this factor, 6 dB. Estimates on right frames stay within it."""
 
 
 @dataclass(frozen=True)
@@ -32,35 +33,91 @@ class FitConfig:
     structured: float = 0.03
 
 
-def fits(explained: Explanation, pilot_len: int, spacing: float = 1, config: FitConfig = FitConfig()) -> bool:
-    """True if most CRCs hold. Otherwise the users must explain every stretch, and stand clear or leave only noise.
+class Evidence(NamedTuple):
+    """A fitted `model` in the units of the received samples, and the `waveforms` (J, R) of its interferers."""
 
-    `spacing` is the constellation's.
+    model: FittedModel
+    waveforms: np.ndarray
+
+
+class Verdict(NamedTuple):
+    """A detection's attributes of the same names."""
+
+    fits: bool
+    overloaded: bool
+
+
+def judge(fmt: FrameFormat, evidence: Evidence, noise: np.ndarray | None, check: Evidence | None = None) -> Verdict:
+    """The goodness-of-fit test. `noise` (MP,) is the stated noise power, if there is one.
+
+    If the model W Y = H X + E is right, E is white noise. The model passes if most CRCs hold. Otherwise it fails if
+
+        1. it has more than about three users for each antenna, which is twice what can be separated without a code;
+        2. its interferers are really users that it could not read, as `unread_users.py` tests;
+        3. the power of E differs between stretches of symbols, as after a slip or with wrong pilots;
+        4. Im([Hᴴ E] ⊙ X*) has a mean over a stretch of symbols, as with a carrier offset that is not tracked; or
+        5. the symbols do not stand clear of E, and either they have not converged or E is not white.
+
+    A weak detector's errors, or a wrong noise power, are no fault of the frame. So the frame also fits if turbo's model
+    `check` passes, unless that merely takes all users for noise.
+
+    The frame is overloaded, and does not fit, if the detector had no room for more users. That is waived if enough of
+    them were false, and the frame fits. Far too many users add up to white noise, in which nobody is found. So the
+    frame is also overloaded if it then holds much more than the stated noise.
     """
-    config = replace(config, error_power=config.error_power * spacing)
-    sent, active, (antennas, length) = explained.sent, explained.active, explained.residual.shape
-    if 2 * len(explained.payloads) > active.sum():
+    model = evidence.model
+    users = np.count_nonzero(model.active)
+    fits = _passes(fmt, evidence)
+    if check and not fits:
+        fits = _passes(fmt, check) and bool(check.model.active.any() or not users)
+    was_full = model.found.overloaded
+    too_noisy = noise is not None and (was_full or not users) and _exceeds_the_noise(model, noise)
+    if was_full and (users >= max_users(fmt) or too_noisy or not fits):
+        return Verdict(fits=False, overloaded=True)
+    return Verdict(fits, overloaded=too_noisy)
+
+
+def _passes(fmt: FrameFormat, evidence: Evidence, config: FitConfig = FitConfig()) -> bool:
+    model = evidence.model
+    users = np.count_nonzero(model.active)
+    if 2 * len(model.payloads) > users:
         return True
-    if active.sum() > 3 * antennas + 2:  # Twice what can be separated without a code.
+    if users > 3 * fmt.antennas + 2 or hold_unread_users(fmt, evidence.waveforms, model):
         return False
-    weight = (row_energy(explained.residual) / length + 1e-20) ** -0.5
-    channel, residual = scale_rows(explained.channel, weight), scale_rows(explained.residual, weight)
-    strength, error = explained.links.energy(channel).astype(float), explained.links.matched(channel, residual)
-    signal = float(strength @ row_energy(sent))
-    if is_uneven(residual, pilot_len, signal, config) or _rotated(error, sent, strength, config):
+
+    weight = (row_energy(model.residual) / fmt.frame_len + 1e-20) ** -0.5
+    channel = scale_rows(model.channel, weight)
+    residual = scale_rows(model.residual, weight)
+    strength = model.links.energy(channel).astype(float)
+    signal = float(strength @ row_energy(model.sent))
+    if is_uneven(_without_bursts(residual, evidence.waveforms), fmt.pilot_len, signal, config):
         return False
+    error = model.links.matched(channel, residual)
+    error_power = config.error_power * MODULATIONS[fmt.modulation].spacing
+    if _is_rotated(error, model.sent, strength, error_power):
+        return False
+
     # A real transmitter leaves more than noise, and so does a foreign one. Neither harms symbols that stand clear.
-    if 4 * np.count_nonzero((row_energy(error) < config.error_power * length * strength**2)[active]) > 3 * active.sum():
+    stands_clear = row_energy(error) < error_power * fmt.frame_len * strength**2
+    if 4 * np.count_nonzero(stands_clear[model.active]) > 3 * users:
         return True
-    variance = np.average(explained.variance[active], weights=strength[active] + 1e-9) if active.any() else 0
     # The more users there are for each antenna, the more easily they fit any samples, and the surer they must be.
-    if variance * (active.sum() / antennas) ** 2 > CONVERGED_VARIANCE:
+    variance = np.average(model.variance[model.active], weights=strength[model.active] + 1e-9) if users else 0
+    if variance * (users / fmt.antennas) ** 2 > CONVERGED_VARIANCE:
         return False
-    edge, limit = noise_edge(residual.shape)
-    if squared_norm(residual) < 0.9 * edge:  # That estimate is from below, but it saves most frames the SVD.
-        return True
-    powers, allowed = np.linalg.svd(residual, compute_uv=False) ** 2, config.structured if active.any() else 0
-    return bool(powers[0] < limit or np.maximum(powers - edge, 0).sum() < allowed * residual.size)
+    return _is_noise(residual, config.structured if users else 0)
+
+
+def _without_bursts(residual: np.ndarray, waveforms: np.ndarray) -> np.ndarray:
+    """The `residual`, attenuated where an interferer has more than twice its mean power.
+
+    The whitening is for the mean power. So a burst stays above the noise, and causes symbol errors while it lasts.
+    """
+    if not len(waveforms):
+        return residual
+    power = abs(waveforms) ** 2
+    relative = (power / (power.mean(axis=1, keepdims=True) + 1e-30)).max(axis=0)
+    return residual / np.sqrt(np.maximum(relative / 2, 1))
 
 
 def is_uneven(residual: np.ndarray, pilot_len: int, signal: float = 0, config: FitConfig = FitConfig()) -> bool:
@@ -68,23 +125,42 @@ def is_uneven(residual: np.ndarray, pilot_len: int, signal: float = 0, config: F
 
     A slip shows in single symbols at the frame's ends, and wrong pilots show in the pilots.
     """
-    energy, length = column_energy(residual).astype(float), residual.shape[1]
+    antennas, length = residual.shape
+    energy = column_energy(residual).astype(float)
     floor = min(np.sort(energy)[length // 2], energy[pilot_len:].mean())
     for width in {1, min(4, length), min(16, length), pilot_len}:
-        count = width * len(residual)
+        count = width * antennas
         chance = 1 + 6 / count**0.5 + 16 / count  # The tail of the chi-square distribution, at about 1e-9.
         limit = max(chance * floor, floor + config.unexplained * signal / length)
-        if _sums(energy, width).max() > width * limit:
+        if _moving_sums(energy, width).max() > width * limit:
             return True
     return False
 
 
-def _rotated(error: np.ndarray, sent: np.ndarray, strength: np.ndarray, config: FitConfig) -> bool:
+def _is_rotated(error: np.ndarray, sent: np.ndarray, strength: np.ndarray, error_power: float) -> bool:
     """Whether some eighth of the frame is rotated against the rest, beyond five standard deviations."""
     width = -(-sent.shape[1] // 8)
-    phase, weight = _sums((error * sent.conj()).imag.sum(axis=0), width), _sums(strength @ link_energy(sent, 1), width)
-    return bool((phase**2 > np.maximum(config.error_power * weight, 25) * weight).any())
+    phase = _moving_sums((error * sent.conj()).imag.sum(axis=0), width)
+    weight = _moving_sums(strength @ link_energy(sent, 1), width)
+    return bool((phase**2 > np.maximum(error_power * weight, 25) * weight).any())
 
 
-def _sums(values: np.ndarray, width: int) -> np.ndarray:
+def _is_noise(residual: np.ndarray, structured: float) -> bool:
+    """Whether at most the share `structured` of a `residual` of unit power lies above the singular values of noise."""
+    edge, limit = noise_edge(residual.shape)
+    if squared_norm(residual) < 0.9 * edge:  # That estimate is from below, but it saves most frames the SVD.
+        return True
+    powers = np.linalg.svd(residual, compute_uv=False) ** 2
+    excess = np.maximum(powers - edge, 0).sum()
+    return bool(powers[0] < limit or excess < structured * residual.size)
+
+
+def _exceeds_the_noise(model: FittedModel, noise: np.ndarray) -> bool:
+    """Whether the residual is well above the `noise` (MP,). At a high SNR, the detector's own small errors are too."""
+    users = model.links.product(model.channel, model.sent)
+    left = row_energy(model.residual) - FitConfig.error_power * row_energy(users + model.residual)
+    return bool(np.median(left * model.scale**2 / noise) > WRONG_NOISE * model.residual.shape[1])
+
+
+def _moving_sums(values: np.ndarray, width: int) -> np.ndarray:
     return np.convolve(values, np.ones(width), "valid")

@@ -1,6 +1,7 @@
 """Linear algebra that the stages share."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -85,6 +86,7 @@ def squared_norm(matrix: np.ndarray) -> float:
     return float(np.vdot(image, image).real)
 
 
+@lru_cache(maxsize=64)
 def noise_edge(shape: tuple[int, ...]) -> tuple[float, float]:
     """The squared spectral norm of white noise of unit power, and a bound that it rarely exceeds.
 

@@ -123,7 +123,7 @@ class DenseLinks:
         """`Prior.learn` from that `posterior`, and the probabilities `active` (K,) among N `users`."""
         return prior.learn(posterior.share @ active, len(posterior.gain), float(active.sum()), users)
 
-    def suspects(
+    def candidates(
         self, residual: np.ndarray, pilots: np.ndarray, correlator: np.ndarray, settled: np.ndarray
     ) -> np.ndarray:
         """Those of all N users for whom the `pilots` (MP, R_P) of a `residual` (MP, R) must be searched.

@@ -22,7 +22,7 @@ from .signals import Signals
 
 MISSED = 0.3
 """For each link that an access point can fit, it weighs this many others in each round."""
-SUSPECTS = 1 / 16
+CANDIDATES = 1 / 16
 """The share of all users that a quick search passes on to the exact one. Only a few are ever missed."""
 
 
@@ -76,19 +76,19 @@ class SparseLinks(ListedLinks):
         channel = along_rows(channel, best.repeat(self.format.antennas_per_ap, axis=0))
         return replace(self, listed=along_rows(self.listed, best)), channel, along_rows(power, best)
 
-    def suspects(
+    def candidates(
         self, residual: np.ndarray, pilots: np.ndarray, correlator: np.ndarray, settled: np.ndarray
     ) -> np.ndarray:
         """A missed user is the strongest direction of the residual at its nearest access points.
 
         So each access point's antennas are combined in that direction first, which saves most of the correlation.
-        A settled user is no suspect, although its unlisted links are left in the residual.
+        A settled user is no candidate, although its unlisted links are left in the residual.
         """
         others, rows = np.delete(np.arange(len(correlator)), settled), principal_rows(residual, pilots, self.format.aps)
         score = np.zeros(len(others), np.float32)
         for _, energy in correlation_energy(rows, correlator[others], 1):
             score += np.einsum("pn,pn->n", np.square(energy, out=energy), energy)
-        return others[strongest(score, max(int(SUSPECTS * len(correlator)), self.format.frame_len))]
+        return others[strongest(score, max(int(CANDIDATES * len(correlator)), self.format.frame_len))]
 
     def detect(
         self, detect: Detect, data: np.ndarray, channel: np.ndarray, weight: np.ndarray, signals: Signals

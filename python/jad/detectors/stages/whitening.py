@@ -5,9 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels import row_energy, scale_rows
-from .explanation import Explanation
+from .fitted_model import FittedModel
+from .interference.estimator import InterferenceEstimator
+from .interference.model import NO_INTERFERENCE
 from .linear import is_white
 from .noise import MAX_SNR, unpredictable_power
+from .observation import Observation
 
 FIRST_NOISE_SHARE = 1 / 64
 """An unknown noise power is first taken to be this share of the received power. Too low a guess is corrected by the
@@ -55,7 +58,8 @@ def whiten_blind(received: Received, aps: int) -> Whitened:
 
     If the antennas share no signal, any difference in their power is one of gain. Each then gets its own guess.
     """
-    (samples, power), live = received, received.live()
+    samples, power = received.samples, received.power
+    live = received.live()
     if is_white(scale_rows(samples if live.all() else samples[live], power[live] ** -0.5)):
         return whiten(received, FIRST_NOISE_SHARE * power, dead_power=1 / FIRST_NOISE_SHARE)
     mean = power.reshape(aps, -1).sum(axis=1) / np.maximum(live.reshape(aps, -1).sum(axis=1), 1)
@@ -67,9 +71,28 @@ def whiten_blind(received: Received, aps: int) -> Whitened:
     return whiten(received, guess, np.clip(level, 1, 1 / FIRST_NOISE_SHARE))
 
 
-def unwhiten(explained: Explanation, noise: np.ndarray, blind: bool) -> Explanation:
+def observe(
+    received: Received, aps: int, noise_power: np.ndarray | None, estimator: InterferenceEstimator | None
+) -> tuple[Observation, np.ndarray]:
+    """The frame as an algorithm gets it, with a first estimate of its interference, and the noise (MP,) divided out."""
+    blind = noise_power is None
+    samples, unit = whiten_blind(received, aps) if noise_power is None else whiten(received, noise_power)
+    interference = estimator.initial(samples) if estimator else NO_INTERFERENCE
+    frame = Observation(samples, blind, interference, estimator)
+    if not (blind and interference.is_present):
+        return frame, unit
+    # The first guess at the noise has followed the interferers' power, so it is made again without them.
+    live = unit > 0
+    users = Received.of(interference.null(samples) * live[:, None])
+    again = whiten_blind(users, aps) if users.power.any() else Whitened(samples, 0 * unit)
+    least = Received.of(samples).power / MAX_SNR
+    change = np.where(live, np.maximum(again.noise, least), 1)
+    frame = frame.scaled(change**-0.5)
+    frame.samples[~live] = again.samples[~live]
+    return frame, unit * change
+
+
+def unwhiten(model: FittedModel, noise: np.ndarray, blind: bool) -> FittedModel:
     """The result in the units of the received samples. If it is `blind`, its own noise estimate is reported."""
-    found, scale = explained.found, noise**0.5
-    explained = explained._replace(scale=scale * explained.scale)
-    noise = noise * found.noise_power if blind else noise
-    return explained.with_channel_scaled(scale).but(noise_power=noise)
+    reported = noise * model.found.noise_power if blind else noise
+    return model.rescaled(noise**0.5).reporting(noise_power=reported)

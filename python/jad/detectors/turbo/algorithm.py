@@ -10,11 +10,9 @@ from ...frames.format import FrameFormat
 from ...frames.frame import Detection, changed
 from ...frames.payloads import packet_code
 from ..algorithm import ProbabilityAlgorithm
-from ..budget import UNLIMITED, Budget
 from ..stages.decoding import BitPrior, Decoder
-from ..stages.explanation import Explanation
-from ..stages.interference.courses import Courses
-from ..stages.interference.trace import Trace
+from ..stages.fitted_model import FittedModel
+from ..stages.observation import Observation
 from ..stages.ramps import ideal_ramps
 from .attempts import best_attempt
 from .config import TurboConfig
@@ -53,33 +51,20 @@ class Turbo(ProbabilityAlgorithm):
         self._config = replace(config, rounds=whole("rounds", rounds, 1, 1000), history=history)
         self._keep_history(history, 2 * self._config.rounds)
         self.skips_empty = not history
-        self._unwatched = replace(self._config, watch=None)
         self.time_limit_s = None if time_limit_s is None else real("time_limit_s", time_limit_s, 0, above=True)
-        self._prior = (
-            Decoder(packet_code(fmt.code, fmt.modulation, fmt.data_len), config.decoder) if fmt.code else BitPrior()
-        )
         self.ramps = ideal_ramps(fmt, max_offset_hz, max_delay_s, config.tracking)
+        self._prior = BitPrior()
+        if fmt.code:
+            self._prior = Decoder(packet_code(fmt.code, fmt.modulation, fmt.data_len), config.decoder)
 
     def __call__(self, samples: np.ndarray) -> Detection:
-        return self.explain(samples, UNLIMITED).found
+        return self.fit(Observation(samples)).found
 
-    def explain(self, samples: np.ndarray, budget: Budget, blind: bool = False) -> Explanation:
-        explained = self.watched(samples, budget, blind, None, watch=False)
-        assert isinstance(explained, Explanation)
-        return explained
-
-    def blind(self, samples: np.ndarray, budget: Budget) -> Explanation:
-        return self.explain(samples, budget, blind=True)
-
-    def watched(
-        self, samples: np.ndarray, budget: Budget, blind: bool, courses: Courses | None, watch: bool
-    ) -> Explanation | Trace:
-        """Detect beside the known `courses` of interference. With `watch`, stop at the trace of any more."""
-        config = self._config if watch else self._unwatched
-        setup = Setup(self.format, self.constellation, config, budget, samples, blind, courses)
+    def fit(self, frame: Observation) -> FittedModel:
+        setup = Setup(self.format, self.constellation, self._config, frame)
         return best_attempt(setup, self.ramps, self._prior)
 
-    def nobody(self) -> Detection:
-        found = super().nobody()
+    def empty_detection(self) -> Detection:
+        found = super().empty_detection()
         llr = np.zeros((self.format.users, self.constellation.bits * self.format.data_len), np.float32)
         return changed(found, llr=llr, equalised=np.zeros_like(found.soft))

@@ -5,12 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels import less_product
 from ..stages.amp import PilotEstimate, amp_estimate
 from ..stages.covariance import covariance_estimate
 from ..stages.decoding import BitPrior
-from ..stages.explanation import Explanation, description_length
-from ..stages.interference.trace import Trace
+from ..stages.fitted_model import FittedModel, description_length
 from ..stages.linear import is_white
 from ..stages.padding import PaddingPrior, padded_estimate, padded_users
 from ..stages.ramps import Ramps
@@ -21,51 +19,46 @@ from .updates import initialise
 
 
 class Attempt(NamedTuple):
+    """The last estimate of the rounds from one initialisation, and what is reported of it."""
+
     estimate: Estimate
-    explained: Explanation
+    model: FittedModel
 
 
-def best_attempt(setup: Setup, ramps: Ramps | None, prior: BitPrior) -> Explanation | Trace:
-    """The attempt with the most packets, and among those the one with the shortest description of the frame.
+def best_attempt(setup: Setup, ramps: Ramps | None, prior: BitPrior) -> FittedModel:
+    """The attempt with the most packets, and among those the one with the shortest description of the frame."""
+    frame = setup.frame
+    pilots = amp_estimate(setup.format, frame._replace(budget=frame.budget.half()), setup.config.amp, ramps)
+    best = _attempt(setup, pilots, prior)
+    attempts = [best]
+    timed_out = False
+    for is_worth_it, try_again in ((_seems_padded, _from_padding), (_failed_on_an_open_site, _from_covariance)):
+        if not is_worth_it(setup, best):
+            continue
+        if not frame.budget.allows_repeat():
+            timed_out = True
+            break
+        attempts.append(try_again(setup, best.estimate))
+        best = min(attempts, key=lambda each: _cost(setup, each.model))
+    results = [each.model.found for each in attempts]
+    model = best.model.reporting(overloaded=any(each.overloaded for each in results))
+    if timed_out or any(each.stop_reason == "time_limit" for each in results):
+        return model.reporting(stop_reason="time_limit")
+    return model
 
-    If the first attempt stops at the trace of an interferer, the result is that trace.
-    """
-    config, courses = setup.config, setup.courses
-    pilots = amp_estimate(setup.format, setup.samples, config.amp, ramps, setup.budget.half(), config.watch, courses)
-    if courses and pilots.leak is not None:
-        setup = setup._replace(samples=less_product(setup.samples, pilots.leak, courses.in_pilots))
-    if isinstance(best := pilots.trace or _attempt(setup, pilots, prior), Trace):
-        return best
-    attempts, timed_out = [best], False
-    for is_worth_it, attempt in ((_seems_padded, _from_padding), (_failed_on_an_open_site, _from_covariance)):
-        if is_worth_it(setup, best) and not (timed_out := not setup.budget.allows_repeat()):
-            attempts.append(attempt(setup, best.estimate))
-            best = min(attempts, key=lambda each: _cost(setup, each.explained))
-    timed_out |= any(each.explained.found.stop_reason == "time_limit" for each in attempts)
-    explained = best.explained.but(overloaded=any(each.explained.found.overloaded for each in attempts))
-    return explained.but(stop_reason="time_limit") if timed_out else explained
 
-
-def _attempt(setup: Setup, pilots: PilotEstimate, prior: BitPrior) -> Attempt | Trace:
+def _attempt(setup: Setup, pilots: PilotEstimate, prior: BitPrior) -> Attempt:
     history: list[Estimate] = []
     estimate, reason = iterate(setup, initialise(setup, pilots, prior), history)
-    if isinstance(reason, Trace):
-        return reason
-    explained = report(setup, estimate, "time_limit" if pilots.timed_out else reason)
+    model = report(setup, estimate, "time_limit" if pilots.timed_out else reason)
     if setup.config.history:
-        earlier = (report(setup, each, "max_iterations").found for each in history if each is not estimate)
-        explained = explained.but(history=(*earlier, explained.found))
-    return Attempt(estimate, explained)
+        earlier = [report(setup, each, "max_iterations").found for each in history if each is not estimate]
+        model = model.reporting(history=(*earlier, model.found))
+    return Attempt(estimate, model)
 
 
-def _unwatched(setup: Setup, pilots: PilotEstimate, prior: BitPrior) -> Attempt:
-    attempt = _attempt(setup._replace(config=replace(setup.config, watch=None)), pilots, prior)
-    assert isinstance(attempt, Attempt)
-    return attempt
-
-
-def _cost(setup: Setup, explained: Explanation) -> tuple[int, float]:
-    return -len(explained.payloads), description_length(explained, setup.constellation)
+def _cost(setup: Setup, model: FittedModel) -> tuple[int, float]:
+    return -len(model.payloads), description_length(model, setup.constellation)
 
 
 def _seems_padded(setup: Setup, attempt: Attempt) -> bool:
@@ -76,35 +69,50 @@ def _seems_padded(setup: Setup, attempt: Attempt) -> bool:
 
 
 def _from_padding(setup: Setup, earlier: Estimate) -> Attempt:
-    fmt, config, symbols = setup.format, setup.config, earlier.signals.symbols
-    other = symbols.variance() < config.symbols.ep.converged * setup.constellation.spacing
-    other &= ~padded_users(symbols.mean, setup.constellation)
+    """Take the second half of the data as further pilots, except for the users who have converged to other data."""
+    fmt, config, constellation = setup.format, setup.config, setup.constellation
+    symbols = earlier.signals.symbols
+    converged = symbols.variance() < config.symbols.ep.converged * constellation.spacing
+    unpadded = converged & ~padded_users(symbols.mean, constellation)
     power = earlier.links.whole(earlier.power) * earlier.noise.power[:: fmt.antennas_per_ap, None]
-    pilots = padded_estimate(fmt, setup.samples, earlier.signals, power, other, setup.constellation.points[0])
-    # On constant data, acquisition locks on the interference, and a link's variation can imitate any user.
+    samples = earlier.interference.whiten(setup.frame.samples)
+    pilots = padded_estimate(fmt, samples, earlier.signals, power, unpadded, constellation.points[0])
+    pilots = pilots._replace(interference=earlier.interference)
+    # On constant data, acquisition locks on the other users, and a link's variation can imitate any user.
     config = replace(config, variation=None, symbols=replace(config.symbols, acquisition=False))
-    return _unwatched(setup._replace(config=config), pilots, PaddingPrior())
+    return _attempt(setup._replace(config=config), pilots, PaddingPrior())
 
 
 def _failed_on_an_open_site(setup: Setup, attempt: Attempt) -> bool:
     """False if the users have converged and only noise is left, or if the site is wide.
 
-    The covariance takes every access point to receive every user, so it cannot help on a wide site. A user's reach is
-    the participation ratio of its links' powers. With a CRC it is enough that most users pass, since the rest are weak.
+    The covariance takes every access point to receive every user, so it cannot help on a wide site. With a CRC it is
+    enough that most users pass, since the rest are weak.
     """
-    (estimate, explained), share = attempt, attempt.estimate.power.astype(float) + 1e-9
+    if not setup.config.covariance or _is_wide_site(setup, attempt.estimate):
+        return False
+    known = attempt.estimate.signals.known()
+    done = 2 * known.sum() >= len(known) if setup.format.code else attempt.model.converged()
+    if attempt.estimate.interference.rank:  # Its remains colour the residual, and can pass for weak users.
+        return not (done or attempt.estimate.is_mostly_decoded())
+    return not (done and is_white(attempt.model.residual))
+
+
+def _is_wide_site(setup: Setup, estimate: Estimate) -> bool:
+    """Whether most users reach few of the access points. The reach is the participation ratio of the links' powers."""
+    share = estimate.power.astype(float) + 1e-9
     share /= share.sum(axis=1, keepdims=True) + 1e-30
     reach = estimate.links.total(share) ** 2 / (estimate.links.total(share * share) + 1e-30)
-    if not setup.config.covariance or 2 * np.count_nonzero(reach < setup.config.wide_site * len(share)) > len(reach):
-        return False
-    done = 2 * estimate.signals.known().sum() >= len(reach) if setup.format.code else explained.converged()
-    # A null colours the noise a little, so whiteness then says nothing.
-    return not (done and (setup.courses or is_white(explained.residual)))
+    is_local = reach < setup.config.wide_site * setup.format.aps
+    return bool(2 * np.count_nonzero(is_local) > len(reach))
 
 
 def _from_covariance(setup: Setup, earlier: Estimate) -> Attempt:
     """The users whose CRC has held stay known, so this attempt can only add to their packets."""
-    (users, _, ramps, prior), known = earlier.signals, earlier.signals.known()
-    pilots = covariance_estimate(setup.format, setup.samples, setup.config.amp.max_iterations, users[known])
-    ramps = ramps and ramps.model.zero().moved(users[known], ramps.users[users[known]])
-    return _unwatched(setup, pilots._replace(ramps=ramps), prior if setup.format.code else BitPrior())
+    signals = earlier.signals
+    known = signals.users[signals.known()]
+    pilots = covariance_estimate(setup.format, setup.frame.whitened(), setup.config.amp.max_iterations, known)
+    pilots = pilots._replace(interference=setup.frame.interference)
+    if signals.ramps:
+        pilots = pilots._replace(ramps=signals.ramps.model.zero().moved(known, signals.ramps.users[known]))
+    return _attempt(setup, pilots, signals.prior if setup.format.code else BitPrior())

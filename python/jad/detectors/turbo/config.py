@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ..stages.activity import ActivityConfig
 from ..stages.amp import AmpConfig
 from ..stages.decoding import DecoderConfig
-from ..stages.interference.suspicion import WatchConfig
+from ..stages.interference.estimator import InterferenceConfig
 from ..stages.ramps import TrackingConfig
 from ..stages.symbols import SymbolConfig
 from ..stages.variation import VariationConfig
@@ -16,7 +16,6 @@ class TurboConfig:
     """A stage whose field is None or False is left out.
 
     Attributes:
-        watch: the early stop at the trace of an interferer.
         covariance: the initialisation from the pilots' covariance.
         padding: the initialisation for payloads that are padded with zeros.
         extrinsic: whether each symbol is detected as if the channel had been fitted without it.
@@ -25,6 +24,8 @@ class TurboConfig:
         rounds: the default of the keyword. An easy frame needs one or two.
         first_iterations: of EP on the pilots' channel estimate. More would only fit that estimate's errors.
         noise_tolerance: the noise estimate has converged when it changes by less than this share, about 1 dB.
+        worth_refitting: a new estimate of the interference is used if it changes the samples by this share of the
+            noise power.
         max_flips: the decisions in a neighbourhood that may still change in a round that counts as converged.
         wide_site: on a wide site, most users reach less than this share of the access points. Open sites gave 0.3 to 1.
         llr_scale: EP overrates its bits, because the channel was fitted to them. Rayleigh and ray-traced channels,
@@ -33,11 +34,11 @@ class TurboConfig:
 
     amp: AmpConfig = AmpConfig(listed=2)
     activity: ActivityConfig = ActivityConfig()
+    interference: InterferenceConfig = InterferenceConfig()
     symbols: SymbolConfig = SymbolConfig()
     decoder: DecoderConfig = DecoderConfig()
     tracking: TrackingConfig = TrackingConfig()
     variation: VariationConfig | None = VariationConfig()
-    watch: WatchConfig | None = WatchConfig()
     covariance: bool = True
     padding: bool = True
     extrinsic: bool = True
@@ -46,6 +47,7 @@ class TurboConfig:
     rounds: int = 12
     first_iterations: int = 6
     noise_tolerance: float = 0.25
+    worth_refitting: float = 0.05
     max_flips: int = 4
     wide_site: float = 0.25
     llr_scale: float = 0.68

@@ -1,4 +1,4 @@
-"""What turbo's stages pass to each other. Both tuples are immutable, and no stage writes to their arrays."""
+"""What turbo's stages pass to each other. The tuples are immutable, and no stage writes to their arrays."""
 
 from typing import NamedTuple
 
@@ -6,46 +6,46 @@ import numpy as np
 
 from ...frames.constellation import Constellation
 from ...frames.format import FrameFormat
-from ..budget import Budget
-from ..stages.interference.courses import Courses
+from ..stages.interference.model import Interference
 from ..stages.links import DenseLinks
 from ..stages.lmmse import ChannelFit
 from ..stages.noise import Noise
+from ..stages.observation import Observation
 from ..stages.signals import Signals
 from .config import TurboConfig
 
 
 class Setup(NamedTuple):
-    """What stays the same through the rounds of one frame.
-
-    Attributes:
-        blind: whether the noise of `samples` is unknown.
-        courses: known time courses of interference, of which the samples hold unknown multiples.
-    """
+    """What stays the same through the rounds of one frame."""
 
     format: FrameFormat
     constellation: Constellation
     config: TurboConfig
-    budget: Budget
-    samples: np.ndarray
-    blind: bool
-    courses: Courses | None = None
+    frame: Observation
 
 
 class Fit(NamedTuple):
-    """A round's `lmmse` estimate of the `links`, the symbols `sent` (K, R) that it used, and its `residual` (MP, R)."""
+    """A round's fit of the channels.
+
+    Attributes:
+        lmmse: the estimate of H.
+        sent: (K, R) the symbols X that it used.
+        residual: (MP, R) Y − H X.
+        noise: (P,) each access point's noise power in that residual, before the links' variation is fitted again.
+    """
 
     lmmse: ChannelFit
     sent: np.ndarray
     residual: np.ndarray
-    links: DenseLinks
+    noise: np.ndarray | float = 1.0
 
 
 class Estimate(NamedTuple):
     """Turbo's estimate of one frame. Samples, channels and powers are in units of `noise`.
 
     Attributes:
-        samples: (MP, R) with the access points' phase ramps removed.
+        samples: (MP, R) whitened, and with the access points' phase ramps removed.
+        interference: what that whitening suppresses. It alone is in the units of the frame's own samples.
         channel, power: the constant part and the power of each link, in the form of the `links`.
         odds: (N,) the log-odds of activity.
         tries: (N,) how often each user was dropped or corrected.
@@ -53,10 +53,12 @@ class Estimate(NamedTuple):
         fit: the latest round's.
         users_changed: whether the latest round added, dropped or corrected a user after that fit.
         was_full: whether some round had no room for more users.
+        round: how many rounds have begun.
     """
 
     samples: np.ndarray
     noise: Noise
+    interference: Interference
     signals: Signals
     links: DenseLinks
     channel: np.ndarray
@@ -67,10 +69,21 @@ class Estimate(NamedTuple):
     fit: Fit | None = None
     users_changed: bool = True
     was_full: bool = False
+    round: int = 0
+
+    def last_fit(self) -> Fit:
+        """The `fit`, for the steps that follow one."""
+        assert self.fit
+        return self.fit
 
     def decoded_since(self, before: "Estimate") -> bool:
         """Whether a CRC has held that had not in the estimate `before`."""
         return len(self.signals.prior.payloads) > len(before.signals.prior.payloads)
+
+    def is_mostly_decoded(self) -> bool:
+        """Whether the users whose CRC holds have most of all users' power."""
+        energy = self.links.energy(self.channel)
+        return bool(2 * energy[self.signals.known()].sum() > energy.sum())
 
     def constant_part(self) -> np.ndarray:
         """(MP, R) the samples as links that are constant over the frame would give them."""

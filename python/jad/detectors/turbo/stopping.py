@@ -6,14 +6,12 @@ import numpy as np
 
 from ...frames.frame import StopReason
 from ..stages.capacity import NEIGHBOURHOOD
-from ..stages.explanation import CONVERGED_VARIANCE
-from ..stages.interference.attribution import matches_pilots
-from ..stages.interference.suspicion import trace_in_frame
-from ..stages.interference.trace import Trace
+from ..stages.fitted_model import CONVERGED_VARIANCE
 from .estimate import Estimate, Setup
 
-PATIENCE = 2
-"""After this many rounds without a new packet, interference is a likelier cause than slow convergence."""
+MAX_STABLE_LEVERAGE = 0.05
+"""In a short burst, the fit of the interferer absorbs more than this share of a symbol's error. The symbols and that
+fit then push each other back and forth, and waiting for them to settle is futile."""
 
 
 class Progress(NamedTuple):
@@ -30,66 +28,63 @@ class Progress(NamedTuple):
 
 def stop_reason(setup: Setup, before: Estimate, after: Estimate, progress: Progress) -> StopReason | None:
     """Why no round should follow the one from `before` to `after`, or None."""
-    fmt, config, signals, variances = setup.format, setup.config, after.signals, np.array(progress.variances)
-    variances /= setup.constellation.spacing
-    left = config.rounds - len(variances)
-    # With sparse links, the rounds end when a search finds nobody new. The first round's noise could still hide a user.
-    searched = not after.links.noise_converges and len(variances) > 1
-    if searched and fmt.code and signals.known().all() and np.isin(signals.users, before.signals.users).all():
-        return "decoded"
+    rounds_left = setup.config.rounds - len(progress.variances)
+    if setup.format.code and after.signals.known().all():
+        if _nobody_is_hidden(setup, before, after, progress):
+            return "decoded"
+    elif progress.fruitless and _has_converged(setup, before, after):
+        return "converged"
     if not progress.fruitless:
         # The next round cancels the new packets, which may reveal more. That is worth up to twice the rounds.
-        return "max_iterations" if left <= -config.rounds else None
-    noise_change = np.inf if after.users_changed else after.noise.change * after.links.noise_converges
-    if fmt.code and signals.known().all() and after.links.noise_converges:
-        # The noise must be near its final value, or a missed user might not show. After the first round, each one takes
-        # about three quarters off the change that is still to come.
-        if noise_change < config.noise_tolerance * (4 if len(variances) > 1 else 1):
-            return "decoded"
-    elif not (fmt.code and signals.known().all()) and noise_change < config.noise_tolerance:
-        old, new = (setup.constellation.values(each.symbols.mean) for each in (before.signals, signals))
-        flips, ep = np.count_nonzero(old != new), config.symbols.ep
-        certain = flips < ep.converged * new.size and variances[-1] * new.size < ep.negligible
-        # Close points make wrong decisions move more slowly, so fewer flips are a sign of convergence.
-        if certain or flips <= config.max_flips * max(fmt.aps / NEIGHBOURHOOD, 1) * min(setup.constellation.spacing, 1):
-            return "converged"
-    # The remainder of an interferer keeps a few false users alive, whose CRC will never hold.
-    if setup.courses and progress.fruitless >= PATIENCE and 2 * signals.known().sum() > len(signals.users):
+        rounds_left += setup.config.rounds
+    elif _has_stalled(setup, after, progress, rounds_left):
         return "stalled"
-    # An uncoded frame with more users than antennas is given up if its variance falls too slowly to converge in the
-    # rounds that are left. A code can still decode such a frame late, and all at once.
-    crowded = not fmt.code and len(signals.users) > fmt.antennas and len(variances) > 2
-    if crowded and variances[-1] + min(variances[-1] - variances[-3], 0) / 2 * left > 2 * CONVERGED_VARIANCE:
-        return "stalled"
-    return "max_iterations" if left <= 0 else None
+    return "max_iterations" if rounds_left <= 0 else None
 
 
-def trace_in_round(setup: Setup, before: Estimate, after: Estimate, progress: Progress) -> Trace | None:
-    """The trace of an interferer that AMP did not show, in the round from `before` to `after`.
+def _nobody_is_hidden(setup: Setup, before: Estimate, after: Estimate, progress: Progress) -> bool:
+    """Whether the search for missed users has run in noise that is near its final value."""
+    is_first_round = len(progress.variances) == 1
+    if not after.links.noise_converges:
+        return not is_first_round and bool(np.isin(after.signals.users, before.signals.users).all())
+    if not progress.fruitless or after.users_changed:
+        return False
+    # After the first round, each one takes about three quarters off the change that is still to come.
+    return after.noise.change < setup.config.noise_tolerance * (1 if is_first_round else 4)
 
-    The first round looks, or the second if a signal has been suppressed, since the first still fits its remainder.
-    A coded frame looks again when it stops giving packets. Once most CRCs hold, the other users are put back into the
-    residual, because they may stand in for an interferer.
+
+def _has_converged(setup: Setup, before: Estimate, after: Estimate) -> bool:
+    """Whether the users, the noise power and nearly all decisions on the symbols have stayed the same."""
+    config, constellation = setup.config, setup.constellation
+    if after.users_changed or (after.links.noise_converges and after.noise.change >= config.noise_tolerance):
+        return False
+    decisions = constellation.values(after.signals.symbols.mean)
+    has_flipped = decisions != constellation.values(before.signals.symbols.mean)
+    if after.interference.leverage is not None:
+        has_flipped &= after.interference.leverage[setup.format.pilot_len :] < MAX_STABLE_LEVERAGE
+    flips = np.count_nonzero(has_flipped)
+    summed_variance = after.signals.symbols.mean_variance() * decisions.size / constellation.spacing
+    if flips < config.symbols.ep.converged * decisions.size and summed_variance < config.symbols.ep.negligible:
+        return True
+    # Close points make wrong decisions move more slowly, so fewer flips are a sign of convergence.
+    neighbourhoods = max(setup.format.aps / NEIGHBOURHOOD, 1)
+    return flips <= config.max_flips * neighbourhoods * min(constellation.spacing, 1)
+
+
+def _has_stalled(setup: Setup, estimate: Estimate, progress: Progress, rounds_left: int) -> bool:
+    """Whether the symbols converge too slowly for the rounds that are left.
+
+    An uncoded frame can stall if it has more users than antennas. A code can still decode such a frame late, and all
+    at once. So a coded frame stalls only beside interference, whose remains pass for weak users that never decode.
     """
-    stuck = bool(setup.format.code) and progress.fruitless == PATIENCE
-    first = len(progress.variances) == (2 if setup.courses else 1)
-    if not ((watch := setup.config.watch) and (first or stuck) and after.fit):
-        return None
-    (channel, *_), sent, residual, links = after.fit
-    known = after.signals.prior.known(before.signals.users)
-    if known.any() and known.all():  # The residual is older than these packets, and the rounds are about to end.
-        return None
-    if most := 2 * known.sum() > len(known):
-        residual = links.without(residual, channel, (~known).nonzero()[0], -sent[~known])
-    if most or stuck:
-        links, channel = links.take(known.nonzero()[0], channel)
-    trace = trace_in_frame(setup.format, residual, links, channel, setup.courses, watch, done=stuck)
-    if not trace or trace.constant:
-        return None
-    # If a few pilots are most of the trace, it comes from users whom the next rounds will add or decode. A burst spoils
-    # the fit, and so leaves pilots in the residual too, but those are weaker than the rest of its course.
-    power = abs(trace.course) ** 2
-    even = power[: setup.format.pilot_len].mean() > 0.6 * power.mean()
-    if even and matches_pilots(setup.format, trace.course, several=True, least=0.7):
-        return None
-    return trace.scaled(after.noise.power**0.5)
+    if setup.format.code:
+        can_stall = estimate.interference.rank > 0
+        if can_stall and progress.fruitless >= 2 and estimate.is_mostly_decoded():
+            return True
+    else:
+        can_stall = len(estimate.signals.users) > setup.format.antennas
+    if not can_stall or progress.fruitless < 3:
+        return False
+    variances = np.array(progress.variances) / setup.constellation.spacing
+    slope = min(variances[-1] - variances[-3], 0) / 2
+    return bool(variances[-1] + slope * rounds_left > 2 * CONVERGED_VARIANCE)
