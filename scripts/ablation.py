@@ -30,7 +30,7 @@ CHANGES: dict[str, tuple[Any, str]] = {
     "decoder.extrinsic_scale": (1, "P=10 coded field"),
     "activity.max_tries": (1000, "P=10 coded field"),
     "amp.shortcuts": (False, "P=60"),
-    "amp.tolerance": (CONFIG.amp.stalled, "P=60"),
+    "amp.tolerance": (CONFIG.amp.tight_tolerance, "P=60"),
     "first_iterations": (CONFIG.symbols.ep.iterations, "hall"),
     "symbols.ep.step": (CONFIG.symbols.ep.coded_step, "Munich"),
     "symbols.ep.coded_step": (CONFIG.symbols.ep.step, "P=10 coded field"),

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 from gnuradio import jad
 from gnuradio.jad.detectors.stages.empty_frame import is_empty
-from gnuradio.jad.detectors.stages.whitening import Received
+from gnuradio.jad.detectors.stages.scaling import Received
 from regression import FIELD, TESTBED
 
 FORMATS = {

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from gnuradio import jad
 from gnuradio.jad.detectors.stages.empty_frame import FALSE_ALARM, is_empty, pilot_evidence
-from gnuradio.jad.detectors.stages.whitening import Received
+from gnuradio.jad.detectors.stages.scaling import Received
 from support import FIELD, normal
 
 TESTBED = jad.FrameFormat(64, 4, 2, 20, 200, code="1/2", waveform=jad.Waveform())

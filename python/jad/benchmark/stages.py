@@ -11,7 +11,7 @@ from typing import Any
 from ..channel.scenario import Scenario
 from ..detectors.du_jad.aids import full_step
 from ..detectors.du_jad.layers import run_layers
-from ..detectors.stages import activity, amp, covariance, ep, goodness_of_fit, phase_acquisition, whitening
+from ..detectors.stages import activity, amp, covariance, ep, goodness_of_fit, phase_acquisition, scaling
 from ..detectors.stages.clusters import detect_in_clusters
 from ..detectors.stages.decoding import Decoder
 from ..detectors.stages.empty_frame import is_empty
@@ -26,7 +26,7 @@ from .latency import OURS, SEED, Advance, ours
 
 STAGES: dict[str, list[Callable[..., Any]]] = {
     "empty-frame test": [is_empty],
-    "whitening": [whitening.observe, whitening.unwhiten],
+    "scaling": [scaling.observe, scaling.unscale],
     "interference": [
         InterferenceEstimator.initial,
         InterferenceEstimator.extend,

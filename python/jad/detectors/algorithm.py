@@ -12,7 +12,7 @@ from ..frames.format import FrameFormat
 from ..frames.frame import Detection, changed, compact_channel
 from ..frames.modulations import MODULATIONS
 from ..frames.payloads import to_payloads
-from .stages.blind_noise import noise_in_pilots, with_noise
+from .stages.blind_noise import estimate_with_amp, with_noise
 from .stages.fitted_model import FittedModel
 from .stages.observation import Observation
 from .stages.ramps import Ramps, ideal_ramps
@@ -60,7 +60,7 @@ class Algorithm(ABC):
         Here, AMP first estimates the interference and any unknown noise power from the pilots, and `__call__` gets
         the whitened samples. Turbo and DU-JAD override this, because they have such estimates of their own.
         """
-        frame, noise = noise_in_pilots(self.format, frame, ideal_ramps(self.format, None, None))
+        frame, noise = estimate_with_amp(self.format, frame, ideal_ramps(self.format, None, None))
         samples = scale_rows(frame.whitened(), noise**-0.5)
         model = self._model_of(samples, self(samples))._replace(interference=frame.interference)
         return with_noise(self.format, model, noise) if frame.blind else model

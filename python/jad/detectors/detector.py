@@ -1,4 +1,4 @@
-"""The pipeline around every algorithm. `Detector.__call__` is the whole path of a frame."""
+"""The pipeline around every algorithm. `Detector._detect` is the whole path of a frame."""
 
 import inspect
 import time
@@ -15,12 +15,14 @@ from .algorithm import Algorithm
 from .budget import Budget
 from .stages.capacity import max_users
 from .stages.empty_frame import is_empty
-from .stages.goodness_of_fit import WRONG_NOISE, Evidence, Verdict, judge
+from .stages.goodness_of_fit import WRONG_NOISE, ModelUnderTest, Verdict, judge
 from .stages.interference.estimator import InterferenceEstimator
-from .stages.whitening import Received, observe, unwhiten, whiten
+from .stages.scaling import Received, observe, scale_to_unit_noise, unscale
 
 MAX_POWER = 1e70
 """An antenna's power must stay below this. Sums of larger samples would overflow single precision."""
+MAX_LOAD = 0.6
+"""With more users for each symbol of the frame, their fit absorbs so much noise that its estimate is unreliable."""
 
 
 class DamagedFrameWarning(RuntimeWarning):
@@ -81,20 +83,22 @@ class Detector:
 
         with one_blas_thread():
             if self._algorithm.skips_empty and is_empty(self.format, frame, self._noise_power, self._algorithm.ramps):
+                checks_began = time.perf_counter()
                 self._check_noise_power(frame, budget)
-                return self._empty_detection(frame), 0.0
-            evidence = self._run(self._algorithm, frame, self._noise_power, budget)
-            verdict = judge(self.format, evidence, self._noise_power)
+                return self._empty_detection(frame), time.perf_counter() - checks_began
+            tested = self._run(self._algorithm, frame, self._noise_power, budget)
+            verdict = judge(self.format, tested, self._noise_power)
 
             checks_began = time.perf_counter()
-            if not verdict.fits and self._may_be_our_failure(evidence) and budget.allows_repeat():
+            check = None
+            if not verdict.fits and self._needs_turbo_check(tested) and budget.allows_repeat():
                 check = self._run(self._turbo, frame, None, budget)
-                verdict = judge(self.format, evidence, self._noise_power, check)
-            self._check_noise_power(frame, budget)
+                verdict = judge(self.format, tested, self._noise_power, check)
+            self._check_noise_power(frame, budget, check)
             checks_s = time.perf_counter() - checks_began
         if verdict.overloaded:
             self._warn_of_overload(verdict)
-        return self._finished(evidence, verdict), checks_s
+        return self._finished(tested, verdict), checks_s
 
     def _checked(self, received: ArrayLike) -> np.ndarray:
         samples = np.asarray(received)
@@ -107,36 +111,42 @@ class Detector:
         with np.errstate(over="ignore"):
             return np.ascontiguousarray(samples, np.complex64)
 
-    def _run(self, algorithm: Algorithm, frame: Received, noise_power: np.ndarray | None, budget: Budget) -> Evidence:
+    def _run(
+        self, algorithm: Algorithm, frame: Received, noise_power: np.ndarray | None, budget: Budget
+    ) -> ModelUnderTest:
         """Scale the frame to unit noise, run the algorithm, and scale its result back."""
         observation, unit = observe(frame, self.format.aps, noise_power, self._estimator)
         model = algorithm.fit(observation._replace(budget=budget))
         waveforms = model.interference.waveforms(observation.samples)
-        return Evidence(unwhiten(model, unit, observation.blind), waveforms)
+        return ModelUnderTest(unscale(model, unit, observation.blind), waveforms)
 
-    def _may_be_our_failure(self, evidence: Evidence) -> bool:
+    def _needs_turbo_check(self, tested: ModelUnderTest) -> bool:
         """Whether a frame might fit after all: with a stronger algorithm, or without a wrong noise power."""
         if self._algorithm is not self._turbo:
             return True
-        is_crowded = np.count_nonzero(evidence.model.active) > self.format.antennas
+        is_crowded = np.count_nonzero(tested.model.active) > self.format.antennas
         return self._noise_power is not None and not is_crowded
 
-    def _check_noise_power(self, frame: Received, budget: Budget) -> None:
-        """Warn if the stated noise power is far from turbo's estimate. It runs on the first frame with time for it."""
+    def _check_noise_power(self, frame: Received, budget: Budget, check: ModelUnderTest | None = None) -> None:
+        """Warn if the stated noise power is far from turbo's estimate. It runs on the first frame with time for it.
+
+        `check` is turbo's result with an unknown noise power, if there is one already.
+        """
         if self._noise_is_checked or self._noise_power is None or not budget.allows_repeat():
             return
         self._noise_is_checked = True
-        model = self._run(self._turbo, frame, None, budget).model
+        check = check or self._run(self._turbo, frame, None, budget)
+        model = check.model
         if model.found.stop_reason == "time_limit":
             self._noise_is_checked = False
             return
         live = frame.live()
         estimate = np.asarray(model.found.noise_power)[live]
-        ratio = np.median(whiten(frame, self._noise_power).noise[live] / estimate)
+        ratio = np.median(scale_to_unit_noise(frame, self._noise_power).noise[live] / estimate)
         # The residual of a poor fit, as in overload, is more than noise. It can only show that the power is too high.
         users = np.count_nonzero(model.active)
         explains_much = not users or np.median(frame.power[live] / estimate) > WRONG_NOISE
-        is_good_fit = model.converged() and users < 0.6 * self.format.frame_len and explains_much
+        is_good_fit = model.converged() and users < MAX_LOAD * self.format.frame_len and explains_much
         if ratio > WRONG_NOISE or (ratio < 1 / WRONG_NOISE and is_good_fit):
             message = f"noise_power is {np.median(self._noise_power):.3g}, but the first frame's noise is about"
             message += f" {np.median(estimate):.3g}; correct it, or give None to have it estimated"
@@ -150,9 +160,9 @@ class Detector:
         message = f"a frame seems to hold more users than the {max_users(self.format)} that the detector can work on"
         self._warn(OverloadWarning(f"{message}, or {other_cause}; `overloaded` marks such frames"))
 
-    def _finished(self, evidence: Evidence, verdict: Verdict) -> Detection:
+    def _finished(self, tested: ModelUnderTest, verdict: Verdict) -> Detection:
         """The algorithm's detection with all that the pipeline adds to it, and with the user's threshold."""
-        fmt, model = self.format, evidence.model
+        fmt, model = self.format, tested.model
         shared = {"noise_power": model.found.noise_power, "code": fmt.code, "modulation": fmt.modulation}
         found = throughout(model.found, lambda each: changed(each, **shared))
         found = changed(
@@ -160,7 +170,7 @@ class Detector:
             verdict=verdict.fits,
             overloaded=verdict.overloaded,
             timed_out=found.stop_reason == "time_limit",
-            interferers=model.interference.rank,
+            interferers=verdict.interferers,
         )
         if fmt.code:
             found = changed(found, payloads=model.payloads)
@@ -198,7 +208,7 @@ def _checked_noise(noise_power: ArrayLike, antennas: int) -> np.ndarray:
 
 
 def without_warnings(detector: Detector) -> Detector:
-    """The detector without its warnings about the noise power and the load."""
+    """Switch off the warnings of `detector` about the noise power and the load, and return it."""
     detector._noise_is_checked = True
     detector._overload_is_told = True
     return detector

@@ -13,6 +13,8 @@ from .detector import without_warnings
 from .registry import make_detector
 from .stages.linear import column_energy
 
+LEAST_TURNS = 0.02
+"""A smaller rotation over the frame is too small to be a cause."""
 MOST_OPERATIONS = 2e10
 """The search for pilots at every shift is skipped on formats where it would take longer than a few seconds."""
 
@@ -27,6 +29,7 @@ def likely_cause(fmt: FrameFormat, received: np.ndarray, timed_out: bool = False
         return "the radios have offsets, which this detector does not track; use turbo, or DU-JAD's default model"
     if _explains(_detect(fmt, received.conj())):
         return "I and Q are swapped, or the samples are conjugated"
+    # Try a wider tracking. A format without a waveform is taken as one carrier, whose frames may be of any length.
     wave = fmt.waveform or Waveform(subcarriers=1, prefix_len=0, period_s=1e3)
     bound = wave.spacing_hz / 10 if fmt.waveform else None
     found = _detect(replace(fmt, waveform=wave), received, max_offset_hz=bound)
@@ -35,9 +38,9 @@ def likely_cause(fmt: FrameFormat, received: np.ndarray, timed_out: bool = False
         if fmt.waveform:
             return f"a carrier is {hertz:.0f} Hz off; raise max_offset_hz"
         turns = hertz * symbol_s(wave) * fmt.frame_len
-        return (
-            f"a carrier is off by {turns:.2g} turns a frame; give the format a waveform, and turbo or DU-JAD tracks it"
-        )
+        if abs(turns) > LEAST_TURNS:
+            advice = "give the format a waveform, and turbo or DU-JAD tracks it"
+            return f"a carrier is off by {turns:.2g} turns a frame; {advice}"
     if shift := _pilots_shift(fmt, received):
         return f"the frames have slipped, and start about {abs(shift)} sample(s) {'later' if shift > 0 else 'earlier'}"
     if interferers:
@@ -58,7 +61,8 @@ def _pilots_shift(fmt: FrameFormat, received: np.ndarray) -> int:
     if fmt.antennas * fmt.frame_len * fmt.pilot_len * fmt.users > MOST_OPERATIONS:
         return 0
     samples = np.ascontiguousarray(received / np.maximum(abs(received).max(axis=1, keepdims=True), 1e-37), np.complex64)
-    samples, contrast = np.hstack([samples, samples]), np.zeros(fmt.frame_len)
+    samples = np.hstack([samples, samples])
+    contrast = np.zeros(fmt.frame_len)
     with one_blas_thread():
         for shift in range(fmt.frame_len):
             energy = column_energy(product(samples[:, shift : shift + fmt.pilot_len], fmt.pilots, right_adjoint=True))

@@ -22,16 +22,20 @@ Factory = Callable[..., Callable[[np.ndarray], Any]]
 class OwnAlgorithm(Algorithm):
     """The result needs `active` and `soft`. The user's function runs on one thread at a time."""
 
-    def __init__(self, fmt: FrameFormat, factory: str | Factory, options: dict[str, Any]) -> None:
+    def __init__(
+        self, fmt: FrameFormat, factory: str | Factory, options: dict[str, Any], threshold: float | None = None
+    ) -> None:
         self._own = OwnFactory(factory)
         self._options = {name: beside_the_flowgraph(value) for name, value in options.items()}
         self._lock = threading.Lock()
         self._detect = self._own.make(fmt, self._options)
-        super().__init__(fmt, None)
+        self._threshold: float | None = None
+        super().__init__(fmt, threshold)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy calls the user's factory again, so the detector that it makes need not be one that can be pickled."""
-        return OwnAlgorithm, (self.format, as_factory(self._own.for_a_worker(self.format, self._options)), {})
+        factory = as_factory(self._own.for_a_worker(self.format, self._options))
+        return OwnAlgorithm, (self.format, factory, {}, self._threshold)
 
     def set_threshold(self, threshold: float | None) -> None:
         if threshold is not None:
@@ -39,6 +43,7 @@ class OwnAlgorithm(Algorithm):
                 raise ValueError("this detector has no method set_threshold")
             with self._lock:
                 self._detect.set_threshold(threshold)
+            self._threshold = threshold
 
     def __call__(self, samples: np.ndarray) -> Detection:
         fmt = self.format
@@ -49,12 +54,15 @@ class OwnAlgorithm(Algorithm):
                 raise with_traceback(RuntimeError, "your detector raised", error) from error
             active = checked_part(result, "active", bool, fmt.users)
             soft = checked_part(result, "soft", "c8", fmt.users, fmt.data_len)
-            chance = checked_probability(result, fmt.users)
+            probability = checked_probability(result, fmt.users)
             channel = checked_part(result, "channel", "c8", fmt.antennas, fmt.users)
         if active is None or soft is None:
             raise ValueError(f"the detector returned a {type(result).__name__}; it must have `active` and `soft`")
-        chance = active.astype(np.float32) if chance is None else chance
-        return Detection(chance, active, soft, self._fitted(samples, active, soft) if channel is None else channel)
+        if probability is None:
+            probability = active.astype(np.float32)
+        if channel is None:
+            channel = self._fitted(samples, active, soft)
+        return Detection(probability, active, soft, channel)
 
     def _fitted(self, samples: np.ndarray, active: np.ndarray, soft: np.ndarray) -> np.ndarray:
         """(MP, N) the channel that the decisions imply, for a detector that gives none."""
@@ -77,7 +85,8 @@ def _called(make: Callable[[], Any], _: FrameFormat) -> Any:
 
 def checked_part(result: Any, name: str, kind: Any, *shape: int) -> np.ndarray | None:
     """A checked copy of one attribute of the user's result, or None if it has none."""
-    if (value := getattr(result, name, None)) is None:
+    value = getattr(result, name, None)
+    if value is None:
         return None
     array = np.asarray(value)
     if array.shape != shape or array.dtype.kind not in "biufc" or not np.isfinite(array).all():

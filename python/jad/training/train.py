@@ -16,7 +16,7 @@ from ..detectors.du_jad.network import DuJad
 from ..detectors.du_jad.start import STARTS, Start
 from ..detectors.stages.decoding import Decoder
 from ..detectors.stages.observation import Observation
-from ..detectors.stages.whitening import Received, whiten_blind
+from ..detectors.stages.scaling import Received, scale_by_guess
 from ..metrics import ErrorCounts, as_record, count_errors
 from ..runtime.blas import one_blas_thread
 from .examples import Examples
@@ -58,7 +58,7 @@ def train(plan: Plan, examples: Examples, first: Model | None = None, track: Tra
             fmt, received, active, symbols = examples.example(plan.seed, index)
             initialise, ramps, decoder = prepared(fmt)
             if blind := not plan.as_published and np.random.default_rng([plan.seed, index, 2]).random() < 0.5:
-                received = whiten_blind(Received.of(received), fmt.aps).samples
+                received = scale_by_guess(Received.of(received), fmt.aps).samples
             if len(kept := (start := initialise(Observation(received, blind), ramps)).kept):
                 yield Started(start, decoder, torch.from_numpy(active[kept]).float(), torch.from_numpy(symbols[kept]))
 

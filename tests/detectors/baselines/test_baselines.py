@@ -71,8 +71,8 @@ def test_amp_follows_its_state_evolution():
         variance = noise / length
         seen = truth + variance**0.5 * normal(rng, *truth.shape)
         wiener = power / (power + variance)
-        odds = np.log(rate / (1 - rate)) + 4 * np.log(1 - wiener) + (abs(seen) ** 2).sum(0) * wiener / variance
-        estimate = seen * wiener * np.exp(odds - logsumexp([odds, 0 * odds], axis=0))
+        log_odds = np.log(rate / (1 - rate)) + 4 * np.log(1 - wiener) + (abs(seen) ** 2).sum(0) * wiener / variance
+        estimate = seen * wiener * np.exp(log_odds - logsumexp([log_odds, 0 * log_odds], axis=0))
         noise = 1 + users * np.mean(abs(estimate - truth) ** 2)
         amp.step()
         predicted.append(noise)

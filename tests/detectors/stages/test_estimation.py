@@ -7,15 +7,15 @@ from gnuradio.jad.detectors.stages.activity import ActivityConfig, pilot_residua
 from gnuradio.jad.detectors.stages.amp import AmpConfig, amp_estimate
 from gnuradio.jad.detectors.stages.covariance import covariance_estimate, user_powers
 from gnuradio.jad.detectors.stages.fitted_model import FittedModel, description_length
-from gnuradio.jad.detectors.stages.goodness_of_fit import fits
+from gnuradio.jad.detectors.stages.goodness_of_fit import ModelUnderTest, judge
 from gnuradio.jad.detectors.stages.linear import correlator, noise_edge
 from gnuradio.jad.detectors.stages.links import DENSE
 from gnuradio.jad.detectors.stages.lmmse import fit_channel
 from gnuradio.jad.detectors.stages.noise import Noise, estimate_noise
 from gnuradio.jad.detectors.stages.observation import Observation
 from gnuradio.jad.detectors.stages.prior import Prior
+from gnuradio.jad.detectors.stages.scaling import Received, scale_to_unit_noise
 from gnuradio.jad.detectors.stages.sparse_links import SparseLinks
-from gnuradio.jad.detectors.stages.whitening import Received, whiten
 from gnuradio.jad.frames.qpsk import QPSK
 from scipy.optimize import minimize
 from scipy.special import logsumexp
@@ -58,7 +58,7 @@ def test_amp_finds_the_users_and_nears_the_least_squares_channel_of_the_true_one
     users = np.sort(rng.choice(32, 5, replace=False))
     channel, sent, samples = frame_of(rng, users)
     estimate = amp_estimate(SMALL, Observation(samples), AmpConfig(tolerance=0.01))
-    assert estimate.users[estimate.odds[estimate.users] > 0].tolist() == users.tolist()
+    assert estimate.users[estimate.log_odds[estimate.users] > 0].tolist() == users.tolist()
     error = np.linalg.norm(estimate.channel[:, np.isin(estimate.users, users)] - channel)
     assert error < 1.3 * np.linalg.norm(samples[:, :16] @ np.linalg.pinv(sent[:, :16]) - channel)
 
@@ -143,9 +143,9 @@ def test_activity_keeps_the_true_users_drops_a_silent_one_and_wants_a_missed_one
     found = weigh_users(
         SMALL, users, fit, information, pilots, correlator(SMALL.pilots), np.arange(32), ActivityConfig()
     )
-    assert (found.odds[[0, 1, 3]] > 100).all()
-    assert found.odds[2] < found.residual_odds[25] / 5
-    assert found.residual_odds.argmax() == 25
+    assert (found.log_odds[[0, 1, 3]] > 100).all()
+    assert found.log_odds[2] < found.residual_log_odds[25] / 5
+    assert found.residual_log_odds.argmax() == 25
     missed = found.wanted_channel[:, found.wanted == 25]
     assert np.linalg.norm(missed - channel[:, 3:]) < 0.4 * np.linalg.norm(channel[:, 3])
 
@@ -155,8 +155,9 @@ def test_the_true_users_give_the_shortest_description_and_fit(rng):
     extra = np.vstack([sent, frame_of(rng, [5])[1]])
     right, fewer, more = (description_length(explained(samples, each), QPSK) for each in (sent, sent[:2], extra))
     assert right < min(fewer, more)
-    assert fits(explained(samples, sent), 16)
-    assert not fits(explained(samples * np.exp(1j * np.arange(64) / 50).astype(np.complex64), sent), 16)
+    rotated = samples * np.exp(1j * np.arange(64) / 50).astype(np.complex64)
+    assert judge(SMALL, ModelUnderTest(explained(samples, sent), samples[:0]), None).fits
+    assert not judge(SMALL, ModelUnderTest(explained(rotated, sent), samples[:0]), None).fits
 
 
 @pytest.mark.parametrize("shape", [(8, 120), (40, 30)])
@@ -169,7 +170,7 @@ def test_white_noise_stays_just_below_its_edge(rng, shape):
 
 def test_whitening_gives_unit_noise_on_live_and_dead_antennas(rng):
     power = np.array([1e-9, 1, 0, 1e8])
-    samples, noise = whiten(
+    samples, noise = scale_to_unit_noise(
         Received.of(normal(rng, 4, 4000) * power[:, None].astype(np.float32) ** 0.5), power + (power == 0)
     )
     assert np.mean(abs(samples) ** 2, axis=1) == pytest.approx(np.ones(4), rel=0.06)

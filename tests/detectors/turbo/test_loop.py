@@ -75,7 +75,7 @@ def test_reading_a_detection_runs_neither_a_detector_nor_the_decoder(monkeypatch
 
 def test_the_second_initialisation_keeps_the_packets_of_the_first(monkeypatch):
     delivered, attempt = [], attempts._attempt
-    monkeypatch.setattr(attempts, "_failed_on_an_open_site", lambda *_: True)
+    monkeypatch.setattr(attempts, "_needs_covariance", lambda *_: True)
     monkeypatch.setattr(attempts, "_attempt", lambda *given: delivered.append(attempt(*given)) or delivered[-1])
     for seed in (7, 8, 9):
         found = jad.make_detector("turbo", CODED_FIELD.format, None, rounds=1)(CODED_FIELD.frame(seed).received)

@@ -86,14 +86,14 @@ class DuJad(ProbabilityAlgorithm):
     def _detection(self, start: Start, estimate: Estimate) -> Detection:
         fmt, kept = self.format, start.kept
         channel, ramps, decoder = estimate.channel, estimate.ramps, estimate.decoder
-        chance = np.zeros(fmt.users, np.float32)
+        posterior = np.zeros(fmt.users, np.float32)
         known = decoder.known(kept) if decoder else False
-        chance[kept] = probability(np.where(known, np.inf, self._odds(estimate)))
+        posterior[kept] = probability(np.where(known, np.inf, self._log_odds(estimate)))
         values = ramps.at_pilots(channel, ramps.users[kept, 2]) if ramps else channel.copy()
         reported: Any = CompactChannel(values, kept[None], fmt.users)
         found = Detection(
-            probability=chance,
-            active=chance > self.THRESHOLD,
+            probability=posterior,
+            active=posterior > self.THRESHOLD,
             soft=spread_rows(estimate.soft, kept, fmt.users),
             channel=reported,
             equalised=spread_rows(estimate.equalised, kept, fmt.users),
@@ -102,7 +102,7 @@ class DuJad(ProbabilityAlgorithm):
         )
         return with_offsets(found, ramps, kept, link_energy(channel, fmt.antennas_per_ap)) if ramps else found
 
-    def _odds(self, estimate: Estimate) -> np.ndarray:
+    def _log_odds(self, estimate: Estimate) -> np.ndarray:
         """(kept,) the activity module's log-odds, ω_h ‖h‖² + ω_x ‖x‖² − T."""
         module = self._model.activity
         return (

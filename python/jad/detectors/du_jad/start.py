@@ -13,7 +13,7 @@ from ...frames.format import FrameFormat
 from ...frames.modulations import MODULATIONS
 from ..baselines.fbs_zf import FbsZf
 from ..stages.amp import AmpConfig, PilotEstimate
-from ..stages.blind_noise import final_amp, noise_in_pilots
+from ..stages.blind_noise import estimate_with_amp, final_amp
 from ..stages.covariance import STRONG, covariance_estimate
 from ..stages.ep import lmmse_equalise
 from ..stages.level import typical_energy
@@ -100,7 +100,7 @@ class BaselineStart:
 
     def __call__(self, frame: Observation, ramps: Ramps | None = None) -> Start:
         fmt = self._baseline.format
-        frame, noise = noise_in_pilots(fmt, frame, ideal_ramps(fmt, None, None))
+        frame, noise = estimate_with_amp(fmt, frame, ideal_ramps(fmt, None, None))
         samples = scale_rows(frame.whitened(), noise**-0.5)
         channel, _ = self._baseline.estimate_channel(samples)
         symbols = self._baseline.start(samples, channel)

@@ -50,15 +50,15 @@ class Activity(NamedTuple):
     """What the frame says about the users.
 
     Attributes:
-        odds, power: (K,) the log-odds and (P, columns) the link powers of the users that are being worked on.
-        residual_odds: (N,) the log-odds that the residual still holds a user's pilot, or −∞ if that was ruled out.
+        log_odds, power: (K,) the log-odds and (P, columns) the link powers of the users that are being worked on.
+        residual_log_odds: (N,) the log-odds that the residual still holds a user's pilot, or −∞ if that was ruled out.
         wanted: (count,) the users for whom that is worth a try, in rising order.
         wanted_channel, wanted_power: (MP, count) and (P, count), the posterior of what the residual holds of them.
     """
 
-    odds: np.ndarray
+    log_odds: np.ndarray
     power: np.ndarray
-    residual_odds: np.ndarray
+    residual_log_odds: np.ndarray
     wanted: np.ndarray
     wanted_channel: np.ndarray
     wanted_power: np.ndarray
@@ -89,19 +89,26 @@ def weigh_users(
     antennas = fmt.antennas_per_ap
     prior = Prior.broad(fmt, float(fit.energy.max(initial=0)) / antennas)
     posterior = links.posterior(prior, fit.energy, fit.variance)
-    active = probability(prior.odds(posterior.evidence - information))
+    active = probability(prior.log_odds(posterior.evidence - information))
     prior = links.learn(prior, posterior, active, fmt.users)
-    evidence, _, power, _ = posterior = links.posterior(prior, fit.energy, fit.variance)
+    posterior = links.posterior(prior, fit.energy, fit.variance)
     others = np.maximum(active.sum() - active, 0) + PSEUDO_USERS  # A user's prior odds come from the other users alone.
-    odds = evidence - information + (prior_odds := np.log(others / (fmt.users - others + 1)))
-    if (probability(odds) < 1).any():
-        energy = observe_links(links.correlate(pilots.samples, correlator[users]), fit.channel, antennas)
-        alone = links.posterior(prior, energy, pilots.variance).evidence
-        odds = np.maximum(odds, alone - weakness(links.energy(fit.channel)) ** 2 / 2 + prior_odds)
+    prior_log_odds = np.log(others / (fmt.users - others + 1))
 
-    left_odds = np.full(fmt.users, -np.inf, np.float32)
-    left_odds[candidates] = prior.odds(prior.evidence(pilots.samples, correlator[candidates], pilots.variance))
-    wanted = (left_odds > config.worth_a_try).nonzero()[0]
-    seen = product(pilots.samples, correlator[wanted], right_adjoint=True)
-    left = prior.posterior(link_energy(seen, antennas), pilots.variance)
-    return Activity(odds, power, left_odds, wanted, seen * left.gain.repeat(antennas, axis=0), left.power)
+    # The first bound. If it rounds every user's probability to 1, the second is not needed.
+    log_odds = posterior.evidence - information + prior_log_odds
+    if (probability(log_odds) < 1).any():
+        energy = observe_links(links.correlate(pilots.samples, correlator[users]), fit.channel, antennas)
+        evidence = links.posterior(prior, energy, pilots.variance).evidence
+        penalty = weakness(links.energy(fit.channel)) ** 2 / 2
+        log_odds = np.maximum(log_odds, evidence - penalty + prior_log_odds)
+
+    # The search for missed users.
+    residual_log_odds = np.full(fmt.users, -np.inf, np.float32)
+    evidence = prior.evidence(pilots.samples, correlator[candidates], pilots.variance)
+    residual_log_odds[candidates] = prior.log_odds(evidence)
+    wanted = np.flatnonzero(residual_log_odds > config.worth_a_try)
+    observed = product(pilots.samples, correlator[wanted], right_adjoint=True)
+    missed = prior.posterior(link_energy(observed, antennas), pilots.variance)
+    channel = observed * missed.gain.repeat(antennas, axis=0)
+    return Activity(log_odds, posterior.power, residual_log_odds, wanted, channel, missed.power)

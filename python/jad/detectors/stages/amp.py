@@ -32,6 +32,9 @@ from .prior import Prior, probability
 from .ramps import Ramps
 from .sparse_links import SparseLinks
 
+RESOLVABLE = 0.8
+"""R_P pilot symbols can resolve fewer than R_P users. The first prior expects at most this share of them."""
+
 
 @dataclass(frozen=True)
 class AmpConfig:
@@ -40,7 +43,7 @@ class AmpConfig:
     Attributes:
         tolerance: AMP has converged when σ² changes by less than this share. It can be loose, because the data soon
             give a far better channel than more iterations on the pilots would.
-        stalled: the same share while some user is undecided.
+        tight_tolerance: the same share while some user is undecided.
         damping: the share of each new estimate that is taken. Undamped AMP oscillates on correlated channels.
         min_iterations: the log-odds mean little before this many iterations, while the prior is still being learnt.
         max_iterations: bounds the time of an overloaded frame.
@@ -51,12 +54,13 @@ class AmpConfig:
         spare: in a large network, AMP works on the likely users and on this share of the others.
         listed: in a large network, each access point works on this many nearby users for each pilot symbol. With None,
             the links stay dense.
-        shortcuts: whether implausible users are left uncancelled, and are dropped sooner.
+        shortcuts: whether implausible users are left uncancelled, and are dropped sooner. A large network always
+            needs them.
         final_pass: whether a last iteration looks at all users again, for weak ones that the strong ones hid.
     """
 
     tolerance: float = 0.3
-    stalled: float = 0.05
+    tight_tolerance: float = 0.05
     damping: float = 0.9
     min_iterations: int = 3
     max_iterations: int = 30
@@ -76,7 +80,7 @@ class PilotEstimate(NamedTuple):
         users: (K,) the plausible users, in rising order.
         channel, power: of each link, in the form of the `links`.
         noise: (P,) σ², the power of the noise and of the channel's errors on one sample.
-        odds: (N,) the log-odds of activity.
+        log_odds: (N,) the log-odds of activity.
         ramps: None without a waveform.
         timed_out: whether the budget ended the iterations.
         interference: the other fields describe the samples that this has whitened.
@@ -86,7 +90,7 @@ class PilotEstimate(NamedTuple):
     channel: np.ndarray
     power: np.ndarray
     noise: np.ndarray
-    odds: np.ndarray
+    log_odds: np.ndarray
     ramps: Ramps | None
     timed_out: bool = False
     interference: Interference = NO_INTERFERENCE
@@ -102,8 +106,8 @@ def amp_estimate(fmt: FrameFormat, frame: Observation, config: AmpConfig, ramps:
         amp.step()
     # On a few listed links, hundreds of silent users stay undecided. A later search finds the active ones.
     least = 0 if timed_out or amp.links is not DENSE else config.plausible
-    most = max_users(fmt) if amp.odds.max() > config.significant else 0
-    amp.keep(_likeliest(amp.odds[amp.users], least, most))
+    most = max_users(fmt) if amp.log_odds.max() > config.significant else 0
+    amp.keep(_likeliest(amp.log_odds[amp.users], least, most))
 
     noise = amp.noise
     if interference.rank:  # Now that the noise is known, the null gives way to whitening.
@@ -111,14 +115,14 @@ def amp_estimate(fmt: FrameFormat, frame: Observation, config: AmpConfig, ramps:
         noise = np.maximum(noise, by_antenna[:: fmt.antennas_per_ap])
         interference = interference.measured(frame.samples, noise.repeat(fmt.antennas_per_ap))
     return PilotEstimate(
-        amp.users, amp.channel, amp.power, noise, amp.odds, amp.ramps, timed_out, interference, amp.links
+        amp.users, amp.channel, amp.power, noise, amp.log_odds, amp.ramps, timed_out, interference, amp.links
     )
 
 
-def _likeliest(odds: np.ndarray, least: float, most: int) -> np.ndarray:
-    """The places of at most `most` users whose `odds` exceed `least`, in rising order."""
-    best = np.argsort(-odds, kind="stable")[:most]
-    return np.sort(best[odds[best] > least])
+def _likeliest(log_odds: np.ndarray, least: float, most: int) -> np.ndarray:
+    """The places of at most `most` users whose `log_odds` exceed `least`, in rising order."""
+    best = np.argsort(-log_odds, kind="stable")[:most]
+    return np.sort(best[log_odds[best] > least])
 
 
 def _converge(
@@ -130,24 +134,26 @@ def _converge(
     little_left = config.explained * amp.noise
     for iterations_left in reversed(range(config.max_iterations)):
         change = amp.step()
-        is_explained = is_large or (amp.easy and 2 * np.count_nonzero(amp.noise < little_left) > fmt.aps)
-        if amp.iterations < config.min_iterations - is_explained:
+        is_quiet = 2 * np.count_nonzero(amp.noise < little_left) > fmt.aps
+        is_explained = is_large or (amp.skips_unlikely and is_quiet)
+        first_pruning = config.min_iterations - 1 if is_explained else config.min_iterations
+        if amp.iterations < first_pruning:
             continue
-        amp.easy = is_explained
+        amp.skips_unlikely = is_explained
 
-        odds = amp.odds[amp.users]
-        least = config.plausible if is_large else -config.significant / (1 + is_explained)
-        is_last = not iterations_left or not (odds > least).any()
+        log_odds = amp.log_odds[amp.users]
+        least = _least_log_odds(config, is_large, is_explained)
+        is_last = not iterations_left or not (log_odds > least).any()
         if amp.iterations >= config.min_iterations:
-            is_decided = is_large or (abs(odds) >= -least).all()
-            is_last |= change < (config.tolerance if is_decided else config.stalled)
+            is_decided = is_large or (abs(log_odds) >= -least).all()
+            is_last |= change < (config.tolerance if is_decided else config.tight_tolerance)
             if not is_last and frame.budget.is_spent():
                 return interference, True
 
-        # The residual is examined as soon as most users have left it, and again at the end.
+        # The residual is examined as soon as most users have left it, and again at the end. An interferer that leaves
+        # very little in the pilots is weak enough to wait for the data, and so is one that AMP has no time left for.
         is_first_look = amp.iterations == config.min_iterations
-        # An interferer that leaves very little in the pilots is weak enough to wait for the data.
-        search = 2 * amp.noise.sum() > little_left.sum()
+        search = 2 * amp.noise.sum() > little_left.sum() and iterations_left >= config.min_iterations
         if frame.estimator and (is_first_look or (is_last and search)):
             interference, has_grown = _update_interference(frame, amp, interference, search)
             if has_grown:
@@ -155,8 +161,15 @@ def _converge(
                 continue
         if is_last:
             break
-        amp.keep(np.flatnonzero(odds > least))
+        amp.keep(np.flatnonzero(log_odds > least))
     return interference, False
+
+
+def _least_log_odds(config: AmpConfig, is_large: bool, is_explained: bool) -> float:
+    """The log-odds below which a user is dropped. The more of the pilots' power is explained, the surer they are."""
+    if is_large:
+        return config.plausible
+    return -config.significant / 2 if is_explained else -config.significant
 
 
 def _update_interference(
@@ -183,7 +196,7 @@ class AmpIterations:
 
     Attributes:
         residual: (MP, R_P) Z.
-        easy: whether most users are implausible. Those users are then not cancelled.
+        skips_unlikely: whether most users are implausible. Those users are then not cancelled.
         iterations: how many have run on the present samples.
     """
 
@@ -208,14 +221,14 @@ class AmpIterations:
         self._onsager = np.zeros_like(self._samples)
         self.residual = self._samples.copy()
         self.noise = self.received_power()
-        self.easy = self._config.shortcuts
+        self.skips_unlikely = self._config.shortcuts
         self.iterations = 0
 
         self._prior = Prior.broad(fmt, float(row_energy(self._samples).max() / fmt.pilot_len))
         if not is_large_network(fmt):  # Expecting more users than the pilots can resolve would make AMP diverge.
-            self._prior = self._prior._replace(rate=min(self._prior.rate, 0.8 * fmt.pilot_len / fmt.users))
+            self._prior = self._prior._replace(rate=min(self._prior.rate, RESOLVABLE * fmt.pilot_len / fmt.users))
         self.users = np.arange(fmt.users)
-        self.odds = np.zeros(fmt.users, np.float32)
+        self.log_odds = np.zeros(fmt.users, np.float32)
         self.links, columns = self._screen() if self._screens else (DENSE, fmt.users)
         self.channel = np.zeros((fmt.antennas, columns), np.complex64)
         self.power = np.zeros((fmt.aps, columns), np.float32)
@@ -231,9 +244,9 @@ class AmpIterations:
         variance = self.noise / fmt.pilot_len
         prior = self._prior.above(float(variance.min()))
         parts = [(each.evidence, each.power) for each in prior.in_parts(self._samples, self._correlator, variance)]
-        self.odds = prior.odds(np.sum([evidence for evidence, _ in parts], axis=0))
-        dropped = int((1 - config.spare) * np.count_nonzero(self.odds <= 0))
-        self.users = strongest(self.odds, fmt.users - dropped)
+        self.log_odds = prior.log_odds(np.sum([evidence for evidence, _ in parts], axis=0))
+        dropped = int((1 - config.spare) * np.count_nonzero(self.log_odds <= 0))
+        self.users = strongest(self.log_odds, fmt.users - dropped)
         count = len(self.users)
         if config.listed is None or count <= config.listed * fmt.pilot_len:
             return DENSE, count
@@ -268,11 +281,11 @@ class AmpIterations:
         observed = links.correlate(self.residual, correlators)
         energy = _kernels.observe_links(observed, self.channel, fmt.antennas_per_ap)
         posterior = links.posterior(prior, energy, variance)
-        odds = prior.odds(posterior.evidence)
-        self.odds[self.users] = odds
+        log_odds = prior.log_odds(posterior.evidence)
+        self.log_odds[self.users] = log_odds
         self.power = posterior.power
 
-        active = probability(odds)
+        active = probability(log_odds)
         by_link = links.each(active)
         gain = posterior.gain * by_link
         power = posterior.power * by_link
@@ -287,9 +300,9 @@ class AmpIterations:
     def _cancel(self, pilots: np.ndarray, error: np.ndarray) -> None:
         """Update Z and σ², given the users' `pilots` and the summed variance `error` (P,) of their links."""
         fmt, links, channel = self._format, self.links, self.channel
-        likely = np.flatnonzero(self.odds[self.users] > self._config.plausible)
-        self.easy &= 2 * len(likely) < fmt.users
-        if self.easy and len(likely) < len(pilots):
+        likely = np.flatnonzero(self.log_odds[self.users] > self._config.plausible)
+        self.skips_unlikely &= 2 * len(likely) < fmt.users
+        if self.skips_unlikely and len(likely) < len(pilots):
             links, channel = links.take(likely, channel)
             pilots = pilots[likely]
         fitted = self._bounded(links.product(channel, pilots))
@@ -351,7 +364,7 @@ class AmpIterations:
 
     def _tracked(self, ramps: Ramps, variance: np.ndarray, prior: Prior) -> Ramps:
         """The detected users refine their ramps on the residual. A user who moves to a coarse ramp starts again."""
-        detected = np.flatnonzero(self.odds[self.users] > 0)
+        detected = np.flatnonzero(self.log_odds[self.users] > 0)
         weight = (1 / self.noise).repeat(prior.antennas)
         links, channel = self.links.take(detected, self.channel)
         ramps = read_pilots(ramps, self.users[detected], channel, self.residual, weight, links)

@@ -2,10 +2,15 @@
 
 import numpy as np
 
-from ..._kernels import link_energy, product
+from ..._kernels import less_product, link_energy, product
 from ...frames.format import FrameFormat
+from ...frames.modulations import MODULATIONS
 from .amp import AmpConfig, PilotEstimate, amp_estimate
+from .ep import lmmse_equalise
 from .fitted_model import FittedModel
+from .interference.dc_offset import holds_a_constant
+from .interference.estimator import fit_offset
+from .interference.model import Interference
 from .linear import ap_power
 from .noise import Noise, estimate_noise, unpredictable_power
 from .observation import Observation
@@ -14,8 +19,8 @@ from .sparse_links import links_for
 
 GAIN = np.float32(4)
 """AMP takes the noise to have at least unit power. Turbo corrects that guess in its rounds, but the other algorithms
-cannot. So AMP gets their samples with this gain, which allows for an SNR of 30 dB at an antenna."""
-THOROUGH_AMP = AmpConfig(tolerance=AmpConfig.stalled)
+cannot. So AMP gets their samples with this gain, which allows for an SNR of GAIN² / FIRST_NOISE_SHARE, or 30 dB."""
+THOROUGH_AMP = AmpConfig(tolerance=AmpConfig.tight_tolerance)
 """AMP's noise estimate gets no later correction here, so it must have converged."""
 
 
@@ -33,7 +38,7 @@ def final_amp(fmt: FrameFormat, frame: Observation, config: AmpConfig, ramps: Ra
     )
 
 
-def noise_in_pilots(fmt: FrameFormat, frame: Observation, ramps: Ramps | None) -> tuple[Observation, np.ndarray]:
+def estimate_with_amp(fmt: FrameFormat, frame: Observation, ramps: Ramps | None) -> tuple[Observation, np.ndarray]:
     """`frame` with AMP's estimate of its interference, and the noise power (MP,), which is 1 if it was known.
 
     An unknown one is the power σ² that AMP leaves in the pilots, so it includes the channel's errors. With very short
@@ -42,15 +47,37 @@ def noise_in_pilots(fmt: FrameFormat, frame: Observation, ramps: Ramps | None) -
     """
     noise = np.ones(fmt.aps, np.float32)
     if frame.blind or frame.estimator:
-        pilots = final_amp(fmt, frame, THOROUGH_AMP, ramps)
-        frame = frame._replace(interference=pilots.interference)
+        estimate = final_amp(fmt, frame, THOROUGH_AMP, ramps)
+        frame = frame._replace(interference=estimate.interference)
+    if frame.estimator:
+        frame = frame._replace(interference=_with_offset_from_data(fmt, frame, estimate))
     if frame.blind:
-        noise = pilots.noise
+        noise = estimate.noise
         samples = frame.whitened()
         if np.median(noise / ap_power(samples, fmt.aps)) > AmpConfig.explained:
             unshared = unpredictable_power(samples, fmt.aps)[:: fmt.antennas_per_ap]
             noise = np.clip(unshared.astype(np.float32), GAIN**-2, noise)
     return frame, noise.repeat(fmt.antennas_per_ap)
+
+
+def _with_offset_from_data(fmt: FrameFormat, frame: Observation, estimate: PilotEstimate) -> Interference:
+    """The interference, with its DC offset fitted to what LMMSE decisions leave of the whole frame.
+
+    In the pilots alone, false users can imitate an offset.
+    """
+    interference, constellation = frame.interference, MODULATIONS[fmt.modulation]
+    samples = frame.whitened()
+    linear = lmmse_equalise(
+        samples[:, fmt.pilot_len :], estimate.channel, 1 / estimate.noise.repeat(fmt.antennas_per_ap)
+    )
+    symbols = constellation.denoise(linear.extrinsic, linear.precision)[0]
+    sent = np.hstack([fmt.pilots[estimate.users], symbols])
+    residual = less_product(samples, estimate.channel, sent)
+    if interference.offset is not None:
+        return interference._replace(offset=interference.offset + fit_offset(residual, sent))
+    if holds_a_constant(residual):
+        return interference._replace(offset=fit_offset(residual, sent))
+    return interference
 
 
 def with_noise(fmt: FrameFormat, model: FittedModel, unit: np.ndarray) -> FittedModel:

@@ -45,9 +45,9 @@ def covariance_estimate(fmt: FrameFormat, samples: np.ndarray, iterations: int, 
     users = np.union1d(best[weakness(power)[best] < 1], np.asarray(known, int))
     links = np.outer(ap_power(received, fmt.aps), power[users] / (power[users].sum() + 1e-30)).astype(np.float32)
     fit = fit_channel(received, fmt.pilots[users], None, links)
-    odds = np.where(np.isin(np.arange(fmt.users), users), np.float32(np.inf), np.float32(-np.inf))
+    log_odds = np.where(np.isin(np.arange(fmt.users), users), np.float32(np.inf), np.float32(-np.inf))
     error = 1 / (1 / (links + 1e-20) + 1 / fit.variance)
-    return PilotEstimate(users, fit.channel, links, 1 + error.sum(axis=1), odds, None)
+    return PilotEstimate(users, fit.channel, links, 1 + error.sum(axis=1), log_odds, None)
 
 
 def user_powers(received: np.ndarray, pilots: np.ndarray, noise: float, iterations: int) -> np.ndarray:

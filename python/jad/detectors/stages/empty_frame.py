@@ -24,7 +24,7 @@ from .interference.factor import strongest_factor
 from .linear import in_parts, is_white, noise_edge
 from .prior import Prior
 from .ramps import Ramps
-from .whitening import Received
+from .scaling import Received
 
 FALSE_ALARM = 0.25
 """α. The bound is loose, and docs/turbo.md has the measured rates."""
@@ -48,6 +48,7 @@ def is_empty(fmt: FrameFormat, frame: Received, noise: np.ndarray | None, ramps:
     rows = samples if live.all() else samples[live]
     if not _is_white(rows) or is_uneven(rows, fmt.pilot_len):
         return False
+    # A factor must exceed the limit that noise on the live antennas hardly ever reaches, and not only its mean edge.
     margin = noise_edge(rows.shape)[1] / noise_edge(samples.shape)[0]
     if holds_a_constant(rows) or strongest_factor(samples, fmt.aps, margin):
         return False
@@ -80,22 +81,31 @@ def pilot_evidence(fmt: FrameFormat, pilots: np.ndarray, live: np.ndarray, alarm
     energy that a correlation holds is then replaced by −(R_P − 1) log(1 − s). That has the same distribution in
     noise as a correlation's energy, but it grows without bound as the rest of the pilots gets weaker.
     """
-    size, length = fmt.antennas_per_ap, fmt.pilot_len
-    counts = live.reshape(fmt.aps, size).sum(axis=1)
-    prior = Prior.broad(fmt, 1.0)
+    length = fmt.pilot_len
+    live_counts = live.reshape(fmt.aps, -1).sum(axis=1)
+    links = fmt.users * np.count_nonzero(live_counts)
+    has_few_antennas = live.sum() <= 2
     evidence = np.zeros(fmt.users)
-    lone = False
-    for count in set(counts.tolist()) - {0}:
-        rows = (live & (counts == count).repeat(size)).nonzero()[0]
-        for aps in in_parts(len(rows) // count):
-            part = pilots[rows[aps.start * count : aps.stop * count]]
-            seen = product(part / np.float32(length), fmt.pilots, right_adjoint=True)
-            if live.sum() > 2:
-                energy = link_energy(seen, count)
-            else:
-                share = np.minimum(link_energy(seen, 1) * (length / (row_energy(part) + 1e-30))[:, None], 1 - 1e-6)
-                energy = ((1 / length - 1) * np.log1p(-share)).reshape(-1, count, fmt.users).sum(axis=1)
+    has_a_lone_link = False
+    # The access points are taken in groups that have the same number of live antennas.
+    for antennas in set(live_counts.tolist()) - {0}:
+        prior = Prior.broad(fmt, 1.0)._replace(antennas=antennas)
+        rows = np.flatnonzero(live & (live_counts == antennas).repeat(fmt.antennas_per_ap))
+        for aps in in_parts(len(rows) // antennas):
+            part = pilots[rows[aps.start * antennas : aps.stop * antennas]]
+            energy = _link_energies(fmt, part, antennas, has_few_antennas)
             variance = np.full(len(energy), 1 / length, np.float32)
-            evidence += prior._replace(antennas=count).posterior(energy, variance).evidence
-            lone |= length * energy.max() > gammainccinv(count, alarm / (fmt.users * np.count_nonzero(counts)))
-    return evidence, bool(lone)
+            evidence += prior.posterior(energy, variance).evidence
+            has_a_lone_link |= length * energy.max() > gammainccinv(antennas, alarm / links)
+    return evidence, bool(has_a_lone_link)
+
+
+def _link_energies(fmt: FrameFormat, pilots: np.ndarray, antennas: int, has_few_antennas: bool) -> np.ndarray:
+    """(access points, N) the energy of each pilot's correlation with `pilots` (access points × `antennas`, R_P)."""
+    length = fmt.pilot_len
+    correlation = product(pilots / np.float32(length), fmt.pilots, right_adjoint=True)
+    if not has_few_antennas:
+        return link_energy(correlation, antennas)
+    share = link_energy(correlation, 1) * (length / (row_energy(pilots) + 1e-30))[:, None]
+    energy = (1 / length - 1) * np.log1p(-np.minimum(share, 1 - 1e-6))
+    return energy.reshape(-1, antennas, fmt.users).sum(axis=1)

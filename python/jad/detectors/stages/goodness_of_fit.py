@@ -10,15 +10,16 @@ from ...frames.format import FrameFormat
 from ...frames.modulations import MODULATIONS
 from .capacity import max_users
 from .fitted_model import CONVERGED_VARIANCE, FittedModel
+from .interference.estimator import InterferenceConfig
 from .linear import column_energy, noise_edge, squared_norm
-from .unread_users import hold_unread_users
+from .unread_users import count_foreign, hold_unread_users
 
 WRONG_NOISE = 4.0
 """A stated noise power counts as wrong if it is off by this factor, 6 dB. Estimates on right frames stay within it."""
 
 
 @dataclass(frozen=True)
-class FitConfig:
+class GoodnessConfig:
     """Each lies between what right and wrong frames gave on Rayleigh and ray-traced channels; see scripts/misfits.py.
 
     Attributes:
@@ -26,14 +27,16 @@ class FitConfig:
         error_power: a symbol error of −15 dB, which costs no QPSK packets. A stretch of symbols may be rotated by as
             much, and a user whose error is smaller is right whatever else the residual holds.
         structured: the share of the residual that may lie above the singular values of noise, as a few missed users do.
+        clear_share: if more than this share of the users are right in that sense, the others are merely weak.
     """
 
     unexplained: float = 0.1
     error_power: float = 0.03
     structured: float = 0.03
+    clear_share: float = 0.75
 
 
-class Evidence(NamedTuple):
+class ModelUnderTest(NamedTuple):
     """A fitted `model` in the units of the received samples, and the `waveforms` (J, R) of its interferers."""
 
     model: FittedModel
@@ -45,12 +48,16 @@ class Verdict(NamedTuple):
 
     fits: bool
     overloaded: bool
+    interferers: int
 
 
-def judge(fmt: FrameFormat, evidence: Evidence, noise: np.ndarray | None, check: Evidence | None = None) -> Verdict:
+def judge(
+    fmt: FrameFormat, tested: ModelUnderTest, noise: np.ndarray | None, check: ModelUnderTest | None = None
+) -> Verdict:
     """The goodness-of-fit test. `noise` (MP,) is the stated noise power, if there is one.
 
-    If the model W Y = H X + E is right, E is white noise. The model passes if most CRCs hold. Otherwise it fails if
+    If the model W Y = H X + E is right, E is white noise. The model passes if most CRCs hold, or if it has no users
+    and the distortion of its interferers can explain all of E. Otherwise it fails if
 
         1. it has more than about three users for each antenna, which is twice what can be separated without a code;
         2. its interferers are really users that it could not read, as `unread_users.py` tests;
@@ -64,33 +71,44 @@ def judge(fmt: FrameFormat, evidence: Evidence, noise: np.ndarray | None, check:
     The frame is overloaded, and does not fit, if the detector had no room for more users. That is waived if enough of
     them were false, and the frame fits. Far too many users add up to white noise, in which nobody is found. So the
     frame is also overloaded if it then holds much more than the stated noise.
+
+    The interferers are the columns of G. If the frame does not fit, those that users can have caused are left out.
     """
-    model = evidence.model
+    model = tested.model
     users = np.count_nonzero(model.active)
-    fits = _passes(fmt, evidence)
+    has_unread_users = hold_unread_users(fmt, tested.waveforms, model)
+    fits = not has_unread_users and _passes(fmt, tested)
     if check and not fits:
-        fits = _passes(fmt, check) and bool(check.model.active.any() or not users)
+        takes_users_for_noise = users and not check.model.active.any()
+        fits = not takes_users_for_noise and judge(fmt, check, None).fits
+    interferers = model.interference.rank
+    if has_unread_users:
+        interferers = 0
+    elif not fits:
+        interferers = count_foreign(tested.waveforms, model)
     was_full = model.found.overloaded
     too_noisy = noise is not None and (was_full or not users) and _exceeds_the_noise(model, noise)
     if was_full and (users >= max_users(fmt) or too_noisy or not fits):
-        return Verdict(fits=False, overloaded=True)
-    return Verdict(fits, overloaded=too_noisy)
+        return Verdict(fits=False, overloaded=True, interferers=interferers)
+    return Verdict(fits, overloaded=too_noisy, interferers=interferers)
 
 
-def _passes(fmt: FrameFormat, evidence: Evidence, config: FitConfig = FitConfig()) -> bool:
-    model = evidence.model
+def _passes(fmt: FrameFormat, tested: ModelUnderTest, config: GoodnessConfig = GoodnessConfig()) -> bool:
+    model = tested.model
     users = np.count_nonzero(model.active)
     if 2 * len(model.payloads) > users:
         return True
-    if users > 3 * fmt.antennas + 2 or hold_unread_users(fmt, evidence.waveforms, model):
+    if users > 3 * fmt.antennas + 2:
         return False
+    if not users and InterferenceConfig.distortion * model.interference.power.sum() > fmt.antennas:
+        return True
 
     weight = (row_energy(model.residual) / fmt.frame_len + 1e-20) ** -0.5
     channel = scale_rows(model.channel, weight)
     residual = scale_rows(model.residual, weight)
     strength = model.links.energy(channel).astype(float)
     signal = float(strength @ row_energy(model.sent))
-    if is_uneven(_without_bursts(residual, evidence.waveforms), fmt.pilot_len, signal, config):
+    if is_uneven(_without_bursts(residual, tested.waveforms), fmt.pilot_len, signal, config):
         return False
     error = model.links.matched(channel, residual)
     error_power = config.error_power * MODULATIONS[fmt.modulation].spacing
@@ -99,7 +117,7 @@ def _passes(fmt: FrameFormat, evidence: Evidence, config: FitConfig = FitConfig(
 
     # A real transmitter leaves more than noise, and so does a foreign one. Neither harms symbols that stand clear.
     stands_clear = row_energy(error) < error_power * fmt.frame_len * strength**2
-    if 4 * np.count_nonzero(stands_clear[model.active]) > 3 * users:
+    if np.count_nonzero(stands_clear[model.active]) > config.clear_share * users:
         return True
     # The more users there are for each antenna, the more easily they fit any samples, and the surer they must be.
     variance = np.average(model.variance[model.active], weights=strength[model.active] + 1e-9) if users else 0
@@ -120,7 +138,9 @@ def _without_bursts(residual: np.ndarray, waveforms: np.ndarray) -> np.ndarray:
     return residual / np.sqrt(np.maximum(relative / 2, 1))
 
 
-def is_uneven(residual: np.ndarray, pilot_len: int, signal: float = 0, config: FitConfig = FitConfig()) -> bool:
+def is_uneven(
+    residual: np.ndarray, pilot_len: int, signal: float = 0, config: GoodnessConfig = GoodnessConfig()
+) -> bool:
     """Whether some stretch of symbols leaves far more over than the rest, given the users' energy `signal`.
 
     A slip shows in single symbols at the frame's ends, and wrong pilots show in the pilots.
@@ -130,8 +150,8 @@ def is_uneven(residual: np.ndarray, pilot_len: int, signal: float = 0, config: F
     floor = min(np.sort(energy)[length // 2], energy[pilot_len:].mean())
     for width in {1, min(4, length), min(16, length), pilot_len}:
         count = width * antennas
-        chance = 1 + 6 / count**0.5 + 16 / count  # The tail of the chi-square distribution, at about 1e-9.
-        limit = max(chance * floor, floor + config.unexplained * signal / length)
+        by_chance = 1 + 6 / count**0.5 + 16 / count  # The tail of the chi-square distribution, at about 1e-9.
+        limit = max(by_chance * floor, floor + config.unexplained * signal / length)
         if _moving_sums(energy, width).max() > width * limit:
             return True
     return False
@@ -158,7 +178,7 @@ def _is_noise(residual: np.ndarray, structured: float) -> bool:
 def _exceeds_the_noise(model: FittedModel, noise: np.ndarray) -> bool:
     """Whether the residual is well above the `noise` (MP,). At a high SNR, the detector's own small errors are too."""
     users = model.links.product(model.channel, model.sent)
-    left = row_energy(model.residual) - FitConfig.error_power * row_energy(users + model.residual)
+    left = row_energy(model.residual) - GoodnessConfig.error_power * row_energy(users + model.residual)
     return bool(np.median(left * model.scale**2 / noise) > WRONG_NOISE * model.residual.shape[1])
 
 

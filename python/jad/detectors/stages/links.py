@@ -48,6 +48,10 @@ class DenseLinks:
         links, channel = self.take(places, channel)
         return links.residual(samples, channel, sent)
 
+    def restored(self, residual: np.ndarray, channel: np.ndarray, places: np.ndarray, sent: np.ndarray) -> np.ndarray:
+        """The `residual` with the users at `places` put back into it. `sent` is (K, R)."""
+        return self.without(residual, channel, places, -sent[places])
+
     def correlate(self, samples: np.ndarray, sent: np.ndarray) -> np.ndarray:
         """Y Xᴴ, in the shape of the channel."""
         return product(samples, sent, right_adjoint=True)

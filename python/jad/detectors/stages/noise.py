@@ -70,9 +70,11 @@ def unpredictable_power(samples: np.ndarray, aps: int) -> np.ndarray:
     a group of antennas. Each access point takes the least value of its live antennas, or 0 if it has none.
     """
     guess = np.full(len(samples), np.inf)
-    live = samples.any(axis=1).nonzero()[0]
-    for group in np.array_split(live, -(-len(live) // max(min(samples.shape[1] // 3, 48), 1))):
-        size = np.linalg.norm(rows := samples[group].astype(complex), axis=1)
+    live = np.flatnonzero(samples.any(axis=1))
+    group_size = np.clip(samples.shape[1] // 3, 1, 48)
+    for group in np.array_split(live, max(-(-len(live) // group_size), 1)):
+        rows = samples[group].astype(complex)
+        size = np.linalg.norm(rows, axis=1)
         rows /= size[:, None]
         guess[group] = size**2 / np.linalg.inv(rows @ rows.conj().T + 1e-12 * np.eye(len(rows))).diagonal().real
     guess = guess.reshape(aps, -1).min(axis=1).repeat(len(guess) // aps)

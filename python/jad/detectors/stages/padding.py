@@ -31,8 +31,8 @@ class PaddingPrior(BitPrior):
         weights = np.hstack([evidence - np.log(evidence.shape[1]), np.zeros((len(llr), 1))])
         padding = np.logaddexp.accumulate(weights, axis=1)[:, :-1]
         payload = np.logaddexp.accumulate(weights[:, ::-1], axis=1)[:, -2::-1]
-        odds = (padding - payload).repeat(8, axis=1)[:, : llr.shape[1]]
-        return (llr - np.logaddexp(0, odds + not_zero)).astype(np.float32), self
+        log_odds = (padding - payload).repeat(8, axis=1)[:, : llr.shape[1]]
+        return (llr - np.logaddexp(0, log_odds + not_zero)).astype(np.float32), self
 
 
 def padded_users(mean: np.ndarray, constellation: Constellation) -> np.ndarray:

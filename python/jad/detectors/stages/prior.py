@@ -86,7 +86,7 @@ class Prior(NamedTuple):
         for aps, energy in correlation_energy(samples, correlator, self.antennas):
             yield self.posterior(energy, noise[aps])
 
-    def odds(self, evidence: np.ndarray) -> np.ndarray:
+    def log_odds(self, evidence: np.ndarray) -> np.ndarray:
         """The log-odds that users with this evidence are active."""
         return evidence + math.log(self.rate / (1 - self.rate))
 
@@ -100,6 +100,6 @@ class Prior(NamedTuple):
         return self._replace(weight=counts / counts.sum(), rate=rate)
 
 
-def probability(odds: np.ndarray) -> np.ndarray:
+def probability(log_odds: np.ndarray) -> np.ndarray:
     """Log-odds as float32 probabilities, none of them denormal."""
-    return expit(np.maximum(odds, -40), dtype=np.float32)
+    return expit(np.maximum(log_odds, -40), dtype=np.float32)

@@ -76,6 +76,11 @@ class Signals(NamedTuple):
     ramps: Ramps | None
     prior: BitPrior
 
+    @property
+    def payloads(self) -> dict[int, bytes]:
+        """Those whose CRC has held, by user."""
+        return self.prior.payloads
+
     def known(self) -> np.ndarray:
         """(K,) bool: whose CRC has held."""
         return self.prior.known(self.users)

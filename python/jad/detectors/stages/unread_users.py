@@ -7,25 +7,61 @@ absorbs the users, and leaves a residual that looks right. Their waveforms give 
 import numpy as np
 from scipy import fft
 
+from ..._kernels import row_energy
 from ...frames.format import FrameFormat
 from ...frames.modulations import MODULATIONS
 from .fitted_model import FittedModel
 from .interference.estimator import without_users
 
-CHANCE = 1e-3
+FALSE_ALARM = 1e-3
 """How often a Gaussian interferer may pass for a signal of our constellation."""
 ICA_ITERATIONS = 12
+STRETCHES = 8
+OVERSAMPLING = 4
+"""Of the periodogram, on each axis. A line between two bins then loses less than 0.5 dB."""
+TONE_SHARE = 0.25
+"""A signal whose own strongest line holds this share is a tone, since random data have no line."""
+EDGE_SHARE = 0.6
+"""The edges are at most a quarter of the frame, so a steady signal has far less of its energy there."""
 
 
 def hold_unread_users(fmt: FrameFormat, waveforms: np.ndarray, model: FittedModel) -> bool:
-    """Whether the `waveforms` (J, R) of the interferers of `model` have our modulation, or lie where a slip shows.
+    """Whether the `waveforms` (J, R) of the interferers of `model` come from users.
 
-    A foreign transmitter may have our modulation too. It is taken as such if a CRC vouches for the format.
+    They do if they have our modulation, follow a detected user's symbols, or lie where a slip shows. A foreign
+    transmitter may have our modulation too. It is taken as such if a CRC vouches for the format.
     """
     if not len(waveforms) or model.payloads:
         return False
+    sent = model.sent[model.active]
+    foreign = without_users(waveforms, sent)
+    if any(_lies_at_the_edges(fmt, each) for each in foreign):
+        return True
+    return _follows_a_user(foreign, sent) or _has_our_modulation(fmt, foreign)
+
+
+def count_foreign(waveforms: np.ndarray, model: FittedModel) -> int:
+    """How many of the `waveforms` (J, R) are mostly not the users' symbols. No error of the users is that strong."""
+    if not len(waveforms):
+        return 0
     foreign = without_users(waveforms, model.sent[model.active])
-    return _has_our_modulation(fmt, foreign) or any(_lies_at_the_edges(fmt, each) for each in foreign)
+    return int(np.count_nonzero(2 * row_energy(foreign) > row_energy(waveforms)))
+
+
+def _follows_a_user(waveforms: np.ndarray, sent: np.ndarray) -> bool:
+    """Whether some mixture of the `waveforms` (J, R) is one user's symbols, of `sent` (K, R), times a slow function.
+
+    That is what a carrier offset leaves if it is not tracked. The function is taken as constant in each of STRETCHES
+    parts of the frame, and the test is on the largest squared cosine between the two subspaces.
+    """
+    rank, length = waveforms.shape
+    basis, _ = np.linalg.qr(waveforms.T)
+    stretch = np.arange(length) * STRETCHES // length
+    pieces = sent[:, None] * (stretch == np.arange(STRETCHES)[:, None])
+    pieces /= np.linalg.norm(pieces, axis=2, keepdims=True) + 1e-20
+    cosines = np.linalg.svd(pieces.conj() @ basis, compute_uv=False)
+    by_chance = (rank**0.5 + STRETCHES**0.5 + 1.5) ** 2 / length  # The edge of Marchenko and Pastur, with a margin.
+    return bool((cosines**2 > max(by_chance, 0.5)).any())
 
 
 def _lies_at_the_edges(fmt: FrameFormat, waveform: np.ndarray) -> bool:
@@ -34,7 +70,7 @@ def _lies_at_the_edges(fmt: FrameFormat, waveform: np.ndarray) -> bool:
     distance = abs(np.arange(fmt.frame_len)[:, None] - edges).min(axis=1)
     near = distance < min(fmt.pilot_len / 4, fmt.frame_len / 16) + 0.5
     power = abs(waveform) ** 2
-    return bool(power[near].sum() > 0.6 * power.sum())
+    return bool(power[near].sum() > EDGE_SHARE * power.sum())
 
 
 def _has_our_modulation(fmt: FrameFormat, waveforms: np.ndarray) -> bool:
@@ -43,17 +79,20 @@ def _has_our_modulation(fmt: FrameFormat, waveforms: np.ndarray) -> bool:
     Its phases, multiplied by the constellation's symmetry, then make a spectral line. A tone has one without that.
     """
     symmetry = MODULATIONS[fmt.modulation].symmetry
-    chance = np.log(16 * waveforms.size / CHANCE) / fmt.frame_len
+    threshold = np.log(OVERSAMPLING**2 * waveforms.size / FALSE_ALARM) / fmt.frame_len
     width = min(fmt.waveform.subcarriers, fmt.frame_len) if fmt.waveform else 1
     for signal in _independent_components(waveforms):
         harmonic = abs(signal) * np.exp(1j * symmetry * np.angle(signal))
-        if _line_share(harmonic, width) > chance and _line_share(signal, width) < 0.25:
+        if _line_share(harmonic, width) > threshold and _line_share(signal, width) < TONE_SHARE:
             return True
     return False
 
 
 def _independent_components(waveforms: np.ndarray) -> np.ndarray:
-    """(J, R) the mixtures y = wᴴ z of the whitened waveforms z that are fixed points of w ← E[z y* |y|²] − 2 w."""
+    """(J, R) independent mixtures y = wᴴ z of the whitened waveforms z, by complex FastICA: w ← E[z y* |y|²] − 2 w.
+
+    The rows are not decorrelated, so some may repeat.
+    """
     length = waveforms.shape[1]
     white = np.linalg.qr(waveforms.T)[0].T * length**0.5
     weights = np.eye(len(white), dtype=complex)
@@ -67,5 +106,6 @@ def _independent_components(waveforms: np.ndarray) -> np.ndarray:
 def _line_share(signal: np.ndarray, width: int) -> float:
     """The share of the strongest line in the spectrum of `signal`, over OFDM symbols of `width` subcarriers."""
     tile = np.pad(signal, (0, -len(signal) % width)).reshape(-1, width)
-    spectrum = fft.fft2(tile, (4 * len(tile), 4 * width - 3))
+    bins = OVERSAMPLING * width if width > 1 else 1
+    spectrum = fft.fft2(tile, (OVERSAMPLING * len(tile), bins))
     return float(abs(spectrum).max() ** 2 / (len(signal) * np.vdot(signal, signal).real + 1e-300))

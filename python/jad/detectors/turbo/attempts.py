@@ -28,11 +28,12 @@ class Attempt(NamedTuple):
 def best_attempt(setup: Setup, ramps: Ramps | None, prior: BitPrior) -> FittedModel:
     """The attempt with the most packets, and among those the one with the shortest description of the frame."""
     frame = setup.frame
+    # AMP gets half of the time, so that some is left for the symbols. A frame whose AMP is cut short is `timed_out`.
     pilots = amp_estimate(setup.format, frame._replace(budget=frame.budget.half()), setup.config.amp, ramps)
     best = _attempt(setup, pilots, prior)
     attempts = [best]
     timed_out = False
-    for is_worth_it, try_again in ((_seems_padded, _from_padding), (_failed_on_an_open_site, _from_covariance)):
+    for is_worth_it, try_again in ((_seems_padded, _from_padding), (_needs_covariance, _from_covariance)):
         if not is_worth_it(setup, best):
             continue
         if not frame.budget.allows_repeat():
@@ -83,8 +84,8 @@ def _from_padding(setup: Setup, earlier: Estimate) -> Attempt:
     return _attempt(setup._replace(config=config), pilots, PaddingPrior())
 
 
-def _failed_on_an_open_site(setup: Setup, attempt: Attempt) -> bool:
-    """False if the users have converged and only noise is left, or if the site is wide.
+def _needs_covariance(setup: Setup, attempt: Attempt) -> bool:
+    """Whether some users have not converged, or the residual is more than noise, on a site that is not wide.
 
     The covariance takes every access point to receive every user, so it cannot help on a wide site. With a CRC it is
     enough that most users pass, since the rest are weak.

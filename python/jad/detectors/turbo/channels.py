@@ -13,6 +13,9 @@ from ..stages.phase_tracking import track_aps, track_users
 from ..stages.variation import remove_variation
 from .estimate import Estimate, Fit, Setup
 
+VERY_WEAK = 2
+"""So many standard deviations below the typical power, a user is more likely false than real."""
+
 
 def update_channels(setup: Setup, estimate: Estimate) -> Estimate:
     """Fit the channels to the pilots and the soft symbols, and learn all else from the residual of that fit.
@@ -21,14 +24,14 @@ def update_channels(setup: Setup, estimate: Estimate) -> Estimate:
     so on. Once every CRC holds, it tells nothing new about the interference.
     """
     estimate = estimate._replace(round=estimate.round + 1)
-    has_news = estimate.round == 1 or not estimate.signals.known().all()
+    is_residual_new = estimate.round == 1 or not estimate.signals.known().all()
     is_power_of_two = estimate.round.bit_count() == 1
 
     estimate = fit_channels(setup, _choose_links(setup, estimate))
-    if has_news and estimate.interference.is_present:
+    if is_residual_new and estimate.interference.is_present:
         estimate = refine_interference(setup, estimate, estimate.interference)
     estimate = _track(setup, estimate)
-    if has_news and is_power_of_two and setup.frame.estimator:
+    if is_residual_new and is_power_of_two and setup.frame.estimator:
         estimate = search_interference(setup, estimate)
     return estimate
 
@@ -71,14 +74,15 @@ def refine_interference(setup: Setup, estimate: Estimate, interference: Interfer
         residual = rotate(residual, ramps.aps, ramps.model.axes)
     interference = frame.estimator.refine(interference, frame.samples, residual, users)
     refined = _whitened_with(setup, estimate, interference)
-    change = row_energy(refined.samples - estimate.samples).sum() / row_energy(fit.residual).sum()
-    if change < setup.config.worth_refitting and interference.rank == estimate.interference.rank:
+    change = row_energy(refined.samples - estimate.samples).sum()
+    is_small = change < setup.config.worth_refitting * row_energy(fit.residual).sum()
+    if is_small and interference.rank == estimate.interference.rank:
         return estimate
     return fit_channels(setup, refined)
 
 
 def search_interference(setup: Setup, estimate: Estimate) -> Estimate:
-    """Add the interferers that the residual holds, one at a time."""
+    """Add the DC offset and the interferers that the residual holds, one at a time."""
     assert setup.frame.estimator
     for _ in range(MAX_INTERFERERS):
         users, residual = _trusted_users(setup, estimate)
@@ -86,8 +90,14 @@ def search_interference(setup: Setup, estimate: Estimate) -> Estimate:
         extended = setup.frame.estimator.extend(estimate.interference.scaled(1 / amplitude), residual, users)
         if not extended:
             break
-        estimate = refine_interference(setup, estimate, extended.scaled(amplitude))
+        extended = extended.scaled(amplitude)
+        if extended.rank > estimate.interference.rank:
+            estimate = refine_interference(setup, estimate, extended)
+        else:  # A new offset has been fitted to this residual already.
+            estimate = fit_channels(setup, _whitened_with(setup, estimate, extended))
         estimate = _track(setup, estimate)
+        if estimate.interference.rank < extended.rank:  # The new column has not survived its refinement.
+            break
     return estimate
 
 
@@ -135,8 +145,8 @@ def _fit_variation(setup: Setup, estimate: Estimate) -> Estimate:
         return estimate
     channel, leverage = fit.lmmse.channel, fit.lmmse.leverage
     # A silent user can pass for a weak one by copying a strong link's variation. So the very weak users are put back.
-    weak = np.flatnonzero(weakness(links.energy(channel)) > 2)
-    offered = links.without(fit.residual, channel, weak, -fit.sent[weak])
+    weak = np.flatnonzero(weakness(links.energy(channel)) > VERY_WEAK)
+    offered = links.restored(fit.residual, channel, weak, fit.sent)
     snr = estimate.power / np.reshape(fit.noise, (-1, 1))
     errors = estimate.signals.symbols.covariance
     left, more_leverage = remove_variation(setup.format, offered, fit.sent, errors, snr, config, links)
@@ -150,7 +160,10 @@ def _fit_variation(setup: Setup, estimate: Estimate) -> Estimate:
 
 
 def _update_noise(setup: Setup, estimate: Estimate) -> Estimate:
-    """Estimate each antenna's noise power, and express the whole estimate in units of it."""
+    """Estimate each antenna's noise power, and express the samples and the fit in units of it.
+
+    The links' powers are only a prior, which the next step estimates anew.
+    """
     fmt, fit = setup.format, estimate.last_fit()
     errors = None if fmt.code else estimate.signals.symbols.covariance
     noise = estimate_noise(estimate.noise, fit.residual, fit.lmmse, errors, estimate.links)

@@ -1,4 +1,4 @@
-"""Every constant of turbo, and its optional stages. scripts/ablation.py measures what each of them is worth."""
+"""Turbo's main constants, and its optional stages. scripts/ablation.py measures what each of them is worth."""
 
 from dataclasses import dataclass
 

@@ -47,7 +47,7 @@ class Estimate(NamedTuple):
         samples: (MP, R) whitened, and with the access points' phase ramps removed.
         interference: what that whitening suppresses. It alone is in the units of the frame's own samples.
         channel, power: the constant part and the power of each link, in the form of the `links`.
-        odds: (N,) the log-odds of activity.
+        log_odds: (N,) the log-odds of activity.
         tries: (N,) how often each user was dropped or corrected.
         variation: (MP, R) what the links' variation within the frame adds to the samples, if it was fitted.
         fit: the latest round's.
@@ -63,7 +63,7 @@ class Estimate(NamedTuple):
     links: DenseLinks
     channel: np.ndarray
     power: np.ndarray
-    odds: np.ndarray
+    log_odds: np.ndarray
     tries: np.ndarray
     variation: np.ndarray | None = None
     fit: Fit | None = None
@@ -78,7 +78,7 @@ class Estimate(NamedTuple):
 
     def decoded_since(self, before: "Estimate") -> bool:
         """Whether a CRC has held that had not in the estimate `before`."""
-        return len(self.signals.prior.payloads) > len(before.signals.prior.payloads)
+        return len(self.signals.payloads) > len(before.signals.payloads)
 
     def is_mostly_decoded(self) -> bool:
         """Whether the users whose CRC holds have most of all users' power."""

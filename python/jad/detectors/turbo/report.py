@@ -25,7 +25,7 @@ def report(setup: Setup, estimate: Estimate, reason: StopReason) -> FittedModel:
     if ramps:  # The model has the residual as it was received.
         residual = rotate(residual, ramps.aps, ramps.model.axes)
     active = found.active[signals.users]
-    decoded = signals.prior.payloads
+    decoded = signals.payloads
     return FittedModel(
         found=found,
         channel=estimate.channel,
@@ -44,9 +44,9 @@ def _detection(setup: Setup, estimate: Estimate, residual: np.ndarray, reason: S
     fmt, signals, links = setup.format, estimate.signals, estimate.links
     users, ramps = signals.users, signals.ramps
     # A user who was not worked on has no data, so only a threshold below the default can declare it active.
-    odds = np.minimum(estimate.odds, 0)
-    odds[users] = np.where(signals.known(), np.inf, estimate.odds[users])
-    chance = probability(odds)
+    log_odds = np.minimum(estimate.log_odds, 0)
+    log_odds[users] = np.where(signals.known(), np.inf, estimate.log_odds[users])
+    posterior = probability(log_odds)
 
     channel = scale_rows(estimate.channel, estimate.noise.power**0.5)
     if ramps:
@@ -56,8 +56,8 @@ def _detection(setup: Setup, estimate: Estimate, residual: np.ndarray, reason: S
 
     llr, equalised = _observed(setup, estimate, residual)
     found = Detection(
-        probability=chance,
-        active=chance > ProbabilityAlgorithm.THRESHOLD,
+        probability=posterior,
+        active=posterior > ProbabilityAlgorithm.THRESHOLD,
         soft=spread_rows(signals.symbols.mean, users, fmt.users),
         channel=compact,
         noise_power=estimate.noise.power,

@@ -18,23 +18,23 @@ class Progress(NamedTuple):
     """The symbols' mean `variances` after each round so far, and how many of the last rounds decoded no packet."""
 
     variances: tuple[float, ...] = ()
-    fruitless: int = 0
+    rounds_without_packet: int = 0
 
     def after(self, before: Estimate, after: Estimate) -> "Progress":
         """With one more round, which led from `before` to `after`."""
         variances = (*self.variances, after.signals.symbols.mean_variance())
-        return Progress(variances, 0 if after.decoded_since(before) else self.fruitless + 1)
+        return Progress(variances, 0 if after.decoded_since(before) else self.rounds_without_packet + 1)
 
 
 def stop_reason(setup: Setup, before: Estimate, after: Estimate, progress: Progress) -> StopReason | None:
     """Why no round should follow the one from `before` to `after`, or None."""
     rounds_left = setup.config.rounds - len(progress.variances)
     if setup.format.code and after.signals.known().all():
-        if _nobody_is_hidden(setup, before, after, progress):
+        if _search_is_complete(setup, before, after, progress):
             return "decoded"
-    elif progress.fruitless and _has_converged(setup, before, after):
+    elif progress.rounds_without_packet and _has_converged(setup, before, after):
         return "converged"
-    if not progress.fruitless:
+    if not progress.rounds_without_packet:
         # The next round cancels the new packets, which may reveal more. That is worth up to twice the rounds.
         rounds_left += setup.config.rounds
     elif _has_stalled(setup, after, progress, rounds_left):
@@ -42,12 +42,12 @@ def stop_reason(setup: Setup, before: Estimate, after: Estimate, progress: Progr
     return "max_iterations" if rounds_left <= 0 else None
 
 
-def _nobody_is_hidden(setup: Setup, before: Estimate, after: Estimate, progress: Progress) -> bool:
+def _search_is_complete(setup: Setup, before: Estimate, after: Estimate, progress: Progress) -> bool:
     """Whether the search for missed users has run in noise that is near its final value."""
     is_first_round = len(progress.variances) == 1
     if not after.links.noise_converges:
         return not is_first_round and bool(np.isin(after.signals.users, before.signals.users).all())
-    if not progress.fruitless or after.users_changed:
+    if not progress.rounds_without_packet or after.users_changed:
         return False
     # After the first round, each one takes about three quarters off the change that is still to come.
     return after.noise.change < setup.config.noise_tolerance * (1 if is_first_round else 4)
@@ -79,11 +79,11 @@ def _has_stalled(setup: Setup, estimate: Estimate, progress: Progress, rounds_le
     """
     if setup.format.code:
         can_stall = estimate.interference.rank > 0
-        if can_stall and progress.fruitless >= 2 and estimate.is_mostly_decoded():
+        if can_stall and progress.rounds_without_packet >= 2 and estimate.is_mostly_decoded():
             return True
     else:
         can_stall = len(estimate.signals.users) > setup.format.antennas
-    if not can_stall or progress.fruitless < 3:
+    if not can_stall or progress.rounds_without_packet < 3:
         return False
     variances = np.array(progress.variances) / setup.constellation.spacing
     slope = min(variances[-1] - variances[-3], 0) / 2

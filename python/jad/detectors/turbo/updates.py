@@ -44,7 +44,7 @@ def initialise(setup: Setup, pilots: PilotEstimate, prior: BitPrior) -> Estimate
         channel = scale_rows(channel, noise.power**-0.5)
     power = power / noise.power[:: fmt.antennas_per_ap, None]
     tries = np.zeros(fmt.users, int)
-    return Estimate(samples, noise, pilots.interference, signals, links, channel, power, pilots.odds, tries)
+    return Estimate(samples, noise, pilots.interference, signals, links, channel, power, pilots.log_odds, tries)
 
 
 def update_activity(setup: Setup, estimate: Estimate) -> Estimate:
@@ -67,10 +67,10 @@ def update_activity(setup: Setup, estimate: Estimate) -> Estimate:
     information = np.float32(fmt.data_len * setup.constellation.nats) - signals.symbols.entropy
     activity = weigh_users(fmt, users, fit.lmmse, information, pilots, matched, candidates, config.activity, links)
 
-    odds = np.minimum(activity.residual_odds, 0)
-    odds[users] = np.where(signals.known(), np.inf, activity.odds)
+    log_odds = np.minimum(activity.residual_log_odds, 0)
+    log_odds[users] = np.where(signals.known(), np.inf, activity.log_odds)
     was_full = estimate.was_full or is_full(fmt, len(users))
-    estimate = estimate._replace(signals=signals, power=activity.power, odds=odds, was_full=was_full)
+    estimate = estimate._replace(signals=signals, power=activity.power, log_odds=log_odds, was_full=was_full)
     return _change_users(setup, estimate, activity)
 
 
@@ -88,13 +88,13 @@ def _ramps_from_pilots(setup: Setup, estimate: Estimate, ramps: Ramps, pilots: P
 def _change_users(setup: Setup, estimate: Estimate, activity: Activity) -> Estimate:
     """Keep the plausible users, correct those whose pilot is in the residual, and add new ones while there is room."""
     fmt, config, users = setup.format, setup.config, estimate.signals.users
-    staying = np.flatnonzero(estimate.odds[users] > config.amp.plausible)
+    staying = np.flatnonzero(estimate.log_odds[users] > config.amp.plausible)
     allowed = np.flatnonzero(estimate.tries[activity.wanted] < config.activity.max_tries)
     if len(staying) == len(users) and not len(allowed):
         return estimate._replace(users_changed=False)
 
     # `order` and `taken` are places in `activity.wanted`, with the likeliest user first.
-    order = allowed[np.argsort(-activity.residual_odds[activity.wanted[allowed]], kind="stable")]
+    order = allowed[np.argsort(-activity.residual_log_odds[activity.wanted[allowed]], kind="stable")]
     ranked = activity.wanted[order]
     is_corrected = np.isin(ranked, users[staying])
     is_new = ~np.isin(ranked, users)
@@ -127,14 +127,16 @@ def update_symbols(setup: Setup, estimate: Estimate) -> Estimate:
     config, fit, before = setup.config, estimate.last_fit(), estimate.signals
     if before.known().all():
         return estimate
-    leverage = fit.lmmse.leverage.repeat(setup.format.antennas_per_ap) * config.extrinsic
+    leverage = fit.lmmse.leverage.repeat(setup.format.antennas_per_ap)
+    if not config.extrinsic:
+        leverage = np.zeros_like(leverage)
     restored = scale_rows(fit.residual, leverage / (1 - leverage))
     restored += estimate.constant_part()
     if estimate.interference.leverage is not None:
         share = np.minimum(estimate.interference.leverage, MAX_RESTORED).astype(np.float32)
         restored += scale_rows(fit.residual, 1 / (1 - leverage)) * (share / (1 - share))
     signals = _detect(setup, config.symbols, estimate.links, restored, estimate.channel, 1 - leverage, before)
-    if config.retry and len(signals.prior.payloads) == len(before.prior.payloads):
+    if config.retry and len(signals.payloads) == len(before.payloads):
         signals = retry_packets(signals, setup.constellation, setup.frame.budget)
     return estimate._replace(signals=signals)
 

@@ -32,6 +32,7 @@ def has_offset(fmt: FrameFormat, samples: np.ndarray) -> bool:
 
     power, distance = _decorrelated_powers(samples, means)
     chance *= 4 / 3  # The covariance is estimated from four times as many symbols as antennas.
+    # The statistic has a gamma distribution. This is its tail at about 1e-4.
     margin = min(1 + 4 / antennas**0.5 + 6 / antennas, CORRELATED)
     distance_by_chance = chance * fmt.frame_len / fmt.pilot_len
     return bool(power > margin * chance and distance - distance_by_chance < SAME_MEAN * power)
@@ -45,6 +46,7 @@ def holds_a_constant(residual: np.ndarray) -> bool:
     antennas, length = residual.shape
     share = abs(row_sums(residual)) ** 2 / (length * row_energy(residual) + 1e-30)
     statistic = (1 - length) * np.log1p(-np.minimum(share, 1 - 1e-6))
+    # Noise exceeds the limit on the sum with a probability below 1e-6, and that on the maximum with exp(−12).
     return bool(statistic.sum() > antennas + 6 * antennas**0.5 + 8 or statistic.max() > 12 + np.log(antennas))
 
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._kernels import invert_shifted, less_product, product, row_energy, row_sums, scale_rows
+from ...._kernels import invert_shifted, less_product, product, row_energy, scale_rows
 from ....frames.format import FrameFormat
 from ..linear import column_energy, noise_edge, strongest
 from ..links import DenseLinks
@@ -28,6 +28,8 @@ from .variation import fit_variation
 
 UNCERTAIN = 0.3
 """The mean variance of a user's symbols above which it may be a false one. Gaussian signals give 0.3 to 0.8."""
+MIN_OFFSET_SHARE = 0.1
+"""The fit of a DC offset amplifies the noise by at most the inverse of this."""
 MAX_INTERFERERS = 8
 """The most columns of G. Each takes one dimension from the users, who also keep at least half of the antennas."""
 
@@ -87,7 +89,7 @@ class Users(NamedTuple):
         uncertain = np.flatnonzero(is_uncertain)
         if not 0 < len(uncertain) < len(is_uncertain):
             return self, residual
-        residual = self.links.without(residual, self.channel, uncertain, -self.sent[uncertain])
+        residual = self.links.restored(residual, self.channel, uncertain, self.sent)
         trusted = np.flatnonzero(~is_uncertain)
         links, channel = self.links.take(trusted, self.channel)
         return Users(links, channel, self.sent[trusted], self.variance[trusted], self.leverage), residual
@@ -108,17 +110,21 @@ class InterferenceEstimator:
     def initial(self, samples: np.ndarray) -> Interference:
         """The interference that dominates the samples, before any user is known."""
         estimate = NO_INTERFERENCE
-        least = self._config.dominance * len(samples) / 4  # A weaker factor is not worth an estimate of D.
+        # A factor hides part of its power in the first estimate of D. Below a quarter, it cannot come to dominate.
+        least = self._config.dominance * len(samples) / 4
         for _ in range(self._max_rank + 2):  # One step may find an offset, and one may take a user back out.
             whitened = estimate.whiten(samples)
             if estimate.offset is None and has_offset(self._format, whitened):
-                estimate = estimate._replace(offset=_mean(samples))
+                estimate = estimate._replace(offset=fit_offset(samples))
                 continue
             factor = self._strongest_factor(estimate, whitened, least)
-            if factor is None or not self._dominates(factor) or self._matcher.matches(factor.waveform):
+            if factor is None or not self._dominates(factor):
+                break
+            is_strong = factor.power > self._config.strong * len(samples)
+            if self._matcher.matches(factor.waveform, is_clean=is_strong):
                 break
             estimate = _with_factor(estimate, factor)
-            if estimate.rank > 1 or factor.power > self._config.strong * len(samples):
+            if estimate.rank > 1 or is_strong:
                 estimate = self.refine(estimate, samples, estimate.null(samples))
         return estimate
 
@@ -131,7 +137,7 @@ class InterferenceEstimator:
     def extend(self, estimate: Interference, residual: np.ndarray, users: Users) -> Interference | None:
         """The `estimate` with a further interferer or a DC offset, if the `residual` (MP, R) or (MP, R_P) holds one."""
         if estimate.offset is None and holds_a_constant(residual):
-            return estimate._replace(offset=_mean(residual))
+            return estimate._replace(offset=fit_offset(residual, users.sent))
         factor = self._strongest_factor(estimate, residual)
         if factor is None or not self._exceeds_the_errors(factor, users):
             return None
@@ -168,15 +174,20 @@ class InterferenceEstimator:
     def refine(
         self, before: Interference, samples: np.ndarray, residual: np.ndarray, users: Users | None = None
     ) -> Interference:
-        """One step of subspace iteration on the `residual` (MP, R) of these `users`, or of none."""
+        """Improve the estimate on the `residual` (MP, R) of these `users`, or of none.
+
+        It fits the offset, the directions, the variation, D and λ, in that order. It then drops any column of G that
+        the noise and the errors of the users in its direction could give.
+        """
         fmt = self._format
-        freedom = 1 - users.leverage if users else 1.0
-        estimate, outside = _refine_offset(before, before.outside(residual), freedom)
+        sent = users.sent if users else None
+        freedom = 1 - users.leverage if users else 1.0  # The share of any signal that the users' fit has left.
+        estimate, outside = _refine_offset(before, before.outside(residual), sent)
         if not before.rank:
             return estimate
 
         waveforms = before.waveforms(samples)
-        foreign = waveforms if users is None or users.sent is None else without_users(waveforms, users.sent)
+        foreign = waveforms if sent is None else without_users(waveforms, sent)
         gram = _gram(foreign)
         weights = (np.linalg.inv(gram) @ foreign).astype(np.complex64)
         correction = product(outside, weights, right_adjoint=True)
@@ -189,7 +200,9 @@ class InterferenceEstimator:
         covariance = self._without_a_missed_user(foreign, gram) / (fmt.frame_len * freedom)
         noise = before.noise_power(outside, fmt.aps) / freedom
         estimate = estimate.with_covariance(before.directions + correction, covariance, noise)
-        return estimate.above(_edge(fmt.antennas, fmt.frame_len))
+        total_power = row_energy(estimate.waveforms(samples)) / fmt.frame_len
+        users_errors = (self._config.distortion + self._config.symbol_errors) * total_power
+        return estimate.above(_edge(fmt.antennas, fmt.frame_len) + users_errors)
 
     def _without_a_missed_user(self, waveforms: np.ndarray, gram: np.ndarray) -> np.ndarray:
         """The waveforms' Gram matrix, with next to nothing left of any mixture of them that begins with a pilot."""
@@ -204,11 +217,12 @@ class InterferenceEstimator:
     ) -> tuple[Interference, np.ndarray]:
         """The step for AMP's `residual` (MP, R_P) of the nulled samples. Also returns the new residual, whitened.
 
-        The filters stay as they are, so that AMP's channels stay valid. The data have given the present directions
-        already, but with the users as their noise. So they count as much as that noise is above the residual.
+        The filters stay as they are, so that AMP's channels stay valid. The directions move by
+        E⊥ S_Pᴴ (S_P S_Pᴴ + t S_D S_Dᴴ)⁻¹. The data have given the present directions already, but with the users as
+        their noise. So their weight t is the power of the residual over that of the nulled samples.
         """
         fmt = self._format
-        estimate, outside = _refine_offset(before, before.outside(residual), 1.0)
+        estimate, outside = _refine_offset(before, before.outside(residual))
         if not before.rank:
             return estimate, outside
         waveforms = before.waveforms(samples)
@@ -250,12 +264,22 @@ def _with_factor(estimate: Interference, factor: Factor) -> Interference:
     return estimate.with_covariance(directions, np.diag([*(1 + estimate.power), 1]), factor.noise)
 
 
-def _refine_offset(estimate: Interference, residual: np.ndarray, freedom: float) -> tuple[Interference, np.ndarray]:
-    """Move the mean of the `residual` into the DC offset, if there is one."""
+def fit_offset(residual: np.ndarray, sent: np.ndarray | None = None) -> np.ndarray:
+    """(MP, 1) the constant in the `residual` (MP, R), by least squares together with the users who have `sent`."""
+    ones = np.ones((1, residual.shape[1]), np.complex64)
+    row = ones if sent is None else without_users(ones, sent)
+    # A user whose symbols are nearly constant leaves little of the row. The fit would then only amplify noise.
+    energy = np.maximum(row_energy(row), MIN_OFFSET_SHARE * row.size)
+    return product(residual, row, right_adjoint=True) / energy
+
+
+def _refine_offset(
+    estimate: Interference, residual: np.ndarray, sent: np.ndarray | None = None
+) -> tuple[Interference, np.ndarray]:
+    """Move the constant of the `residual` into the DC offset, if there is one."""
     if estimate.offset is None:
         return estimate, residual
-    mean = _mean(residual)
-    return estimate._replace(offset=estimate.offset + mean / np.float32(freedom)), residual - mean
+    return estimate._replace(offset=estimate.offset + fit_offset(residual, sent)), residual - fit_offset(residual)
 
 
 def _gram(rows: np.ndarray) -> np.ndarray:
@@ -264,10 +288,6 @@ def _gram(rows: np.ndarray) -> np.ndarray:
     diagonal = gram.reshape(-1)[:: len(gram) + 1]
     diagonal += 1e-5 * diagonal.real + 1e-30
     return gram
-
-
-def _mean(samples: np.ndarray) -> np.ndarray:
-    return row_sums(samples)[:, None] / np.float32(samples.shape[1])
 
 
 def _mean_power(samples: np.ndarray) -> float:

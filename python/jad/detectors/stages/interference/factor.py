@@ -18,11 +18,12 @@ from ..linear import noise_edge
 
 COHERENT = 0.8
 """The coherence that a signal 9 dB above an access point's noise gives."""
-CHANCE = 1e-4
+FALSE_ALARM = 1e-4
 """How often noise alone may reach the coherence that counts. With few columns, that needs more than COHERENT."""
 ITERATIONS = 2
 """Of s and g, for each estimate of D. A factor that needs more is too close to the next eigenvalue to matter."""
 NOISE_STEPS = 2
+"""Further estimates of D, which separate a local signal from the noise of its access point."""
 
 
 class Factor(NamedTuple):
@@ -51,7 +52,7 @@ def strongest_factor(residual: np.ndarray, aps: int, margin: float, least: float
     energy = row_energy(residual) + np.float32(1e-30)
     weight = 1 / energy
     first, coherence = _most_coherent(residual, weight, aps)
-    is_local = coherence > max(COHERENT, 1 - (CHANCE / antennas) ** (1 / max(length - 1, 1)))
+    is_local = coherence > max(COHERENT, 1 - (FALSE_ALARM / antennas) ** (1 / max(length - 1, 1)))
 
     # In this function, the waveform has unit energy, and the weight is the inverse of the noise's energy.
     waveform, channel = power_iteration(residual, weight, residual[first], ITERATIONS)
@@ -71,6 +72,7 @@ def strongest_factor(residual: np.ndarray, aps: int, margin: float, least: float
 def _most_coherent(residual: np.ndarray, weight: np.ndarray, aps: int) -> tuple[int, float]:
     """The antenna with the highest coherence with the next one of its access point, and that coherence."""
     size = len(residual) // aps
+    # This is |e_a e_bᴴ|² / (‖e_a‖² ‖e_b‖²) with b = a + 1, in an order that cannot overflow.
     coherence = (abs(neighbour_products(residual)) * weight) ** 2
     coherence[:-1] *= weight[1:] / weight[:-1]
     coherence[size - 1 :: size] = 0  # These pairs span two access points.

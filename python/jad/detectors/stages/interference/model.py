@@ -78,7 +78,10 @@ class Interference(NamedTuple):
         return abs(self.filters) ** 2 @ noise
 
     def measured(self, samples: np.ndarray, noise: np.ndarray) -> "Interference":
-        """With λ as the power of the waveforms in `samples` (MP, R) over that of white `noise` (MP,)."""
+        """With λ as the power of the waveforms in `samples` (MP, R) over that of white `noise` (MP,).
+
+        That power includes the noise and the users, so it is an upper bound on λ.
+        """
         power = row_energy(self.waveforms(samples)) / samples.shape[1]
         return self._replace(power=power / self.filtered_noise(noise))
 
@@ -97,14 +100,15 @@ class Interference(NamedTuple):
             power=np.maximum(singular_values**2 - 1, 0),
         )
 
-    def above(self, least: float) -> "Interference":
-        """Without the columns of G whose 1 + λ is at most `least`. `with_covariance` has sorted them by λ."""
-        rank = np.count_nonzero(1 + self.power > least)
-        if rank == self.rank:
+    def above(self, least: np.ndarray | float) -> "Interference":
+        """Without the columns of G whose 1 + λ is at most `least` (J,)."""
+        kept = 1 + self.power > least
+        if kept.all():
             return self
-        directions = np.ascontiguousarray(self.directions[:, :rank])
-        variation = self.variation if rank else None
-        return Interference(directions, self.filters[:rank], self.power[:rank], self.offset, variation)
+        if not kept.any():
+            return NO_INTERFERENCE._replace(offset=self.offset)
+        directions = np.ascontiguousarray(self.directions[:, kept])
+        return self._replace(directions=directions, filters=self.filters[kept], power=self.power[kept])
 
     def scaled(self, factor: np.ndarray) -> "Interference":
         """The estimate for samples whose rows are multiplied by `factor` (MP,)."""

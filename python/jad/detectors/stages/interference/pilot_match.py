@@ -13,7 +13,7 @@ from ...._kernels import phasors, product
 from ....frames.format import FrameFormat
 from ..ramps import Ramps
 
-CHANCE = 1e-3
+FALSE_ALARM = 1e-3
 """How often an interferer may pass for users."""
 MOST_PILOTS = 5
 """More than these, or than a quarter of the pilots' length, would hold most of any signal."""
@@ -36,13 +36,14 @@ class PilotMatcher:
         candidates = fmt.users * len(self._rotations)
         counts = range(1, min(max(fmt.pilot_len // 4, 1), MOST_PILOTS, candidates) + 1)
         self._shares = [_share_by_chance(candidates, fmt.pilot_len, count) for count in counts]
-        self.is_reliable = self._shares[0] < 2 / 3
+        self.is_reliable = self._shares[0] < 2 / 3  # That leaves a margin below CLEAN_USER.
         self._shares[0] = min(self._shares[0], CLEAN_USER)
 
-    def matches(self, waveform: np.ndarray) -> bool:
+    def matches(self, waveform: np.ndarray, is_clean: bool = False) -> bool:
         """Whether `waveform` (R,) or (R_P,) begins with a sum of a few pilots, by orthogonal matching pursuit.
 
-        A burst that has only a trifle of its energy in the pilots matches nothing.
+        If it `is_clean` of other signals, users' pilots must hold nearly all of it. A burst that has less than a
+        quarter of its mean power in the pilots is measured against that quarter, and so matches nothing.
         """
         length = self._pilots.shape[1]
         left = waveform[:length]
@@ -58,7 +59,7 @@ class PilotMatcher:
             pilot /= np.vdot(pilot, pilot).real ** 0.5 + 1e-20
             gain = np.vdot(pilot, left)
             explained += abs(gain) ** 2
-            if explained > share * reference:
+            if explained > max(share, CLEAN_USER if is_clean else 0) * reference:
                 return True
             # Each further pilot explains less than this one.
             if explained + (len(self._shares) - count) * abs(gain) ** 2 < self._shares[-1] * reference:
@@ -78,6 +79,7 @@ class PilotMatcher:
         length = self._pilots.shape[1]
         heads = waveforms[:, :length]
         correlation = self._correlate(heads)
+        # The loading costs a steady user a quarter of the share that it may lack.
         loading = (1 - CLEAN_USER) / 4 * length / waveforms.shape[1]
         weights = np.linalg.inv(heads @ heads.conj().T + loading * gram) @ correlation
         share = (correlation.conj() * weights).real.sum(axis=0) / length
@@ -91,6 +93,6 @@ class PilotMatcher:
 
 
 def _share_by_chance(candidates: int, length: int, count: int) -> float:
-    """The share that the best `count` of the `candidates` exceed with the probability CHANCE."""
+    """The share that the best `count` of the `candidates` exceed with the probability FALSE_ALARM."""
     trials = comb(candidates, count) * comb(length - 1, count - 1)
-    return 1 - (CHANCE / trials) ** (1 / max(length - count, 1))
+    return 1 - (FALSE_ALARM / trials) ** (1 / max(length - count, 1))

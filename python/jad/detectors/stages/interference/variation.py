@@ -27,8 +27,9 @@ def fit_variation(
     before: np.ndarray | None,
     freedom: float,
 ) -> tuple[np.ndarray | None, np.ndarray]:
-    """The variation (MP, R) of interferers with these `waveforms` (J, R), and the `residual` (MP, R) without it.
+    """The variation (MP, R) of interferers with these `waveforms` (J, R), and what is left of the `residual` (MP, R).
 
+    What is left lacks its whole projection on the rows of the variation, whatever the following shrinkage does.
     Any signal correlates with a row by chance, and would lose that much of itself. So each access point's coefficients
     are shrunk as by James and Stein, to nothing unless they exceed chance by two standard deviations.
 
@@ -73,6 +74,10 @@ def _polynomials(fmt: FrameFormat) -> np.ndarray:
     """(count, R) orthonormal polynomials in time and frequency, of the degrees 0 to 2."""
     assert fmt.waveform
     time, frequency = (axis / (np.ptp(axis) or 1) for axis in ramp_axes(fmt.waveform, fmt.pilot_len, fmt.frame_len))
-    basis, triangle = np.linalg.qr(np.array([time**0, frequency, time, frequency**2, frequency * time, time**2]).T)
-    is_independent = abs(triangle.diagonal()) > 1e-6  # A single carrier has no polynomial in frequency.
-    return basis.T[is_independent].astype(np.float32)
+    independent: list[np.ndarray] = []
+    for monomial in (time**0, frequency, time, frequency**2, frequency * time, time**2):
+        # A single carrier has no polynomial in frequency, and two carriers have none of the second degree.
+        if np.linalg.matrix_rank([*independent, monomial], tol=1e-4) > len(independent):
+            independent.append(monomial)
+    basis, _ = np.linalg.qr(np.transpose(independent))
+    return basis.T.astype(np.float32)
