@@ -57,7 +57,7 @@ def judge(
     """The goodness-of-fit test. `noise` (MP,) is the stated noise power, if there is one.
 
     If the model W Y = H X + E is right, E is white noise. The model passes if most CRCs hold, or if it has no users
-    and the distortion of its interferers can explain all of E. Otherwise it fails if
+    and the distortion of each interferer can explain all of E. Otherwise it fails if
 
         1. it has more than about three users for each antenna, which is twice what can be separated without a code;
         2. its interferers are really users that it could not read, as `unread_users.py` tests;
@@ -100,7 +100,8 @@ def _passes(fmt: FrameFormat, tested: ModelUnderTest, config: GoodnessConfig = G
         return True
     if users > 3 * fmt.antennas + 2:
         return False
-    if not users and InterferenceConfig.distortion * model.interference.power.sum() > fmt.antennas:
+    distortion = InterferenceConfig.distortion * model.interference.power
+    if not users and len(distortion) and distortion.min() > fmt.antennas:
         return True
 
     weight = (row_energy(model.residual) / fmt.frame_len + 1e-20) ** -0.5

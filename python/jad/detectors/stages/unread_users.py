@@ -19,6 +19,8 @@ ICA_ITERATIONS = 12
 STRETCHES = 8
 OVERSAMPLING = 4
 """Of the periodogram, on each axis. A line between two bins then loses less than 0.5 dB."""
+PURE_SHARE = 0.7
+"""A waveform with such a line is one user's signal and little else, even if that user was detected."""
 TONE_SHARE = 0.25
 """A signal whose own strongest line holds this share is a tone, since random data have no line."""
 EDGE_SHARE = 0.6
@@ -37,7 +39,10 @@ def hold_unread_users(fmt: FrameFormat, waveforms: np.ndarray, model: FittedMode
     foreign = without_users(waveforms, sent)
     if any(_lies_at_the_edges(fmt, each) for each in foreign):
         return True
-    return _follows_a_user(foreign, sent) or _has_our_modulation(fmt, foreign)
+    by_chance = np.log(OVERSAMPLING**2 * foreign.size / FALSE_ALARM) / fmt.data_len
+    if _modulation_share(fmt, foreign) > by_chance:
+        return True
+    return _modulation_share(fmt, waveforms) > max(by_chance, PURE_SHARE) or _follows_a_user(foreign, sent)
 
 
 def count_foreign(waveforms: np.ndarray, model: FittedModel) -> int:
@@ -73,19 +78,21 @@ def _lies_at_the_edges(fmt: FrameFormat, waveform: np.ndarray) -> bool:
     return bool(power[near].sum() > EDGE_SHARE * power.sum())
 
 
-def _has_our_modulation(fmt: FrameFormat, waveforms: np.ndarray) -> bool:
-    """Whether some mixture of the `waveforms` (J, R) is a signal of our constellation.
+def _modulation_share(fmt: FrameFormat, waveforms: np.ndarray) -> float:
+    """How clearly some mixture of the `waveforms` (J, R) has data of our constellation, from 0 to 1.
 
-    Its phases, multiplied by the constellation's symmetry, then make a spectral line. A tone has one without that.
+    Their phases, multiplied by the constellation's symmetry, then make a spectral line. The result is the share of that
+    line. A tone has a line without that multiplication, and does not count.
     """
     symmetry = MODULATIONS[fmt.modulation].symmetry
-    threshold = np.log(OVERSAMPLING**2 * waveforms.size / FALSE_ALARM) / fmt.frame_len
     width = min(fmt.waveform.subcarriers, fmt.frame_len) if fmt.waveform else 1
+    is_data = np.arange(fmt.frame_len) >= fmt.pilot_len
+    shares = [0.0]
     for signal in _independent_components(waveforms):
-        harmonic = abs(signal) * np.exp(1j * symmetry * np.angle(signal))
-        if _line_share(harmonic, width) > threshold and _line_share(signal, width) < TONE_SHARE:
-            return True
-    return False
+        if _line_share(signal, width) < TONE_SHARE:
+            harmonic = is_data * abs(signal) * np.exp(1j * symmetry * np.angle(signal))
+            shares.append(_line_share(harmonic, width) / is_data.mean())
+    return max(shares)
 
 
 def _independent_components(waveforms: np.ndarray) -> np.ndarray:

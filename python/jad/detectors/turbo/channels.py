@@ -95,9 +95,9 @@ def search_interference(setup: Setup, estimate: Estimate) -> Estimate:
             estimate = refine_interference(setup, estimate, extended)
         else:  # A new offset has been fitted to this residual already.
             estimate = fit_channels(setup, _whitened_with(setup, estimate, extended))
-        estimate = _track(setup, estimate)
         if estimate.interference.rank < extended.rank:  # The new column has not survived its refinement.
             break
+        estimate = _track(setup, estimate)
     return estimate
 
 

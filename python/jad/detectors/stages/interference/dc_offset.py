@@ -1,4 +1,4 @@
-"""The tests for a DC offset: in the samples, before any user is known, and in a residual."""
+"""The tests for a DC offset, in the samples or in a residual, and for the padded payloads that resemble one."""
 
 from functools import lru_cache
 
@@ -10,6 +10,8 @@ from ....frames.format import FrameFormat
 SAME_MEAN = 0.3
 """The means of the pilots and of the data are one constant if their squared distance is below this share of its power.
 A constant QPSK payload behind a constant pilot gives 0.59."""
+MIN_PADDING = 12
+"""With fewer symbols, more than one Gaussian signal in 2000 would be mostly constant by chance."""
 CORRELATED = 8.0
 """The users' means are alike at all antennas, so together they can reach this multiple of their expected power."""
 
@@ -36,6 +38,34 @@ def has_offset(fmt: FrameFormat, samples: np.ndarray) -> bool:
     margin = min(1 + 4 / antennas**0.5 + 6 / antennas, CORRELATED)
     distance_by_chance = chance * fmt.frame_len / fmt.pilot_len
     return bool(power > margin * chance and distance - distance_by_chance < SAME_MEAN * power)
+
+
+def holds_an_offset(residual: np.ndarray, pilot_len: int) -> bool:
+    """Whether `residual` (MP, R) or (MP, R_P) holds a constant, and its pilots hold at least half of it.
+
+    Users whose payloads are padded with zeros leave a constant too, but only in the data.
+    """
+    if not holds_a_constant(residual):
+        return False
+    mean = row_sums(residual) / np.float32(residual.shape[1])
+    in_pilots = row_sums(residual[:, :pilot_len]) / np.float32(pilot_len)
+    weighted = mean / (row_energy(residual) + 1e-30)
+    return bool(2 * np.vdot(weighted, in_pilots).real > np.vdot(weighted, mean).real)
+
+
+def is_padding(fmt: FrameFormat, waveform: np.ndarray) -> bool:
+    """Whether `waveform` (R,) or (R_P,) is mostly constant in the second half of the data, but not in the pilots.
+
+    Uncoded payloads that end in zeros add up to such a signal.
+    """
+    tail = waveform[fmt.pilot_len + fmt.data_len // 2 :]
+    if fmt.code or len(tail) < MIN_PADDING:
+        return False
+    return _is_mostly_constant(tail) and not _is_mostly_constant(waveform[: fmt.pilot_len])
+
+
+def _is_mostly_constant(signal: np.ndarray) -> bool:
+    return bool(2 * abs(signal.sum()) ** 2 > len(signal) * np.vdot(signal, signal).real)
 
 
 def holds_a_constant(residual: np.ndarray) -> bool:

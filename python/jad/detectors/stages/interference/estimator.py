@@ -20,7 +20,7 @@ from ....frames.format import FrameFormat
 from ..linear import column_energy, noise_edge, strongest
 from ..links import DenseLinks
 from ..ramps import Ramps
-from .dc_offset import has_offset, holds_a_constant
+from .dc_offset import has_offset, holds_an_offset, is_padding
 from .factor import Factor, eigengap, strongest_factor
 from .model import NO_INTERFERENCE, Interference
 from .pilot_match import PilotMatcher
@@ -136,7 +136,7 @@ class InterferenceEstimator:
 
     def extend(self, estimate: Interference, residual: np.ndarray, users: Users) -> Interference | None:
         """The `estimate` with a further interferer or a DC offset, if the `residual` (MP, R) or (MP, R_P) holds one."""
-        if estimate.offset is None and holds_a_constant(residual):
+        if estimate.offset is None and holds_an_offset(residual, self._format.pilot_len):
             return estimate._replace(offset=fit_offset(residual, users.sent))
         factor = self._strongest_factor(estimate, residual)
         if factor is None or not self._exceeds_the_errors(factor, users):
@@ -152,11 +152,13 @@ class InterferenceEstimator:
         return _with_factor(estimate, factor)
 
     def _strongest_factor(self, estimate: Interference, residual: np.ndarray, least: float = 0) -> Factor | None:
-        """It is None if there is no room for one, or if it lies mostly in the directions that are known already."""
+        """It is None if there is no room for one, if it is padding, or if it lies mostly in known directions."""
         if estimate.rank >= self._max_rank:
             return None
         factor = strongest_factor(residual, self._format.aps, self._config.margin, least)
-        if factor is None or not estimate.rank:
+        if factor is None or is_padding(self._format, factor.waveform):
+            return None
+        if not estimate.rank:
             return factor
         new_power = row_energy(estimate.outside(factor.channel[:, None])) @ (1 / factor.noise)
         return factor if 2 * new_power > factor.power else None
