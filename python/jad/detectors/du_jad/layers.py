@@ -78,7 +78,7 @@ class _Iterate:
         pilots = self.start.pilots
         if self.ramps:
             pilots = rotate(pilots, self.ramps.users[self.start.kept], self.ramps.model.pilot_axes)
-        return np.hstack([pilots, self.symbols])
+        return np.concatenate([pilots, self.symbols], axis=1)
 
     def update_interference(self, sent: np.ndarray, residual: np.ndarray) -> np.ndarray:
         """Estimate the interference from the `residual`, and return the residual under the new estimate."""
@@ -117,7 +117,8 @@ class _Iterate:
         """(kept, R_D) X̂ without the users' phasors. The last R_D columns of `matched` are Hᴴ E_D."""
         step = np.minimum(layer.step_x * unit.step_x, unit.max_step_x)
         gradient = matched[:, -self.symbols.shape[1] :]
-        self._symbol_move = scale_rows(gradient, step) + np.float32(layer.inertia_x) * self._symbol_move
+        self._symbol_move.view(np.float32)[:] *= layer.inertia_x
+        self._symbol_move += scale_rows(gradient, step)
         equalised = self.symbols + self._symbol_move
         if not self.ramps:
             return equalised
@@ -164,7 +165,7 @@ def _posterior_mean(
     decoder: Decoder | None,
     constellation: Constellation,
 ) -> tuple[np.ndarray, Decoder | None]:
-    magnitude = np.sqrt(link_energy(equalised, 1)).mean(axis=1) + np.float32(1e-20)
+    magnitude = np.sqrt(link_energy(equalised, 1)).sum(axis=1) / equalised.shape[1] + np.float32(1e-20)
     size = np.minimum(np.maximum(layer.scale - layer.offset * constellation.weakest / magnitude, 0), 1)
     error = decoding.error if decoder and decoding else layer.error
     precision = np.full(len(users), 1 / (error * constellation.spacing), np.float32)

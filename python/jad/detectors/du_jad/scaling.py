@@ -1,5 +1,6 @@
 """The scalings of a model's parameters. They follow each frame, so that one model serves many formats."""
 
+import statistics
 from typing import NamedTuple
 
 import numpy as np
@@ -64,14 +65,14 @@ def units(scaling: str, start: Start, channel: np.ndarray, sent: np.ndarray, res
             1 / (norm_x + 1e-6), step_x, ones, ones[::antennas_per_ap], ones / antennas, column_energy(channel)
         )
     left = ap_power(residual, antennas // antennas_per_ap)
-    typical = float(np.sort(left)[[len(left) // 2, -1 - len(left) // 2]].sum()) / 2 + 1e-9  # The median.
+    typical = statistics.median(left.tolist()) + 1e-9  # It is quicker than NumPy's on a short list.
     # Known noise has the same power everywhere, so a smaller residual would only show a closer fit to that noise.
     left = left + np.float32(1e-6 * typical) if start.blind else np.maximum(left, typical)
     precision = (typical / left).repeat(antennas_per_ap)
     whitened = scale_rows(channel, precision**0.5)
     energy = column_energy(whitened)
     weight = 1 / (energy + np.float32(OF_NOISE * antennas * typical + OF_STRONGEST * energy.max(initial=0)))
-    whitened *= weight**0.5
+    whitened.view(np.float32)[:] *= np.sqrt(weight).repeat(2)
     overlap = row_energy(product(whitened, whitened, left_adjoint=True)) - (energy * weight) ** 2
     # Users whom the layers cannot separate swell the residual, and would hide themselves from the activity module.
     # So for it, an access point's noise is at most what the start has left in the pilots, which is 1 / level².

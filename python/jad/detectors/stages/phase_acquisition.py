@@ -25,7 +25,8 @@ def acquire_ramps(
     `precision` is (users,). If nobody moves, `ramps` itself is returned.
     """
     config, order, axes = ramps.model.config, constellation.symmetry, ramps.model.data_axes
-    harmonic = constellation.phase_harmonic(rotate(extrinsic, -ramps.users[users], axes), precision)
+    derotated = rotate(extrinsic, -ramps.users.take(users, axis=0), axes)
+    harmonic = constellation.phase_harmonic(derotated, precision)
     present = harmonic.real.sum(axis=1)
     rows = (present < config.locked * abs(harmonic).sum(axis=1)).nonzero()[0]
     if not len(rows):

@@ -62,26 +62,33 @@ def read_pilots(
     Users with nearly parallel channels hide each other's data, but not their pilots. Where a user's matched filter
     collects more than the noise, its precision is lowered accordingly.
     """
-    axes, present = ramps.model.pilot_axes, ramps.users[users]
+    axes = ramps.model.pilot_axes
+    present = ramps.users.take(users, axis=0)
+    pilots = rotate(ramps.model.format.pilots.take(users, axis=0), present, axes)
     error = links.matched(channel, scale_rows(residual, weight))
-    slope, curvature = phase_slopes(error, rotate(ramps.model.format.pilots[users], present, axes), axes[:2])
+    slope, curvature = phase_slopes(error, pilots, axes[:2])
     strength = links.energy(channel, weight).astype(float)[:, None] + 1e-9
     excess = np.maximum(row_energy(error)[:, None] / (strength * error.shape[1]), 1)
-    seen = present[:, :2] + _ratio(slope, strength * curvature), 2 * strength * curvature / excess
-    return ramps._replace(from_pilots=with_rows(ramps.from_pilots, users, np.concatenate(seen, axis=1)))
+    curvature = strength * curvature
+    from_pilots = ramps.from_pilots.copy()
+    from_pilots[users, :2] = present[:, :2] + _ratio(slope, curvature)
+    from_pilots[users, 2:] = 2 * curvature / excess
+    return ramps._replace(from_pilots=from_pilots)
 
 
 def follow_pilots(ramps: Ramps, users: np.ndarray) -> Ramps:
     """Move `users` to their posterior mean given `from_pilots`. The prior has the variance of a uniform one."""
-    seen, present = ramps.from_pilots[users], ramps.users[users]
-    gain = seen[:, 2:] * ramps.model.bounds**2 / 3
+    seen = ramps.from_pilots.take(users, axis=0)
+    present = ramps.users.take(users, axis=0)
+    gain = seen[:, 2:] * ramps.model.prior_variance
     present[:, :2] = ramps.model.bounded(seen[:, :2] * gain / (gain + 1))
     return ramps.moved(users, present)
 
 
 def track_users(ramps: Ramps, users: np.ndarray, matched: np.ndarray, sent: np.ndarray, strength: np.ndarray) -> Ramps:
     """One step for each user, given `matched` = Hᴴ E (K, R) and the `strength` ‖h_k‖² (K,) that E still shows."""
-    present, (slope, curvature) = ramps.users[users], phase_slopes(matched, sent, ramps.model.centred)
+    present = ramps.users.take(users, axis=0)
+    slope, curvature = phase_slopes(matched, sent, ramps.model.centred)
     # The added term damps the step of a user who is below the noise.
     curvature = strength[:, None] * curvature + ramps.model.spread
     return ramps.moved(users, ramps.model.tilted(present, present[:, :2] + _ratio(slope, curvature)))
@@ -93,9 +100,11 @@ def track_aps(ramps: Ramps, fitted: np.ndarray, residual: np.ndarray, leverage: 
     The estimates are shrunk by a Gaussian prior whose variance is learnt from the frame. So access points that share
     a clock are left alone.
     """
-    model, weight = ramps.model, 2 / (ap_power(residual, len(leverage))[:, None].astype(float) + 1e-9)
-    sums = np.reshape(phase_slopes(residual, fitted, model.centred), (2, len(leverage), -1, 2)).sum(axis=2)
-    slope, precision = weight * sums[0], weight * (1 - leverage[:, None]) * sums[1]
+    model, aps = ramps.model, len(leverage)
+    weight = 2 / (ap_power(residual, aps)[:, None].astype(float) + 1e-9)
+    slope, curvature = phase_slopes(residual, fitted, model.centred)
+    slope = weight * slope.reshape(aps, -1, 2).sum(axis=1)
+    precision = weight * (1 - leverage[:, None]) * curvature.reshape(aps, -1, 2).sum(axis=1)
     seen = ramps.aps[:, :2] + _ratio(slope, precision)
     gain = precision * np.maximum(_ratio((precision * seen**2 - 1).sum(axis=0), precision.sum(axis=0)), 0)
     return ramps._replace(aps=model.tilted(ramps.aps, seen * gain / (gain + 1)))
@@ -116,5 +125,5 @@ def with_offsets(
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
-    """The ratio, or zero along an axis that the symbols do not span, such as frequency on a single carrier."""
-    return np.divide(top, bottom, out=np.zeros(top.shape), where=bottom > 0)
+    """The ratio. It is 0 along an axis that the symbols do not span, such as frequency on a single carrier."""
+    return top / (bottom + 1e-37)

@@ -44,6 +44,7 @@ class RampModel:
 
     Attributes:
         bounds: (2,) of the carrier offset and of the delay, in either direction.
+        prior_variance: (2,) of a uniform distribution within the bounds.
         axes: (3, R) each symbol's phase for one unit of ν, d and φ. `pilot_axes` and `data_axes` are its two parts.
         centred: (2, R) the first two axes, measured from the centre of the whole frame.
         spread: (2,) their variance.
@@ -58,6 +59,8 @@ class RampModel:
         delay_s = wave.prefix_len / (2 * wave.fft_len) / wave.spacing_hz if delay_s is None else delay_s
         offset_hz = real("max_offset_hz", offset_hz, 0, wave.spacing_hz / 4)
         self.bounds = np.array([offset_hz, real("max_delay_s", delay_s, 0, 0.5 / wave.spacing_hz)])
+        self.prior_variance = self.bounds**2 / 3
+        self._lowest, self._highest = -2 * self.bounds, 2 * self.bounds
         self.format, self.waveform, self.config = fmt, wave, config
         axes = ramp_axes(wave, fmt.pilot_len, fmt.frame_len)
         self.axes, self._centre = np.vstack([axes, np.ones(fmt.frame_len)]), axes.mean(axis=1)
@@ -82,7 +85,7 @@ class RampModel:
 
         The bounds hold for each radio, and a link has one at either end.
         """
-        return np.maximum(np.minimum(offsets, 2 * self.bounds), -2 * self.bounds)
+        return np.maximum(np.minimum(offsets, self._highest), self._lowest)
 
     def tilted(self, ramps: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """`ramps` (count, 3) with new `offsets`. The phase at the frame's centre stays, to suit the channel."""
@@ -117,7 +120,7 @@ class Ramps(NamedTuple):
 
     def moved(self, users: np.ndarray, ramps: np.ndarray) -> "Ramps":
         """A copy in which these users have these `ramps` (users, 3)."""
-        return self._replace(users=with_rows(self.users, users, ramps))
+        return Ramps(self.model, with_rows(self.users, users, ramps), self.aps, self.from_pilots)
 
 
 def ideal_ramps(
