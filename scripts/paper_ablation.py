@@ -50,7 +50,10 @@ VARIANTS = {
 
 def started(initialise: BaselineStart, frame: jad.Frame) -> Started:
     return Started(
-        initialise(frame.received), None, torch.from_numpy(frame.active).float(), torch.from_numpy(frame.symbols)
+        initialise(Observation(frame.received)),
+        None,
+        torch.from_numpy(frame.active).float(),
+        torch.from_numpy(frame.symbols),
     )
 
 

@@ -104,3 +104,9 @@ def test_the_time_of_a_detector_leaves_out_turbos_check_of_a_frame_that_it_fails
     monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
     found, seconds = timed(detector, frame.received)
     assert (found.fits, seconds, clock) == (True, 0, [100])
+
+
+def test_symbols_that_the_equaliser_fails_on_in_one_place_do_not_cost_the_whole_frame():
+    frame = jad.Scenario(jad.FrameFormat(aps=20), interferers=1, interferer_db=30).frame(3, 1)
+    found = jad.make_detector("turbo", jad.FrameFormat(aps=20), None)(frame.received)
+    assert len(set(frame.packets) & set(found.packets)) > 0.8 * len(frame.packets)

@@ -32,3 +32,13 @@ def test_short_payloads_arrive(length, offset_hz):
         received = frame.channel[:, frame.active] @ (symbols * np.exp(1j * ramps)) + normal(rng, 8, 120)
         spoilt += detector(received).payloads != sent
     assert spoilt <= 5  # About one frame in a hundred is expected. Without the padded start it is eight.
+
+
+def test_padded_payloads_are_neither_an_interferer_nor_a_dc_offset():
+    fmt, rng = jad.FrameFormat(64, 4, 2, 20, 100), np.random.default_rng(7)
+    detector = jad.make_detector("turbo", fmt, None)
+    for _ in range(20):
+        sent = {int(user): rng.bytes(2).ljust(25, b"\0") for user in rng.choice(64, 6, replace=False)}
+        symbols = np.array([[*fmt.pilots[user], *fmt.encode(user, each)] for user, each in sent.items()])
+        found = detector(8 * normal(rng, 8, 6) @ symbols + normal(rng, 8, 120))
+        assert (found.interferers, found.payloads) == (0, sent)

@@ -27,9 +27,10 @@ from .model import Decoding, Layer, Model, Tracking
 from .scaling import Units, units
 from .start import Start
 
-INTERFERENCE_EVERY = 4
-"""The interference is estimated again before every fourth layer. The layers in between adapt the channels to it.
-If the first of these residuals holds none, the frame is taken to be clean."""
+SEARCH_LAYER = 4
+"""If AMP has found no interference, this layer's residual is searched for it. Most users have left it by then."""
+INTERFERENCE_EVERY = 3
+"""Interference is estimated again before every third layer. The layers in between adapt the channels to it."""
 
 
 class Estimate(NamedTuple):
@@ -141,7 +142,7 @@ def run_layers(model: Model, start: Start, decoder: Decoder | None) -> Iterator[
     for number, (layer, tracking, decoding) in enumerate(model.steps(), start=1):
         sent = now.sent()
         residual = less_product(now.samples, now.channel, sent)
-        is_due = number % INTERFERENCE_EVERY == 0 if now.interference.is_present else number == INTERFERENCE_EVERY
+        is_due = number % INTERFERENCE_EVERY == 0 if now.interference.is_present else number == SEARCH_LAYER
         if start.frame.estimator and is_due:
             residual = now.update_interference(sent, residual)
 

@@ -144,18 +144,24 @@ def is_uneven(
 ) -> bool:
     """Whether some stretch of symbols leaves far more over than the rest, given the users' energy `signal`.
 
-    A slip shows in single symbols at the frame's ends, and wrong pilots show in the pilots.
+    A slip shows in single symbols at the ends of the pilots and of the data, and wrong pilots show in the pilots.
+    Anywhere else, a single symbol may leave as much as four do, since the equaliser can fail on it.
     """
     antennas, length = residual.shape
     energy = column_energy(residual).astype(float)
     floor = min(np.sort(energy)[length // 2], energy[pilot_len:].mean())
-    for width in {1, min(4, length), min(16, length), pilot_len}:
+    unexplained = config.unexplained * signal / length
+
+    def limit(width: int, allowance: float) -> float:
         count = width * antennas
         by_chance = 1 + 6 / count**0.5 + 16 / count  # The tail of the chi-square distribution, at about 1e-9.
-        limit = max(by_chance * floor, floor + config.unexplained * signal / length)
-        if _moving_sums(energy, width).max() > width * limit:
-            return True
-    return False
+        return width * max(by_chance * floor, floor + allowance)
+
+    at_the_ends = energy[[0, pilot_len - 1, pilot_len, length - 1]]
+    if at_the_ends.max() > limit(1, unexplained) or energy.max() > limit(1, 4 * unexplained):
+        return True
+    widths = {min(4, length), min(16, length), pilot_len}
+    return any(_moving_sums(energy, width).max() > limit(width, unexplained) for width in widths)
 
 
 def _is_rotated(error: np.ndarray, sent: np.ndarray, strength: np.ndarray, error_power: float) -> bool:

@@ -42,6 +42,8 @@ def hold_unread_users(fmt: FrameFormat, waveforms: np.ndarray, model: FittedMode
     by_chance = np.log(OVERSAMPLING**2 * foreign.size / FALSE_ALARM) / fmt.data_len
     if _modulation_share(fmt, foreign) > by_chance:
         return True
+    if _is_mostly_foreign(foreign, waveforms).all():
+        return False
     return _modulation_share(fmt, waveforms) > max(by_chance, PURE_SHARE) or _follows_a_user(foreign, sent)
 
 
@@ -50,7 +52,11 @@ def count_foreign(waveforms: np.ndarray, model: FittedModel) -> int:
     if not len(waveforms):
         return 0
     foreign = without_users(waveforms, model.sent[model.active])
-    return int(np.count_nonzero(2 * row_energy(foreign) > row_energy(waveforms)))
+    return int(np.count_nonzero(_is_mostly_foreign(foreign, waveforms)))
+
+
+def _is_mostly_foreign(foreign: np.ndarray, waveforms: np.ndarray) -> np.ndarray:
+    return 2 * row_energy(foreign) > row_energy(waveforms)
 
 
 def _follows_a_user(waveforms: np.ndarray, sent: np.ndarray) -> bool:

@@ -202,9 +202,11 @@ class InterferenceEstimator:
         covariance = self._without_a_missed_user(foreign, gram) / (fmt.frame_len * freedom)
         noise = before.noise_power(outside, fmt.aps) / freedom
         estimate = estimate.with_covariance(before.directions + correction, covariance, noise)
-        total_power = row_energy(estimate.waveforms(samples)) / fmt.frame_len
-        users_errors = (self._config.distortion + self._config.symbol_errors) * total_power
-        return estimate.above(_edge(fmt.antennas, fmt.frame_len) + users_errors)
+        least: np.ndarray | float = _edge(fmt.antennas, fmt.frame_len)
+        if users:
+            total_power = row_energy(estimate.waveforms(samples)) / fmt.frame_len
+            least = least + (self._config.distortion + self._config.symbol_errors) * total_power
+        return estimate.above(least)
 
     def _without_a_missed_user(self, waveforms: np.ndarray, gram: np.ndarray) -> np.ndarray:
         """The waveforms' Gram matrix, with next to nothing left of any mixture of them that begins with a pilot."""

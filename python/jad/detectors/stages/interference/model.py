@@ -91,9 +91,7 @@ class Interference(NamedTuple):
         That covariance includes the white noise in those directions.
         """
         amplitude = noise[:, None] ** 0.5
-        basis, singular_values, _ = np.linalg.svd(
-            directions / amplitude @ np.linalg.cholesky(covariance), full_matrices=False
-        )
+        basis, singular_values = _left_singular(directions / amplitude, covariance)
         return self._replace(
             directions=np.ascontiguousarray(basis * amplitude, np.complex64),
             filters=np.ascontiguousarray(adjoint(basis / amplitude), np.complex64),
@@ -126,6 +124,15 @@ class Interference(NamedTuple):
         if self.offset is not None:
             samples = samples - self.offset
         return samples if self.variation is None else samples - self.variation
+
+
+def _left_singular(directions: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The left singular vectors (MP, J) and values (J,) of `directions` times a square root of `covariance`."""
+    if len(covariance) == 1:
+        length = np.vdot(directions, directions).real ** 0.5 + 1e-30
+        return directions / length, length * covariance[0].real ** 0.5
+    basis, values, _ = np.linalg.svd(directions @ np.linalg.cholesky(covariance), full_matrices=False)
+    return basis, values
 
 
 NO_INTERFERENCE = Interference(np.zeros((0, 0), np.complex64), np.zeros((0, 0), np.complex64), np.zeros(0))

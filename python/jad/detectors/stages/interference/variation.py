@@ -12,7 +12,7 @@ import numpy as np
 from ...._kernels import less_product, link_energy, product
 from ....frames.format import FrameFormat
 from ....frames.waveform import ramp_axes
-from ..linear import ap_power
+from ..linear import ap_power, orthonormal_rows
 
 SYMBOLS_FOR_A_POLYNOMIAL = 32
 """A burst gets one polynomial for this many of its symbols. More would absorb the users' symbols during the burst."""
@@ -65,8 +65,7 @@ def _rows(fmt: FrameFormat, waveforms: np.ndarray) -> np.ndarray:
     allowed = np.arange(len(polynomials))[:, None] * SYMBOLS_FOR_A_POLYNOMIAL <= duration
     shaped = (polynomials[:, None] * waveforms)[allowed]
     shaped = shaped[: len(waveforms) + int(MOST_OF_THE_FRAME * fmt.frame_len)]
-    basis, _ = np.linalg.qr(shaped.T)
-    return np.ascontiguousarray(basis.T[len(waveforms) :])
+    return orthonormal_rows(shaped)[len(waveforms) :]
 
 
 @lru_cache(maxsize=8)
