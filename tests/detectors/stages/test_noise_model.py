@@ -11,7 +11,7 @@ from gnuradio.jad.detectors.stages.interference.pilot_match import PilotMatcher
 from gnuradio.jad.detectors.stages.interference.variation import fit_variation
 from gnuradio.jad.detectors.stages.links import DENSE
 from gnuradio.jad.detectors.stages.noise import unpredictable_power
-from gnuradio.jad.detectors.stages.unread_users import _has_our_modulation
+from gnuradio.jad.detectors.stages.unread_users import _modulation_share
 from gnuradio.jad.frames.qpsk import QPSK
 from support import normal
 
@@ -142,9 +142,9 @@ def test_noise_rarely_matches_a_pilot_and_users_always_do(rng):
 
 def test_our_modulation_is_recognised_in_a_mixture_and_other_signals_are_not(rng):
     ours = QPSK.points[rng.integers(4, size=(3, 220))] * np.exp(0.01j * np.arange(220))
-    assert _has_our_modulation(FMT, normal(rng, 3, 3) @ ours + 0.03 * normal(rng, 3, 220))
+    assert _modulation_share(FMT, normal(rng, 3, 3) @ ours + 0.03 * normal(rng, 3, 220)) > 0.5
     for others in (normal(rng, 3, 220), np.exp(0.7j * np.arange(220))[None], np.exp(0.01j * np.arange(220) ** 2)[None]):
-        assert not _has_our_modulation(FMT, others)
+        assert _modulation_share(FMT, others) < 0.08
 
 
 def test_a_weak_offset_under_strong_users_is_found_if_a_user_could_take_its_place(rng):
