@@ -28,12 +28,15 @@ class GoodnessConfig:
             much, and a user whose error is smaller is right whatever else the residual holds.
         structured: the share of the residual that may lie above the singular values of noise, as a few missed users do.
         clear_share: if more than this share of the users are right in that sense, the others are merely weak.
+        users_for_an_excuse: the equaliser can fail on a single symbol, for about ten users. One such symbol is excused
+            for this many users, since most packets are then still right.
     """
 
     unexplained: float = 0.1
     error_power: float = 0.03
     structured: float = 0.03
     clear_share: float = 0.75
+    users_for_an_excuse: int = 40
 
 
 class ModelUnderTest(NamedTuple):
@@ -108,8 +111,9 @@ def _passes(fmt: FrameFormat, tested: ModelUnderTest, config: GoodnessConfig = G
     channel = scale_rows(model.channel, weight)
     residual = scale_rows(model.residual, weight)
     strength = model.links.energy(channel).astype(float)
-    signal = float(strength @ row_energy(model.sent))
-    if is_uneven(_without_bursts(residual, tested.waveforms), fmt.pilot_len, signal, config):
+    unexplained = config.unexplained * float(strength @ row_energy(model.sent)) / fmt.frame_len
+    excused = users // config.users_for_an_excuse
+    if is_uneven(_without_bursts(residual, tested.waveforms), fmt.pilot_len, unexplained, excused):
         return False
     error = model.links.matched(channel, residual)
     error_power = config.error_power * MODULATIONS[fmt.modulation].spacing
@@ -139,29 +143,26 @@ def _without_bursts(residual: np.ndarray, waveforms: np.ndarray) -> np.ndarray:
     return residual / np.sqrt(np.maximum(relative / 2, 1))
 
 
-def is_uneven(
-    residual: np.ndarray, pilot_len: int, signal: float = 0, config: GoodnessConfig = GoodnessConfig()
-) -> bool:
-    """Whether some stretch of symbols leaves far more over than the rest, given the users' energy `signal`.
+def is_uneven(residual: np.ndarray, pilot_len: int, unexplained: float = 0, excused: int = 0) -> bool:
+    """Whether some stretch of symbols leaves far more over than the rest, and more than `unexplained` for each symbol.
 
     A slip shows in single symbols at the ends of the pilots and of the data, and wrong pilots show in the pilots.
-    Anywhere else, a single symbol may leave as much as four do, since the equaliser can fail on it.
+    Up to `excused` other symbols are judged only together with their neighbours.
     """
     antennas, length = residual.shape
     energy = column_energy(residual).astype(float)
     floor = min(np.sort(energy)[length // 2], energy[pilot_len:].mean())
-    unexplained = config.unexplained * signal / length
 
-    def limit(width: int, allowance: float) -> float:
+    def limit(width: int) -> float:
         count = width * antennas
         by_chance = 1 + 6 / count**0.5 + 16 / count  # The tail of the chi-square distribution, at about 1e-9.
-        return width * max(by_chance * floor, floor + allowance)
+        return width * max(by_chance * floor, floor + unexplained)
 
-    at_the_ends = energy[[0, pilot_len - 1, pilot_len, length - 1]]
-    if at_the_ends.max() > limit(1, unexplained) or energy.max() > limit(1, 4 * unexplained):
+    is_high = energy > limit(1)
+    if np.count_nonzero(is_high) > excused or is_high[[0, pilot_len - 1, pilot_len, length - 1]].any():
         return True
     widths = {min(4, length), min(16, length), pilot_len}
-    return any(_moving_sums(energy, width).max() > limit(width, unexplained) for width in widths)
+    return any(_moving_sums(energy, width).max() > limit(width) for width in widths)
 
 
 def _is_rotated(error: np.ndarray, sent: np.ndarray, strength: np.ndarray, error_power: float) -> bool:

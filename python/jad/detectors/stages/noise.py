@@ -43,7 +43,7 @@ class Noise(NamedTuple):
     def scaled(self, factor: np.ndarray) -> "Noise":
         """This noise made `factor` (MP,) times as strong, within its floor."""
         power = np.maximum(self.power * factor, self.floor).astype(np.float32)
-        return Noise(power, self.floor, self.blind, float(abs(np.log(power / self.power)).mean()))
+        return Noise(power, self.floor, self.blind, float(abs(np.log(power / self.power)).sum()) / len(power))
 
 
 def estimate_noise(
@@ -59,7 +59,8 @@ def estimate_noise(
         energy += links.absorbed(fit.channel, errors, residual.shape[1] / MAX_SNR)
     freedom = residual.shape[1] * (1 - fit.leverage[:, None])
     own = energy.reshape(len(freedom), -1) / freedom
-    shared, trust = own.mean(axis=1, keepdims=True), noise.blind * freedom / (freedom + PRIOR_SAMPLES)
+    shared = own.sum(axis=1, keepdims=True) / own.shape[1]
+    trust = freedom / (freedom + PRIOR_SAMPLES) if noise.blind else 0
     return noise.scaled((shared + trust * (own - shared)).ravel())
 
 

@@ -27,6 +27,8 @@ LOWEST_SNR = 0.1
 """The lowest level over the observation's noise. A user made of weaker links could not be told from a silent one."""
 PSEUDO_USERS = 0.01
 """Added to the count of active users, so that the learnt λ stays above zero in an empty frame."""
+_EXPONENTS = np.arange(LEVELS) / (LEVELS - 1)
+_WEIGHTS = 0.4 * 0.6 ** np.arange(LEVELS) / (1 - 0.6**LEVELS)
 
 
 class LinkPosterior(NamedTuple):
@@ -61,13 +63,16 @@ class Prior(NamedTuple):
         In a large network, most links are at the level 0, where Λ is 1. Otherwise the smallest error in the noise
         power would add up, over hundreds of distant access points, to a false detection.
         """
-        top, steps = max(strongest, 30 / fmt.pilot_len), np.arange(LEVELS)
+        top = max(strongest, 30 / fmt.pilot_len)
         bottom = max(LOWEST_SNR / fmt.pilot_len, 1e-7 * top)
-        level, weight = bottom * (top / bottom) ** (steps / (LEVELS - 1)), 0.4 * 0.6**steps / (1 - 0.6**LEVELS)
+        level = bottom * (top / bottom) ** _EXPONENTS
+        weight = _WEIGHTS
         if is_large_network(fmt):
-            weight *= NEIGHBOURHOOD / fmt.aps
-            level[0], weight[0] = 0, 1 - weight[1:].sum()
-        return cls(fmt.antennas_per_ap, level.astype("f4"), weight.astype("f4"), 0.1, weight.astype("f4"))
+            weight = weight * (NEIGHBOURHOOD / fmt.aps)
+            weight[0] = 1 - weight[1:].sum()
+            level[0] = 0
+        weight = weight.astype(np.float32)
+        return cls(fmt.antennas_per_ap, level.astype(np.float32), weight, 0.1, weight)
 
     def above(self, noise: float) -> "Prior":
         """This prior, with every level but 0 raised to at least LOWEST_SNR times `noise`."""

@@ -81,11 +81,14 @@ def _share(residual: np.ndarray, shaped: np.ndarray, users: np.ndarray, power: n
 
     Each access point has the links to its `users` (P, count).
     """
-    aps, size = len(power), row_energy(shaped).astype(float)[users] + 1e-9
-    antennas, noise = len(residual) // aps, ap_power(residual, aps)[:, None] + 1e-12
-    excess = link_energy(correlate_listed(residual, shaped, users), antennas) / (antennas * noise * size) - 1
-    gain, share = power * size / noise, 0.0
-    for _ in range(2):
-        weight = gain / (1 + share * gain) ** 2
-        share = max(float((weight * excess).sum() / ((weight * gain).sum() + 1e-20)), 0)
-    return share
+    antennas = len(residual) // len(power)
+    size = row_energy(shaped).astype(float).take(users) + 1e-9
+    noise = ap_power(residual, len(power))[:, None] + 1e-12
+    energy = link_energy(correlate_listed(residual, shaped, users), antennas)
+    excess = (energy / (antennas * noise * size) - 1).ravel()
+    gain = (power * size / noise).ravel()
+    share = float(gain @ excess) / (float(gain @ gain) + 1e-20)
+    if share <= 0:
+        return 0.0
+    weight = gain / (1 + share * gain) ** 2
+    return max(float(weight @ excess) / (float(weight @ gain) + 1e-20), 0)

@@ -104,7 +104,9 @@ def search_interference(setup: Setup, estimate: Estimate) -> Estimate:
 def _trusted_users(setup: Setup, estimate: Estimate) -> tuple[Users, np.ndarray]:
     fit = estimate.last_fit()
     variance = estimate.signals.symbols.variance()
-    users = Users(estimate.links, fit.lmmse.channel, fit.sent, variance, float(fit.lmmse.leverage.mean()))
+    users = Users(
+        estimate.links, fit.lmmse.channel, fit.sent, variance, float(fit.lmmse.leverage.sum()) / setup.format.aps
+    )
     return users.trusted(fit.residual, setup.constellation.spacing)
 
 
@@ -171,7 +173,7 @@ def _update_noise(setup: Setup, estimate: Estimate) -> Estimate:
     factor = change**-0.5
 
     channel = scale_rows(fit.lmmse.channel, factor)
-    energy = fit.lmmse.energy / change.reshape(fmt.aps, -1).mean(axis=1, keepdims=True)
+    energy = fit.lmmse.energy / (change.reshape(fmt.aps, -1).sum(axis=1, keepdims=True) / fmt.antennas_per_ap)
     fit = Fit(fit.lmmse._replace(channel=channel, energy=energy), fit.sent, scale_rows(fit.residual, factor))
     samples = scale_rows(estimate.samples, factor)
     variation = None if estimate.variation is None else scale_rows(estimate.variation, factor)

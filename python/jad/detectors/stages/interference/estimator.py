@@ -121,7 +121,7 @@ class InterferenceEstimator:
             if factor is None or not self._dominates(factor):
                 break
             is_strong = factor.power > self._config.strong * len(samples)
-            if self._matcher.matches(factor.waveform, is_clean=is_strong):
+            if self._matcher.matches(factor.waveform, is_clean=is_strong) or is_padding(self._format, factor.waveform):
                 break
             estimate = _with_factor(estimate, factor)
             if estimate.rank > 1 or is_strong:
@@ -139,7 +139,7 @@ class InterferenceEstimator:
         if estimate.offset is None and holds_an_offset(residual, self._format.pilot_len):
             return estimate._replace(offset=fit_offset(residual, users.sent))
         factor = self._strongest_factor(estimate, residual)
-        if factor is None or not self._exceeds_the_errors(factor, users):
+        if factor is None or not self._exceeds_the_errors(factor, users) or is_padding(self._format, factor.waveform):
             return None
         if users.sent is not None:  # An error in a user's channel leaves that user's own symbols.
             factor = factor._replace(waveform=without_users(factor.waveform[None], users.sent)[0])
@@ -152,13 +152,11 @@ class InterferenceEstimator:
         return _with_factor(estimate, factor)
 
     def _strongest_factor(self, estimate: Interference, residual: np.ndarray, least: float = 0) -> Factor | None:
-        """It is None if there is no room for one, if it is padding, or if it lies mostly in known directions."""
+        """It is None if there is no room for one, or if it lies mostly in the directions that are known already."""
         if estimate.rank >= self._max_rank:
             return None
         factor = strongest_factor(residual, self._format.aps, self._config.margin, least)
-        if factor is None or is_padding(self._format, factor.waveform):
-            return None
-        if not estimate.rank:
+        if factor is None or not estimate.rank:
             return factor
         new_power = row_energy(estimate.outside(factor.channel[:, None])) @ (1 / factor.noise)
         return factor if 2 * new_power > factor.power else None

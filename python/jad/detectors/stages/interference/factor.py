@@ -83,9 +83,10 @@ def _most_coherent(residual: np.ndarray, weight: np.ndarray, aps: int) -> tuple[
 def _inverse_noise(energy: np.ndarray, explained: np.ndarray, weight: np.ndarray, aps: int) -> np.ndarray:
     """(MP,) the next weight. The factor takes one dimension, which the access points share by their part of it."""
     size = len(energy) // aps
-    left = np.maximum(energy - explained, 1e-6 * energy).reshape(aps, size).sum(axis=1)
-    share = (explained * weight).reshape(aps, size).sum(axis=1)
-    dimensions = size - share / (share.sum() + 1e-30)
+    ones = np.ones(size, np.float32)
+    left = np.maximum(energy - explained, 1e-6 * energy).reshape(aps, size) @ ones
+    share = (explained * weight).reshape(aps, size) @ ones
+    dimensions = size - share / (float(explained @ weight) + 1e-30)
     return (np.maximum(dimensions, 1e-3) / left).repeat(size)
 
 
