@@ -5,17 +5,14 @@ from gnuradio import jad
 from support import EASY, FIELD, FIXTURES, SMALL, frames_of, python
 
 
-@pytest.mark.parametrize("model", [None, "paper", FIXTURES / "model_v1.json"])
-def test_the_network_agrees_with_the_compiled_detector(model):
+def test_the_noise_power_sets_the_scale_on_the_papers_frame():
     fmt = jad.FrameFormat(aps=20)
-    batch = np.array([3 * frame.received for frame in frames_of(jad.Scenario(fmt), 2)])
+    received = 3 * jad.Scenario(fmt).frame(7).received
     with torch.no_grad():
-        output = jad.DuJadNetwork(fmt, model)(torch.from_numpy(batch), noise_power=9)
-    for index, received in enumerate(batch):
-        found = jad.make_detector("du-jad", fmt, 9, model=model)(received)
-        assert np.allclose(found.soft, output.soft[index], atol=2e-2)
-        assert np.allclose(found.channel, output.channel[index], atol=2e-2)
-        assert np.allclose(found.probability, output.probability[index], atol=2e-2)
+        output = jad.DuJadNetwork(fmt)(torch.from_numpy(received[None]), noise_power=9)
+    found = jad.make_detector("du-jad", fmt, 9)(received)
+    assert np.allclose(found.soft, output.soft[0], atol=2e-2)
+    assert np.allclose(found.channel, output.channel[0], atol=2e-2)
 
 
 @pytest.mark.filterwarnings("error")

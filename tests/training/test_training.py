@@ -107,7 +107,20 @@ def test_a_model_from_the_spread_is_for_any_size(tmp_path):
 
 def test_an_old_model_learns_to_track_and_decode_on_a_format_that_needs_it(tmp_path):
     flags = ["--format", "testbed.json", "--activity", 0.06, "--set", "area_m=100", "--set", "offset_hz=190"]
-    cli("train", *flags, "--steps", 5, "--frames", 12, "--model", FIXTURES / "model_v2.json", "-o", tmp_path / "m.json")
+    cli(
+        "train",
+        *flags,
+        "--steps",
+        12,
+        "--frames",
+        12,
+        "--learning-rate",
+        0.005,
+        "--model",
+        FIXTURES / "model_v2.json",
+        "-o",
+        tmp_path / "m.json",
+    )
     model = load_model(tmp_path / "m.json")
     assert (len(model.tracking), len(model.decoding)) == (10, 7)
     assert len(set(model.tracking)) > 1

@@ -9,6 +9,7 @@ from ..detectors.du_jad.start import levelled
 from ..detectors.stages.observation import Observation
 from ..frames.format import FrameFormat
 from ..frames.frame import Detection, Frame
+from ..training.batch import Batch
 from ..training.network import Network
 
 
@@ -25,10 +26,11 @@ class Yardstick:
             fmt, Observation(received), np.ones(fmt.antennas), np.arange(fmt.users), channel, symbols, None
         )
         with torch.no_grad():
-            estimate = self._network.last(start, None)
-            probability = self._network.log_odds(estimate).sigmoid().numpy()
-        channel = estimate.channel.numpy() * float(start.scale[0])
-        return Detection(probability, probability > 0.5, estimate.symbols.numpy(), channel)
+            batch = Batch.of([start], None, self._network.layers)
+            estimate = self._network._last(batch)
+            probability = self._network.log_odds(estimate)[0].sigmoid().numpy()
+        channel = estimate.channel[0].numpy() * float(start.scale[0])
+        return Detection(probability, probability > 0.5, estimate.symbols[0].numpy(), channel)
 
     def _fista(self, received: np.ndarray) -> np.ndarray:
         fmt, step = self._format, self._baseline.step

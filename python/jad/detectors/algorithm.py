@@ -25,7 +25,8 @@ class Algorithm(ABC):
 
     It keeps nothing from frame to frame, so threads may share it. Its constructor's keyword-only arguments are the
     detector's own keywords. `time_limit_s` covers all that `Detector` does with a frame. An algorithm that tracks
-    the radios has `ramps`, which hold the bounds of the offsets. One that `skips_empty` frames needs more evidence
+    the radios has `ramps`, which hold the bounds of the offsets. A user's code `may_track` them without saying so.
+    One that `skips_empty` frames needs more evidence
     of a pilot than the quick test in `stages/empty_frame.py` does, so the pipeline need not run it on such frames.
     """
 
@@ -33,6 +34,7 @@ class Algorithm(ABC):
     ramps: Ramps | None = None
     history = False
     skips_empty = False
+    may_track = False
 
     def __init__(self, fmt: FrameFormat, threshold: float | None) -> None:
         self.format = fmt
@@ -122,3 +124,15 @@ class ProbabilityAlgorithm(Algorithm):
         if not found.code:
             return changed(found, active=active)
         return changed(found, active=active, payloads={n: data for n, data in found.payloads.items() if active[n]})
+
+
+class TrainableDetector:
+    """A PyTorch network that can run in the pipeline. This package knows only this class, and needs no torch."""
+
+    def _algorithm(self, fmt: FrameFormat) -> Algorithm:
+        """The network as an algorithm for frames of this format. Any further parameters are the detector's keywords."""
+        raise NotImplementedError
+
+    def _identity(self) -> list[Any]:
+        """All that decides the network's results, as far as that can be known."""
+        raise NotImplementedError

@@ -11,31 +11,82 @@ import numpy as np
 from .._support.locating import beside_the_flowgraph
 from ..frames.format import FrameFormat
 from ..frames.frame import Detection
+from ..frames.modulations import MODULATIONS
 from .algorithm import Algorithm
-from .own_loading import OwnFactory, with_traceback
+from .own_loading import AtHome, OwnFactory, with_traceback
+from .stages.fitted_model import FittedModel
 from .stages.lmmse import fit_channel
+from .stages.observation import Observation
 
 Factory = Callable[..., Callable[[np.ndarray], Any]]
 """Takes the format and the user's options, and returns a function from a frame's samples to a result."""
 
 
-class OwnAlgorithm(Algorithm):
-    """The result needs `active` and `soft`. The user's function runs on one thread at a time."""
+def own_algorithm(
+    fmt: FrameFormat, factory: str | Factory, options: dict[str, Any], threshold: float | None = None
+) -> Algorithm:
+    """The algorithm for whatever the user's factory returns: a PyTorch network, or any other detector."""
+    own = OwnFactory(factory)
+    options = {name: beside_the_flowgraph(value) for name, value in options.items()}
+    made = own.make(fmt, options)
+    kind = OwnNetwork if made.is_network else OwnAlgorithm
+    algorithm = kind(fmt, made, partial(own.for_a_worker, fmt, options))
+    if threshold is not None:
+        algorithm.set_threshold(threshold)
+    return algorithm
 
-    def __init__(
-        self, fmt: FrameFormat, factory: str | Factory, options: dict[str, Any], threshold: float | None = None
-    ) -> None:
-        self._own = OwnFactory(factory)
-        self._options = {name: beside_the_flowgraph(value) for name, value in options.items()}
+
+class _FromAFactory(Algorithm):
+    """`for_a_worker` gives something that can be pickled, and that makes the user's detector again."""
+
+    def __init__(self, fmt: FrameFormat, made: AtHome, for_a_worker: Callable[[], Callable[[], Any]]) -> None:
+        self.format = fmt
+        self.constellation = MODULATIONS[fmt.modulation]
+        self._detect = made
+        self._for_a_worker = for_a_worker
         self._lock = threading.Lock()
-        self._detect = self._own.make(fmt, self._options)
         self._threshold: float | None = None
-        super().__init__(fmt, threshold)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy calls the user's factory again, so the detector that it makes need not be one that can be pickled."""
-        factory = as_factory(self._own.for_a_worker(self.format, self._options))
-        return OwnAlgorithm, (self.format, factory, {}, self._threshold)
+        return own_algorithm, (self.format, as_factory(self._for_a_worker()), {}, self._threshold)
+
+
+class OwnNetwork(_FromAFactory):
+    """A network makes an algorithm of its own, which this one calls."""
+
+    def __init__(self, fmt: FrameFormat, made: AtHome, for_a_worker: Callable[[], Callable[[], Any]]) -> None:
+        super().__init__(fmt, made, for_a_worker)
+        inner = made.detector
+        self._inner: Algorithm = inner if isinstance(inner, Algorithm) else made.run(inner._algorithm, fmt)
+        self.ramps = self._inner.ramps
+        self.skips_empty = self._inner.skips_empty
+        self.may_track = self._inner.may_track
+
+    def set_threshold(self, threshold: float | None) -> None:
+        self._inner.set_threshold(threshold)
+        self._threshold = threshold
+
+    def __call__(self, samples: np.ndarray) -> Detection:
+        return self.fit(Observation(samples)).found
+
+    def fit(self, frame: Observation) -> FittedModel:
+        try:
+            return self._detect.run(self._inner.fit, frame)
+        except Exception as error:
+            raise with_traceback(RuntimeError, "your network raised", error) from error
+
+    def thresholded(self, found: Detection) -> Detection:
+        return self._inner.thresholded(found)
+
+    def empty_detection(self) -> Detection:
+        return self._inner.empty_detection()
+
+
+class OwnAlgorithm(_FromAFactory):
+    """The result needs `active` and `soft`. The user's function runs on one thread at a time."""
+
+    may_track = True
 
     def set_threshold(self, threshold: float | None) -> None:
         if threshold is not None:

@@ -18,6 +18,7 @@ from typing import Any
 
 from .._support.locating import locate
 from ..frames.format import FrameFormat
+from .algorithm import Algorithm, TrainableDetector
 from .detector import Detector
 
 _neighbours: dict[Path, dict[str, ModuleType]] = defaultdict(dict)
@@ -55,7 +56,9 @@ class OwnFactory:
         if isinstance(name, Detector):
             raise ValueError("a detector was given where a factory is needed; give its name, or lambda fmt: detector")
         if not isinstance(name, str):
-            self.callable, self.attribute = name, getattr(name, "__name__", "factory")
+            is_network = isinstance(name, TrainableDetector)
+            self.callable = name._algorithm if is_network else name
+            self.attribute = type(name).__name__ if is_network else getattr(name, "__name__", "factory")
             self._folder, self._local = None, False
             return
         where, _, self.attribute = name.rpartition(":")
@@ -94,10 +97,18 @@ class OwnFactory:
         truths = {name: text == "true" for name, text in texts.items() if text in ("true", "false")}
         return partial(self.callable, fmt, **options | truths)
 
-    def make(self, fmt: FrameFormat, options: dict[str, Any]) -> Callable[..., Any]:
+    def accepts(self, keyword: str) -> bool:
+        """Whether the factory names this keyword, or takes any."""
+        try:
+            inspect.signature(self.callable).bind_partial(**{keyword: None})
+        except (TypeError, ValueError):
+            return False
+        return True
+
+    def make(self, fmt: FrameFormat, options: dict[str, Any]) -> "AtHome":
         """The user's detector."""
         with _beside(self._folder):
-            return _AtHome(self._folder, _checked(self.attribute, self._bound(fmt, options)))
+            return AtHome.of(self._folder, _checked(self.attribute, self._bound(fmt, options)))
 
     def for_a_worker(self, fmt: FrameFormat, options: dict[str, Any]) -> Callable[[], Any]:
         """Something that a worker can be sent, and call to get the detector."""
@@ -127,24 +138,36 @@ def _checked(name: str, make: Callable[[], Any]) -> Callable[..., Any]:
 
 def _make(folder: Path | None, pickled: bytes) -> Any:
     with _beside(folder):
-        return _AtHome(folder, pickle.loads(pickled)())
+        return AtHome.of(folder, pickle.loads(pickled)())
 
 
-class _AtHome:
-    """A user's detector, whose methods import from its own `folder` whenever they run."""
+class AtHome:
+    """A user's `detector`, whose methods import from its own `folder` whenever they run."""
 
-    def __init__(self, folder: Path | None, detector: Callable[..., Any]) -> None:
+    def __init__(self, folder: Path | None, detector: Any) -> None:
         self._folder = folder
-        self._detector = detector
+        self.detector = detector
+
+    @classmethod
+    def of(cls, folder: Path | None, detector: Any) -> "AtHome":
+        """A worker's factory may return a detector that is at home already."""
+        return detector if isinstance(detector, AtHome) else cls(folder, detector)
 
     def __call__(self, *arguments: Any) -> Any:
+        return self.run(self.detector, *arguments)
+
+    def run(self, function: Callable[..., Any], *arguments: Any) -> Any:
         with _beside(self._folder):
-            return self._detector(*arguments)
+            return function(*arguments)
 
     @property
-    def set_threshold(self) -> "_AtHome":
+    def is_network(self) -> bool:
+        return isinstance(self.detector, TrainableDetector | Algorithm)
+
+    @property
+    def set_threshold(self) -> "AtHome":
         """It raises AttributeError if the detector has no such method."""
-        return _AtHome(self._folder, self._detector.set_threshold)  # type: ignore[attr-defined]
+        return AtHome(self._folder, self.detector.set_threshold)
 
 
 def _load(file: Path) -> ModuleType:

@@ -16,7 +16,7 @@ from .baselines.fbs_zf import FbsZf
 from .baselines.joint_fbs import JointFbs
 from .detector import Detector
 from .du_jad.network import DuJad
-from .own_algorithm import Factory, OwnAlgorithm
+from .own_algorithm import Factory, own_algorithm
 from .own_loading import OwnFactory
 from .stages.interference.estimator import InterferenceEstimator
 from .turbo.algorithm import CONFIG, Turbo
@@ -42,6 +42,7 @@ def make_detector(
         name: "du-jad" is the paper's trained network, and "turbo" is our own iterative detector. The paper's baselines
             are "fbs-zf", "amp-zf", "joint-fbs" and "box-fbs", and "covariance-zf" is one more. Your own detector
             is "FILE.py:FUNCTION", "MODULE:FUNCTION" or that function itself, which gets `fmt` and the `options`.
+            A `DuJadNetwork` is a detector too, with the keywords of DU-JAD except `model`.
         fmt: The `FrameFormat` of the frames.
         noise_power: One number, or one for each antenna. With None, it is estimated from each frame.
         options: The detector's own keywords, which follow.
@@ -66,14 +67,14 @@ def build_detector(
     instance("fmt", fmt, FrameFormat)
     suppress = switch(SUPPRESS, options.get(SUPPRESS, True))
     algorithm = _algorithm(name, fmt, options)
-    turbo = _turbo_beside(algorithm, options)
+    turbo = _turbo_beside(algorithm)
     estimator = InterferenceEstimator(fmt, turbo.ramps, CONFIG.interference) if suppress else None
     return Detector(algorithm, noise_power, turbo, estimator)
 
 
 def _algorithm(name: str | Factory, fmt: FrameFormat, options: dict[str, Any]) -> Algorithm:
     if (not isinstance(name, str) and callable(name)) or is_own(name):
-        return OwnAlgorithm(fmt, name, for_the_factory(OwnFactory(name), options))
+        return own_algorithm(fmt, name, for_the_factory(OwnFactory(name), options))
     known = keywords_of(name)
     for key, value in options.items():
         if key not in known:
@@ -86,7 +87,7 @@ def for_the_factory(factory: OwnFactory, options: dict[str, Any]) -> dict[str, A
     return {key: value for key, value in options.items() if key != SUPPRESS or key in factory.keywords()}
 
 
-def _turbo_beside(algorithm: Algorithm, options: dict[str, Any]) -> Algorithm:
+def _turbo_beside(algorithm: Algorithm) -> Algorithm:
     """The turbo that checks the algorithm's failures. It tracks the radios' offsets as far as the algorithm does.
 
     Offsets that one of our algorithms does not track thus count against a frame. A user's own may track them.
@@ -94,10 +95,11 @@ def _turbo_beside(algorithm: Algorithm, options: dict[str, Any]) -> Algorithm:
     fmt = algorithm.format
     if isinstance(algorithm, Turbo):
         return algorithm
-    if isinstance(algorithm, OwnAlgorithm):
-        return Turbo(fmt)
     if algorithm.ramps:
-        return Turbo(fmt, max_offset_hz=options.get("max_offset_hz"), max_delay_s=options.get("max_delay_s"))
+        max_offset_hz, max_delay_s = algorithm.ramps.model.bounds.tolist()
+        return Turbo(fmt, max_offset_hz=max_offset_hz, max_delay_s=max_delay_s)
+    if algorithm.may_track:
+        return Turbo(fmt)
     return Turbo(replace(fmt, waveform=None, feedback=False))
 
 

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ..detectors.algorithm import TrainableDetector
+
 MAX_DEPTH = 8
 
 
@@ -48,9 +50,13 @@ def _inside(thing: Any) -> list[Any]:
     if inspect.isclass(thing):
         own = [each for name, each in vars(thing).items() if inspect.isfunction(each) or not name.startswith("_")]
         return [each for each in own if not inspect.isdatadescriptor(each)]
+    if inspect.ismodule(thing):
+        return []
     if hasattr(thing, "detach"):  # A PyTorch tensor.
-        return [thing.detach().cpu().numpy()]
-    return [] if inspect.ismodule(thing) else [type(thing), getattr(thing, "__dict__", None)]
+        return [thing.detach().cpu().resolve_conj().numpy()]
+    if isinstance(thing, TrainableDetector):
+        return thing._identity()
+    return [type(thing), getattr(thing, "__dict__", None)]
 
 
 def _names(code: Any) -> list[str]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._support.checks import instance, one_of
 from .._support.files import PathLike
+from ..detectors.algorithm import TrainableDetector
 from ..detectors.detector import Detector
 from ..detectors.own_algorithm import Factory
 from ..frames.format import FrameFormat, keywords
@@ -83,8 +84,9 @@ def sweep(
     """Compare detectors over a grid of settings, as `jad sweep` does. All of them get the same frames.
 
     Args:
-        detectors: Each is a text such as "turbo", "amp-zf,iterations=10", "bound" or "mine.py:factory", or a factory
-            itself. A dictionary gives each factory a name. The default is DU-JAD and turbo.
+        detectors: Each is a text such as "turbo", "amp-zf,iterations=10", "bound" or "mine.py:factory", a factory
+            itself, or a `DuJadNetwork`. A dictionary gives each factory or network a name.
+            The default is DU-JAD and turbo.
         vary: The values of each swept name, such as {"aps": [20, 40]}. A name is a setting or a detector's keyword.
         frames: The number of frames for each point. The default is 200, or the preset's.
         seed: The same seed gives the same frames.
@@ -143,7 +145,7 @@ def _named(detectors: Any) -> dict[str, Any]:
     pairs = (
         list(given.items())
         if isinstance(given, Mapping)
-        else [(getattr(each, "__name__", each), each) for each in _listed("detectors", given)]
+        else [(_name_of(each), each) for each in _listed("detectors", given)]
     )
     for name, each in pairs:
         if isinstance(each, Detector):
@@ -156,6 +158,12 @@ def _named(detectors: Any) -> dict[str, Any]:
     if not pairs or len(dict(pairs)) < len(pairs):
         raise ValueError("detectors must hold one or more detectors, with different names")
     return dict(pairs)
+
+
+def _name_of(detector: Any) -> Any:
+    if isinstance(detector, TrainableDetector):
+        return type(detector).__name__
+    return getattr(detector, "__name__", detector)
 
 
 def _flattened(settings: dict[str, Any], swept: Mapping[str, Any], preset: Mapping[str, Any]) -> dict[str, Any]:

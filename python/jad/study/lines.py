@@ -13,6 +13,7 @@ import numpy as np
 from .._support.checks import switch, whole
 from .._support.locating import locate
 from .._support.text import assignments, parse_value
+from ..detectors.algorithm import TrainableDetector
 from ..detectors.detector import Detector, timed, without_warnings
 from ..detectors.du_jad.model import SHIPPED, load_model
 from ..detectors.own_algorithm import Factory, as_factory
@@ -23,6 +24,7 @@ from ..frames.frame import Detection
 from . import bound
 
 MakeDetector = Callable[[], Any]
+NOISE = "noise_power"
 STEP = "step"
 """A keyword of our detectors in a study: the result after this layer, iteration or round, counted from 1."""
 _TITLES = {
@@ -57,10 +59,9 @@ def _in_words(option: str) -> str:
     return option.replace("model=paper", "paper's initialisation, our scalings")
 
 
-def suppresses(line: str, point: Mapping[str, Any]) -> bool:
-    """Whether the sweep suppresses interference for this line, at a `point` with these swept values."""
-    name, options = parse_line(line)
-    return switch(SUPPRESS, {**options, **point}.get(SUPPRESS, name in ALGORITHMS))
+def is_ours(line: str) -> bool:
+    """Whether the line names one of gr-jad's own detectors."""
+    return parse_line(line)[0] in ALGORITHMS
 
 
 def can_name_a_factory(name: str) -> bool:
@@ -71,9 +72,11 @@ def can_name_a_factory(name: str) -> bool:
 def takes(line: str, keyword: str, own: Callable[..., Any] | None = None) -> bool:
     """Whether the line's detector has this keyword. `own` is the factory that the line stands for, if any."""
     name, _ = parse_line(line)
+    if isinstance(own, TrainableDetector) and keyword in (NOISE, STEP):
+        return True
     if own or is_own(name):
         return keyword in (*OwnFactory(own or name).keywords(), SUPPRESS)
-    return name != bound.NAME and keyword in (*keywords_of(name), "noise_power", STEP)
+    return name != bound.NAME and keyword in (*keywords_of(name), NOISE, STEP)
 
 
 def maker(
@@ -88,34 +91,60 @@ def maker(
     if both := options.keys() & swept.keys():
         raise ValueError(f"{min(both)} is both swept and fixed, in the detector {line}")
     options |= swept
-    if own or is_own(name):
-        return _own_maker(OwnFactory(own or name), fmt, options, here)
     if name == bound.NAME:
         if options:
             raise ValueError(f"{name} takes no {min(options)}")
         return partial(bound.Bound, fmt)
-    if (step := options.pop(STEP, None)) is not None:
-        step, options["history"] = whole(STEP, step, 1), True
-    noise_power = options.pop("noise_power", 1.0)
+    is_users = bool(own is not None or is_own(name))
+    step = options.pop(STEP, None) if not is_users or isinstance(own, TrainableDetector) else None
+    if step is not None:
+        step = whole(STEP, step, 1)
+        options["history"] = True
+    if is_users:
+        return _own_maker(OwnFactory(own or name), fmt, options, step, here)
+    noise_power = options.pop(NOISE, 1.0)
     build_detector(name, fmt, noise_power, options)
     if name == "du-jad":
         options["model"] = load_model(options.get("model"))
-    return partial(_ours, name, fmt, noise_power, options, step)
+    return MakeOurs(name, fmt, noise_power, options, step)
 
 
-def _own_maker(factory: OwnFactory, fmt: FrameFormat, options: dict[str, Any], here: bool) -> MakeDetector:
-    """A user's detector gets the samples as they are. To have interference suppressed, it runs in our pipeline."""
-    suppress = switch(SUPPRESS, options.get(SUPPRESS, False))
-    options = for_the_factory(factory, options)
-    factory.make(fmt, options)
-    make = partial(factory.make, fmt, options) if here else factory.for_a_worker(fmt, options)
-    return partial(_ours, as_factory(make), fmt, 1.0, {}, None) if suppress else make
+def _own_maker(
+    factory: OwnFactory, fmt: FrameFormat, options: dict[str, Any], step: int | None, here: bool
+) -> MakeDetector:
+    """A user's detector gets the samples as they are, unless it is a network or an option needs our pipeline."""
+    has_noise_power = NOISE in options and not factory.accepts(NOISE)
+    noise_power = options.pop(NOISE) if has_noise_power else 1.0
+    own_options = for_the_factory(factory, options)
+    is_network = factory.make(fmt, own_options).is_network
+    suppress = switch(SUPPRESS, options.get(SUPPRESS, is_network))
+    make = partial(factory.make, fmt, own_options) if here else factory.for_a_worker(fmt, own_options)
+    if not (is_network or suppress or has_noise_power):
+        return make
+    in_the_pipeline = MakeOurs(as_factory(make), fmt, noise_power, {SUPPRESS: suppress}, step)
+    in_the_pipeline()
+    return in_the_pipeline
 
 
-def _ours(name: str | Factory, fmt: FrameFormat, noise_power: Any, options: dict[str, Any], step: int | None) -> "Ours":
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # The user has had them once, from `maker`.
-        return Ours(without_warnings(build_detector(name, fmt, noise_power, options)), step)
+class MakeOurs(NamedTuple):
+    """Makes a detector that runs in our pipeline. The fields are the arguments of `make_detector`, and the `step`."""
+
+    name: str | Factory
+    format: FrameFormat
+    noise_power: Any
+    options: dict[str, Any]
+    step: int | None
+
+    def __call__(self) -> "Ours":
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # The user has had them once, from `maker`.
+            detector = build_detector(self.name, self.format, self.noise_power, self.options)
+        return Ours(without_warnings(detector), self.step)
+
+
+def is_suppressing(make: MakeDetector) -> bool:
+    """Whether the sweep suppresses interference for the detector that `make` makes."""
+    return isinstance(make, MakeOurs) and switch(SUPPRESS, make.options.get(SUPPRESS, True))
 
 
 class Ours(NamedTuple):

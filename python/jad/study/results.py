@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from .._support.checks import one_of
+from .._support.checks import flag, one_of
 from .._support.files import PathLike, locked, read_versioned, reading, replacing, write_json
 from ..detectors.du_jad.model import SHIPPED
 from ..detectors.registry import SUPPRESS
@@ -31,12 +31,14 @@ class Results:
 
     Attributes:
         versions: those of gr-jad that made the counts, oldest first.
+        suppressed: whether interference was suppressed. The files of release 0.3 and earlier do not say.
     """
 
     study: Study
     digests: dict[str, str]
     outcomes: dict[Key, Outcome]
     versions: list[str] = field(default_factory=list)
+    suppressed: dict[Key, bool] = field(default_factory=dict)
 
     def save(self, path: PathLike) -> None:
         rows = [
@@ -59,7 +61,7 @@ class Results:
         """Whether interference was suppressed for this line. No detector did that before release 0.3."""
         if any(version.startswith(("0.1.", "0.2.")) for version in self.versions):
             return False
-        return lines.suppresses(line, dict(zip(self.study.vary, point, strict=True)))
+        return self.suppressed.get((point, line), lines.is_ours(line))
 
     def only(self, detectors: Sequence[str]) -> "Results":
         """With just these lines, in this order."""
@@ -106,7 +108,12 @@ def load_results(path: PathLike) -> Results:
         versions = document["versions"] if document["format_version"] > 1 else ["0.1.0"]
         if not isinstance(versions, list) or not all(isinstance(each, str) for each in versions):
             raise ValueError(f"versions is {versions!r}; it must be a list of texts")
-        return Results(study, dict(document["digests"]), outcomes, versions)
+        suppressed = {
+            key: flag(SUPPRESS, row[SUPPRESS])
+            for key, row in zip(outcomes, document["results"], strict=True)
+            if SUPPRESS in row
+        }
+        return Results(study, dict(document["digests"]), outcomes, versions, suppressed)
 
 
 def open_results(study: Study, path: PathLike | None, more: dict[str, str] | None = None) -> Results:
@@ -174,4 +181,6 @@ def merge(parts: Sequence[Results]) -> Results:
     versions = list(dict.fromkeys(version for part in parts for version in part.versions))
     if len(parts) > 1 and len(versions) > 1:
         warnings.warn(f"the results were made by different versions of gr-jad: {', '.join(versions)}", stacklevel=1)
-    return Results(study, digests, {key: sum(seeds.values(), Outcome()) for key, seeds in by_seed.items()}, versions)
+    outcomes = {key: sum(seeds.values(), Outcome()) for key, seeds in by_seed.items()}
+    suppressed = {key: value for part in parts for key, value in part.suppressed.items()}
+    return Results(study, digests, outcomes, versions, suppressed)

@@ -57,6 +57,10 @@ class Sweep:
             tuple(point.values()): build_point(study, point, objects or {}, here) for point in study.points()
         }
         self.results, self._saved = open_results(study, path, digests), time.monotonic()
+        for where, point in self._points.items():
+            self.results.suppressed |= {
+                (where, line): lines.is_suppressing(make) for line, make in point.factories.items()
+            }
         if self.left() and (others := [each for each in self.results.versions if each != __version__]):
             warnings.warn(
                 f"{path} holds counts made by gr-jad {', '.join(others)}, and {__version__} now adds to them;"

@@ -17,6 +17,11 @@ from ..stages.ramps import Ramps, ideal_ramps
 from .model import Model
 from .start import Start
 
+SEARCH_LAYER = 4
+"""If AMP has found no interference, this layer's residual is searched for it. Most users have left it by then."""
+INTERFERENCE_EVERY = 3
+"""Interference is estimated again before every third layer. The layers in between adapt the channels to it."""
+
 
 def ramps_for(
     fmt: FrameFormat, model: Model, max_offset_hz: float | None = None, max_delay_s: float | None = None
@@ -70,6 +75,13 @@ def acquired(
     unknown = ~decoder.known(users) if decoder else slice(None)
     precision = np.full(len(users), 1 / error, np.float32)[unknown]
     return acquire_ramps(ramps, users[unknown], equalised[unknown] / np.float32(error), precision, constellation)
+
+
+def is_interference_due(start: Start, interference: Interference, number: int) -> bool:
+    """Whether the `interference` is to be estimated again before this layer, counted from 1."""
+    if not start.frame.estimator:
+        return False
+    return number % INTERFERENCE_EVERY == 0 if interference.is_present else number == SEARCH_LAYER
 
 
 def update_interference(

@@ -17,38 +17,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels import descend_links, less_product, link_energy, product, rotate, scale_rows
+from ..._kernels import descend_links, less_product, link_energy, product, rotate, row_energy, scale_rows
 from ...frames.constellation import Constellation
 from ..stages.decoding import Decoder
 from ..stages.interference.model import Interference
 from ..stages.ramps import Ramps
-from .aids import acquired, full_step, update_interference
-from .model import Decoding, Layer, Model, Tracking
+from .aids import acquired, full_step, is_interference_due, update_interference
+from .model import Activity, Decoding, Layer, Model, Tracking
 from .scaling import Units, units
 from .start import Start
-
-SEARCH_LAYER = 4
-"""If AMP has found no interference, this layer's residual is searched for it. Most users have left it by then."""
-INTERFERENCE_EVERY = 3
-"""Interference is estimated again before every third layer. The layers in between adapt the channels to it."""
 
 
 class Estimate(NamedTuple):
     """The output of a layer.
 
     Attributes:
-        channel: (MP, kept) H.
+        channel: (MP, kept) H, with the phases that the radios have at the centre of the pilots.
         soft, equalised: (kept, R_D) X_D and X̂, without the users' phasors.
-        units: its scalings.
+        log_odds: (kept,) of the activity module.
         interference, whitened: the estimate of the interference, and the samples (MP, R) that it has whitened.
     """
 
     channel: np.ndarray
     soft: np.ndarray
     equalised: np.ndarray
+    log_odds: np.ndarray
     ramps: Ramps | None
     decoder: Decoder | None
-    units: Units
     interference: Interference
     whitened: np.ndarray
 
@@ -136,14 +131,13 @@ class _Iterate:
         return soft
 
 
-def run_layers(model: Model, start: Start, decoder: Decoder | None) -> Iterator[Estimate]:
-    """Apply the layers of `model` to the first estimate `start`. The next layer overwrites an estimate's channel."""
+def run_layers(model: Model, start: Start, decoder: Decoder | None, every_layer: bool) -> Iterator[Estimate]:
+    """Apply the layers of `model` to the first estimate `start`. Gives the output of the last one, or of each."""
     now = _Iterate(start, decoder)
     for number, (layer, tracking, decoding) in enumerate(model.steps(), start=1):
         sent = now.sent()
         residual = less_product(now.samples, now.channel, sent)
-        is_due = number % INTERFERENCE_EVERY == 0 if now.interference.is_present else number == SEARCH_LAYER
-        if start.frame.estimator and is_due:
+        if is_interference_due(start, now.interference, number):
             residual = now.update_interference(sent, residual)
 
         unit = units(model.scaling, start, now.channel, sent, residual)
@@ -155,7 +149,18 @@ def run_layers(model: Model, start: Start, decoder: Decoder | None) -> Iterator[
         now.channel_step(layer, unit, gradient)
         equalised = now.symbol_step(layer, unit, matched)
         soft = now.posterior_mean(layer, decoding, equalised)
-        yield Estimate(now.channel, soft, equalised, now.ramps, now.decoder, unit, now.interference, now.whitened)
+        if every_layer or number == len(model.layers):
+            ramps = now.ramps
+            channel = ramps.at_pilots(now.channel, ramps.users[start.kept, 2]) if ramps else now.channel.copy()
+            log_odds = _log_odds(model.activity, unit, now.channel, soft)
+            yield Estimate(channel, soft, equalised, log_odds, ramps, now.decoder, now.interference, now.whitened)
+
+
+def _log_odds(module: Activity, unit: Units, channel: np.ndarray, soft: np.ndarray) -> np.ndarray:
+    """(kept,) ω_h ‖h‖² + ω_x ‖x‖² − T."""
+    channel_energy = unit.channel_weight @ link_energy(channel, 1)
+    symbol_power = row_energy(soft) / soft.shape[1]
+    return module.channel_weight * channel_energy + module.symbol_weight * symbol_power - module.bias
 
 
 def _posterior_mean(

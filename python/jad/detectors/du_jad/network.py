@@ -1,11 +1,12 @@
 """DU-JAD: the deep-unfolded detector of Sun, Wang, Xu and Studer (2024)."""
 
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from ..._kernels import link_energy, row_energy
+from ..._kernels import link_energy
 from ..._support.files import PathLike
 from ...frames.compact_channel import CompactChannel
 from ...frames.format import FrameFormat, sizes
@@ -39,7 +40,7 @@ class DuJad(ProbabilityAlgorithm):
         fmt: FrameFormat,
         *,
         model: PathLike | Model | None = None,
-        threshold: float = ProbabilityAlgorithm.THRESHOLD,
+        threshold: float | None = ProbabilityAlgorithm.THRESHOLD,
         max_offset_hz: float | None = None,
         max_delay_s: float | None = None,
         history: bool = False,
@@ -71,13 +72,16 @@ class DuJad(ProbabilityAlgorithm):
         found = super().empty_detection()
         return changed(found, equalised=np.zeros_like(found.soft))
 
+    def _layers(self, start: Start) -> Iterator[Estimate]:
+        """The output of the last layer, or of each if a history is kept."""
+        return run_layers(self._model, start, self._decoder, self.history)
+
     def _run(self, start: Start) -> FittedModel:
         """Apply the layers. The result has the units of `start`."""
-        steps = []
-        for estimate in run_layers(self._model, start, self._decoder):
-            if self.history:
-                steps.append(self._detection(start, estimate))
-        found = changed(self._detection(start, estimate), history=tuple(steps))
+        estimates = list(self._layers(start))
+        steps = tuple(self._detection(start, each) for each in estimates)
+        estimate = estimates[-1]
+        found = changed(steps[-1], history=steps if self.history else ())
         decoder = estimate.decoder
         payloads = {n: data for n, data in sorted(decoder.payloads.items()) if found.active[n]} if decoder else None
         model = self._model_of(estimate.whitened, found, estimate.ramps, payloads)
@@ -88,9 +92,8 @@ class DuJad(ProbabilityAlgorithm):
         channel, ramps, decoder = estimate.channel, estimate.ramps, estimate.decoder
         posterior = np.zeros(fmt.users, np.float32)
         known = decoder.known(kept) if decoder else False
-        posterior[kept] = probability(np.where(known, np.inf, self._log_odds(estimate)))
-        values = ramps.at_pilots(channel, ramps.users[kept, 2]) if ramps else channel.copy()
-        reported: Any = CompactChannel(values, kept[None], fmt.users)
+        posterior[kept] = probability(np.where(known, np.inf, estimate.log_odds))
+        reported: Any = CompactChannel(channel, kept[None], fmt.users)
         found = Detection(
             probability=posterior,
             active=posterior > self.THRESHOLD,
@@ -101,12 +104,3 @@ class DuJad(ProbabilityAlgorithm):
             stop_reason="max_iterations",
         )
         return with_offsets(found, ramps, kept, link_energy(channel, fmt.antennas_per_ap)) if ramps else found
-
-    def _log_odds(self, estimate: Estimate) -> np.ndarray:
-        """(kept,) the activity module's log-odds, ω_h ‖h‖² + ω_x ‖x‖² − T."""
-        module = self._model.activity
-        return (
-            module.channel_weight * (estimate.units.channel_weight @ link_energy(estimate.channel, 1))
-            + module.symbol_weight * row_energy(estimate.soft) / self.format.data_len
-            - module.bias
-        )
