@@ -264,3 +264,10 @@ def test_a_carrier_offset_that_is_not_tracked_is_a_mismatch_and_not_interference
     found = [detector(frame.received * rotation) for frame in frames]
     assert not any(each.fits for each in found)
     assert sum(each.interferers for each in found) <= 1
+
+
+@pytest.mark.parametrize("name", ["turbo", "du-jad"])
+def test_two_interferers_that_hide_the_users_from_amp_cost_few_packets(name):
+    scenario = replace(TESTBED, interferers=2, interferer_db=10)
+    frames = [scenario.frame(101, index) for index in range(150)]
+    assert errors(jad.make_detector(name, FMT), frames).rate("packet_loss").value < 0.02

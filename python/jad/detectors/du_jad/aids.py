@@ -101,6 +101,12 @@ def update_interference(
     users, residual = users.trusted(residual, 1.0)
     if ramps:
         residual = rotate(residual, ramps.aps, ramps.model.axes)
-    if interference.is_present:
-        return estimator.refine(interference, start.frame.samples, residual, users)
-    return estimator.extend(interference, residual, users) or interference
+    extended = estimator.extend(interference, residual, users)
+    if extended and extended.rank == interference.rank:  # A new offset has been fitted to this residual already.
+        return extended
+    interference = extended or interference
+    return (
+        estimator.refine(interference, start.frame.samples, residual, users)
+        if interference.is_present
+        else interference
+    )

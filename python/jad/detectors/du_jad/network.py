@@ -66,7 +66,16 @@ class DuJad(ProbabilityAlgorithm):
     def fit(self, frame: Observation) -> FittedModel:
         start = self._start(frame, self.ramps)
         model = self._run(start)
+        if model.interference.rank > start.frame.interference.rank and not self._is_complete(model):
+            # The layers add no users, so AMP gets a second chance beside the interferer that it had not found.
+            start = self._start(frame._replace(interference=model.interference), self.ramps)
+            model = self._run(start)
         return with_noise(self.format, model, start.scale**2) if frame.blind else model.rescaled(start.scale)
+
+    def _is_complete(self, model: FittedModel) -> bool:
+        """Whether there are users, and all have passed their CRC, or without a code have converged."""
+        users = np.count_nonzero(model.active)
+        return users > 0 and (len(model.payloads) == users if self.format.code else model.converged())
 
     def empty_detection(self) -> Detection:
         found = super().empty_detection()

@@ -1,6 +1,7 @@
 """Turbo's initialisations. The first is AMP, and another is tried only if the result so far calls for it."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +34,11 @@ def best_attempt(setup: Setup, ramps: Ramps | None, prior: BitPrior) -> FittedMo
     best = _attempt(setup, pilots, prior)
     attempts = [best]
     timed_out = False
-    for is_worth_it, try_again in ((_seems_padded, _from_padding), (_needs_covariance, _from_covariance)):
+    for is_worth_it, try_again in (
+        (partial(_began_under_interference, pilots), partial(_from_amp_again, ramps, prior)),
+        (_seems_padded, _from_padding),
+        (_needs_covariance, _from_covariance),
+    ):
         if not is_worth_it(setup, best):
             continue
         if not frame.budget.allows_repeat():
@@ -60,6 +65,20 @@ def _attempt(setup: Setup, pilots: PilotEstimate, prior: BitPrior) -> Attempt:
 
 def _cost(setup: Setup, model: FittedModel) -> tuple[int, float]:
     return -len(model.payloads), description_length(model, setup.constellation)
+
+
+def _began_under_interference(pilots: PilotEstimate, setup: Setup, attempt: Attempt) -> bool:
+    """Whether the rounds have found an interferer that AMP had not, and have not yet detected most users beside it."""
+    if attempt.estimate.interference.rank <= pilots.interference.rank:
+        return False
+    if setup.format.code:
+        return 2 * len(attempt.model.payloads) <= np.count_nonzero(attempt.model.active)
+    return not (attempt.model.active.any() and attempt.model.converged())
+
+
+def _from_amp_again(ramps: Ramps | None, prior: BitPrior, setup: Setup, earlier: Estimate) -> Attempt:
+    frame = setup.frame._replace(interference=earlier.interference)
+    return _attempt(setup, amp_estimate(setup.format, frame, setup.config.amp, ramps), prior)
 
 
 def _seems_padded(setup: Setup, attempt: Attempt) -> bool:
