@@ -35,6 +35,7 @@ nav:
       - studies.md
       - packets.md
       - training.md
+      - networks.md
       - recordings.md
       - testbed.md
       - messages.md

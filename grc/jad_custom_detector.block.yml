@@ -116,7 +116,7 @@ documentation: |-
 
     Format: The Id of a Frame Format variable.
 
-    Factory: FILE.py:FUNCTION or MODULE:FUNCTION. The function takes the format and the options, and returns your detector. The file is looked for beside the flowgraph, and GRC runs it to check this block. The file my_detector.py comes with gr-jad as an example.
+    Factory: FILE.py:FUNCTION or MODULE:FUNCTION. The function takes the format and the options, and returns your detector, which may be a jad.DuJadNetwork. The file is looked for beside the flowgraph, and GRC runs it to check this block. The file my_detector.py comes with gr-jad as an example.
 
     Options: A dictionary of keywords for the function, such as {'threshold': 3}, or None.
 

@@ -51,7 +51,7 @@ def signature(name: str, item: Any) -> str:
 def members(owner: type) -> Iterator[tuple[str, str]]:
     """The documented public methods and properties that gr-jad gives a class."""
     seen = {"start", "stop"}  # GNU Radio calls these.
-    for base in owner.__mro__ if owner.__name__.islower() else [owner]:
+    for base in owner.__mro__ if owner.__name__.islower() or owner.__name__ == "DuJadNetwork" else [owner]:
         for name, member in vars(base).items() if base.__module__.startswith(jad.__name__) else ():
             is_property, bound = isinstance(member, property | cached_property), getattr(owner, name)
             if name[0] != "_" and name not in seen and (is_property or inspect.isroutine(bound)) and bound.__doc__:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 from gnuradio import jad
-from support import EASY, FIELD, FIXTURES, SMALL, frames_of, python
+from support import EASY, FIELD, SMALL, frames_of, python
 
 
 def test_the_noise_power_sets_the_scale_on_the_papers_frame():

@@ -56,9 +56,9 @@ class OwnFactory:
         if isinstance(name, Detector):
             raise ValueError("a detector was given where a factory is needed; give its name, or lambda fmt: detector")
         if not isinstance(name, str):
-            is_network = isinstance(name, TrainableDetector)
-            self.callable = name._algorithm if is_network else name
-            self.attribute = type(name).__name__ if is_network else getattr(name, "__name__", "factory")
+            self.callable, self.attribute = name, getattr(name, "__name__", "factory")
+            if isinstance(name, TrainableDetector):
+                self.callable, self.attribute = name._algorithm, type(name).__name__
             self._folder, self._local = None, False
             return
         where, _, self.attribute = name.rpartition(":")

@@ -4,6 +4,7 @@ import os
 import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -126,7 +127,8 @@ def _own_maker(
     return in_the_pipeline
 
 
-class MakeOurs(NamedTuple):
+@dataclass(frozen=True)
+class MakeOurs:
     """Makes a detector that runs in our pipeline. The fields are the arguments of `make_detector`, and the `step`."""
 
     name: str | Factory

@@ -182,8 +182,8 @@ class Network(torch.nn.Module):
 
     def _overrides(self, names: Sequence[str] = EQUATIONS) -> list[str]:
         """Those of the methods with these `names` that are not gr-jad's own."""
-        methods = {name: getattr(self, name) for name in names}
-        return [name for name, each in methods.items() if not getattr(each, "__module__", "").startswith(__package__)]
+        homes = {name: getattr(getattr(self, name), "__globals__", {}).get("__package__") for name in names}
+        return [name for name, home in homes.items() if home != __package__]
 
     def _layer_values(self) -> torch.Tensor:
         return torch.where(self._is_signed, self.layers, _positive(self.layers))
