@@ -66,7 +66,7 @@ def test_a_frames_result_does_not_depend_on_its_batch_even_if_a_step_has_a_bias(
             return super().shrink(layer, channel) + 0.05
 
         def symbol_step(self, layer, channel):
-            return super().symbol_step(layer, channel) + 0.3
+            return super().symbol_step(layer, channel) + 0.3 + 0.1 * channel.abs().sum(dim=(1, 2), keepdim=True) / 16
 
     network = Biased.untrained(SMALL, layers=4)
     batch = [*BATCH, 0 * BATCH[0]]
@@ -86,9 +86,13 @@ def test_the_layers_know_their_index_and_share_a_memory_that_starts_empty():
             layer.memory["last"] = self.layer_index
             return super().channel_step(layer)
 
+        def log_odds(self, estimate):
+            seen.append(self.layer_index)
+            return super().log_odds(estimate)
+
     network = Remembering.untrained(SMALL, layers=3)
     network(BATCH), network(BATCH)
-    assert seen == [(0, None), (1, 0), (2, 1)] * 2
+    assert seen == [(0, None), (1, 0), (2, 1), 2] * 2
 
 
 @pytest.mark.parametrize("method", EQUATIONS)
@@ -145,6 +149,14 @@ def test_other_pilots_give_the_result_of_a_format_with_those_pilots():
         jad.DuJadNetwork(SMALL)(received, pilots=other.pilots), jad.DuJadNetwork(other)(received), strict=True
     ):
         assert torch.allclose(given, built_in, atol=1e-3, rtol=1e-3)
+
+
+def test_pilots_with_more_power_than_the_data_are_detected():
+    frame = EASY.frame(7)
+    received = frame.received + np.pad(frame.channel @ SMALL.pilots, ((0, 0), (0, 48)))
+    first, *_, last = jad.DuJadNetwork(SMALL)([received], every_layer=True, pilots=2 * SMALL.pilots)
+    assert np.allclose(last.soft[0].detach(), frame.symbols, atol=0.2)
+    assert np.linalg.norm(first.channel[0].detach() - frame.channel) < 0.3 * np.linalg.norm(frame.channel)
 
 
 @pytest.mark.parametrize(

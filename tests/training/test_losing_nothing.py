@@ -44,9 +44,15 @@ def test_an_interrupted_run_goes_on_to_the_same_model(tmp_path, monkeypatch, opt
     assert json.loads((tmp_path / "m.json.checkpoint").read_text())["step"] == step
     assert not (tmp_path / "m.json").exists()
 
-    assert "Going on from" in train(*options, "-o", tmp_path / "m.json").output
+    assert (f"Going on from step {step}" in train(*options, "-o", tmp_path / "m.json").output) == (step > 0)
     assert (tmp_path / "m.json").read_text() == (tmp_path / "whole.json").read_text()
     assert sorted(each.name for each in tmp_path.iterdir()) == ["m.json", "whole.json"]
+
+
+def test_a_run_that_was_stopped_before_its_first_step_does_not_block_another(tmp_path, monkeypatch):
+    interrupt_at(monkeypatch, "validation_score", 1)
+    train("-o", tmp_path / "m.json")
+    assert train("--seed", 5, "-o", tmp_path / "m.json").exception is None
 
 
 def test_sigterm_leaves_a_checkpoint_and_the_older_model(tmp_path):

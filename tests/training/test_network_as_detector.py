@@ -97,6 +97,21 @@ def test_a_sweep_varies_sizes_and_keywords_and_says_that_interference_was_suppre
     assert [each["suppress_interference"] for each in records] == [True] * 8
 
 
+def test_a_network_from_a_factory_takes_swept_keywords_that_the_factory_does_not_name():
+    vary = {"threshold": [0.5, 1], "step": [1, 10], "bias": [0]}
+    records = jad.sweep([factory, "du-jad"], vary, **SWEEP).records()
+    mine, ours = ([each["nmse"] for each in records if each["detector"] == name] for name in ("factory", "du-jad"))
+    assert mine == pytest.approx(ours, rel=1e-3) and len(set(mine)) == 3
+
+
+def test_a_forward_hook_is_part_of_the_detector_and_cannot_be_saved(tmp_path):
+    network = jad.DuJadNetwork(SMALL)
+    network.register_forward_pre_hook(lambda _, arguments: 0 * arguments[0])
+    assert not jad.make_detector(network, SMALL)(EASY.frame(7).received).active.any()
+    with pytest.raises(ValueError, match="forward hooks"):
+        network.save(tmp_path / "m.json")
+
+
 def test_a_sweep_on_workers_runs_a_class_of_the_main_program(tmp_path):
     code = f"""{SOURCE}
 fmt = jad.FrameFormat(32, 4, 4, 16, 48)

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import fields
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -112,10 +113,8 @@ def command(output: str, model: str | None, louder_db: float, device: str, as_js
 def _train(plan: Plan, examples: Examples, first: Model | None, checkpoint: Path, device: str) -> "Trained":
     from ..training.train import train
 
-    if checkpoint.exists():
-        click.echo(f"Going on from {checkpoint}", err=True)
     try:
-        return train(plan, examples, first, checkpoint, device, track)
+        return train(plan, examples, first, checkpoint, device, track, partial(click.echo, err=True))
     except KeyboardInterrupt:
         if checkpoint.exists():
             click.echo(f"The steps so far are saved in {checkpoint}. Run the same command to go on.", err=True)

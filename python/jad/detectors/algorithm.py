@@ -126,11 +126,22 @@ class ProbabilityAlgorithm(Algorithm):
         return changed(found, active=active, payloads={n: data for n, data in found.payloads.items() if active[n]})
 
 
+NETWORK_KEYWORDS = ("threshold", "max_offset_hz", "max_delay_s", "history")
+
+
 class TrainableDetector:
     """A PyTorch network that can run in the pipeline. This package knows only this class, and needs no torch."""
 
-    def _algorithm(self, fmt: FrameFormat) -> Algorithm:
-        """The network as an algorithm for frames of this format. Any further parameters are the detector's keywords."""
+    def _algorithm(
+        self,
+        fmt: FrameFormat,
+        *,
+        threshold: float | None = None,
+        max_offset_hz: float | None = None,
+        max_delay_s: float | None = None,
+        history: bool = False,
+    ) -> Algorithm:
+        """The network as an algorithm for frames of this format, with the NETWORK_KEYWORDS."""
         raise NotImplementedError
 
     def _identity(self) -> list[Any]:

@@ -57,8 +57,7 @@ class OwnNetwork(_FromAFactory):
 
     def __init__(self, fmt: FrameFormat, made: AtHome, for_a_worker: Callable[[], Callable[[], Any]]) -> None:
         super().__init__(fmt, made, for_a_worker)
-        inner = made.detector
-        self._inner: Algorithm = inner if isinstance(inner, Algorithm) else made.run(inner._algorithm, fmt)
+        self._inner: Algorithm = made.detector
         self.ramps = self._inner.ramps
         self.skips_empty = self._inner.skips_empty
         self.may_track = self._inner.may_track

@@ -18,7 +18,7 @@ from typing import Any
 
 from .._support.locating import locate
 from ..frames.format import FrameFormat
-from .algorithm import Algorithm, TrainableDetector
+from .algorithm import NETWORK_KEYWORDS, Algorithm, TrainableDetector
 from .detector import Detector
 
 _neighbours: dict[Path, dict[str, ModuleType]] = defaultdict(dict)
@@ -53,12 +53,13 @@ class OwnFactory:
     def __init__(self, name: str | Callable[..., Any]) -> None:
         self.module: ModuleType | None = None
         self.callable: Any
+        self._is_a_network = isinstance(name, TrainableDetector)
         if isinstance(name, Detector):
             raise ValueError("a detector was given where a factory is needed; give its name, or lambda fmt: detector")
         if not isinstance(name, str):
             self.callable, self.attribute = name, getattr(name, "__name__", "factory")
             if isinstance(name, TrainableDetector):
-                self.callable, self.attribute = name._algorithm, type(name).__name__
+                self.callable, self.attribute = partial(_itself, name), type(name).__name__
             self._folder, self._local = None, False
             return
         where, _, self.attribute = name.rpartition(":")
@@ -95,7 +96,11 @@ class OwnFactory:
         switches = [name for name, default in self.keywords().items() if isinstance(default, bool)]
         texts = {name: options[name].lower() for name in switches if isinstance(options.get(name), str)}
         truths = {name: text == "true" for name, text in texts.items() if text in ("true", "false")}
-        return partial(self.callable, fmt, **options | truths)
+        options = options | truths
+        of_a_network = {
+            name: options.pop(name) for name in NETWORK_KEYWORDS if name in options and not self.accepts(name)
+        }
+        return partial(_with_keywords, partial(self.callable, fmt, **options), fmt, of_a_network)
 
     def accepts(self, keyword: str) -> bool:
         """Whether the factory names this keyword, or takes any."""
@@ -107,6 +112,9 @@ class OwnFactory:
 
     def make(self, fmt: FrameFormat, options: dict[str, Any]) -> "AtHome":
         """The user's detector."""
+        unknown = options.keys() - NETWORK_KEYWORDS
+        if self._is_a_network and unknown:
+            raise ValueError(f"a network takes no {min(unknown)}; its keywords are {', '.join(NETWORK_KEYWORDS)}")
         with _beside(self._folder):
             return AtHome.of(self._folder, _checked(self.attribute, self._bound(fmt, options)))
 
@@ -124,6 +132,18 @@ class OwnFactory:
             finally:
                 if self._local:
                     cloudpickle.unregister_pickle_by_value(self.module)
+
+
+def _itself(network: TrainableDetector, _: FrameFormat) -> TrainableDetector:
+    return network
+
+
+def _with_keywords(make: Callable[..., Any], fmt: FrameFormat, keywords: dict[str, Any]) -> Any:
+    """What the factory makes. A network becomes an algorithm with the `keywords`, which the factory does not take."""
+    made = make()
+    if isinstance(made, TrainableDetector):
+        return made._algorithm(fmt, **keywords)
+    return make(**keywords) if keywords else made  # The factory's own error then names the keyword.
 
 
 def _checked(name: str, make: Callable[[], Any]) -> Callable[..., Any]:
@@ -162,7 +182,7 @@ class AtHome:
 
     @property
     def is_network(self) -> bool:
-        return isinstance(self.detector, TrainableDetector | Algorithm)
+        return isinstance(self.detector, Algorithm)
 
     @property
     def set_threshold(self) -> "AtHome":

@@ -14,7 +14,7 @@ import numpy as np
 from .._support.checks import switch, whole
 from .._support.locating import locate
 from .._support.text import assignments, parse_value
-from ..detectors.algorithm import TrainableDetector
+from ..detectors.algorithm import NETWORK_KEYWORDS
 from ..detectors.detector import Detector, timed, without_warnings
 from ..detectors.du_jad.model import SHIPPED, load_model
 from ..detectors.own_algorithm import Factory, as_factory
@@ -70,14 +70,26 @@ def can_name_a_factory(name: str) -> bool:
     return not (name in _TITLES or "," in name or ":" in name)
 
 
-def takes(line: str, keyword: str, own: Callable[..., Any] | None = None) -> bool:
-    """Whether the line's detector has this keyword. `own` is the factory that the line stands for, if any."""
-    name, _ = parse_line(line)
-    if isinstance(own, TrainableDetector) and keyword in (NOISE, STEP):
-        return True
-    if own or is_own(name):
-        return keyword in (*OwnFactory(own or name).keywords(), SUPPRESS)
-    return name != bound.NAME and keyword in (*keywords_of(name), NOISE, STEP)
+def taken(line: str, fmt: FrameFormat, swept: dict[str, Any], own: Callable[..., Any] | None) -> dict[str, Any]:
+    """Those `swept` keywords that the line's detector has. `own` is the factory that the line stands for, if any."""
+    name, options = parse_line(line)
+    if own is None and not is_own(name):
+        known = [] if name == bound.NAME else [*keywords_of(name), NOISE, STEP]
+        return {key: value for key, value in swept.items() if key in known}
+    factory = OwnFactory(own or name)
+    named = {key: value for key, value in swept.items() if key in (*factory.keywords(), SUPPRESS)}
+    of_a_network = {key: value for key, value in swept.items() if key in (*NETWORK_KEYWORDS, NOISE, STEP)}
+    if of_a_network.keys() - named.keys():
+        own_options, _ = _split(factory, options | named)
+        if factory.make(fmt, own_options).is_network:
+            return named | of_a_network
+    return named
+
+
+def _split(factory: OwnFactory, options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The options for a user's factory, and those for the pipeline around its detector."""
+    around = {key: options[key] for key in (NOISE, STEP) if key in options and not factory.accepts(key)}
+    return for_the_factory(factory, {key: value for key, value in options.items() if key not in around}), around
 
 
 def maker(
@@ -96,13 +108,9 @@ def maker(
         if options:
             raise ValueError(f"{name} takes no {min(options)}")
         return partial(bound.Bound, fmt)
-    is_users = bool(own is not None or is_own(name))
-    step = options.pop(STEP, None) if not is_users or isinstance(own, TrainableDetector) else None
-    if step is not None:
-        step = whole(STEP, step, 1)
-        options["history"] = True
-    if is_users:
-        return _own_maker(OwnFactory(own or name), fmt, options, step, here)
+    if own is not None or is_own(name):
+        return _own_maker(OwnFactory(own or name), fmt, options, here)
+    step = _step(options.pop(STEP, None), options)
     noise_power = options.pop(NOISE, 1.0)
     build_detector(name, fmt, noise_power, options)
     if name == "du-jad":
@@ -110,20 +118,27 @@ def maker(
     return MakeOurs(name, fmt, noise_power, options, step)
 
 
-def _own_maker(
-    factory: OwnFactory, fmt: FrameFormat, options: dict[str, Any], step: int | None, here: bool
-) -> MakeDetector:
+def _step(step: Any, options: dict[str, Any]) -> int | None:
+    """The checked `step`. It needs a history, which is added to the detector's `options`."""
+    if step is None:
+        return None
+    options["history"] = True
+    return whole(STEP, step, 1)
+
+
+def _own_maker(factory: OwnFactory, fmt: FrameFormat, options: dict[str, Any], here: bool) -> MakeDetector:
     """A user's detector gets the samples as they are, unless it is a network or an option needs our pipeline."""
-    has_noise_power = NOISE in options and not factory.accepts(NOISE)
-    noise_power = options.pop(NOISE) if has_noise_power else 1.0
-    own_options = for_the_factory(factory, options)
+    own_options, around = _split(factory, options)
     is_network = factory.make(fmt, own_options).is_network
+    if STEP in around and not is_network:
+        raise ValueError(f"detector {factory.attribute} takes no {STEP}")
+    step = _step(around.get(STEP), own_options)
     suppress = switch(SUPPRESS, options.get(SUPPRESS, is_network))
     make = partial(factory.make, fmt, own_options) if here else factory.for_a_worker(fmt, own_options)
-    if not (is_network or suppress or has_noise_power):
+    if not (is_network or suppress or around):
         return make
-    in_the_pipeline = MakeOurs(as_factory(make), fmt, noise_power, {SUPPRESS: suppress}, step)
-    in_the_pipeline()
+    in_the_pipeline = MakeOurs(as_factory(make), fmt, around.get(NOISE, 1.0), {SUPPRESS: suppress}, step)
+    in_the_pipeline()  # A wrong option must fail here.
     return in_the_pipeline
 
 

@@ -1,6 +1,6 @@
 """From a study's settings at one point to its scenario and its detectors."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from ..channel.settings import build_scenario
@@ -17,18 +17,12 @@ def build_point(study: Study, point: dict[str, Any], objects: Mapping[str, Any],
     }
     keywords = {name: flat.pop(name) for name in of_detectors(point)}
     scenario = build_scenario(flat)
-    factories: dict[str, Callable[[], Any]] = {}
-    for line in study.detectors:
-        taken = {name: value for name, value in keywords.items() if lines.takes(line, name, objects.get(line))}
-        factories[line] = lines.maker(line, scenario.format, taken, objects.get(line), here)
-    return Point(scenario, study.seed, factories)
-
-
-def check_keywords(study: Study, objects: Mapping[str, Any]) -> None:
-    """Refuse a swept name that neither the scenario nor any of the detectors has."""
-    for name in of_detectors(study.vary):
-        if not any(lines.takes(line, name, objects.get(line)) for line in study.detectors):
+    taken = {line: lines.taken(line, scenario.format, keywords, objects.get(line)) for line in study.detectors}
+    for name in keywords:
+        if not any(name in each for each in taken.values()):
             raise ValueError(
                 f"cannot vary {name}: it is no setting of FrameFormat, Waveform or Scenario, and none of the detectors"
                 " has such a keyword"
             )
+    factories = {line: lines.maker(line, scenario.format, taken[line], objects.get(line), here) for line in taken}
+    return Point(scenario, study.seed, factories)

@@ -13,7 +13,7 @@ from .._support.checks import one_of, whole
 from .._support.files import PathLike, check_writable
 from . import lines
 from .outcome import Outcome
-from .points import build_point, check_keywords
+from .points import build_point
 from .results import Key, open_results, save_shared
 from .study import Study
 from .trials import Trials, run_trials
@@ -52,7 +52,6 @@ class Sweep:
         self._path, self._frames = None if path is None else check_writable(path), whole("frames", frames, 1)
         self._stop_after = whole("stop_after", stop_after, 0)
         self._lines = [one_of("only", line, study.detectors) for line in only] or study.detectors
-        check_keywords(study, objects or {})
         self._points = {
             tuple(point.values()): build_point(study, point, objects or {}, here) for point in study.points()
         }

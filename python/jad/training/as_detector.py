@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ class NetworkLayers(DuJad):
     """DU-JAD's initialisation and report, around the layers of `network`. The `options` are those of `DuJad`."""
 
     def __init__(self, fmt: FrameFormat, network: Network, **options: Any) -> None:
-        super().__init__(fmt, model=network._model, **options)
+        super().__init__(fmt, model=replace(network._model, sizes=None), **options)
         self._network = network
 
     def _layers(self, start: Start) -> Iterator[layers.Estimate]:

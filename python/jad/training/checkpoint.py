@@ -57,6 +57,8 @@ def load_checkpoint(path: PathLike, first: Checkpoint) -> Checkpoint:
         del document["format_version"], document["kind"]
         checkpoint = Checkpoint(**document)
         changed = differences(settings, checkpoint.settings)
+        if changed and checkpoint.step == 0:  # That run has nothing to lose.
+            return first
         if changed:
             raise ValueError(
                 f"it belongs to another run: {'; '.join(changed)}. Use that run's options, delete this file, or give"

@@ -1,5 +1,6 @@
 """DU-JAD for researchers: the network on whole frames, for any loss, any change of a layer, and any device."""
 
+import warnings
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
@@ -18,7 +19,7 @@ from .as_detector import NetworkForward, NetworkLayers
 from .batch import Batch, Initialiser, plain
 from .layer import Estimate
 from .linear import row_energy, scale_rows
-from .network import CERTAIN, EQUATIONS, Network
+from .network import CERTAIN, Network
 from .untrained import untrained
 
 Subclass = TypeVar("Subclass", bound="DuJadNetwork")
@@ -63,7 +64,7 @@ class DuJadNetwork(Network, TrainableDetector):
         decoding: A trainable tensor with one row for each of the last layers, which run the decoder. Its columns are
             the logarithms of N_e and of the decoder's weight. It is None if the format has no convolutional code, or
             if the model does not decode.
-        layer_index: The layer that is running, counted from 0. It selects that layer's row of your own parameters.
+        layer_index: The layer that is running or has run last, counted from 0. It selects that layer's row of your own parameters.
     """
 
     def __init__(
@@ -80,6 +81,10 @@ class DuJadNetwork(Network, TrainableDetector):
         self.format = fmt
         self._bounds = {"max_offset_hz": max_offset_hz, "max_delay_s": max_delay_s}
         self._initialiser = Initialiser(fmt, model, **self._bounds)
+
+    def __init_subclass__(cls) -> None:
+        if "estimates" in vars(cls):
+            warnings.warn(f"the network never calls {cls.__name__}.estimates; override its equations", stacklevel=2)
 
     @classmethod
     def untrained(cls: type[Subclass], fmt: FrameFormat, layers: int = 10, start: str = "amp") -> Subclass:
@@ -125,7 +130,7 @@ class DuJadNetwork(Network, TrainableDetector):
         A model file holds only the parameters of our own layers. So a network with overridden methods or further
         parameters is refused. Save it with `torch.save(network.state_dict(), path)`.
         """
-        changes = self._overrides([*EQUATIONS, "forward"]) + sorted(self.state_dict().keys() - _IN_A_MODEL_FILE)
+        changes = self._overrides() + self._changes_to_forward() + sorted(self.state_dict().keys() - _IN_A_MODEL_FILE)
         if changes:
             raise ValueError(
                 f"a model file cannot hold this network's own {', '.join(changes)}; save it with"
@@ -141,6 +146,7 @@ class DuJadNetwork(Network, TrainableDetector):
     def _algorithm(
         self,
         fmt: FrameFormat,
+        *,
         threshold: float | None = None,
         max_offset_hz: float | None = None,
         max_delay_s: float | None = None,
@@ -148,12 +154,16 @@ class DuJadNetwork(Network, TrainableDetector):
     ) -> Algorithm:
         given = {"max_offset_hz": max_offset_hz, "max_delay_s": max_delay_s}
         bounds = {name: value for name, value in given.items() if value is not None}
-        if not self._overrides(["forward"]):
+        if not self._changes_to_forward():
             own_bounds = self._bounds if fmt.waveform else {}
             return NetworkLayers(fmt, self, threshold=threshold, history=history, **own_bounds | bounds)
-        if fmt != self.format or bounds or history:
+        if replace(fmt, feedback=False) != replace(self.format, feedback=False) or bounds or history:
             raise ValueError("a network that overrides forward runs only on its own format, and takes only a threshold")
         return NetworkForward(fmt, self, threshold)
+
+    def _changes_to_forward(self) -> list[str]:
+        has_hooks = bool(self._forward_hooks or self._forward_pre_hooks)
+        return self._overrides(["forward"]) + (["forward hooks"] if has_hooks else [])
 
     def _identity(self) -> list[Any]:
         classes = [each for each in type(self).__mro__ if issubclass(each, DuJadNetwork) and each is not DuJadNetwork]
@@ -199,7 +209,8 @@ def _with_pilots(batch: Batch, pilots: torch.Tensor) -> Batch:
     """The batch with these `pilots` (users, R_P). The initialisation has seen each of them scaled to unit power."""
     amplitude = (row_energy(pilots) / pilots.shape[1]).sqrt()[batch.users]
     is_user = (batch.users >= 0)[..., None]
-    return batch._replace(pilots=pilots[batch.users] * is_user, channel=batch.channel / amplitude.mT)
+    channel = batch.channel / amplitude.mT
+    return batch._replace(pilots=pilots[batch.users] * is_user, channel=channel, symbols=batch.symbols * amplitude)
 
 
 def _as_tensor(name: str, values: Any) -> torch.Tensor:

@@ -119,6 +119,8 @@ class Network(torch.nn.Module):
         start = batch.starts[0]
         constellation, pilot_len = start.constellation, batch.pilots.shape[2]
         is_user = (batch.users >= 0)[..., None].to(self.layers.dtype)
+        # Our own steps leave the padding at zero, but an overridden one may not.
+        row_mask, column_mask = (is_user, is_user.mT) if batch.is_padded and self._overrides() else (None, None)
         channel, symbols = batch.channel, batch.symbols
         channel_move, symbol_move = torch.zeros_like(channel), torch.zeros_like(symbols)
         memory: dict[str, Any] = {}
@@ -160,9 +162,9 @@ class Network(torch.nn.Module):
                 antennas_per_ap=start.antennas_per_ap,
                 memory=memory,
             )
-            channel_move = _shaped("channel_step", self.channel_step(layer), channel)
-            channel = _shaped("shrink", self.shrink(layer, channel + channel_move), channel)
-            symbol_move = _shaped("symbol_step", self.symbol_step(layer, channel), symbols)
+            channel_move = _shaped("channel_step", self.channel_step(layer), channel, column_mask)
+            channel = _shaped("shrink", self.shrink(layer, channel + channel_move), channel, column_mask)
+            symbol_move = _shaped("symbol_step", self.symbol_step(layer, channel), symbols, row_mask)
             equalised = symbols + symbol_move
             if aids.tracks:
                 aids.track(layer, *self._values(self.tracking, self._model.tracking)[index])
@@ -175,10 +177,7 @@ class Network(torch.nn.Module):
             alpha = (layer.scale - layer.offset / magnitude).clamp(0, 1).masked_fill(aids.known[..., None], 1)
             soft = scale_rows(mean, alpha * is_user)
             symbols = aids.rotated(soft, pilot_len)
-            if batch.is_padded and self._overrides():  # An overridden step may have moved the padding from zero.
-                channel = channel * is_user.mT
             yield Estimate(aids.at_pilots(channel), soft, equalised, unit.channel_weight, aids.known)
-        self.layer_index = None
 
     def _overrides(self, names: Sequence[str] = EQUATIONS) -> list[str]:
         """Those of the methods with these `names` that are not gr-jad's own."""
@@ -211,11 +210,11 @@ def _capped(step: torch.Tensor, most: Any) -> torch.Tensor:
     return step if most is None else step.clamp(max=most)
 
 
-def _shaped(method: str, result: Any, like: torch.Tensor) -> torch.Tensor:
-    """The `result` of a method, checked, because broadcasting would hide a wrong shape."""
+def _shaped(method: str, result: Any, like: torch.Tensor, mask: torch.Tensor | None = None) -> torch.Tensor:
+    """The `result` of a method, times any `mask`. It is checked, because broadcasting would hide a wrong shape."""
     is_tensor = isinstance(result, torch.Tensor)
     if not is_tensor or result.shape != like.shape or result.is_complex() != like.is_complex():
         given = f"{result.dtype} of shape {tuple(result.shape)}" if is_tensor else type(result).__name__
         kind = "complex" if like.is_complex() else "real"
         raise ValueError(f"{method} returned {given}; it must return a {kind} tensor of shape {tuple(like.shape)}")
-    return result.resolve_conj()
+    return result.resolve_conj() if mask is None else result * mask

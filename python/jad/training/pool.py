@@ -1,5 +1,6 @@
 """The frames of a training run, initialised once and kept in memory."""
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache, partial
 
@@ -51,12 +52,16 @@ class Frames:
     def pool(self, numbers: range, title: str, validation: bool = False) -> list[Started]:
         """As many of the frames as the memory allows."""
         pool, size = [], 0
-        for frame in self.started(numbers, title, validation):
+        for number, frame in enumerate(self.started(numbers, title, validation)):
             if self._plan.as_published:
                 frame = _with_few_silent_users(frame)
             pool += _at_other_levels(frame) if self._plan.as_published else [frame]
             size += frame.start.samples.nbytes + frame.start.channel.nbytes + 3 * frame.symbols.nbytes
             if size > POOL_BYTES:
+                kept = number + 1
+                warnings.warn(
+                    f"only {kept} frames are used, because more would exceed {POOL_BYTES >> 30} GiB", stacklevel=1
+                )
                 break
         if not (pool or validation):
             raise ValueError(

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from functools import lru_cache
@@ -51,7 +51,13 @@ class Trained(NamedTuple):
 
 
 def train(
-    plan: Plan, examples: Examples, first: Model | None, checkpoint_file: Path, device: str, track: Track
+    plan: Plan,
+    examples: Examples,
+    first: Model | None,
+    checkpoint_file: Path,
+    device: str,
+    track: Track,
+    say: Callable[[str], None],
 ) -> Trained:
     """Train from the model `first`, or from nothing. The same arguments give the same model on one machine.
 
@@ -64,6 +70,8 @@ def train(
     checkpoint = first_checkpoint(network, settings)
     if checkpoint_file.exists():
         checkpoint = load_checkpoint(checkpoint_file, checkpoint)
+    if checkpoint.step:
+        say(f"Going on from step {checkpoint.step} of {checkpoint_file}")
     frames = Frames(plan, examples, origin, track)
 
     with _one_thread():
@@ -117,10 +125,14 @@ def _origin(plan: Plan, examples: Examples, first: Model | None) -> Model:
 
 def _settings(plan: Plan, examples: Examples, origin: Model) -> dict[str, Any]:
     """What a checkpoint must have in common with a run, in the form in which it comes back from its file."""
-    formats = examples.formats()
+    formats, record = examples.formats(), examples.record()
+    scenarios = record.pop("scenarios", [])
+    for name in scenarios[0] if scenarios else ():  # A difference is then named by its own keyword.
+        values = [scenario[name] for scenario in scenarios]
+        record[name] = values if len(set(values)) > 1 else values[0]
     settings = {
         **asdict(plan),
-        **examples.record(),
+        **record,
         "formats": [described(fmt) for fmt in dict.fromkeys(formats)],
         "the checksum of the pilots": _checksum(b"".join(fmt.pilots.tobytes() for fmt in formats)),
         "the checksum of the first model": _checksum(json.dumps(asdict(origin)).encode()),
