@@ -64,7 +64,7 @@ class DuJadNetwork(Network, TrainableDetector):
         decoding: A trainable tensor with one row for each of the last layers, which run the decoder. Its columns are
             the logarithms of N_e and of the decoder's weight. It is None if the format has no convolutional code, or
             if the model does not decode.
-        layer_index: The layer that is running or has run last, counted from 0. It selects that layer's row of your own parameters.
+        layer_index: The layer that is running or has run last, counted from 0. It selects a row of your parameters.
     """
 
     def __init__(
