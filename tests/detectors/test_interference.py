@@ -271,3 +271,15 @@ def test_two_interferers_that_hide_the_users_from_amp_cost_few_packets(name):
     scenario = replace(TESTBED, interferers=2, interferer_db=10)
     frames = [scenario.frame(101, index) for index in range(150)]
     assert errors(jad.make_detector(name, FMT), frames).rate("packet_loss").value < 0.02
+
+
+def test_with_very_short_pilots_a_missed_user_is_no_interferer_but_a_strong_signal_is():
+    scenario = jad.Scenario(jad.FrameFormat(24, 4, 2, 6, 100), 0.1, area_m=120)
+    detector = jad.make_detector("turbo", scenario.format, None)
+    without = jad.make_detector("turbo", scenario.format, None, suppress_interference=False)
+    frames = frames_of(scenario, 100)
+    assert errors(detector, frames).packet_loss.errors <= errors(without, frames).packet_loss.errors + 4
+    assert (
+        errors(detector, frames_of(replace(scenario, interferers=1, interferer_db=25), 40)).rate("packet_loss").value
+        < 0.1
+    )

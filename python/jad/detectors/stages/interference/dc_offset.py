@@ -41,7 +41,7 @@ def has_offset(fmt: FrameFormat, samples: np.ndarray) -> bool:
 
 
 def holds_an_offset(residual: np.ndarray, pilot_len: int) -> bool:
-    """Whether `residual` (MP, R) or (MP, R_P) holds a constant, and its pilots hold at least half of it.
+    """Whether `residual` (MP, R) holds a constant, and its pilots hold at least half of it.
 
     Users whose payloads are padded with zeros leave a constant too, but only in the data.
     """

@@ -50,6 +50,7 @@ class InterferenceConfig:
         burst: a factor also dominates if it is this many times as strong in the data as in the pilots. No user is.
         strong: the direction and the variation of an interferer with this multiple of everything else must be refined
             at once. Otherwise its remains would pass for another interferer.
+        above_users: a missed user rarely has this multiple of the median user's power, 6 dB.
     """
 
     margin: float = 1.5
@@ -60,6 +61,7 @@ class InterferenceConfig:
     least_dominant: float = 8.0
     burst: float = 3.0
     strong: float = 10.0
+    above_users: float = 4.0
 
 
 class Users(NamedTuple):
@@ -129,14 +131,17 @@ class InterferenceEstimator:
         return estimate
 
     def _dominates(self, factor: Factor) -> bool:
+        if not self._matcher.is_reliable:  # Very short pilots can tell only a clean signal from a user.
+            return self._matcher.is_usable and factor.power > self._config.strong * self._format.antennas
         in_pilots, in_data = factor.powers(self._format.pilot_len)
         is_strong = factor.power > max(self._config.dominance * self._format.antennas, self._config.least_dominant)
         is_burst = in_data > self._config.burst * in_pilots
-        return self._matcher.is_reliable and (is_strong or is_burst)
+        return is_strong or is_burst
 
     def extend(self, estimate: Interference, residual: np.ndarray, users: Users) -> Interference | None:
         """The `estimate` with a further interferer or a DC offset, if the `residual` (MP, R) or (MP, R_P) holds one."""
-        if estimate.offset is None and holds_an_offset(residual, self._format.pilot_len):
+        # In the pilots alone, a constant may also be what many pilots have in common.
+        if users.sent is not None and estimate.offset is None and holds_an_offset(residual, self._format.pilot_len):
             return estimate._replace(offset=fit_offset(residual, users.sent))
         factor = self._strongest_factor(estimate, residual)
         if factor is None or not self._exceeds_the_errors(factor, users) or is_padding(self._format, factor.waveform):
@@ -146,6 +151,8 @@ class InterferenceEstimator:
             if not self._exceeds_the_errors(factor, users):
                 return None
         if self._matcher.matches(factor.waveform):
+            return None
+        if not (self._matcher.is_reliable or self._exceeds_any_user(factor, users)):
             return None
         if eigengap(residual, factor.noise, self._max_rank - estimate.rank) < self._config.gap:
             return None
@@ -170,6 +177,11 @@ class InterferenceEstimator:
         errors_in_data = errors_in_pilots + (gains * (users.variance + config.symbol_errors)).sum()
         in_pilots, in_data = factor.powers(self._format.pilot_len)
         return bool(in_pilots > config.margin * errors_in_pilots or in_data > config.margin * errors_in_data)
+
+    def _exceeds_any_user(self, factor: Factor, users: Users) -> bool:
+        """Whether the factor is too strong for a missed user. Very short pilots cannot tell the two apart otherwise."""
+        energy = users.links.energy(users.channel, 1 / factor.noise)
+        return not len(energy) or bool(factor.power > self._config.above_users * np.median(energy))
 
     def refine(
         self, before: Interference, samples: np.ndarray, residual: np.ndarray, users: Users | None = None

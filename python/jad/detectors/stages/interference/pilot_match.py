@@ -26,6 +26,7 @@ class PilotMatcher:
 
     Attributes:
         is_reliable: whether the pilots are so long that a foreign signal clearly matches none.
+        is_usable: whether they are at least so long that nine foreign signals in ten match none as well as a user does.
     """
 
     def __init__(self, fmt: FrameFormat, ramps: Ramps | None) -> None:
@@ -37,6 +38,7 @@ class PilotMatcher:
         counts = range(1, min(max(fmt.pilot_len // 4, 1), MOST_PILOTS, candidates) + 1)
         self._shares = [_share_by_chance(candidates, fmt.pilot_len, count) for count in counts]
         self.is_reliable = self._shares[0] < 2 / 3  # That leaves a margin below CLEAN_USER.
+        self.is_usable = candidates * (1 - CLEAN_USER) ** (fmt.pilot_len - 1) < 0.1
         self._shares[0] = min(self._shares[0], CLEAN_USER)
 
     def matches(self, waveform: np.ndarray, is_clean: bool = False) -> bool:
