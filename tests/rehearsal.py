@@ -114,7 +114,7 @@ class Testbed(ExitStack):
     def stop(self, name):
         """The counts that the node prints when it ends."""
         (node := self.nodes.pop(name)).terminate()
-        assert node.wait(60) == 0, self.log(name)[-2000:]
+        assert node.wait(60) == 0, f"{name} ended with status {node.returncode}: {self.log(name)[-2000:]}"
         return next(map(ast.literal_eval, re.findall(r"\{'.*", self.log(name))), None)
 
 

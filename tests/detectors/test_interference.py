@@ -278,7 +278,7 @@ def test_with_very_short_pilots_a_missed_user_is_no_interferer_but_a_strong_sign
     detector = jad.make_detector("turbo", scenario.format, None)
     without = jad.make_detector("turbo", scenario.format, None, suppress_interference=False)
     frames = frames_of(scenario, 100)
-    assert errors(detector, frames).packet_loss.errors <= errors(without, frames).packet_loss.errors + 4
+    assert errors(detector, frames).packet_loss.frames <= errors(without, frames).packet_loss.frames + 2
     assert (
         errors(detector, frames_of(replace(scenario, interferers=1, interferer_db=25), 40)).rate("packet_loss").value
         < 0.1

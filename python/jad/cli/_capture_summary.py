@@ -32,7 +32,7 @@ class CaptureSummary:
             warnings.warn(f"frame {frame.number} does not fit the format; probably {cause}{fate}", stacklevel=1)
         self._damaged += report.damaged
         self._overloaded += report.overloaded
-        self._interfered += bool(report.interferers)
+        self._interfered += bool(report.interferers) and report.fits
         self._misfits += not (report.fits or report.damaged)
 
     def close(self) -> None:

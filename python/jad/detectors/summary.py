@@ -59,7 +59,7 @@ def summarise(detector: Detector, item: np.ndarray, request: Request) -> Summary
         timed_out=int(found.timed_out),
         misfits=int(not (found.fits or found.damaged)),
         crc_failures=int(found.failed.sum()),
-        interfered=int(found.interferers > 0),
+        interfered=int(found.interferers > 0 and found.fits),  # Otherwise the mismatch is reported, with its cause.
     )
     listed = packets(found, 0, request.keep_misfits, request.with_channel) if request.packets else []
     points = (found.soft if found.equalised is None else found.equalised)[found.active] if request.equalised else None
