@@ -44,7 +44,7 @@ def learn(scenario, steps):
 def symbol_loss(scenario, pilots, frames):
     """The share of symbols that DU-JAD loses with these pilots, over the seeds 1 to 3."""
     scenario = replace(scenario, format=replace(scenario.format, pilots=pilots))
-    detector = jad.make_detector("du-jad", scenario.format)
+    detector = jad.make_detector("du-jad", scenario.format, suppress_interference=False)
     counts = jad.ErrorCounts()
     for frame in (scenario.frame(seed, index) for seed in (1, 2, 3) for index in range(frames)):
         counts += jad.ErrorCounts.of(frame, detector(frame.received))
@@ -53,13 +53,16 @@ def symbol_loss(scenario, pilots, frames):
 
 def main():
     parser = argparse.ArgumentParser(description="Learn the pilots of a small format.")
-    parser.add_argument("--steps", type=int, default=400, help="The steps of the training.")
+    parser.add_argument("--steps", type=int, default=150, help="The steps of the training.")
     parser.add_argument("--frames", type=int, default=200, help="The test frames of each seed.")
     options = parser.parse_args()
 
-    warnings.filterwarnings("ignore", "a frame seems to hold more users")  # Poor pilots cause false users.
-    # These first pilots are poor, because they share a large constant part.
-    poor = 2 + np.random.default_rng(0).normal(size=(32, 8, 2)) @ [1, 1j]
+    # With poor pilots, the detector would warn about the load and the noise power.
+    warnings.filterwarnings("ignore", "a frame seems to hold more users|noise_power is")
+    # These first pilots are poor, because they use little more than two of their eight dimensions.
+    rng = np.random.default_rng(0)
+    weights, basis, rest = (rng.normal(size=(*shape, 2)) @ [1, 1j] for shape in ((32, 2), (2, 8), (32, 8)))
+    poor = weights @ basis / 2 + 0.1 * rest
     scenario = jad.Scenario(jad.FrameFormat(32, 4, 4, 8, 16, poor), activity=0.12, area_m=120)
     learnt = learn(scenario, options.steps)
     np.save("pilots.npy", learnt)

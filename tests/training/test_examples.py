@@ -39,7 +39,7 @@ def test_the_lmmse_step_beats_the_gradient_step_in_a_crowd_after_the_same_short_
 
 @pytest.mark.filterwarnings("ignore")
 def test_learnt_pilots_lose_fewer_symbols_than_the_first_ones(tmp_path):
-    printed = run(sys.executable, PILOTS, "--steps", 80, "--frames", 40, cwd=tmp_path).stdout
+    printed = run(sys.executable, PILOTS, "--steps", 50, "--frames", 25, cwd=tmp_path).stdout
     first, learnt, _ = map(float, re.findall(r"a share of (\S+)", printed))
-    assert learnt < 0.8 * first
+    assert learnt < 0.6 * first
     assert np.load(tmp_path / "pilots.npy").shape == (32, 8)
