@@ -56,7 +56,7 @@ VARIANTS = {
 def best_threshold(network: Network, frames: list[Started]) -> float:
     """The threshold on the channel energy that makes the fewest wrong decisions, in place of the activity module."""
     with torch.no_grad():
-        estimates = [next(results(network, [frame])).estimate for frame in frames]
+        estimates = [next(results(network, [frame])).estimates[-1] for frame in frames]
     energies = np.concatenate([estimate.features()[0, :, 0].numpy() for estimate in estimates])
     active = np.concatenate([frame.active for frame in frames])
     order = np.argsort(energies)

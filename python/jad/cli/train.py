@@ -54,7 +54,7 @@ ACTIVITY = "0.02,0.1,0.2,0.25,0.3"
 @click.option(
     "--as-published",
     is_flag=True,
-    help="Train the paper's own network: its start, its losses, and none of our scalings.",
+    help="Train the paper's own network: its initialisation, and constant parameters without our scalings.",
 )
 @click.option("--steps", default=Plan.steps, help="The number of optimiser steps.")
 @click.option("--batch", default=Plan.batch, help="The number of frames in each step.")

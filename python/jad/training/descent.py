@@ -17,8 +17,6 @@ VALIDATIONS = 6
 """So many times in a run, and before it, the network is tried on the validation's frames."""
 VALIDATION_BATCH = 8
 WORST_SCORE = 1e30
-PUBLISHED_BETAS = (0.9, 0.99)
-"""Near the edge of stability, the size of the gradient changes quickly, and Adam must follow it."""
 UNIFORM_SHARE = 0.25
 """With hard frames preferred, this share is still drawn uniformly, because a frame's score grows stale."""
 SCORE_LIMITS = (0.3, 300.0)
@@ -64,9 +62,7 @@ class Descent:
         self._plan = plan
         self._pool = pool
         self._validation = validation
-        self._optimiser = torch.optim.Adam(
-            network.parameters(), plan.learning_rate, PUBLISHED_BETAS if plan.as_published else (0.9, 0.999)
-        )
+        self._optimiser = torch.optim.Adam(network.parameters(), plan.learning_rate)
         if checkpoint.first_score is None:
             checkpoint = replace(checkpoint, first_score=validation_score(network, plan, validation))
         self.checkpoint = checkpoint
@@ -108,8 +104,8 @@ class Descent:
     def _draw(self, step: int, scores: np.ndarray) -> np.ndarray:
         """The places in the pool of this step's frames.
 
-        The loss gives every frame about the same weight. To minimise the summed squared error instead, as the paper
-        does, a frame is drawn in proportion to its latest score.
+        Our loss gives every frame about the same weight. To minimise the total number of errors instead, a frame is
+        drawn in proportion to its latest score.
         """
         rng = np.random.default_rng([self._plan.seed, step, 3])
         has_a_score = scores >= 0

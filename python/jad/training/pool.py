@@ -20,6 +20,9 @@ POOL_BYTES = 4 * 2**30
 SILENT_USERS = 16
 """The network as published works on all users, but only the silent ones with the strongest channel estimates affect
 the others. Leaving out the rest makes its training about four times as fast."""
+GAINS_DB = (-0.5, 0.0, 1.0)
+"""Constant steps work best at the edge of stability. So that network also sees each frame a little stronger than it is,
+which leaves it a margin for frames that are stronger than any in the pool."""
 
 
 class Frames:
@@ -49,13 +52,13 @@ class Frames:
     def pool(self, numbers: range, title: str, validation: bool = False) -> list[Started]:
         """As many of the frames as the memory allows."""
         pool, size = [], 0
-        for frame in self.started(numbers, title, validation):
+        for number, frame in enumerate(self.started(numbers, title, validation)):
             if self._plan.as_published:
                 frame = _with_few_silent_users(frame)
-            pool.append(frame)
+            pool += _at_other_levels(frame) if self._plan.as_published else [frame]
             size += frame.start.samples.nbytes + frame.start.channel.nbytes + 3 * frame.symbols.nbytes
             if size > POOL_BYTES:
-                kept = len(pool)
+                kept = number + 1
                 warnings.warn(
                     f"only {kept} frames are used, because more would exceed {POOL_BYTES >> 30} GiB", stacklevel=1
                 )
@@ -76,3 +79,9 @@ def _with_few_silent_users(frame: Started) -> Started:
         kept=start.kept[rows], channel=channel, pilots=start.pilots[rows], symbols=start.symbols[rows]
     )
     return Started(frame.initialiser, start, frame.active[rows], frame.symbols[rows])
+
+
+def _at_other_levels(frame: Started) -> list[Started]:
+    """The start is in units of its level, so a gain changes nothing else."""
+    levels = (frame.start.level * 10 ** (gain_db / 20) for gain_db in GAINS_DB)
+    return [frame._replace(start=frame.start._replace(level=level)) for level in levels]

@@ -180,7 +180,7 @@ def fit_activity(network: Network, plan: Plan, frames: Iterable[Started]) -> Non
     with torch.no_grad():
         for frame in frames:
             (result,) = results(network, [frame])
-            estimate = result.estimate
+            estimate = result.estimates[-1]
             features = estimate.features()[~estimate.known].cpu().double()
             if features.isfinite().all():
                 examples.append((features, result.active[~estimate.known].cpu().double()))
