@@ -10,7 +10,8 @@ import pytest
 from rehearsal import CASES, Testbed, free_port
 from support import JAD, cli, json_lines, refused, until
 
-SLOW = 6
+SLOW = 10
+"""Five nodes and two other tests share two cores. On a quicker clock, the stand-in radios overflow."""
 
 
 @pytest.mark.parametrize("case", ["faults", "other rates"])
