@@ -1,5 +1,9 @@
 """Feeding and reading blocks, and compiling flowgraphs."""
 
+import tempfile
+from functools import cache
+from pathlib import Path
+
 import numpy as np
 import pmt
 from gnuradio import blocks, gr
@@ -25,9 +29,24 @@ def stored(store):
     return [pmt.to_python(store.get_message(index)) for index in range(store.num_messages())]
 
 
+def _grcc(folder, *sources):
+    run(*companion.command("grcc", "-o", *map(str, (folder, *sources))), env=companion.environment())
+
+
+@cache
+def _compiled_examples():
+    """The text of each example's script. One call compiles them all, because `grcc` is slow to start."""
+    with tempfile.TemporaryDirectory() as folder:
+        _grcc(folder, *TOP.glob("examples/*.grc"))
+        return {path.stem: path.read_text() for path in Path(folder).glob("*.py")}
+
+
 def compiled(name, folder, source=None):
-    run(
-        *companion.command("grcc", "-o", str(folder), str(source or TOP / "examples" / f"{name}.grc")),
-        env=companion.environment(),
-    )
-    return folder / f"{name}.py"
+    """The script in `folder` that `grcc` makes of the example, or of `source`."""
+    script = folder / f"{name}.py"
+    if source:
+        _grcc(folder, source)
+    else:
+        folder.mkdir(exist_ok=True)
+        script.write_text(_compiled_examples()[name])
+    return script

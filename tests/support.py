@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import time
@@ -47,6 +48,12 @@ def cli(*arguments, status=0, timeout=300, cwd=None, **options):
         return run(JAD, *arguments, status=status, timeout=timeout, cwd=cwd, **options)
     server = _TORCH_SERVER if arguments[0] in ("train", "bench") else _SERVER
     return checked(server.run([JAD, *map(str, arguments)], timeout, cwd), status)
+
+
+def script(path, *arguments, cwd):
+    """Run a Python file in a forked process. It must start no worker processes, which would import the server."""
+    server = _TORCH_SERVER if re.search("torch|DuJadNetwork", Path(path).read_text()) else _SERVER
+    return checked(server.run([str(path), *map(str, arguments)], 300, cwd))
 
 
 def refused(*arguments, **options):

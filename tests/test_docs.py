@@ -14,7 +14,7 @@ import nbformat
 import pytest
 from gnuradio import jad
 from gnuradio.jad.blocks._compat import companion
-from support import TOP, run
+from support import TOP, run, script
 
 PAGES = [TOP / "README.md", TOP / "CONTRIBUTING.md", TOP / "examples/README.md", *sorted(TOP.glob("docs/**/*.md"))]
 
@@ -31,8 +31,11 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path):
         (tmp_path / name).symlink_to(TOP / name)
     env = {**os.environ, "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     for kind, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
-        if kind in ("python", "sh") and page.name != "tutorial.md":  # The notebook has a test of its own.
-            run(*((sys.executable, "-c") if kind == "python" else ("bash", "-ec")), code, cwd=tmp_path, env=env)
+        if kind == "sh":
+            run("bash", "-ec", code, cwd=tmp_path, env=env)
+        if kind == "python" and page.name != "tutorial.md":  # The notebook has a test of its own.
+            (tmp_path / "block.py").write_text(code)
+            script(tmp_path / "block.py", cwd=tmp_path)
         for line in re.findall(r"^\$ (?:\.venv/bin/)?jad (.*)", code.replace("\\\n", ""), re.MULTILINE):
             name, *arguments = shlex.split(line, comments=True)
             import_module(f"gnuradio.jad.cli.{name}").command.make_context(name, arguments)

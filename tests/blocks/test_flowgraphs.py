@@ -213,7 +213,7 @@ from support import EASY, SMALL, until
 
 def build():
     graph, sink = gr.top_block(), jad.error_rate_sink(SMALL)
-    wire(graph, jad.cell_free_source(EASY), jad.turbo_detector(SMALL, threads=2), sink)
+    wire(graph, jad.cell_free_source(EASY, frame_rate=50), jad.turbo_detector(SMALL, None, threads=2), sink)
     return graph, sink
 
 me, kept, seen = psutil.Process(), build(), []

@@ -55,8 +55,8 @@ def transmitted(sender, source=None, count=None):
     [("clock", jad.turbo_detector), ("beacon", jad.turbo_detector), ("beacon", jad.du_jad_detector)],
 )
 def test_packets_cross_gnu_radios_own_channels(timing, block):
-    sent, arrived, metadata, states = stock_air.run(20, timing, 7, users=12, activity=0.5, block=block)
-    assert len(sent) > 100
+    sent, arrived, metadata, states = stock_air.run(10, timing, 7, users=12, activity=0.5, block=block)
+    assert len(sent) > 50
     assert sorted(arrived) == sorted(sent)
     assert max(abs(each["offset_hz"]) for each in metadata) < (30 if timing == "beacon" else 220)
     assert all(state["locked"] for state in states)

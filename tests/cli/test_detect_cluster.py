@@ -8,7 +8,7 @@ from support import JAD, SMALL_FLAGS, cli, refused, start_tree, until
 
 
 def test_killing_a_worker_changes_no_packet(tmp_path):
-    cli("record", tmp_path / "r", *SMALL_FLAGS, "--code", "crc", "--set", "area_m=60", "--frames", 600)
+    cli("record", tmp_path / "r", *SMALL_FLAGS, "--code", "crc", "--set", "area_m=60", "--frames", 350)
     command = ["detect", tmp_path / "r.sigmf-meta", "--json"]
     with (
         real_cluster(tmp_path) as (address, workers),

@@ -2,12 +2,11 @@
 
 import re
 import runpy
-import sys
 
 import numpy as np
 import pytest
 from gnuradio import jad
-from support import TOP, errors, frames_of, run
+from support import TOP, errors, frames_of, script
 
 LMMSE, PILOTS = TOP / "examples" / "lmmse_network.py", TOP / "examples" / "learn_pilots.py"
 
@@ -18,7 +17,7 @@ def test_the_page_quotes_the_examples():
 
 
 def test_the_lmmse_example_runs_and_its_factory_reads_its_weights(tmp_path):
-    printed = run(sys.executable, LMMSE, "--steps", 2, "--frames", 1, cwd=tmp_path).stdout
+    printed = script(LMMSE, "--steps", 2, "--frames", 1, cwd=tmp_path).stdout
     assert [line.partition(":")[0] for line in printed.splitlines()] == ["du-jad", "lmmse"]
     fmt = jad.FrameFormat(32, 4, 4, 16, 96, waveform=jad.Waveform(), code="1/2")
     frame = jad.Scenario(fmt, area_m=100, offset_hz=100).frame(7)
@@ -39,7 +38,7 @@ def test_the_lmmse_step_beats_the_gradient_step_in_a_crowd_after_the_same_short_
 
 @pytest.mark.filterwarnings("ignore")
 def test_learnt_pilots_lose_fewer_symbols_than_the_first_ones(tmp_path):
-    printed = run(sys.executable, PILOTS, "--steps", 50, "--frames", 25, cwd=tmp_path).stdout
+    printed = script(PILOTS, "--steps", 50, "--frames", 25, cwd=tmp_path).stdout
     first, learnt, _ = map(float, re.findall(r"a share of (\S+)", printed))
     assert learnt < 0.6 * first
     assert np.load(tmp_path / "pilots.npy").shape == (32, 8)

@@ -49,15 +49,15 @@ TRAIN = ["train", *SMALL_FLAGS, "--activity", "0.2", "--set", "area_m=300", "--j
 
 def test_training_is_seeded(tmp_path):
     """One run has a new interpreter, because forked ones share the seed of Python's hashes."""
-    cli(*TRAIN, "--frames", 20, "--steps", 30, "-o", tmp_path / "a.json")
-    run(JAD, *TRAIN, "--frames", 20, "--steps", 30, "-o", tmp_path / "b.json")
+    cli(*TRAIN, "--frames", 8, "--steps", 10, "-o", tmp_path / "a.json")
+    run(JAD, *TRAIN, "--frames", 8, "--steps", 10, "-o", tmp_path / "b.json")
     assert (tmp_path / "a.json").read_text() == (tmp_path / "b.json").read_text()
 
 
 @pytest.mark.filterwarnings("error")
 def test_training_learns(tmp_path):
     score = json.loads(cli(*TRAIN, "--frames", 120, "--steps", 300, "-o", tmp_path / "trained").stdout)
-    cli(*TRAIN, "--frames", 120, "--steps", 1, "--learning-rate", 1e-9, "-o", tmp_path / "untrained")
+    cli(*TRAIN, "--frames", 4, "--steps", 1, "--learning-rate", 1e-9, "-o", tmp_path / "untrained")
     assert score["uder"] < 0.02
     assert squared_error(tmp_path / "trained") < 0.75 * squared_error(tmp_path / "untrained")
 

@@ -26,8 +26,8 @@ class Algorithm(ABC):
     It keeps nothing from frame to frame, so threads may share it. Its constructor's keyword-only arguments are the
     detector's own keywords. `time_limit_s` covers all that `Detector` does with a frame. An algorithm that tracks
     the radios has `ramps`, which hold the bounds of the offsets. A user's code `may_track` them without saying so.
-    One that `skips_empty` frames needs more evidence
-    of a pilot than the quick test in `stages/empty_frame.py` does, so the pipeline need not run it on such frames.
+    One that `skips_empty` frames needs more evidence of a pilot than the quick test in `stages/empty_frame.py` does,
+    so the pipeline need not run it on such frames.
     """
 
     time_limit_s: float | None = None
@@ -132,15 +132,7 @@ NETWORK_KEYWORDS = ("threshold", "max_offset_hz", "max_delay_s", "history")
 class TrainableDetector:
     """A PyTorch network that can run in the pipeline. This package knows only this class, and needs no torch."""
 
-    def _algorithm(
-        self,
-        fmt: FrameFormat,
-        *,
-        threshold: float | None = None,
-        max_offset_hz: float | None = None,
-        max_delay_s: float | None = None,
-        history: bool = False,
-    ) -> Algorithm:
+    def _algorithm(self, fmt: FrameFormat, *_: Any, **keywords: Any) -> Algorithm:
         """The network as an algorithm for frames of this format, with the NETWORK_KEYWORDS."""
         raise NotImplementedError
 
