@@ -68,9 +68,11 @@ def _follows_a_user(waveforms: np.ndarray, sent: np.ndarray) -> bool:
     rank, length = waveforms.shape
     basis, _ = np.linalg.qr(waveforms.T)
     stretch = np.arange(length) * STRETCHES // length
-    pieces = sent[:, None] * (stretch == np.arange(STRETCHES)[:, None])
-    pieces /= np.linalg.norm(pieces, axis=2, keepdims=True) + 1e-20
-    cosines = np.linalg.svd(pieces.conj() @ basis, compute_uv=False)
+    is_within = (stretch[:, None] == np.arange(STRETCHES)).astype(np.float32)
+    pieces = (is_within[:, :, None] * basis[:, None]).reshape(length, -1)
+    correlation = (sent.conj() @ pieces).reshape(len(sent), STRETCHES, basis.shape[1])
+    norms = (abs(sent) ** 2 @ is_within) ** 0.5 + 1e-20
+    cosines = np.linalg.svd(correlation / norms[:, :, None], compute_uv=False)
     by_chance = (rank**0.5 + STRETCHES**0.5 + 1.5) ** 2 / length  # The edge of Marchenko and Pastur, with a margin.
     return bool((cosines**2 > max(by_chance, 0.5)).any())
 
@@ -118,7 +120,7 @@ def _independent_components(waveforms: np.ndarray) -> np.ndarray:
 
 def _line_share(signal: np.ndarray, width: int) -> float:
     """The share of the strongest line in the spectrum of `signal`, over OFDM symbols of `width` subcarriers."""
-    tile = np.pad(signal, (0, -len(signal) % width)).reshape(-1, width)
+    tile = np.append(signal, np.zeros(-len(signal) % width, signal.dtype)).reshape(-1, width)
     bins = OVERSAMPLING * width if width > 1 else 1
     spectrum = fft.fft2(tile, (OVERSAMPLING * len(tile), bins))
     return float(abs(spectrum).max() ** 2 / (len(signal) * np.vdot(signal, signal).real + 1e-300))
