@@ -35,10 +35,10 @@ def _grcc(folder, *sources):
 
 @cache
 def _compiled_examples():
-    """The text of each example's script. One call compiles them all, because `grcc` is slow to start."""
+    """The text of each example's scripts. One call compiles them all, because `grcc` is slow to start."""
     with tempfile.TemporaryDirectory() as folder:
         _grcc(folder, *TOP.glob("examples/*.grc"))
-        return {path.stem: path.read_text() for path in Path(folder).glob("*.py")}
+        return {path.name: path.read_text() for path in Path(folder).glob("*.py")}
 
 
 def compiled(name, folder, source=None):
@@ -48,5 +48,7 @@ def compiled(name, folder, source=None):
         _grcc(folder, source)
     else:
         folder.mkdir(exist_ok=True)
-        script.write_text(_compiled_examples()[name])
+        for file, text in _compiled_examples().items():
+            if file.startswith(name):  # Each embedded block has a file of its own.
+                (folder / file).write_text(text)
     return script

@@ -17,7 +17,8 @@ def folder(tmp_path_factory):
 @pytest.fixture(scope="module")
 def env(folder):
     """Each test runs its whole build, but ccache compiles a file again only if its text or its flags differ."""
-    ccache = {"CMAKE_CXX_COMPILER_LAUNCHER": "ccache", "CCACHE_DIR": f"{folder}/ccache", "CCACHE_BASEDIR": str(folder)}
+    cache = str(TOP / ".venv" / "ccache")
+    ccache = {"CMAKE_CXX_COMPILER_LAUNCHER": "ccache", "CCACHE_DIR": cache, "CCACHE_BASEDIR": str(folder)}
     return os.environ | ccache | {"CXX": "c++", "CMAKE_GENERATOR": "Unix Makefiles", "TMPDIR": str(folder)}
 
 

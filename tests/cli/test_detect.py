@@ -63,7 +63,7 @@ def test_a_cut_off_frame_and_a_damaged_one_are_reported_and_the_rest_decoded(tmp
     "flags", [[], ["--aps", 40, "--offset", 1], ["--aps", 40, "--users", 300, "--detector", "amp-zf"]]
 )
 def test_samples_of_another_format_earn_a_warning_and_no_users(tmp_path, activity, flags):
-    frames = frames_of(jad.Scenario(jad.FrameFormat(aps=40), activity), 3)
+    frames = frames_of(jad.Scenario(jad.FrameFormat(aps=40), activity), 2)
     done = cli("detect", raw(tmp_path / "a.bin", frames), *flags, "--json", status=1)
     assert done.stdout == ""
     assert "do not fit the format" in done.stderr

@@ -11,6 +11,7 @@ from click.testing import CliRunner
 from gnuradio.jad.cli.train import command
 from gnuradio.jad.detectors.du_jad.model import load_model
 from gnuradio.jad.training import descent
+from gnuradio.jad.training import train as _  # noqa: F401  It must take its names from `descent` before any is patched.
 from support import FIXTURES, JAD, SMALL_FLAGS, cli, refused
 
 TRAIN = [*map(str, SMALL_FLAGS), "--activity", "0.2", "--set", "area_m=300", "--frames", "8", "--layers", "2"]

@@ -50,7 +50,7 @@ def test_the_probability_is_calibrated(model, frames):
 def test_the_default_model_beats_zero_forcing_on_a_small_format(sizes, activity, side):
     scenario = jad.Scenario(jad.FrameFormat(*sizes), activity, area_m=side)
     ours, theirs = (
-        errors(jad.make_detector(name, scenario.format), frames_of(scenario, 200)) for name in ("du-jad", "amp-zf")
+        errors(jad.make_detector(name, scenario.format), frames_of(scenario, 500)) for name in ("du-jad", "amp-zf")
     )
     assert ours.symbol_loss.errors < theirs.symbol_loss.errors
 
