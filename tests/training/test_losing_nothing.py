@@ -5,15 +5,16 @@ import shutil
 import signal
 import subprocess
 import time
+from importlib import import_module
 
 import pytest
 from click.testing import CliRunner
 from gnuradio.jad.cli.train import command
 from gnuradio.jad.detectors.du_jad.model import load_model
 from gnuradio.jad.training import descent
-from gnuradio.jad.training import train as _  # noqa: F401  It must take its names from `descent` before any is patched.
 from support import FIXTURES, JAD, SMALL_FLAGS, cli, refused
 
+import_module("gnuradio.jad.training.train")  # It must take its names from `descent` before a test patches one.
 TRAIN = [*map(str, SMALL_FLAGS), "--activity", "0.2", "--set", "area_m=300", "--frames", "8", "--layers", "2"]
 RUINOUS = ["train", *SMALL_FLAGS, "--activity", 0.2, "--set", "area_m=200", "--frames", 20, "--steps", 12]
 RUINOUS += ["--model", "default", "--learning-rate", 1]
