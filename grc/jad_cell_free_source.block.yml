@@ -26,6 +26,11 @@ parameters:
     dtype: raw
     default: 'None'
     hide: ${ 'part' if snr_db is None else 'none' }
+-   id: ebn0_db
+    label: Eb/N0 (dB)
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if ebn0_db is None else 'none' }
 -   id: power_control_db
     label: Power Control (dB)
     dtype: raw
@@ -36,6 +41,26 @@ parameters:
     dtype: file_open
     default: ''
     hide: ${ 'none' if channels else 'part' }
+-   id: plain_gains
+    label: Plain Gains
+    dtype: bool
+    default: 'False'
+    hide: ${ 'part' if channels else 'all' }
+-   id: bank_range_db
+    label: Bank Range (dB)
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if channels else 'all' }
+-   id: factory
+    label: Own Scenario
+    dtype: string
+    default: ''
+    hide: ${ 'none' if factory else 'part' }
+-   id: options
+    label: Options
+    dtype: raw
+    default: 'None'
+    hide: ${ 'none' if options else 'part' }
 -   id: deployment
     label: Deployment
     dtype: raw
@@ -55,6 +80,12 @@ parameters:
     dtype: real
     default: '0'
     hide: ${ 'none' if frame_rate else 'part' }
+-   id: path_loss
+    label: Path Loss
+    dtype: bool
+    default: 'True'
+    category: Propagation
+    hide: ${ 'all' if channels else 'part' if path_loss else 'none' }
 -   id: area_m
     label: Area Side (m)
     dtype: real
@@ -84,19 +115,19 @@ parameters:
     dtype: real
     default: '20e6'
     category: Propagation
-    hide: ${ 'all' if channels else 'part' }
+    hide: ${ 'all' if channels and not plain_gains else 'part' }
 -   id: noise_figure_db
     label: Noise Figure (dB)
     dtype: real
     default: '9'
     category: Propagation
-    hide: ${ 'all' if channels else 'part' }
+    hide: ${ 'all' if channels and not plain_gains else 'part' }
 -   id: temperature_k
     label: Temperature (K)
     dtype: real
     default: '290'
     category: Propagation
-    hide: ${ 'all' if channels else 'part' }
+    hide: ${ 'all' if channels and not plain_gains else 'part' }
 -   id: shadowing_db
     label: Shadowing (dB)
     dtype: real
@@ -224,6 +255,11 @@ asserts:
 - ${ active_users is None or 'Active Users replaces Activity, so leave that at 0.2' and activity == 0.2 }
 - ${ snr_db is None or -100 <= snr_db <= 100 }
 - ${ snr_db is None or 'SNR (dB) replaces Transmit Power, so leave that at 0.1' and tx_power_w == 0.1 }
+- ${ ebn0_db is None or -100 <= ebn0_db <= 100 }
+- ${ ebn0_db is None or 'Eb/N0 (dB) replaces Transmit Power and SNR, so leave those as they were' and tx_power_w == 0.1 and snr_db is None }
+- ${ not channels or bank_range_db is None or 0 <= bank_range_db <= 1000 }
+- ${ channels or path_loss or 'without Path Loss, leave its settings and the noise as they were' and jad._accepts(jad.Scenario, fmt, path_loss=False, shadowing_db=shadowing_db, near_m=near_m, far_m=far_m, bandwidth_hz=bandwidth_hz, noise_figure_db=noise_figure_db, temperature_k=temperature_k) }
+- ${ (not factory and options is None) or 'Own Scenario must name a function that takes the format and the Options' and jad._accepts(jad.cell_free_source, jad.Scenario(fmt), factory=factory or None, options=options) }
 - ${ rician_k_db is None or -100 <= rician_k_db <= 100 }
 - ${ angular_spread_deg is None or 0 <= angular_spread_deg <= 180 }
 - ${ power_control_db is None or 0 <= power_control_db <= 300 }
@@ -259,7 +295,7 @@ asserts:
 - ${ fronthaul_bits is None or isinstance(fronthaul_bits, int) and 1 <= fronthaul_bits <= 16 }
 - ${ 0 <= interferers <= 64 }
 - ${ -100 <= interferer_db <= 100 }
-- ${ not channels or 'the bank must be a valid .npz with enough APs and positions for the format' and jad._accepts(jad.Scenario, fmt, channels=channels) }
+- ${ not channels or 'the bank must be valid, with enough APs and positions for the format' and jad._accepts(jad.Scenario, fmt, channels=channels, bank_range_db=bank_range_db, snr_db=0) }
 - ${ ap_positions is None or 'one (x, y) for each AP' and jad._accepts(jad.Scenario, fmt, ap_positions=ap_positions) }
 - ${ user_positions is None or 'one (x, y) for each user' and jad._accepts(jad.Scenario, fmt, user_positions=user_positions) }
 
@@ -273,19 +309,21 @@ templates:
                 offset_hz=${offset_hz}, timing_s=${timing_s}, linewidth_hz=${linewidth_hz},
                 ap_offset_hz=${ap_offset_hz}, ap_timing_s=${ap_timing_s}, fronthaul_bits=${fronthaul_bits},
                 interferers=${interferers}, interferer_db=${interferer_db},
-                active_users=${active_users}, snr_db=${snr_db},
+                active_users=${active_users}, snr_db=${snr_db}, ebn0_db=${ebn0_db},
         % if channels():
-                channels=${channels}),
+                **(dict(bandwidth_hz=${bandwidth_hz}, noise_figure_db=${noise_figure_db},
+                        temperature_k=${temperature_k}) if ${plain_gains} else {}),
+                channels=${channels}, plain_gains=${plain_gains}, bank_range_db=${bank_range_db}),
         % else:
                 area_m=${area_m}, ap_height_m=${ap_height_m}, user_height_m=${user_height_m},
                 carrier_hz=${carrier_hz}, bandwidth_hz=${bandwidth_hz},
                 noise_figure_db=${noise_figure_db}, temperature_k=${temperature_k},
                 shadowing_db=${shadowing_db}, near_m=${near_m}, far_m=${far_m},
                 delay_spread_s=${delay_spread_s}, speed_m_s=${speed_m_s},
-                rician_k_db=${rician_k_db}, angular_spread_deg=${angular_spread_deg},
+                rician_k_db=${rician_k_db}, angular_spread_deg=${angular_spread_deg}, path_loss=${path_loss},
                 ap_positions=${ap_positions}, user_positions=${user_positions}),
         % endif
-            frames=${frames}, seed=${seed}, frame_rate=${frame_rate})
+            frames=${frames}, seed=${seed}, frame_rate=${frame_rate}, factory=${factory} or None, options=${options})
     callbacks:
     - set_activity(${activity})
     - set_tx_power_w(${tx_power_w})
@@ -294,6 +332,12 @@ templates:
     - set_parameter('snr_db', ${snr_db})
     - set_parameter('power_control_db', ${power_control_db})
     - set_parameter('channels', ${channels} or None)
+    - set_parameter('ebn0_db', ${ebn0_db})
+    - set_parameter('path_loss', ${path_loss})
+    - set_parameter('plain_gains', ${plain_gains})
+    - set_parameter('bank_range_db', ${bank_range_db})
+    - set_parameter('factory', ${factory})
+    - set_parameter('options', ${options})
     - set_parameter('deployment', ${deployment})
     - set_parameter('frames', ${frames})
     - set_parameter('seed', ${seed})
@@ -326,7 +370,7 @@ templates:
 documentation: |-
     Emulates a grant-free cell-free network. One stream item is one frame, and the noise has unit power.
 
-    The output "received" has a complex sample for each symbol and antenna. The other two outputs are the ground truth: "active" has a byte for each user, and "symbols" has each user's data symbols. The impairments from Carrier Offset to Speed need a format with a waveform. Every parameter except Format and Frames can change at run time, for example with a slider.
+    The output "received" has a complex sample for each symbol and antenna. The other two outputs are the ground truth: "active" has a byte for each user, and "symbols" has each user's data symbols. The impairments from Carrier Offset to Speed need a format with a waveform. Every parameter except Format, Frames and Own Scenario can change at run time, for example with a slider.
 
     Format: The Id of a Frame Format variable.
 
@@ -338,9 +382,19 @@ documentation: |-
 
     SNR (dB): The SNR of the median user, summed over all antennas, in place of Transmit Power. With None, that power decides.
 
+    Eb/N0 (dB): The median user's mean energy at one antenna, for each bit of its payload, over the noise power. It replaces Transmit Power. With None, that power or the SNR decides.
+
     Power Control (dB): The largest allowed difference between a user's received power and that of the weakest user. None turns power control off.
 
-    Channel Bank: An .npz file of stored channels, which replaces the propagation model. The file munich.npz comes with gr-jad. Leave it empty to use the model.
+    Channel Bank: An .npz, .npy or .mat file of stored channels, which replaces the propagation model. The file munich.npz comes with gr-jad. Leave it empty to use the model.
+
+    Plain Gains: Whether the bank holds plain channel gains, as ray tracers give them. Bandwidth, Noise Figure and Temperature then set the noise power.
+
+    Bank Range (dB): The bank's positions that are more than this below its strongest one are never used. With None, all are used.
+
+    Own Scenario: Your own signal model, as FILE.py:FUNCTION. The function takes the format and keywords, and returns an object with the method frame(seed, index). Its keywords are the Options, and those of this block's settings that you have changed or that it names. The file my_scenario.py comes with gr-jad as an example. Leave it empty to use our emulator.
+
+    Options: A dictionary of keywords for your own scenario, such as {'peak': 5}, or None.
 
     Deployment: A seed for one placement of users and access points that all frames keep. With None, each frame gets its own.
 
@@ -349,6 +403,8 @@ documentation: |-
     Seed: The same seed always gives the same frames.
 
     Frame Rate (1/s): Frames per second. With 0, they are output as fast as they are consumed.
+
+    Path Loss: Without it, all links are equally strong. At 0.1 W, each antenna then receives each user with a mean SNR of 0 dB.
 
     Area Side (m): The side of the square in which the users and the access points are placed.
 

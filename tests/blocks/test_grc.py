@@ -180,6 +180,15 @@ def test_the_code_reaches_the_format_and_too_few_symbols_turn_it_red(code):
     assert "needs at least" in "".join(complaints(placed("frame_format", code=code, data_len="19")))
 
 
+def test_the_source_block_hands_on_a_banks_settings(tmp_path):
+    np.save(tmp_path / "a.npy", 1e-5 * normal(np.random.default_rng(0), 240, 500))
+    settings = {"plain_gains": True, "bank_range_db": 50, "noise_figure_db": 5}
+    fields = {name: str(value) for name, value in settings.items()}
+    block = placed("cell_free_source", channels=str(tmp_path / "a.npy"), **fields)
+    assert complaints(block) == []
+    assert {name: getattr(made_by(block)._scenario, name) for name in settings} == settings
+
+
 def test_the_source_block_hands_on_every_fault():
     faults = {"offset_hz": 1, "timing_s": 2e-6, "delay_spread_s": 3e-7, "speed_m_s": 4, "linewidth_hz": 5}
     faults |= {"ap_offset_hz": 6, "ap_timing_s": 7e-7, "fronthaul_bits": 8}

@@ -59,6 +59,20 @@ def test_the_source_follows_its_variables_and_says_what_cannot_change(tmp_path):
     assert np.array_equal(probe.data(), np.ravel([expected.frame(9, index).received.T for index in range(2)]))
 
 
+def test_an_own_scenario_follows_the_sources_settings_and_options(tmp_path):
+    (tmp_path / "mine.py").write_text((TOP / "examples" / "my_scenario.py").read_text())
+    fields = {"factory": "mine.py:Bursty", "options": "{'alarms': 0.5, 'peak': peak}", "ebn0_db": "level"}
+    graph = flowgraph(tmp_path, {"peak": 1, "level": 0}, fields | {"path_loss": False})()
+    graph.connect(graph.source, probe := blocks.vector_sink_c(1024))
+    graph.set_peak(2)
+    graph.set_level(5)
+    with pytest.raises(ValueError, match="activity is"):
+        graph.source.set_parameter("options", {"peak": 9})
+    graph.run()
+    expected = runpy.run_path(tmp_path / "mine.py")["Bursty"](SMALL, peak=2, alarms=0.5, ebn0_db=5, path_loss=False)
+    assert np.array_equal(probe.data(), np.ravel([expected.frame(0, index).received.T for index in range(2)]))
+
+
 def test_a_wrong_value_is_refused_and_the_source_keeps_its_scenario():
     scenario = jad.Scenario(SMALL)
     source, probe, graph = jad.cell_free_source(scenario, 1), blocks.vector_sink_c(1024), gr.top_block()

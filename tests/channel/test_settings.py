@@ -68,6 +68,12 @@ def test_an_array_gives_the_frames_of_a_file_that_holds_it(tmp_path):
     [
         ({"snr_db": 10, "tx_power_w": 1}, "snr_db replaces tx_power_w"),
         ({"active_users": 3, "activity": 0.5}, "active_users replaces activity"),
+        ({"ebn0_db": 1, "snr_db": 1}, "ebn0_db replaces snr_db"),
+        ({"path_loss": False, "shadowing_db": 3}, "shadowing_db has no effect with path_loss=False"),
+        ({"path_loss": False, "channels": "munich.npz"}, "path_loss has no effect"),
+        ({"path_loss": "no"}, "True or False"),
+        ({"plain_gains": True}, "plain_gains has no effect without a channel bank"),
+        ({"channels": "munich.npz", "bank_range_db": 0}, "1 positions with a channel within bank_range_db=0"),
         ({"active_users": 33}, "active_users is 33"),
         ({"angular_spread_deg": -1}, "angular_spread_deg is -1"),
         ({"rician_k_db": 3, "channels": "munich.npz"}, "rician_k_db has no effect"),
@@ -84,3 +90,30 @@ def test_wrong_settings_are_refused(settings, message):
 def test_a_setting_that_is_replaced_cannot_be_changed_at_run_time():
     with pytest.raises(ValueError, match="active_users replaces activity"):
         retuned(jad.Scenario(SMALL, active_users=3), activity=0.5)
+
+
+@pytest.mark.parametrize("settings", [{"area_m": 100}, {"snr_db": 9, "rician_k_db": 3}, {"path_loss": False}])
+def test_the_gains_are_the_mean_power_of_each_link_whoever_is_active(settings):
+    frames = frames_of(jad.Scenario(SMALL, 1, deployment=1, **settings), 200)
+    power = np.mean([abs(frame.channel.reshape(4, 4, 32)) ** 2 for frame in frames], axis=(0, 2))
+    np.testing.assert_allclose(power, frames[0].gains, rtol=0.15)
+    assert np.array_equal(jad.Scenario(SMALL, 0, deployment=1, **settings).frame().gains, frames[0].gains)
+
+
+def test_a_banks_gains_are_the_power_of_its_links():
+    frame = jad.Scenario(jad.FrameFormat(aps=30), 1, channels="munich.npz").frame()
+    np.testing.assert_allclose(frame.gains, (abs(frame.channel.reshape(30, 4, 400)) ** 2).mean(axis=1), 1e-4, 1e-12)
+
+
+@pytest.mark.parametrize(("code", "data_len", "bits"), [(None, 49, 98), ("1/2", 96, 56)])
+def test_eb_n0_is_the_energy_at_one_antenna_for_each_bit_of_the_payload(code, data_len, bits):
+    fmt = jad.FrameFormat(32, 4, 4, 16, data_len, code=code)
+    frames = frames_of(jad.Scenario(fmt, active_users=1, ebn0_db=3, path_loss=False), 300)
+    sent = [frame.channel @ np.hstack([fmt.pilots, frame.symbols]) for frame in frames]
+    assert (np.abs(sent) ** 2).sum(axis=2).mean() / bits == pytest.approx(2, rel=0.05)
+    faded = jad.Scenario(fmt, ebn0_db=3).frame()
+    assert np.median(faded.gains.mean(axis=0)) * fmt.frame_len / bits == pytest.approx(10**0.3, rel=1e-5)
+
+
+def test_without_path_loss_the_channels_have_unit_power():
+    assert np.allclose(jad.Scenario(SMALL, path_loss="False").frame().gains, 1)

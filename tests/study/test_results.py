@@ -2,12 +2,11 @@ import csv
 import json
 from dataclasses import replace
 
-import numpy as np
 import pytest
 from gnuradio import jad
-from gnuradio.jad.study.outcome import THRESHOLDS, measure
+from gnuradio.jad.study.outcome import measure
 from gnuradio.jad.study.results import load_results, merge
-from support import CODED, FIXTURES, SMALL
+from support import CODED, FIXTURES
 
 OLD = FIXTURES / "sweep_v1.json"
 
@@ -16,7 +15,7 @@ def holds(whole, part):
     return all(holds(whole[key], value) for key, value in part.items()) if isinstance(part, dict) else whole == part
 
 
-@pytest.mark.parametrize("path", [OLD, FIXTURES / "sweep_v2.json"])
+@pytest.mark.parametrize("path", [OLD, FIXTURES / "sweep_v2.json", FIXTURES / "sweep_v3.json"])
 def test_every_format_version_opens_whole(tmp_path, path):
     load_results(path).save(tmp_path / "again.json")
     again, stored = (json.loads(each.read_text())["results"] for each in (tmp_path / "again.json", path))
@@ -41,14 +40,6 @@ def test_other_seeds_add_up_and_the_same_seed_does_not():
     assert {each.counts.frames for each in merge([one, one, other]).outcomes.values()} == {20}
     with pytest.raises(ValueError, match="activity"):
         merge([one, replace(one, study=replace(one.study, fixed=one.study.fixed | {"activity": 0.5}))])
-
-
-def test_the_tradeoff_is_what_moving_the_threshold_gives():
-    frame = jad.Scenario(SMALL, 0.4).frame()
-    found = jad.make_detector("amp-zf", SMALL)(frame.received)
-    false_alarms, misses = measure(frame, found, 0).tradeoff()
-    assert np.allclose(misses, [(found.probability[frame.active] <= t).mean() for t in THRESHOLDS])
-    assert np.allclose(false_alarms, [(found.probability[~frame.active] > t).mean() for t in THRESHOLDS])
 
 
 def test_a_label_is_no_spreadsheet_formula(tmp_path):

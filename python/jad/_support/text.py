@@ -37,3 +37,10 @@ def parse_value(text: str) -> Any:
 
 def parse_values(text: str) -> list[Any]:
     return [parse_value(part) for part in text.split(",")]
+
+
+def parse_line(line: str) -> tuple[str, dict[str, Any]]:
+    """The name and the keywords in NAME[,KEY=VALUE...], which stands for a detector or a scenario."""
+    name, *options = line.split(",")
+    texts = assignments(f"an option of {name.strip()}", options)
+    return name.strip(), {key: parse_value(text) for key, text in texts.items()}

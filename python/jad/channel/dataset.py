@@ -4,7 +4,8 @@ import operator
 
 import numpy as np
 
-from .._support.checks import instance, whole
+from .._support.checks import whole
+from .own_scenario import as_scenario
 from .scenario import Scenario
 
 PARTS = ("received", "active", "symbols", "channel")
@@ -14,12 +15,14 @@ class FrameDataset:
     """The first `frames` frames of a seed, for a PyTorch `DataLoader`. Each is emulated when it is asked for.
 
     Item i is a dictionary with the arrays `received`, `active`, `symbols` and `channel` of `scenario.frame(seed, i)`.
-    So it is the same in every epoch, and for any number of the loader's workers.
+    So it is the same in every epoch, and for any number of the loader's workers. The scenario may also be your
+    own object, with a `format` and the method `frame(seed, index)`.
     """
 
     def __init__(self, scenario: Scenario, frames: int, seed: int = 0) -> None:
-        instance("scenario", scenario, Scenario)
-        self._scenario, self._frames, self._seed = scenario, whole("frames", frames, 1), whole("seed", seed, 0)
+        self._scenario = as_scenario(scenario)
+        self._frames = whole("frames", frames, 1)
+        self._seed = whole("seed", seed, 0)
 
     def __len__(self) -> int:
         return self._frames

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from . import propagation
-from .bank import BANK_POWER_W, ChannelBank
+from .bank import ChannelBank
 from .fading import Fading
-from .parameters import Parameters
+from .parameters import Parameters, bank_unit_w, noise_w
 
 
 class Drop(NamedTuple):
@@ -16,32 +16,35 @@ class Drop(NamedTuple):
     Attributes:
         channel: (antennas, active).
         amplitude: the same shape, the rms of its scattered part.
-        gain: (users,) summed over the access points.
+        gain: (users,) what power control compares. It is proportional to `mean_energy`.
+        link_gain: (aps, users) the mean power at one antenna, at 1 W.
         places: (active,) each one's place in the bank, if the channels come from one.
         fading: that of the scattered part, unless the channels come from a bank.
         direct: the part of `channel` that is a line of sight, if there is one.
+        response: (subcarriers, antennas, active) the channel on each subcarrier, if a bank has that.
     """
 
     channel: np.ndarray
     amplitude: np.ndarray
     gain: np.ndarray
+    link_gain: np.ndarray
     ap_positions: np.ndarray | None
     user_positions: np.ndarray | None
     places: np.ndarray | None = None
     fading: Fading | None = None
     direct: np.ndarray | None = None
+    response: np.ndarray | None = None
 
     def scaled(self, level: np.ndarray) -> "Drop":
         """With each active user's amplitude multiplied by its `level` (active,)."""
-        channel, direct = (
-            (self.channel * level).astype(np.complex64),
-            None if self.direct is None else self.direct * level,
-        )
-        return self._replace(channel=channel, amplitude=self.amplitude * level, direct=direct)
+        channel = (self.channel * level).astype(np.complex64)
+        direct = None if self.direct is None else self.direct * level
+        response = None if self.response is None else (self.response * level).astype(np.complex64)
+        return self._replace(channel=channel, amplitude=self.amplitude * level, direct=direct, response=response)
 
     def mean_energy(self) -> np.ndarray:
-        """(users,) ‖h‖² at 1 W, averaged over the fading. A bank's `gain` is that at its own power."""
-        return self.gain * self.fading.antennas if self.fading else self.gain / BANK_POWER_W
+        """(users,) ‖h‖² at 1 W, averaged over the fading."""
+        return self.link_gain.sum(axis=0) * (len(self.channel) // len(self.link_gain))
 
 
 def modelled(scenario: Parameters, place: np.random.Generator, fading: np.random.Generator, active: np.ndarray) -> Drop:
@@ -60,12 +63,7 @@ def _faded(
     users: np.ndarray,
     active: np.ndarray,
 ) -> Drop:
-    distance = np.sqrt(sum((aps[:, axis, None] - users[:, axis]) ** 2 for axis in range(3)))
-    loss_db = propagation.hata_loss_db(scenario.carrier_hz, scenario.ap_height_m, scenario.user_height_m)
-    gain_db = propagation.path_gain_db(distance, loss_db, scenario.near_m, scenario.far_m)
-    gain_db += scenario.shadowing_db * place.standard_normal(distance.shape) * (distance > scenario.far_m)
-    noise_w = propagation.noise_power_w(scenario.bandwidth_hz, scenario.temperature_k, scenario.noise_figure_db)
-    gain = np.exp(gain_db * (np.log(10) / 10)) / noise_w
+    gain = _large_scale(scenario, place, aps, users)
     amplitude = np.sqrt(gain[:, active]).repeat(scenario.format.antennas_per_ap, axis=0)
     east, north = (users[active, axis] - aps[:, axis, None] for axis in range(2))
     spread = None if scenario.angular_spread_deg is None else np.radians(scenario.angular_spread_deg)
@@ -76,7 +74,18 @@ def _faded(
         amplitude = amplitude / (1 + factor) ** 0.5
         direct = amplitude * factor**0.5 * model.direct(fading)
     channel = amplitude * channel if direct is None else amplitude * channel + direct
-    return Drop(channel, amplitude, gain.sum(axis=0), aps, users, None, model, direct)
+    return Drop(channel, amplitude, gain.sum(axis=0), gain, aps, users, None, model, direct)
+
+
+def _large_scale(scenario: Parameters, place: np.random.Generator, aps: np.ndarray, users: np.ndarray) -> np.ndarray:
+    """(aps, users) the mean SNR at one antenna, at 1 W. Without path loss, it is 0 dB at the default power."""
+    if not scenario.path_loss:
+        return np.full((len(aps), len(users)), 1 / Parameters.tx_power_w)
+    distance = np.sqrt(sum((aps[:, axis, None] - users[:, axis]) ** 2 for axis in range(3)))
+    loss_db = propagation.hata_loss_db(scenario.carrier_hz, scenario.ap_height_m, scenario.user_height_m)
+    gain_db = propagation.path_gain_db(distance, loss_db, scenario.near_m, scenario.far_m)
+    gain_db += scenario.shadowing_db * place.standard_normal(distance.shape) * (distance > scenario.far_m)
+    return np.exp(gain_db * (np.log(10) / 10)) / noise_w(scenario)
 
 
 def _scatter(
@@ -92,14 +101,22 @@ def banked(
 ) -> Drop:
     """A bank's channels at 1 W, each with a random phase."""
     chosen = place.choice(len(bank.gain), scenario.format.users, replace=False)
-    return _from_places(bank, fading, chosen, active)
+    return _from_places(scenario, bank, fading, chosen, active)
 
 
-def _from_places(bank: ChannelBank, fading: np.random.Generator, chosen: np.ndarray, active: np.ndarray) -> Drop:
+def _from_places(
+    scenario: Parameters, bank: ChannelBank, fading: np.random.Generator, chosen: np.ndarray, active: np.ndarray
+) -> Drop:
+    unit_w = bank_unit_w(scenario)
+    places = chosen[active]
     phase = np.exp(2j * np.pi * fading.random(active.sum()))
-    channel = bank.channel[:, chosen[active]] * phase / np.sqrt(BANK_POWER_W)
+    channel = bank.channel[:, places] * phase / np.sqrt(unit_w)
+    response = None if bank.response is None else bank.response[..., places] * phase / np.sqrt(unit_w)
+    link_gain = bank.link_power(chosen, scenario.format.aps) / unit_w
     users = None if bank.user_positions is None else bank.user_positions[chosen]
-    return Drop(channel, abs(channel), bank.gain[chosen], bank.ap_positions, users, chosen[active])
+    return Drop(
+        channel, abs(channel), bank.gain[chosen], link_gain, bank.ap_positions, users, places, response=response
+    )
 
 
 def interferers(
@@ -114,5 +131,5 @@ def interferers(
     else:
         # The users' places come last in the order, and so are taken only if the bank has no others.
         order = np.argsort(rng.random(len(bank.gain)) + np.isin(np.arange(len(bank.gain)), np.asarray(users.places)))
-        drop = _from_places(bank, rng, np.resize(order, count), every)
+        drop = _from_places(scenario, bank, rng, np.resize(order, count), every)
     return drop.scaled(energy**0.5 / (np.linalg.norm(drop.channel, axis=0) + 1e-300))

@@ -59,3 +59,26 @@ class Paths(NamedTuple):
             for at_ap, gain, shift in zip(np.split(noiseless, aps), np.split(gains, aps), shifts, strict=True):
                 at_ap += gain @ (sent * phasors(shift @ axes))
         return noiseless
+
+
+class Responses(NamedTuple):
+    """The active users' links from a bank that has subcarriers. It takes the place of `Paths`.
+
+    Attributes:
+        gain: (subcarriers, antennas, active) complex64, by rising frequency. It already holds the paths' delays.
+    """
+
+    gain: np.ndarray
+    spacing_hz: float
+
+    def mean_delay_s(self) -> np.ndarray:
+        """(active,) from the mean step of the phase between neighbouring subcarriers."""
+        step = (self.gain[1:] * self.gain[:-1].conj()).sum(axis=(0, 1))
+        return -np.angle(step) / (2 * np.pi * self.spacing_hz)
+
+    def carry(self, sent: np.ndarray, _axes: np.ndarray) -> np.ndarray:
+        count = len(self.gain)
+        noiseless = np.zeros((self.gain.shape[1], sent.shape[1]), np.complex64)
+        for subcarrier, gain in enumerate(self.gain):
+            noiseless[:, subcarrier::count] = gain @ sent[:, subcarrier::count]
+        return noiseless

@@ -10,7 +10,7 @@ from ..frames.waveform import Waveform, ramp_axes
 from . import radios
 from .draws import Part, stream
 from .drops import Drop
-from .multipath import LIGHT_M_S, Paths
+from .multipath import LIGHT_M_S, Paths, Responses
 from .parameters import Parameters
 
 MAX_SHIFT = 0.1
@@ -73,7 +73,10 @@ def on_the_air(
     return noiseless * phasors(aps @ axes).repeat(fmt.antennas_per_ap, axis=0), users[:, 0], users[:, 1]
 
 
-def _paths(scenario: Parameters, rng: np.random.Generator, drop: Drop, active: np.ndarray | slice) -> Paths:
+def _paths(scenario: Parameters, rng: np.random.Generator, drop: Drop, active: np.ndarray | slice) -> Paths | Responses:
+    wave = scenario.format.waveform
+    if wave and drop.response is not None:
+        return Responses(drop.response, wave.spacing_hz)
     length_m = np.zeros((scenario.format.aps, drop.channel.shape[1]))
     if drop.ap_positions is not None and drop.user_positions is not None:
         length_m = np.linalg.norm(drop.ap_positions[:, None] - drop.user_positions[active], axis=2)

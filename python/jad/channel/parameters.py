@@ -7,6 +7,7 @@ import numpy as np
 from .._support.files import PathLike
 from ..frames.format import FrameFormat
 from .bank import BANK_POWER_W
+from .propagation import noise_power_w
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,3 +47,17 @@ class Parameters:
     active_users: int | None = None
     rician_k_db: float | None = None
     angular_spread_deg: float | None = None
+    ebn0_db: float | None = None
+    path_loss: bool = True
+    plain_gains: bool = False
+    bank_range_db: float | None = None
+
+
+def noise_w(scenario: Parameters) -> float:
+    """The receivers' noise power."""
+    return noise_power_w(scenario.bandwidth_hz, scenario.temperature_k, scenario.noise_figure_db)
+
+
+def bank_unit_w(scenario: Parameters) -> float:
+    """A bank's squared amplitudes, divided by this, are the SNR at 1 W."""
+    return noise_w(scenario) if scenario.plain_gains else BANK_POWER_W

@@ -1,22 +1,25 @@
 """The emulator: a scenario turns a seed and an index into a frame."""
 
 import copy
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from .._support.checks import instance, real, whole
+from .._support.checks import instance, real, switch, whole
 from ..frames.format import FrameFormat
 from ..frames.frame import Frame
+from ..frames.modulations import MODULATIONS
 from ..frames.payloads import to_symbols
 from ..runtime.blas import one_blas_thread
 from . import propagation, radios
-from .bank import ChannelBank, checked_positions, load_bank
+from .bank import BANK_POWER_W, ChannelBank, checked_positions, load_bank
+from .bank_levels import warn_of_levels
 from .draws import Part, complex_normal, stream
 from .drops import Drop, banked, interferers, modelled
 from .on_air import Foreign, on_the_air, warn_beyond_the_model
-from .parameters import Parameters
+from .parameters import Parameters, bank_unit_w
 
 _OF_RADIOS = {
     "offset_hz": (0, 1e9),
@@ -44,9 +47,23 @@ RANGES = {
     **_OF_PATHS,
 }
 _OF_A_BANK_TOO = ("activity", "tx_power_w", "interferer_db", *_OF_RADIOS)
-_OF_THE_MODEL = ("ap_positions", "user_positions", "rician_k_db", "angular_spread_deg")
-OPTIONAL = {"snr_db": (-100, 100), "rician_k_db": (-100, 100), "angular_spread_deg": (0, 180)}
-_REPLACED_BY = {"tx_power_w": "snr_db", "activity": "active_users"}
+_OF_THE_MODEL = ("ap_positions", "user_positions", "rician_k_db", "angular_spread_deg", "path_loss")
+_OF_THE_NOISE = ("bandwidth_hz", "noise_figure_db", "temperature_k")
+_OF_THE_PATH_LOSS = ("shadowing_db", "near_m", "far_m", *_OF_THE_NOISE)
+_OF_A_BANK = ("plain_gains", "bank_range_db")
+OPTIONAL = {
+    "snr_db": (-100, 100),
+    "ebn0_db": (-100, 100),
+    "rician_k_db": (-100, 100),
+    "angular_spread_deg": (0, 180),
+    "bank_range_db": (0, 1000),
+}
+_REPLACED_BY = [
+    ("tx_power_w", "snr_db"),
+    ("tx_power_w", "ebn0_db"),
+    ("snr_db", "ebn0_db"),
+    ("activity", "active_users"),
+]
 MAX_INTERFERERS = 64
 
 
@@ -71,8 +88,8 @@ class Scenario(Parameters):
         deployment: A seed for one placement and shadowing that all frames keep. With None, each frame gets its own.
         ap_positions, user_positions: (count, 2) or (count, 3) in metres. With None, the positions are random.
         channels: The name of a channel bank, which is a file of stored channels. It replaces the geometry, the path
-            loss, the fading and the noise settings. It may also be a complex array (antennas, positions), like the
-            `channel` of such a file.
+            loss, the fading and the noise settings. It may also be a complex array (antennas, positions) or
+            (antennas, positions, subcarriers), like the `channel` of such a file.
         offset_hz: The largest carrier offset of a user, in either direction.
         timing_s: The largest time by which a user transmits late.
         delay_spread_s: The rms delay spread of each link. The power delay profile is exponential.
@@ -90,6 +107,13 @@ class Scenario(Parameters):
         rician_k_db: If given, each link has a line of sight, with this power over that of its scattered paths.
         angular_spread_deg: If given, an access point's antennas are correlated. They lie half a wavelength apart, and
             the scattered paths arrive from around the user's direction, with this standard deviation.
+        ebn0_db: If given, it replaces `tx_power_w`. Eb is the median user's mean energy at one antenna, over the pilots
+            and the data, divided by the bits of its payload. N0 is the noise power of one sample.
+        path_loss: If false, all links are equally strong. At the default `tx_power_w`, each antenna then receives each
+            user with a mean SNR of 0 dB.
+        plain_gains: Whether the bank holds plain channel gains, as ray tracers give them. `bandwidth_hz`,
+            `noise_figure_db` and `temperature_k` then set the noise power.
+        bank_range_db: If given, the bank's positions that are more than this below its strongest one are never used.
     """
 
     _bank: ChannelBank | None = field(default=None, init=False, repr=False)
@@ -97,7 +121,9 @@ class Scenario(Parameters):
     def __post_init__(self) -> None:
         self._check()
         if self.channels is not None:
-            object.__setattr__(self, "_bank", load_bank(self.channels, self.format))
+            bank = load_bank(self.channels, self.format, self.bank_range_db)
+            object.__setattr__(self, "_bank", bank)
+            warn_of_levels(self, bank.gain * (BANK_POWER_W / bank_unit_w(self)))
 
     def _check(self) -> None:
         instance("format", self.format, FrameFormat)
@@ -107,6 +133,8 @@ class Scenario(Parameters):
             object.__setattr__(self, name, real(name, getattr(self, name), *OPTIONAL[name]))
         if self.active_users is not None:
             object.__setattr__(self, "active_users", whole("active_users", self.active_users, 0, self.format.users))
+        for name in ("path_loss", "plain_gains"):
+            object.__setattr__(self, name, switch(name, getattr(self, name)))
         _refuse_replaced(self)
         real("far_m", self.far_m, self.near_m)
         if self.power_control_db is not None:
@@ -126,16 +154,9 @@ class Scenario(Parameters):
         ):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, checked_positions(name, getattr(self, name), count, height))
-        if self.channels is not None:
-            self._refuse_settings_that_a_bank_replaces()
+        _refuse_ineffective(self)
         if self.format.waveform:
             warn_beyond_the_model(self, self.format.waveform)
-
-    def _refuse_settings_that_a_bank_replaces(self) -> None:
-        changed = [n for n in RANGES if n not in _OF_A_BANK_TOO and getattr(self, n) != getattr(Scenario, n)]
-        changed += [n for n in _OF_THE_MODEL if getattr(self, n) is not None]
-        if changed:
-            raise ValueError(f"{changed[0]} has no effect on a channel bank; leave it at its default, or drop channels")
 
     def frame(self, seed: int = 0, index: int = 0) -> Frame:
         """Emulate one `Frame`. The same `seed` and `index` always give the same frame."""
@@ -160,8 +181,10 @@ class Scenario(Parameters):
             else banked(self, self._bank, place, fading, active)
         )
         power_w = self.tx_power_w * propagation.power_control(drop.gain, self.power_control_db)
-        if self.snr_db is not None:
-            power_w *= 10 ** (self.snr_db / 10) / np.median(drop.mean_energy() * power_w)
+        snr = _wanted_snr(self)
+        if snr is not None:
+            power_w *= snr / np.median(drop.mean_energy() * power_w)
+        gains = (drop.link_gain * power_w).astype(np.float32)
         drop = drop.scaled(np.sqrt(power_w[active]))
         channel = np.zeros((fmt.antennas, fmt.users), np.complex64)
         channel[:, active] = drop.channel
@@ -178,7 +201,7 @@ class Scenario(Parameters):
         if self.fronthaul_bits:
             received = radios.quantised(received, self.fronthaul_bits)
         places = drop.ap_positions, drop.user_positions
-        return Frame(received, active, symbols, channel, *places, offset_hz, delay_s, fmt.code, fmt.modulation)
+        return Frame(received, active, symbols, channel, *places, offset_hz, delay_s, fmt.code, fmt.modulation, gains)
 
     def _foreign(self, rng: np.random.Generator, users: Drop, power_w: np.ndarray) -> Foreign:
         """In a frame without active users, the level follows the mean channel energies of all users."""
@@ -189,8 +212,8 @@ class Scenario(Parameters):
 
 
 def retuned(scenario: Scenario, **changes: Any) -> Scenario:
-    """`dataclasses.replace`, which reads a channel bank only if that changes."""
-    if "channels" in changes:
+    """`dataclasses.replace`, which reads a channel bank only if its choice of positions changes."""
+    if changes.keys() & {"channels", "bank_range_db"}:
         return replace(scenario, **changes)
     changed = copy.copy(scenario)
     vars(changed).update(changes)
@@ -199,9 +222,35 @@ def retuned(scenario: Scenario, **changes: Any) -> Scenario:
 
 
 def _refuse_replaced(scenario: Scenario) -> None:
-    for name, other in _REPLACED_BY.items():
+    for name, other in _REPLACED_BY:
         if getattr(scenario, other) is not None and getattr(scenario, name) != getattr(Scenario, name):
             raise ValueError(f"{other} replaces {name}; give only one of them")
+
+
+def _refuse_ineffective(scenario: Scenario) -> None:
+    if scenario.channels is not None:
+        usable = (*_OF_A_BANK_TOO, *(_OF_THE_NOISE if scenario.plain_gains else ()))
+        of_the_model = [name for name in (*RANGES, *_OF_THE_MODEL) if name not in usable]
+        _refuse_changed(scenario, of_the_model, "on a channel bank; leave it at its default, or drop channels")
+        return
+    _refuse_changed(scenario, _OF_A_BANK, "without a channel bank; give channels")
+    if not scenario.path_loss:
+        _refuse_changed(scenario, _OF_THE_PATH_LOSS, "with path_loss=False; leave it at its default")
+
+
+def _refuse_changed(scenario: Scenario, names: Iterable[str], reason: str) -> None:
+    for name in names:
+        if not np.array_equal(getattr(scenario, name), getattr(Scenario, name)):
+            raise ValueError(f"{name} has no effect {reason}")
+
+
+def _wanted_snr(scenario: Scenario) -> float | None:
+    """The median user's SNR over all antennas, if the scenario sets it. From Eb/N0, it is MP (bits / R) Eb/N0."""
+    fmt = scenario.format
+    if scenario.ebn0_db is not None:
+        bits = min(8 * fmt.payload_len, MODULATIONS[fmt.modulation].bits * fmt.data_len)
+        return 10 ** (scenario.ebn0_db / 10) * fmt.antennas * bits / fmt.frame_len
+    return None if scenario.snr_db is None else 10 ** (scenario.snr_db / 10)
 
 
 def noise_of(fmt: FrameFormat, seed: int, index: int) -> np.ndarray:

@@ -12,7 +12,7 @@ from click.core import ParameterSource
 from .._support.checks import one_of
 from .._support.text import assignments, parse_value
 from ..channel.scenario import Scenario
-from ..channel.settings import KEYWORDS
+from ..channel.settings import KEYWORDS, OWN
 from ..coding.convolutional import CODES
 from ..detectors.registry import ALGORITHMS, is_own
 from ..frames.format import FrameFormat, sizes
@@ -83,7 +83,9 @@ def scenario_options(*without: str) -> Decorator:
     return together(
         format_options(*without),
         *([] if "activity" in without else [activity]),
-        click.option("--channels", metavar="FILE", help="A channel bank (.npz) in place of the propagation model."),
+        click.option(
+            "--channels", metavar="FILE", help="A channel bank (.npz, .npy or .mat) in place of the propagation model."
+        ),
         click.option(
             "--set",
             "more",
@@ -92,6 +94,13 @@ def scenario_options(*without: str) -> Decorator:
             help="Any other keyword of Scenario or Waveform, such as tx_power_w=0.2.",
         ),
     )
+
+
+own_scenario_option = click.option(
+    "--scenario",
+    metavar="FILE.py:FUNCTION",
+    help="Your own signal model in place of our emulator. It gets --activity, --channels and any keyword after --set.",
+)
 
 
 class DetectorLine(click.Choice):  # type: ignore[type-arg]
@@ -112,11 +121,16 @@ DETECTOR_HELP = f"One of {', '.join(ALGORITHMS)}, or your own as FILE.py:FUNCTIO
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 
 
-def given(options: dict[str, Any]) -> dict[str, Any]:
-    """The format's and the scenario's settings that the user gave, by their Python names."""
+def given(options: dict[str, Any], has_own_scenario: bool = False) -> dict[str, Any]:
+    """The format's and the scenario's settings that the user gave, by their Python names.
+
+    A user's own scenario may have keywords of any name.
+    """
     found = {name: value for name, value in options.items() if value is not None and name != "more"}
     for name, text in assignments("--set", options.get("more", ())).items():
-        if one_of("the name after --set", name, (*_SIZE_HELP, *WAVEFORM_KEYWORDS, *KEYWORDS)) in found:
+        if OWN not in found and not has_own_scenario:
+            one_of("the name after --set", name, (*_SIZE_HELP, *WAVEFORM_KEYWORDS, *KEYWORDS))
+        if name in found:
             raise ValueError(f"{name} is given twice")
         found[name] = parse_value(text)
     return found

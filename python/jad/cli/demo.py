@@ -11,11 +11,12 @@ from click.core import ParameterSource
 
 from .._support.checks import whole
 from .._support.files import EXAMPLES
+from .._support.text import parse_line
 from ..channel.scenario import Scenario
 from ..channel.settings import build_scenario
 from ..detectors.registry import is_own
 from ..metrics import ErrorCounts, as_record
-from ..study.lines import parse_line, title
+from ..study.lines import title
 from ._options import (
     DETECTOR_HELP,
     DetectorLine,

@@ -12,8 +12,8 @@ from typing import Any
 import click
 import numpy as np
 
-from .._support.text import parse_values
-from ..detectors.detector import DamagedFrameWarning, OverloadWarning
+from .._support.text import parse_line, parse_values
+from ..detectors.detector import DamagedFrameWarning, OverloadWarning, on_samples_alone
 from ..detectors.registry import SUPPRESS, build_detector, is_own
 from ..frames.format import FrameFormat
 from ..frames.packets import Packet, metadata
@@ -29,7 +29,6 @@ from ..recording.raw import LAYOUTS
 from ..recording.recording import Recording
 from ..runtime.ordered import in_order
 from ..runtime.threads import ThreadPool, thread_count
-from ..study.lines import parse_line
 from ..study.reports import Captured, Receiver, Report, on_cluster
 from ._capture_summary import CaptureSummary
 from ._options import DETECTOR_HELP, DetectorLine, echo_json, format_options, given, json_option, refuse_if_given
@@ -163,7 +162,8 @@ def command(
     fmt, noise = recording.format, None if noise_power is None else parse_values(noise_power)
     warnings.simplefilter("ignore", DamagedFrameWarning)
     warnings.simplefilter("ignore", OverloadWarning)
-    made = build_detector(detector, fmt, noise[0] if noise and len(noise) == 1 else noise, own)
+    stated = noise[0] if noise and len(noise) == 1 else noise
+    made = on_samples_alone(build_detector(detector, fmt, stated, own))
     receiver, threads = Receiver(made, keep_misfits, with_channel), thread_count(threads)
 
     counts, summary = ErrorCounts(), CaptureSummary(fmt, keep_misfits)

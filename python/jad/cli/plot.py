@@ -2,6 +2,7 @@
 
 import warnings
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -9,6 +10,8 @@ from .._support.text import assignments, parse_value
 from ..study.outcome import METRICS
 from ..study.results import load_results, merge
 from ._options import warn_if_given
+
+RATES_SHOWN = ("uder", "aser")
 
 
 @click.command()
@@ -20,12 +23,18 @@ from ._options import warn_if_given
     "--metric",
     "metrics",
     multiple=True,
-    default=["uder", "aser", "tradeoff"],
-    type=click.Choice([*METRICS, "tradeoff"]),
-    help="What to draw; tradeoff is misses against false alarms. May be given several times.",
+    type=click.Choice([*METRICS, "roc", "tradeoff"]),
+    help="What to draw. Both roc and tradeoff are misses against false alarms. May be given several times."
+    "  [default: uder, aser and tradeoff]",
 )
 @click.option(
-    "--at", multiple=True, metavar="NAME=VALUE", help="The grid point for the tradeoff figure.  [default: the first]"
+    "--x", metavar="NAME", help="The swept setting on the x-axis.  [default: the first that --at leaves free]"
+)
+@click.option(
+    "--at",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Draw only the points with this value of a swept setting. A ROC is drawn at the first of them.",
 )
 @click.option(
     "--detector",
@@ -34,22 +43,67 @@ from ._options import warn_if_given
     metavar="LINE",
     help="Draw only this detector. May be given several times.",
 )
+@click.option(
+    "--reference",
+    metavar="LINE",
+    help="Draw each detector's errors divided by this one's, with intervals from the paired frames.",
+)
+@click.option(
+    "--label",
+    "labels",
+    multiple=True,
+    metavar="LINE=TEXT",
+    help="Your own name for a detector in the legend. May be given several times.",
+)
+@click.option(
+    "--size",
+    metavar="column|page|WxH",
+    help="One or two columns of a journal, or a size in inches such as 3.5x2. The legend then lies inside.",
+)
+@click.option("--csv", "as_csv", is_flag=True, help="Also write each figure's numbers, as STEM_METRIC.csv.")
 def command(
     files: tuple[str, ...],
     output: str | None,
     metrics: tuple[str, ...],
+    x: str | None,
     at: tuple[str, ...],
     detectors: tuple[str, ...],
+    reference: str | None,
+    labels: tuple[str, ...],
+    size: str | None,
+    as_csv: bool,
 ) -> None:
     """Draw the results of `jad sweep`. Several files of one study are merged."""
-    from ..study.plots import save_figures
+    from ..study.figure_style import Look
+    from ..study.plots import ROC, Plot, save_figures
 
-    warn_if_given(() if "tradeoff" in metrics else ["at"], "is for --metric tradeoff")
     if output and Path(output).suffix:
         warnings.warn(f"--output is a stem, so the figures are {output}_METRIC.pdf and .png", stacklevel=1)
     results = merge([load_results(file) for file in files])
-    results = results.only(detectors) if detectors else results
-    chosen = assignments("--at", at if "tradeoff" in metrics else ())
-    point = results.study.point_at({name: parse_value(text) for name, text in chosen.items()})
-    for path in save_figures(results, list(metrics), point, Path(output or Path(files[0]).with_suffix(""))):
+    study = results.study
+    metrics = metrics or (RATES_SHOWN if reference else (*RATES_SHOWN, "tradeoff"))
+    chosen = {name: parse_value(text) for name, text in assignments("--at", at).items()}
+    if all(metric in ROC for metric in metrics):
+        warn_if_given(["x"], "does not apply to a ROC")
+    if not any(metric in ROC for metric in metrics) and (x in chosen or chosen.keys() >= study.vary.keys() > set()):
+        warnings.warn("--at is ignored for the setting on the x-axis, because it would leave one point", stacklevel=1)
+
+    look = Look(study.detectors, dict(_label(each, study.detectors) for each in labels), _size(size))
+    plots = [Plot(metric, x, chosen, reference, detectors) for metric in metrics]
+    for path in save_figures(results, plots, look, Path(output or Path(files[0]).with_suffix("")), as_csv):
         click.echo(path)
+
+
+def _label(text: str, detectors: list[str]) -> tuple[str, str]:
+    """The detector and its label. Both may hold an equals sign."""
+    named = [line for line in detectors if text.startswith(f"{line}=")]
+    if not named:
+        raise ValueError(f"--label is {text!r}; it must be LINE=TEXT, with one of the lines {'; '.join(detectors)}")
+    line = max(named, key=len)
+    return line, text[len(line) + 1 :]
+
+
+def _size(text: str | None) -> Any:
+    if text is None or "x" not in text.lower():
+        return text
+    return [parse_value(part) for part in text.lower().split("x")]

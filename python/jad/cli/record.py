@@ -7,10 +7,11 @@ from typing import Any
 import click
 
 from .._support.checks import whole
-from ..channel.settings import build_scenario, settings
+from ..channel.scenario import Scenario
+from ..channel.settings import build_any_scenario, settings
 from ..recording.array_files import SUFFIXES, write_arrays
 from ..recording.sigmf_writer import SAMPLE_RATE, write_recording
-from ._options import given, scenario_options, warn_if_given
+from ._options import given, own_scenario_option, scenario_options, warn_if_given
 from ._output import track
 
 
@@ -25,6 +26,7 @@ from ._output import track
 )
 @click.option("--air", is_flag=True, help="Record each access point's radio samples, for `jad detect --air`.")
 @scenario_options()
+@own_scenario_option
 def command(output: str, frames: int, seed: int, sample_rate: float | None, air: bool, **options: Any) -> None:
     """Record emulated frames, with their ground truth.
 
@@ -41,19 +43,20 @@ def command(output: str, frames: int, seed: int, sample_rate: float | None, air:
     elif suffix and not (air or arrays or suffix.lower().startswith(".sigmf")):
         advice = "end the name in .mat or .npz for plain arrays"
         warnings.warn(f"the recording is SigMF, although the name {output} ends in {suffix}; {advice}", stacklevel=1)
-    scenario = build_scenario(given(options))
+    scenario = build_any_scenario(given(options))
     numbers = track(range(whole("frames", frames, 1)), "Frames")
     if air:
         from ..recording.air_writer import write_air
 
+        if not isinstance(scenario, Scenario):
+            raise ValueError("--scenario cannot go with --air, which needs each frame without its noise")
         if sample_rate is not None:
             raise ValueError("--sample-rate cannot go with --air, where the waveform sets it")
         for path in write_air(output, scenario, whole("seed", seed, 0), numbers):
             click.echo(click.format_filename(path))
         return
-    shown = {name: Path(value).name if name == "channels" else value for name, value in settings(scenario).items()}
     made = (scenario.frame(seed, index) for index in numbers)
-    description = f"Emulated grant-free access in unit noise: seed {seed}, {shown}"
+    description = f"Emulated grant-free access in unit noise: seed {seed}, {settings(scenario)}"
     if arrays:
         path = write_arrays(output, scenario.format, made, frames, description)
     else:

@@ -7,12 +7,13 @@ import click
 
 from .._support.files import check_writable
 from .._support.text import assignments, parse_values, printable
+from ..channel.settings import OWN
 from ..detectors.registry import SUPPRESS
 from ..study import bound
 from ..study.presets import DEFAULT, PRESETS
 from ..study.results import Results
 from ..study.study import Study
-from ._options import echo_json, given, json_option, scenario_options, warn_unless_json
+from ._options import echo_json, given, json_option, own_scenario_option, scenario_options, warn_unless_json
 from ._output import print_table, progress
 
 
@@ -40,9 +41,10 @@ from ._output import print_table, progress
     "--vary",
     multiple=True,
     metavar="NAME=A,B,...",
-    help="A setting or a detector's keyword to sweep, such as aps=20,40. Repeat it for a grid.",
+    help="A setting, or a keyword of a detector or your scenario, to sweep, such as aps=20,40. Repeat it for a grid.",
 )
 @scenario_options()
+@own_scenario_option
 @click.option(
     "--frames", type=int, help=f"The number of frames for each point.  [default: {DEFAULT.frames}, or the preset's]"
 )
@@ -85,7 +87,7 @@ def command(
     table = check_writable(Path(output).with_suffix(".csv"))
     base = PRESETS[preset] if preset else DEFAULT
     axes = {name: parse_values(text) for name, text in assignments("--vary", vary).items()}
-    study = base.changed(list(detectors), axes, given(options), seed)
+    study = base.changed(list(detectors), axes, given(options, OWN in axes), seed)
 
     sweep = Sweep(study, output, base.frames if frames is None else frames, stop_after, only)
     if sweep.left():

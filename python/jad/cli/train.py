@@ -12,14 +12,23 @@ import click
 from .._support.files import check_writable
 from .._support.text import parse_value, parse_values
 from ..channel.scenario import Scenario
-from ..channel.settings import build_scenario
+from ..channel.settings import OWN, build_any_scenario
 from ..detectors.du_jad.model import Model, load_model
 from ..detectors.du_jad.start import STARTS
 from ..frames.format import FrameFormat
 from ..training.checkpoint import checkpoint_path
 from ..training.examples import LOUDER_DB, Emulated, Examples, Recorded, Spread
 from ..training.plan import Plan
-from ._options import echo_json, given, json_option, refuse_if_given, scenario_options, warn_if_given, warn_unless_json
+from ._options import (
+    echo_json,
+    given,
+    json_option,
+    own_scenario_option,
+    refuse_if_given,
+    scenario_options,
+    warn_if_given,
+    warn_unless_json,
+)
 from ._output import track
 
 if TYPE_CHECKING:
@@ -34,6 +43,7 @@ ACTIVITY = "0.02,0.1,0.2,0.25,0.3"
 @click.option("--aps", metavar="LIST", help=f"Numbers of access points to train on.  [default: {APS}]")
 @click.option("--activity", metavar="LIST", help=f"Activity probabilities to train on.  [default: {ACTIVITY}]")
 @scenario_options("aps", "activity")
+@own_scenario_option
 @click.option(
     "--spread", is_flag=True, help="Train on many formats, activities and environments, as the default model was."
 )
@@ -67,12 +77,12 @@ ACTIVITY = "0.02,0.1,0.2,0.25,0.3"
 def command(output: str, model: str | None, louder_db: float, device: str, as_json: bool, **options: Any) -> None:
     """Train a DU-JAD model.
 
-    The frames come from the emulator, a channel bank or a recording. Training starts from scratch, or from --model.
-    An interrupted run leaves a checkpoint beside the output, from which the same command goes on.
+    The frames come from the emulator, a channel bank, your own scenario or a recording. Training starts from scratch,
+    or from --model. An interrupted run leaves a checkpoint beside the output, from which the same command goes on.
     """
     warn_unless_json(output, "the model is")
-    if options["spread"] or options["recordings"] or options["channels"]:
-        warn_if_given(["louder_db"], "does not apply to --spread, --recording or --channels")
+    if options["spread"] or options["recordings"] or options["channels"] or options[OWN]:
+        warn_if_given(["louder_db"], "does not apply to --spread, --recording, --channels or --scenario")
     run = given({each.name: options.pop(each.name) for each in fields(Plan)})
     if run["as_published"]:
         refuse_if_given(["start", "spread", "louder_db"], "cannot go with --as-published")
@@ -88,7 +98,8 @@ def command(output: str, model: str | None, louder_db: float, device: str, as_js
     settings = given(options)
     if plan.as_published and not recordings:  # Such a model suits only one size and one load.
         sized = "format" in settings or "channels" in settings
-        settings = {"activity": Scenario.activity, **({} if sized else {"aps": FrameFormat.aps})} | settings
+        load = {} if OWN in settings else {"activity": Scenario.activity}
+        settings = load | ({} if sized else {"aps": FrameFormat.aps}) | settings
     examples = _examples(spread, recordings, louder_db, settings)
     target = check_writable(output)
     checkpoint = check_writable(checkpoint_path(target))
@@ -128,13 +139,16 @@ def _examples(spread: bool, recordings: tuple[str, ...], louder_db: float, setti
                 f"--spread draws its own formats and sites, and cannot go with {min(settings, default='recording')}"
             )
         return Spread()
+    if recordings and OWN in settings:
+        raise ValueError("--scenario cannot go with --recording")
     if recordings:
         return Recorded(recordings, **settings | ({"aps": parse_value(settings["aps"])} if "aps" in settings else {}))
     if "aps" not in settings and "format" in settings:
         settings["aps"] = str(FrameFormat.load(settings["format"]).aps)
     if "aps" not in settings and "channels" in settings:
         raise ValueError("--channels needs --aps, the number of the bank's access points to use")
-    if "active_users" in settings:
-        settings.setdefault("activity", Scenario.activity)
-    loads = product(parse_values(str(settings.get("activity", ACTIVITY))), parse_values(str(settings.get("aps", APS))))
-    return Emulated([build_scenario({**settings, "aps": aps, "activity": load}) for load, aps in loads], louder_db)
+    loads: list[dict[str, Any]] = [{}]
+    if "activity" in settings or not settings.keys() & {"active_users", OWN}:
+        loads = [{"activity": each} for each in parse_values(str(settings.get("activity", ACTIVITY)))]
+    sizes = [{"aps": each} for each in parse_values(str(settings.get("aps", APS)))]
+    return Emulated([build_any_scenario(settings | load | size) for load, size in product(loads, sizes)], louder_db)

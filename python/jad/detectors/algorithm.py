@@ -1,6 +1,7 @@
 """The interface between the shared pipeline and a detection algorithm."""
 
 from abc import ABC, abstractmethod
+from enum import Enum
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,14 @@ from .stages.ramps import Ramps, ideal_ramps
 MAX_HISTORY_BYTES = 8 * 2**30
 
 
+class GainsUse(Enum):
+    """When an algorithm uses the users' large-scale fading, which most detectors are not told."""
+
+    NEVER = "never"
+    IF_GIVEN = "if given"
+    ALWAYS = "always"
+
+
 class Algorithm(ABC):
     """Finds the users in samples that have been checked and scaled to unit noise.
 
@@ -35,6 +44,7 @@ class Algorithm(ABC):
     history = False
     skips_empty = False
     may_track = False
+    gains_use = GainsUse.NEVER
 
     def __init__(self, fmt: FrameFormat, threshold: float | None) -> None:
         self.format = fmt
@@ -56,6 +66,10 @@ class Algorithm(ABC):
     def __call__(self, samples: np.ndarray) -> Detection:
         """Detect the users in `samples` (MP, R), which are finite, complex64 and C-contiguous."""
 
+    def with_gains(self, samples: np.ndarray, gains: np.ndarray) -> Detection:
+        """The same, given the mean power `gains` (P, N) of each link. Only an algorithm that uses them has it."""
+        raise NotImplementedError
+
     def fit(self, frame: Observation) -> FittedModel:
         """Detect and decode, and return the model of the `frame` that follows.
 
@@ -64,7 +78,8 @@ class Algorithm(ABC):
         """
         frame, noise = estimate_with_amp(self.format, frame, ideal_ramps(self.format, None, None))
         samples = scale_rows(frame.whitened(), noise**-0.5)
-        model = self._model_of(samples, self(samples))._replace(interference=frame.interference)
+        found = self(samples) if frame.gains is None else self.with_gains(samples, frame.gains)
+        model = self._model_of(samples, found)._replace(interference=frame.interference)
         return with_noise(self.format, model, noise) if frame.blind else model
 
     def _model_of(

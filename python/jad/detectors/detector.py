@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..frames.frame import Detection, changed, throughout
+from ..frames.truth import checked_gains
 from ..runtime.blas import one_blas_thread
 from ..runtime.heap import keep_heap
-from .algorithm import Algorithm
+from .algorithm import Algorithm, GainsUse
 from .budget import Budget
 from .stages.capacity import max_users
 from .stages.empty_frame import is_empty
@@ -64,16 +65,20 @@ class Detector:
         """Use another threshold from the next frame on."""
         self._algorithm.set_threshold(threshold)
 
-    def __call__(self, received: ArrayLike) -> Detection:
-        """Detect the users in `received`, (antennas, frame_len) complex."""
-        found, _ = self._detect(received)
+    def __call__(self, received: ArrayLike, gains: ArrayLike | None = None) -> Detection:
+        """Detect the users in `received`, (antennas, frame_len) complex.
+
+        `gains` (aps, users) are the frame's large-scale fading, for a detector that was made to use it.
+        """
+        found, _ = self._detect(received, gains)
         return found
 
-    def _detect(self, received: ArrayLike) -> tuple[Detection, float]:
+    def _detect(self, received: ArrayLike, gains: ArrayLike | None) -> tuple[Detection, float]:
         """The detection, and the seconds that turbo's checks have added to it."""
         keep_heap()
         budget = Budget.of(self._algorithm.time_limit_s)
         frame = Received.of(self._checked(received))
+        gains = self._checked_gains(gains)
         if not (frame.power < MAX_POWER).all():
             message = "a frame holds NaN or infinity, or samples of more than 1e35, and comes out with no users"
             self._warn(DamagedFrameWarning(message))
@@ -86,7 +91,7 @@ class Detector:
                 checks_began = time.perf_counter()
                 self._check_noise_power(frame, budget)
                 return self._empty_detection(frame), time.perf_counter() - checks_began
-            tested = self._run(self._algorithm, frame, self._noise_power, budget)
+            tested = self._run(self._algorithm, frame, self._noise_power, budget, gains)
             verdict = judge(self.format, tested, self._noise_power)
 
             checks_began = time.perf_counter()
@@ -111,12 +116,27 @@ class Detector:
         with np.errstate(over="ignore"):
             return np.ascontiguousarray(samples, np.complex64)
 
+    def _checked_gains(self, gains: ArrayLike | None) -> np.ndarray | None:
+        use = self._algorithm.gains_use
+        if gains is None:
+            if use is GainsUse.ALWAYS:
+                raise ValueError("this detector needs the gains; call it as detector(frame.received, frame.gains)")
+            return None
+        if use is GainsUse.NEVER:
+            raise ValueError("this detector takes no gains. amp-zf and covariance-zf do, with known_gains=True")
+        return checked_gains(self.format, gains)
+
     def _run(
-        self, algorithm: Algorithm, frame: Received, noise_power: np.ndarray | None, budget: Budget
+        self,
+        algorithm: Algorithm,
+        frame: Received,
+        noise_power: np.ndarray | None,
+        budget: Budget,
+        gains: np.ndarray | None = None,
     ) -> ModelUnderTest:
         """Scale the frame to unit noise, run the algorithm, and scale its result back."""
         observation, unit = observe(frame, self.format.aps, noise_power, self._estimator)
-        model = algorithm.fit(observation._replace(budget=budget))
+        model = algorithm.fit(observation._replace(budget=budget, gains=gains))
         waveforms = model.interference.waveforms(observation.samples)
         return ModelUnderTest(unscale(model, unit, observation.blind), waveforms)
 
@@ -214,8 +234,19 @@ def without_warnings(detector: Detector) -> Detector:
     return detector
 
 
-def timed(detector: Detector, received: ArrayLike) -> tuple[Detection, float]:
+def gains_use(detector: Detector) -> GainsUse:
+    return detector._algorithm.gains_use
+
+
+def on_samples_alone(detector: Detector) -> Detector:
+    """The `detector`, for a caller that has no gains to give it."""
+    if gains_use(detector) is GainsUse.ALWAYS:
+        raise ValueError("this detector needs the users' gains, which it gets only in a sweep or from a Python program")
+    return detector
+
+
+def timed(detector: Detector, received: ArrayLike, gains: ArrayLike | None = None) -> tuple[Detection, float]:
     """The detection, and its seconds without turbo's checks. That is the fair time for comparing algorithms."""
     began = time.perf_counter()
-    found, checks_s = detector._detect(received)
+    found, checks_s = detector._detect(received, gains)
     return found, time.perf_counter() - began - checks_s

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from .._support.locating import beside_the_flowgraph
+from .._support.own_code import with_traceback
 from ..frames.format import FrameFormat
 from ..frames.frame import Detection
 from ..frames.modulations import MODULATIONS
 from .algorithm import Algorithm
-from .own_loading import AtHome, OwnFactory, with_traceback
+from .own_loading import AtHome, OwnFactory
 from .stages.fitted_model import FittedModel
 from .stages.lmmse import fit_channel
 from .stages.observation import Observation
@@ -87,6 +88,10 @@ class OwnAlgorithm(_FromAFactory):
 
     may_track = True
 
+    def __init__(self, fmt: FrameFormat, made: AtHome, for_a_worker: Callable[[], Callable[[], Any]]) -> None:
+        super().__init__(fmt, made, for_a_worker)
+        self.gains_use = made.gains_use
+
     def set_threshold(self, threshold: float | None) -> None:
         if threshold is not None:
             if not hasattr(self._detect, "set_threshold"):
@@ -96,10 +101,16 @@ class OwnAlgorithm(_FromAFactory):
             self._threshold = threshold
 
     def __call__(self, samples: np.ndarray) -> Detection:
+        return self._detection(samples)
+
+    def with_gains(self, samples: np.ndarray, gains: np.ndarray) -> Detection:
+        return self._detection(samples, gains=gains)
+
+    def _detection(self, samples: np.ndarray, **known: np.ndarray) -> Detection:
         fmt = self.format
         with self._lock:
             try:
-                result = self._detect(samples.copy())  # It may write to them.
+                result = self._detect(samples.copy(), **known)  # It may write to them.
             except Exception as error:
                 raise with_traceback(RuntimeError, "your detector raised", error) from error
             active = checked_part(result, "active", bool, fmt.users)

@@ -50,6 +50,8 @@ def make_detector(
             a channel energy divided by the noise power, and by default it adapts to the frame.
         model: For DU-JAD, a file from `jad train`, or "paper" for the model with the paper's initialisation.
         iterations: For the baselines, the largest number of iterations. The default is 200.
+        known_gains: For "amp-zf" and "covariance-zf", whether they are told the large-scale fading, as many papers
+            assume. Call such a detector with `frame.gains` as its second argument.
         rounds: For turbo, the largest number of passes over channels, activity and symbols. The default is 12.
         max_offset_hz, max_delay_s: For turbo and DU-JAD, the largest carrier offset and timing error to be tracked.
         time_limit_s: For turbo, the time after which it returns its best estimate so far.

@@ -31,6 +31,9 @@ class Frame:
         delay_s: (users,) each active user's timing error, plus the power-weighted mean delay of its paths. It is None
             without a waveform.
         code, modulation: Those of the frame's format.
+        gains: (aps, users) float32, the large-scale fading of all users, silent ones too. It is the mean power that
+            one antenna of the access point receives when the user transmits, in units of the noise power. It includes
+            the transmit power and power control.
     """
 
     received: np.ndarray
@@ -43,6 +46,7 @@ class Frame:
     delay_s: np.ndarray | None = None
     code: str | None = None
     modulation: str = DEFAULT_MODULATION
+    gains: np.ndarray | None = None
 
     @cached_property
     def payloads(self) -> dict[int, bytes]:

@@ -1,7 +1,7 @@
 """Arrays in MATLAB's files, named as MATLAB names them: `Y`, `rx.iq`, `runs(2).iq`, `frames{3}`."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -29,10 +29,7 @@ def read_mat(file: Path, variable: str | None, usual: str) -> Any:
 
     A version 7.3 file gives a `LazyMatrix`, any other an ndarray.
     """
-    with file.open("rb") as stream:
-        head = stream.read(_MATLAB_HEADER_BYTES + len(_HDF5))
-    refuse_octave(head, _HDF5, b"\x1f\x8b")  # Those of `save -hdf5` and `save -zip`.
-    if head[_MATLAB_HEADER_BYTES:] == _HDF5:
+    if _is_hdf5(file):
         import h5py
 
         with h5py.File(file, "r") as opened:
@@ -47,6 +44,27 @@ def read_mat(file: Path, variable: str | None, usual: str) -> Any:
     if wanted not in arrays:
         arrays, top = _load(file, None)
     return arrays[_choose(arrays, top, variable, usual)]
+
+
+def read_variables(file: Path, names: Sequence[str]) -> dict[str, np.ndarray]:
+    """Those of these small variables that the file has at its top. Each may also be a single number."""
+    if _is_hdf5(file):
+        import h5py
+
+        with h5py.File(file, "r") as opened:
+            return {name: np.array(opened[name]).T for name in names if name in opened}
+    from scipy.io import loadmat
+
+    loaded = loadmat(file, variable_names=names)
+    return {name: loaded[name] for name in names if name in loaded}
+
+
+def _is_hdf5(file: Path) -> bool:
+    """Whether it has MATLAB's version 7.3."""
+    with file.open("rb") as stream:
+        head = stream.read(_MATLAB_HEADER_BYTES + len(_HDF5))
+    refuse_octave(head, _HDF5, b"\x1f\x8b")  # Those of `save -hdf5` and `save -zip`.
+    return head[_MATLAB_HEADER_BYTES:] == _HDF5
 
 
 def _load(file: Path, names: list[str] | None) -> tuple[dict[str, np.ndarray], list[str]]:

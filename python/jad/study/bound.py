@@ -47,6 +47,8 @@ class Bound:
         """From the ground truth of `frame`, and its `noise` (antennas, frame_len)."""
         fmt, constellation, users = self._format, self._constellation, np.flatnonzero(frame.active)
         channel, weight = take_columns(frame.channel, users), np.ones(fmt.antennas, np.float32)
+        if len(users) and not channel.any():
+            raise ValueError("it needs the true channel, but the scenario's frames have none")
         data = product(channel, frame.symbols[users]) + noise[:, fmt.pilot_len :]
         signals = Signals(users, Symbols.unknown(len(users), fmt.data_len, constellation), None, self._prior)
         while True:  # Each new packet is cancelled in the next pass, which may then decode more.

@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,17 +12,19 @@ import numpy as np
 
 from .._support.checks import instance, one_of
 from .._support.files import PathLike
+from ..channel.own_scenario import OwnScenarioFactory, ScenarioFactory
+from ..channel.settings import OWN
 from ..detectors.algorithm import TrainableDetector
 from ..detectors.detector import Detector
 from ..detectors.own_algorithm import Factory
 from ..frames.format import FrameFormat, keywords
 from ..frames.waveform import Waveform
 from . import lines
+from .comparisons import ratio_records, roc_records
 from .fingerprint import fingerprint
-from .outcome import METRICS
 from .presets import DEFAULT, PRESETS
 from .results import Results, load_results, merge
-from .study import ARRAY, digest, of_detectors
+from .study import ARRAY, beyond_the_emulator, digest
 from .sweep import Sweep
 
 if TYPE_CHECKING:
@@ -53,19 +56,65 @@ class SweepResults:
         """
         return self._results.records()
 
-    def plot(self, metric: str = "aser", **at: Any) -> "Figure":
-        """Draw a metric against the first swept setting, in a new figure of `matplotlib.pyplot`.
+    def roc(self, **at: Any) -> list[dict[str, Any]]:
+        """The receiver operating characteristic, as one record for each point, detector and threshold.
 
-        The metrics are those of `jad plot`. For "tradeoff", the keywords `at` choose the point.
+        It has the swept settings, `detector`, `threshold`, and `misses` and `false_alarms` with their 95% intervals and
+        their counts. The keywords `at` fix swept settings, as in `roc(snr_db=10)`.
+        """
+        return roc_records(self._results.at(at))
+
+    def compare(self, detector: str, reference: str, metric: str = "aser", **at: Any) -> list[dict[str, Any]]:
+        """The errors of `detector` divided by those of `reference`, as one record for each point.
+
+        It has the swept settings, `ratio`, and its 95% interval from `ratio_low` to `ratio_high`. Those rest on the
+        `errors` and `reference_errors` in the `frames` that both detectors have seen. `paired` is false for a file from
+        release 0.3 or earlier, whose interval is wider. The keywords `at` fix swept settings.
+        """
+        return ratio_records(self._results.at(at), detector, reference, metric)
+
+    def plot(
+        self,
+        metric: str = "aser",
+        *,
+        x: str | None = None,
+        detectors: Iterable[str] | None = None,
+        reference: str | None = None,
+        labels: Mapping[str, str] | None = None,
+        size: str | tuple[float, float] | None = None,
+        **at: Any,
+    ) -> "Figure":
+        """Draw a metric of `jad plot` against the swept setting `x`, in a new figure of `matplotlib.pyplot`.
+
+        The keywords `at` fix other swept settings, and "roc" is drawn at the first point that has them. `detectors`
+        selects the lines, and `labels` is a dictionary of your own names for them. With a `reference`, the figure shows
+        the ratios of `compare`. `size` is "column", "page", or a width and a height in inches.
         """
         from matplotlib import pyplot
 
-        from .plots import draw
+        from .figure_style import Look, PrintFigure
+        from .plots import ROC, Plot, draw
 
-        if at and metric != "tradeoff":
-            raise ValueError(f"{min(at)} chooses a point, which is only for the metric 'tradeoff'")
-        point = self._results.study.point_at(at)
-        return draw(self._results, one_of("metric", metric, [*METRICS, "tradeoff"]), point, pyplot.figure)
+        study = self._results.study
+        options: dict[str, Any] = {
+            "x": x,
+            "detectors": detectors,
+            "reference": reference,
+            "labels": labels,
+            "size": size,
+        }
+        for name, values in study.vary.items():
+            if options.get(name) is not None and options[name] in values:  # A user's own keyword may have such a name.
+                at[name] = options.pop(name)
+        x = options.get("x")
+        if x is not None and metric in ROC:
+            raise ValueError("x does not apply to a ROC, whose axes are the false alarms and the misses")
+        if metric not in ROC and (x in at or at.keys() >= study.vary.keys() > set()):
+            raise ValueError(f"{x or min(at)} is fixed, so no setting is left for the x-axis")
+        lines = options.get("detectors") or ()
+        plot = Plot(metric, x, at, options.get("reference"), (lines,) if isinstance(lines, str) else tuple(lines))
+        new = partial(pyplot.figure, FigureClass=PrintFigure)
+        return draw(self._results, plot, Look(study.detectors, options.get("labels"), options.get("size"), new))
 
 
 def sweep(
@@ -79,6 +128,7 @@ def sweep(
     stop_after: int = 0,
     workers: int | None = None,
     scheduler: str | None = None,
+    scenario: str | ScenarioFactory | None = None,
     **settings: Any,
 ) -> SweepResults:
     """Compare detectors over a grid of settings, as `jad sweep` does. All of them get the same frames.
@@ -87,7 +137,8 @@ def sweep(
         detectors: Each is a text such as "turbo", "amp-zf,iterations=10", "bound" or "mine.py:factory", a factory
             itself, or a `DuJadNetwork`. A dictionary gives each factory or network a name.
             The default is DU-JAD and turbo.
-        vary: The values of each swept name, such as {"aps": [20, 40]}. A name is a setting or a detector's keyword.
+        vary: The values of each swept name, such as {"aps": [20, 40]}. A name is a setting, or a keyword of a detector
+            or of your scenario.
         frames: The number of frames for each point. The default is 200, or the preset's.
         seed: The same seed gives the same frames.
         preset: A prepared study, which the other arguments then change.
@@ -95,6 +146,8 @@ def sweep(
         stop_after: Stop a detector at a point once this many frames have lost packets. 0 means never.
         workers: The number of worker processes, or 0 for one on each core. With None, this process does the work.
         scheduler: The address of a Dask cluster to use.
+        scenario: Your own signal model, as a function or as "FILE.py:FUNCTION". The function gets the format, and all
+            other settings as keywords. It returns an object with the method `frame(seed, index)`.
         settings: Keywords of `FrameFormat`, `Waveform` and `Scenario`. `format` may be a whole `FrameFormat`.
     """
     if scheduler and workers is not None:
@@ -106,7 +159,10 @@ def sweep(
     base = DEFAULT if preset is None else PRESETS[one_of("preset", preset, PRESETS)]
     instance("vary", vary := {} if vary is None else vary, Mapping)
     axes = {name: [_storable(name, each, objects) for each in _listed(name, values)] for name, values in vary.items()}
-    if misplaced := of_detectors(settings):
+    if scenario is not None:
+        settings[OWN] = scenario
+    misplaced = beyond_the_emulator(settings)
+    if misplaced and OWN not in settings | axes:
         raise ValueError(
             f"{misplaced[0]} is no keyword of FrameFormat, Waveform or Scenario. A whole FrameFormat is given as"
             ' `format`, and a detector\'s keyword goes into its text, as in "turbo,rounds=2"'
@@ -119,6 +175,9 @@ def sweep(
     for name, each in named.items():
         if callable(each):
             sources |= {role: digest(path) for role, path in lines.files(name, study.vary, each).items()}
+    for name in objects.keys() & study.values(OWN):
+        sources[f"the source of the scenario {name}"] = fingerprint(objects[name])
+        sources |= {role: digest(path) for role, path in study.scenario_files(name, objects[name]).items()}
     here = workers is None and not scheduler
     run = Sweep(study, output, count, stop_after, objects=objects, digests=sources, here=here)
     if here:
@@ -190,7 +249,9 @@ def _flattened(settings: dict[str, Any], swept: Mapping[str, Any], preset: Mappi
 
 def _storable(keyword: str, value: Any, objects: dict[str, Any]) -> Any:
     """A value as a result file can hold it. A sequence goes into `objects`, and a text stands for it."""
-    if isinstance(value, list | tuple) and of_detectors([keyword]):
+    if keyword == OWN and not isinstance(value, str | None):
+        return _stored_scenario(value, objects)
+    if isinstance(value, list | tuple) and beyond_the_emulator([keyword]):
         objects[repr(value)] = value
         return repr(value)
     if isinstance(value, np.generic):
@@ -203,3 +264,11 @@ def _storable(keyword: str, value: Any, objects: dict[str, Any]) -> Any:
     if not isinstance(value, str | int | float | os.PathLike | None):
         raise ValueError(f"cannot sweep with a {type(value).__name__}; give numbers, texts, arrays or None")
     return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _stored_scenario(factory: Any, objects: dict[str, Any]) -> str:
+    """The text that stands for a user's factory. It cannot be mistaken for a detector's name."""
+    name = f"{OwnScenarioFactory(factory).attribute}()"
+    if objects.setdefault(name, factory) is not factory:
+        raise ValueError(f"two scenarios are both called {name}; give them different names, or sweep their keywords")
+    return name

@@ -1,6 +1,5 @@
 """A line of a study: one detector with its options, written NAME[,KEY=VALUE...] or MODULE:CALLABLE[,KEY=VALUE...]."""
 
-import os
 import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -13,9 +12,10 @@ import numpy as np
 
 from .._support.checks import switch, whole
 from .._support.locating import locate
-from .._support.text import assignments, parse_value
-from ..detectors.algorithm import NETWORK_KEYWORDS
-from ..detectors.detector import Detector, timed, without_warnings
+from .._support.own_code import OwnCode
+from .._support.text import parse_line
+from ..detectors.algorithm import NETWORK_KEYWORDS, GainsUse
+from ..detectors.detector import Detector, gains_use, timed, without_warnings
 from ..detectors.du_jad.model import SHIPPED, load_model
 from ..detectors.own_algorithm import Factory, as_factory
 from ..detectors.own_loading import OwnFactory
@@ -40,12 +40,6 @@ _TITLES = {
 }
 
 
-def parse_line(line: str) -> tuple[str, dict[str, Any]]:
-    """The detector's name and its keywords."""
-    name, *options = line.split(",")
-    return name.strip(), {key: parse_value(text) for key, text in assignments("a detector's option", options).items()}
-
-
 def title(line: str) -> str:
     """The line as a reader of the paper would name it."""
     name, *options = (part.strip() for part in line.split(","))
@@ -57,6 +51,7 @@ def title(line: str) -> str:
 def _in_words(option: str) -> str:
     option = re.sub(r"^iterations=(\d+)$", r"\1 iterations", option)
     option = re.sub(r"^suppress.interference=(?i:false|0)$", "no interference suppression", option)
+    option = re.sub(r"^known.gains=(?i:true|1)$", "known gains", option)
     return option.replace("model=paper", "paper's initialisation, our scalings")
 
 
@@ -170,9 +165,13 @@ class Ours(NamedTuple):
     detector: Detector
     step: int | None
 
-    def timed(self, samples: np.ndarray) -> tuple[Detection, float]:
+    @property
+    def gains_use(self) -> GainsUse:
+        return gains_use(self.detector)
+
+    def timed(self, samples: np.ndarray, gains: np.ndarray | None = None) -> tuple[Detection, float]:
         """The detection and its seconds. Those leave out turbo's check of a frame on which the detector fails."""
-        found, seconds = timed(self.detector, samples)
+        found, seconds = timed(self.detector, samples, gains)
         return found if self.step is None else _after(found, self.step), seconds
 
 
@@ -192,21 +191,19 @@ def files(line: str, vary: Mapping[str, Sequence[Any]], own: Callable[..., Any] 
     `vary` holds the swept values, and `own` is the factory that the line stands for, if any.
     """
     name, options = parse_line(line)
-    paths: list[Path] = []
-    named: list[Any] = []
     if own or is_own(name):
         factory = OwnFactory(own or name)
-        paths = factory.files()[:1]
-        named = factory.files()[1:]
-        for keyword, value in (factory.keywords() | options).items():
-            named += vary.get(keyword, [value])
-    elif name == "du-jad":
-        models = (each or "default" for each in vary.get("model") or [options.get("model")])
-        paths = [Path(locate(SHIPPED.get(model, model))).expanduser() for model in models]
-    found = {f"the file of {line}{f' ({number})' if number else ''}": path for number, path in enumerate(paths)}
-    for each in named:
-        path = os.path.expanduser(each) if isinstance(each, str | os.PathLike) else ""  # noqa: PTH111
-        if os.path.isfile(path):  # noqa: PTH113  Unlike Path, these functions accept any text, however long.
-            role = f"the file {Path(path).name} of {line}"
-            found[role if role not in found else f"the file {path} of {line}"] = Path(path)
-    return found
+        return factory.files(line, values_of(factory, options, vary))
+    if name != "du-jad":
+        return {}
+    models = (each or "default" for each in vary.get("model") or [options.get("model")])
+    paths = [Path(locate(SHIPPED.get(model, model))).expanduser() for model in models]
+    return {f"the file of {line}{f' ({number})' if number else ''}": path for number, path in enumerate(paths)}
+
+
+def values_of(
+    factory: OwnCode, fixed: Mapping[str, Any], vary: Mapping[str, Sequence[Any]]
+) -> dict[str, Sequence[Any]]:
+    """All values that the study gives to each of the factory's keywords."""
+    swept = {name: values for name, values in vary.items() if name in factory.keywords()}
+    return {name: [value] for name, value in fixed.items()} | swept

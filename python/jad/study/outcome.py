@@ -1,6 +1,6 @@
 """What is measured of one detector at one point. Outcomes add up."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..detectors.own_algorithm import checked_part, checked_probability
 from ..frames.frame import Frame
 from ..frames.payloads import payload_len
 from ..metrics import CONFIDENCE, RATES, ErrorCounts, Tally
+from .packing import pack, unpack
 
 THRESHOLDS = expit(np.arange(-16, 16.1, 0.5))
 """The probabilities at which misses and false alarms are counted. Part of the file format."""
@@ -43,7 +44,7 @@ class Mean:
 
 MEANS = {"nmse": "channel NMSE", "seconds": "seconds a frame", "delivered_bytes": "bytes delivered a frame"}
 METRICS = RATES | MEANS
-_NOT_IN_VERSION_1 = ("wrong_packets", "crc_failures", "delivered_bytes")
+NOT_IN_VERSION_1 = ("wrong_packets", "crc_failures", "delivered_bytes")
 _NO_USERS = (0,) * (len(THRESHOLDS) + 1)
 
 
@@ -56,6 +57,8 @@ class Outcome:
             users, and zeros for all others.
         delivered_bytes: of the payloads that arrived as they were sent.
         active, silent: how many such users had a probability above exactly i of THRESHOLDS.
+        products: (4, bins) the sums over the frames of c² and c n, for the active and then for the silent users. Of a
+            frame's n such users, c are in this bin or a lower one. Files of the versions 1 and 2 lack them.
     """
 
     counts: ErrorCounts = field(default_factory=ErrorCounts)
@@ -64,18 +67,19 @@ class Outcome:
     delivered_bytes: Mean = field(default_factory=Mean)
     active: tuple[int, ...] = _NO_USERS
     silent: tuple[int, ...] = _NO_USERS
+    products: np.ndarray | None = field(default_factory=lambda: np.zeros((4, len(_NO_USERS)), int), compare=False)
 
     def __add__(self, other: "Outcome") -> "Outcome":
         active, silent = (
             tuple(np.add(getattr(self, name), getattr(other, name)).tolist()) for name in ("active", "silent")
         )
         nmse, seconds, delivered = (getattr(self, name) + getattr(other, name) for name in MEANS)
-        return Outcome(self.counts + other.counts, nmse, seconds, delivered, active, silent)
+        products = None if self.products is None or other.products is None else self.products + other.products
+        return Outcome(self.counts + other.counts, nmse, seconds, delivered, active, silent, products)
 
-    def tradeoff(self) -> tuple[np.ndarray, np.ndarray]:
-        """The false-alarm and miss rates at each of THRESHOLDS."""
-        active, silent = np.cumsum(self.active), np.cumsum(self.silent)
-        return (silent[-1] - silent[:-1]) / max(silent[-1], 1), active[:-1] / max(active[-1], 1)
+    def record(self) -> dict[str, Any]:
+        """As a result file holds it."""
+        return asdict(self) | {"products": None if self.products is None else pack(self.products)}
 
 
 def measure(frame: Frame, found: Any, seconds: float) -> Outcome:
@@ -95,15 +99,17 @@ def measure(frame: Frame, found: Any, seconds: float) -> Outcome:
     active, silent = (
         tuple(np.bincount(bins[of], minlength=len(_NO_USERS)).tolist()) for of in (frame.active, ~frame.active)
     )
-    return Outcome(counts, nmse, Mean.of(seconds), Mean.of(delivered), active, silent)
+    below = np.cumsum([active, silent], axis=1)
+    products = np.array([row * factor for row in below for factor in (row, row[-1])])
+    return Outcome(counts, nmse, Mean.of(seconds), Mean.of(delivered), active, silent, products)
 
 
 def restore(record: dict[str, Any]) -> Outcome:
-    """The inverse of `dataclasses.asdict`, with every number checked. What an old file never counted has no trials."""
+    """The inverse of `Outcome.record`, with every number checked. What an old file never counted has no trials."""
     tallies = {
         name: Tally(*(whole(f"{name}.{part.name}", record["counts"][name][part.name], 0) for part in fields(Tally)))
         for name in RATES
-        if name in record["counts"] or name not in _NOT_IN_VERSION_1
+        if name in record["counts"] or name not in NOT_IN_VERSION_1
     }
     if any(tally.errors > tally.trials for tally in tallies.values()):
         raise ValueError("a result has more errors than trials")
@@ -113,10 +119,13 @@ def restore(record: dict[str, Any]) -> Outcome:
             *(real(f"{name}.{p}", record[name][p], 0) for p in ("total", "squares")),
         )
         for name in MEANS
-        if name in record or name not in _NOT_IN_VERSION_1
+        if name in record or name not in NOT_IN_VERSION_1
     }
     active, silent = (tuple(whole(name, count, 0) for count in record[name]) for name in ("active", "silent"))
     if not len(active) == len(silent) == len(_NO_USERS):
         raise ValueError(f"a result's active and silent must each hold {len(_NO_USERS)} counts")
     counts = ErrorCounts(whole("frames", record["counts"]["frames"], 0), **tallies)
-    return Outcome(counts, **means, active=active, silent=silent)
+    products = None if counts.frames else Outcome().products
+    if record.get("products") is not None:
+        products = unpack(record["products"], len(_NO_USERS)).reshape(4, len(_NO_USERS))
+    return Outcome(counts, **means, active=active, silent=silent, products=products)

@@ -1,225 +1,301 @@
-"""Figures of a sweep's results."""
+"""Figures of a sweep's results. Each is drawn from the records that also make its table."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
+from matplotlib.ticker import EngFormatter, FixedLocator, MaxNLocator
 
+from .._support.checks import one_of
 from .._support.files import replacing
 from ..metrics import RATES
-from .lines import title
-from .outcome import METRICS, Outcome
+from .comparisons import ratio_records, roc_records
+from .figure_style import STYLE, Look, axis_label, dashes, plain
+from .outcome import METRICS
 from .results import Results
+from .tables import save_csv
 
-NewFigure = Callable[..., Figure]
-_AXES = {
-    "aps": "access points P",
-    "activity": "activity probability",
-    "tx_power_w": "transmit power (W)",
-    "offset_hz": "users' carrier offset (Hz)",
-    "timing_s": "users' timing (s)",
-    "ap_offset_hz": "access points' carrier offset (Hz)",
-    "ap_timing_s": "access points' timing (s)",
-    "delay_spread_s": "delay spread (s)",
-    "speed_m_s": "speed (m/s)",
-    "linewidth_hz": "linewidth (Hz)",
-    "fronthaul_bits": "fronthaul bits",
-    "interferer_db": "interferer over the median user (dB)",
-    "snr_db": "SNR of the median user (dB)",
-    "active_users": "active users",
-    "rician_k_db": "Rician factor K (dB)",
-    "angular_spread_deg": "angular spread (degrees)",
-    "step": "layer, iteration or round",
-}
-# Okabe and Ito's colours. Markers and dashes alone tell the lines apart in grey.
-_COLOURS = (
-    "#777777",
-    "#e69f00",
-    "#56b4e9",
-    "#009e73",
-    "#e69f00",
-    "#56b4e9",
-    "#009e73",
-    "#cc79a7",
-    "#d55e00",
-    "#000000",
-)
-_MARKERS = ("x", "s", "^", "D", "p", "<", "d", "P", "o", "*", ">", "h", "X")
-_DASHES = ("-", "--", "-.", ":")
-_STYLE = {"font.size": 8, "pdf.fonttype": 42, "axes.grid": True, "grid.color": "0.9", "legend.fontsize": 7}
+ROC = ("roc", "tradeoff")
+"""Two names for the same figure."""
+Records = list[dict[str, Any]]
 
 
-def _style(number: int) -> dict[str, Any]:
-    return {
-        "color": _COLOURS[number % len(_COLOURS)],
-        "marker": _MARKERS[number % len(_MARKERS)],
-        "linestyle": _DASHES[number % len(_DASHES)],
-        "linewidth": 1.0,
-        "markersize": 4.5,
-    }
+class Plot(NamedTuple):
+    """What one figure shows.
+
+    Attributes:
+        metric: one of METRICS or ROC.
+        x: the swept setting on the axis. The default is the first that `at` does not fix.
+        at: the values of some swept settings. A ROC is drawn at the first point that has them.
+        reference: the detector by whose errors those of the others are divided, if any.
+        detectors: the lines to draw; all if empty.
+    """
+
+    metric: str
+    x: str | None = None
+    at: Mapping[str, Any] = {}
+    reference: str | None = None
+    detectors: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return f"{self.metric}_ratio" if self.reference else self.metric
 
 
-def _plain(text: object) -> str:
-    """Users' text, never read as mathematics or hidden from a legend."""
-    return "\N{ZERO WIDTH SPACE}" * str(text).startswith("_") + str(text).replace("$", r"\$")
+class Quantity(NamedTuple):
+    """What the vertical axis shows: its `key` in the records, its `label` and `scale`, and whether it counts errors."""
+
+    key: str
+    label: str
+    scale: str
+    is_counted: bool
 
 
-def _named(results: Results, point: tuple[Any, ...], skip: int) -> list[str]:
-    return [f"{name}={value}" for name, value in list(zip(results.study.vary, point, strict=True))[skip:]]
+def _axis(results: Results, plot: Plot) -> str | None:
+    swept = list(results.study.vary)
+    if plot.x is not None and plot.x not in swept:
+        raise ValueError(f"x is {plot.x!r}, which is not swept; the swept settings are: {', '.join(swept) or 'none'}")
+    free = [name for name in swept if name not in plot.at]
+    return plot.x or next(iter(free or swept), None)
 
 
-Series = dict[str, dict[Any, Outcome]]
-"""For each label, the outcome at each value of one setting."""
+def _has_panels(results: Results, plot: Plot) -> bool:
+    return results.study.one_at_a_time and len(results.study.vary) > 1 and plot.x is None and not plot.at
 
 
-def metric_figure(results: Results, metric: str, new: NewFigure = Figure) -> Figure:
-    """`metric` against the first swept setting, with its intervals. Points without an error lie below all."""
-    if results.study.one_at_a_time and len(results.study.vary) > 1:
-        return _panels(results, metric, new)
-    series: Series = {}
-    for (point, line), outcome in results.outcomes.items():
-        series.setdefault(", ".join([title(line), *_named(results, point, 1)]), {})[point[0] if point else ""] = outcome
-    swept: dict[str, list[Any]] = results.study.vary or {"": [""]}
-    name, values = next(iter(swept.items()))
-    numeric = all(isinstance(value, int | float) for value in values)
-    place = {value: value if numeric else number for number, value in enumerate(values)}
+def records_of(results: Results, plot: Plot) -> Records:
+    """The numbers that the figure shows."""
+    study = results.study
+    one_of("metric", plot.metric, [*RATES] if plot.reference else [*METRICS, *ROC])
+    lines = plot.detectors or study.detectors
+    chosen = results.at(plot.at)
+    if plot.metric in ROC:
+        return roc_records(chosen.at(chosen.named(chosen.points()[0])).only(lines))
 
-    figure, axes = _canvas(new)
-    if numeric and len(values) > 2 and 0 < 100 * min(values) <= max(values):
-        axes.set_xscale("log")
-    elif len(values) < 12:
-        axes.set_xticks(list(place.values()), [_plain(value) for value in values])
-    floor = _floor(results.outcomes.values(), metric)
-    _draw(axes, series, place, metric, floor)
-    axes.set(xlabel=_AXES.get(name, _plain(name)), ylabel=METRICS[metric], yscale=_scale(metric))
-    _mark_floor(axes, floor)
-    _legend(axes)
+    axis = _axis(results, plot)
+    at = dict(plot.at)
+    if study.one_at_a_time and not _has_panels(results, plot):
+        at = study.points()[0] | at
+    at.pop(str(axis), None)
+    if not plot.reference:
+        return results.at(at).only(lines).records()
+    others = [line for line in lines if line != plot.reference]
+    if not others:
+        raise ValueError(f"a ratio needs a detector besides the reference {plot.reference}")
+    return [row for line in others for row in ratio_records(results.at(at), line, plot.reference, plot.metric)]
+
+
+def draw(results: Results, plot: Plot, look: Look) -> Figure:
+    records = records_of(results, plot)
+    with matplotlib.rc_context(STYLE):
+        if plot.metric in ROC:
+            return _roc_figure(results, records, look)
+        scale = "linear" if plot.metric == "delivered_bytes" else "log"
+        quantity = Quantity(plot.metric, METRICS[plot.metric], scale, plot.metric in RATES)
+        if plot.reference:
+            quantity = quantity._replace(
+                key="ratio", label=f"{quantity.label} relative to {look.label(plot.reference)}"
+            )
+        if _has_panels(results, plot):
+            return _panels(results, records, quantity, look)
+        return _curves(results, records, _axis(results, plot), quantity, look)
+
+
+def _curves(results: Results, records: Records, axis: str | None, quantity: Quantity, look: Look) -> Figure:
+    """The `quantity` against one setting, with its intervals. The other settings that still vary get the dashes."""
+    figure = look.figure()
+    axes = _prepared(figure.subplots(), quantity.scale)
+    place = _place_values(axes, axis, _distinct(records, axis))
+    floor = _floor(records, quantity)
+    others = [name for name in results.study.vary if name != axis and len(_distinct(records, name)) > 1]
+    curves: dict[tuple[str, str], Records] = {}
+    for row in records:
+        curves.setdefault((row["detector"], _in_words(row, others)), []).append(row)
+    settings = list(dict.fromkeys(words for _, words in curves if words))
+    for (line, words), rows in curves.items():
+        style = look.style(line) | {"label": ", ".join(filter(None, [look.label(line), plain(words)]))}
+        if words:
+            style["linestyle"] = dashes(settings.index(words))
+        _draw_curve(axes, {place[row.get(str(axis))]: row for row in rows}, quantity, floor, style)
+    if quantity.key == "ratio":
+        axes.axhline(1, color="0.4", linewidth=0.6, zorder=1)
+    axes.set(xlabel=axis_label(axis or ""), ylabel=quantity.label)
+    _finish_scale(axes, quantity, floor)
+    look.add_legend(axes, look.legend_entries(_distinct(records, "detector"), settings))
     return figure
 
 
-def _panels(results: Results, metric: str, new: NewFigure) -> Figure:
+def _panels(results: Results, records: Records, quantity: Quantity, look: Look) -> Figure:
     """One panel for each setting of a study that moves one at a time. Its values are evenly spaced."""
-    study, floor = results.study, _floor(results.outcomes.values(), metric)
-    columns = min(len(study.vary), 4)
-    rows = -(-len(study.vary) // columns)
-    figure = new(figsize=(2.3 * columns, 2 * rows + 0.4), constrained_layout=True)
-    panels, base = figure.subplots(rows, columns, sharey=True, squeeze=False), study.points()[0]
-    for axes, (name, values) in zip(panels.flat, study.vary.items(), strict=False):
-        points = {value: tuple((base | {name: value}).values()) for value in values}
-        series = {title(line): {x: results.outcomes[at, line] for x, at in points.items()} for line in study.detectors}
-        _draw(axes, series, {value: number for number, value in enumerate(values)}, metric, floor)
-        axes.set_xticks(range(len(values)), [_tick(name, value) for value in values])
-        axes.set(yscale=_scale(metric), xlabel=_AXES.get(name, _plain(name)))
-    for axes in panels.flat[len(study.vary) :]:
+    vary = results.study.vary
+    columns = min(len(vary), 4)
+    rows = -(-len(vary) // columns)
+    figure = look.figure((2.3 * columns, 2 * rows + 0.4))
+    panels = list(figure.subplots(rows, columns, sharey=True, squeeze=False).flat)
+    for axes in panels[len(vary) :]:
         axes.remove()
-    for axes in panels.flat[: len(study.vary)]:
-        _mark_floor(axes, floor)
-    figure.supylabel(METRICS[metric], size="medium")
-    handles = panels[0, 0].get_legend_handles_labels()[0]
-    panels[0, 0].legend(
-        handles=handles, loc="lower left", bbox_to_anchor=(0, 1.02), ncol=4, frameon=False
-    ).set_in_layout(False)
+    del panels[len(vary) :]
+
+    floor = _floor(records, quantity)
+    lines = _distinct(records, "detector")
+    for axes, (name, values) in zip(panels, vary.items(), strict=True):
+        _prepared(axes, quantity.scale)
+        moved = [row for row in records if all(row[each] == vary[each][0] for each in vary if each != name)]
+        for line in lines:
+            curve = {values.index(row[name]): row for row in moved if row["detector"] == line}
+            _draw_curve(axes, curve, quantity, floor, look.style(line))
+        axes.set_xticks(range(len(values)), [_tick(name, value) for value in values])
+        axes.set_xlabel(axis_label(name))
+    for axes in panels:
+        _finish_scale(axes, quantity, floor)
+    figure.supylabel(quantity.label, size="medium")
+    entries = look.legend_entries(lines)
+    legend = panels[0].legend(handles=entries, loc="lower left", bbox_to_anchor=(0, 1.02), ncol=4, frameon=False)
+    legend.set_in_layout(False)
     figure.suptitle(" ")  # Leaves room for the legend.
     return figure
 
 
-def _scale(metric: str) -> str:
-    return "linear" if metric == "delivered_bytes" else "log"
+def _roc_figure(results: Results, records: Records, look: Look) -> Figure:
+    """Misses against false alarms as the threshold moves. A rate without an error is drawn on the axis."""
+    figure = look.figure()
+    axes = _prepared(figure.subplots(), "log")
+    names = ("false_alarms", "misses")
+    floors = [0.3 / max(1, *(row[f"{name}_trials"] for row in records)) for name in names]
+    lines = _distinct(records, "detector")
+    for line in lines:
+        rows = [row for row in records if row["detector"] == line]
+        parts = (np.maximum(_values(rows, name), floor) for name, floor in zip(names, floors, strict=True))
+        (x, left, right), (y, low, high) = parts
+        marked = _apart(np.log10([x, y]).T)
+        style = look.style(line)
+        axes.plot(x, y, label=look.label(line), markevery=marked, clip_on=False, **style)
+        axes.hlines(y[marked], left[marked], right[marked], color=style["color"], linewidth=0.5)
+        axes.vlines(x[marked], low[marked], high[marked], color=style["color"], linewidth=0.5)
+    axes.set(xscale="log", xlim=(floors[0], 1), ylim=(floors[1], 1))
+    axes.set(xlabel="false alarms (on the axis: none seen)", ylabel="misses (on the axis: none seen)")
+    axes.set_title(plain(_in_words(records[0], list(results.study.vary))), size="medium")
+    _end_ticks_at_one(axes)
+    look.add_legend(axes, look.legend_entries(lines))
+    return figure
+
+
+def _apart(points: np.ndarray) -> list[int]:
+    """The places of some `points` (count, 2), which lie half a decade apart."""
+    chosen = [0]
+    for place, point in enumerate(points):
+        if np.linalg.norm(point - points[chosen[-1]]) > 0.5:
+            chosen.append(place)
+    return chosen
+
+
+def _prepared(axes: Any, scale: str) -> Any:
+    axes.set_yscale(scale)
+    axes.set_axisbelow(True)
+    axes.grid(color=STYLE["grid.color"])
+    axes.tick_params(which="both", labelsize=STYLE["font.size"])
+    return axes
+
+
+def _distinct(records: Records, key: str | None) -> list[Any]:
+    return list(dict.fromkeys(row.get(str(key)) for row in records))
+
+
+def _in_words(row: dict[str, Any], settings: list[str]) -> str:
+    return ", ".join(f"{name}={row[name]}" for name in settings)
+
+
+def _place_values(axes: Any, axis: str | None, values: list[Any]) -> dict[Any, float]:
+    """Set the horizontal scale, and return the place of each value on it. A number stands at its own value."""
+    if not all(type(value) in (int, float) for value in values):
+        axes.set_xticks(range(len(values)), [_tick(axis, value) if axis else "" for value in values])
+        return {value: number for number, value in enumerate(values)}
+    if len(values) > 2 and 0 < 100 * min(values) <= max(values):
+        axes.set_xscale("log")
+    elif len(values) <= 8 and np.all(np.diff(sorted(values)) > 0.08 * np.ptp(values)):
+        axes.set_xticks(values, [f"{value:g}".replace("-", "\N{MINUS SIGN}") for value in values])
+    else:
+        is_whole = all(isinstance(value, int) for value in values)
+        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=is_whole))
+    return {value: value for value in values}
 
 
 def _tick(name: str, value: object) -> str:
-    if isinstance(value, int | float):
+    if isinstance(value, int | float) and not isinstance(value, bool):
         return EngFormatter(sep="")(value) if name.endswith(("_s", "_hz")) else f"{value:g}"
-    return "off" if value is None else _plain(value)
+    return "off" if value is None else plain(value)
 
 
-def _draw(axes: Any, series: Series, place: dict[Any, float], metric: str, floor: float | None) -> None:
-    """Draw the lines, with each value of the setting at its `place`, and points without an error on the row `floor`."""
-    for number, (label, outcomes) in enumerate(series.items()):
-        rows = sorted((place[x], *_interval(outcome, metric)) for x, outcome in outcomes.items())
-        x, value, low, high = np.array(rows, float).T
-        # A small shift sideways keeps the lines' intervals and markers from hiding each other.
-        shift = 0.006 * (number - (len(series) - 1) / 2)
-        x = x * 30**shift if axes.get_xscale() == "log" else x + shift * (np.ptp(list(place.values())) or 1)
-        style, seen = _style(number), (value > 0) | (_scale(metric) == "linear")
-        axes.plot(x, np.where(seen, value, np.nan), label=_plain(label), **style)
-        lowest = np.maximum(low, value / 100 if floor is None else np.maximum(value / 100, 2 * floor))
-        axes.vlines(x[seen], lowest[seen], high[seen], color=style["color"], linewidth=0.6)
-        if floor is not None and (clean := value == 0).any():
-            axes.plot(x, np.where(clean, floor, value), color=style["color"], linewidth=0.5, linestyle=":", zorder=1)
-            axes.plot(
-                x[clean], np.full(clean.sum(), floor), **style | {"linestyle": "none", "markerfacecolor": "white"}
-            )
+def _values(rows: Records, key: str) -> np.ndarray:
+    """(3, rows) the value and the two ends of its interval. What was not measured is NaN."""
+    return np.array([[row[key + end] for row in rows] for end in ("", "_low", "_high")], float)
 
 
-def _floor(outcomes: Iterable[Outcome], metric: str) -> float | None:
-    """A power of ten below every rate that has errors, if some point has none."""
-    values = [_interval(outcome, metric)[0] for outcome in outcomes]
-    if metric not in RATES or 0 not in values:
+def _draw_curve(
+    axes: Any, rows: dict[Any, dict[str, Any]], quantity: Quantity, floor: float | None, style: dict[str, Any]
+) -> None:
+    """Draw the `rows` at their places. Those without an error lie on the row `floor`."""
+    x = np.array(sorted(rows), float)
+    value, low, high = _values([rows[place] for place in sorted(rows)], quantity.key)
+    seen = np.isfinite(value) & ((value > 0) | (quantity.scale == "linear"))
+    axes.plot(x, np.where(seen, value, np.nan), **style)
+    lowest = np.maximum(low, np.maximum(value / 100, 2 * (floor or 0)))
+    axes.vlines(x[seen], lowest[seen], high[seen], color=style["color"], linewidth=0.6)
+    clean = value == 0
+    if floor is not None and clean.any():
+        joined = np.where(clean, floor, np.where(seen, value, np.nan))
+        axes.plot(x, joined, color=style["color"], linewidth=0.5, linestyle=":", zorder=1)
+        hollow = style | {"linestyle": "none", "markerfacecolor": "white", "label": None}
+        axes.plot(x[clean], np.full(clean.sum(), floor), **hollow)
+
+
+def _floor(records: Records, quantity: Quantity) -> float | None:
+    """A power of ten below every value that has errors, if some point has none."""
+    values = _values(records, quantity.key)[0]
+    if not quantity.is_counted or 0 not in values:
         return None
-    return 10.0 ** np.floor(np.log10(min((value for value in values if value > 0), default=1) / 4))
+    return 10.0 ** np.floor(np.log10(np.min(values[values > 0], initial=1) / 4))
 
 
-def _mark_floor(axes: Any, floor: float | None) -> None:
+def _finish_scale(axes: Any, quantity: Quantity, floor: float | None) -> None:
     """Set the row of the points without an error apart from the logarithmic scale."""
     if floor is not None:
         top = max(axes.get_ylim()[1], 20 * floor)
         powers = range(round(np.log10(floor)) + 1, int(np.floor(np.log10(top))) + 1)
+        labels = [f"$10^{{{power}}}$" for power in powers]
         axes.axhspan(floor / 2, 2 * floor, color="0.93", zorder=0)
-        axes.set_yticks(
-            [floor, *(10.0**power for power in powers)], ["none", *(f"$10^{{{power}}}$" for power in powers)]
-        )
+        axes.set_yticks([floor, *(10.0**power for power in powers)], ["none", *labels])
         axes.set_yticks([], minor=True)
         axes.set_ylim(floor / 2, top)
+    elif quantity.key in RATES:
+        _end_ticks_at_one(axes)
 
 
-def _interval(outcome: Outcome, metric: str) -> tuple[float, ...]:
-    return outcome.counts.rate(metric)[:3] if metric in RATES else getattr(outcome, metric).interval() or (np.nan,) * 3
+def _end_ticks_at_one(axes: Any) -> None:
+    """No rate exceeds 1, but the axis may do so to make room for the legend."""
+    bottom, top = axes.get_ylim()
+    for set_locator, locator in (
+        (axes.yaxis.set_major_locator, axes.yaxis.get_major_locator()),
+        (axes.yaxis.set_minor_locator, axes.yaxis.get_minor_locator()),
+    ):
+        ticks = np.asarray(locator.tick_values(bottom, max(top, 1)))
+        set_locator(FixedLocator(ticks[ticks <= 1]))
 
 
-def tradeoff_figure(results: Results, point: tuple[Any, ...], new: NewFigure = Figure) -> Figure:
-    """Misses against false alarms as the threshold moves. A rate with no error is drawn on the axis."""
-    outcomes = {line: outcome for (where, line), outcome in results.outcomes.items() if where == point}
-    floors = [0.3 / max(1, *(sum(getattr(each, name)) for each in outcomes.values())) for name in ("silent", "active")]
-    figure, axes = _canvas(new)
-    for number, (line, outcome) in enumerate(outcomes.items()):
-        curve = [np.maximum(rates, floor) for rates, floor in zip(outcome.tradeoff(), floors, strict=True)]
-        axes.plot(*curve, label=_plain(title(line)), markevery=4, clip_on=False, **_style(number))
-    axes.set(xscale="log", xlim=(floors[0], 1), ylim=(floors[1], 1), title=_plain(", ".join(_named(results, point, 0))))
-    axes.set(xlabel="false alarms (on the axis: none seen)", ylabel="misses (on the axis: none seen)")
-    _legend(axes)
-    return figure
-
-
-def _canvas(new: NewFigure) -> tuple[Figure, Any]:
-    figure = new(figsize=(6.4, 3.6), constrained_layout=True)
-    axes = figure.subplots()
-    axes.set_yscale("log")
-    return figure, axes
-
-
-def _legend(axes: Any) -> None:
-    handles = axes.get_legend_handles_labels()[0]
-    axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, handlelength=3.2)
-
-
-def draw(results: Results, metric: str, point: tuple[Any, ...], new: NewFigure = Figure) -> Figure:
-    """The figure of one metric, which `new` makes. "tradeoff" is drawn at `point`."""
-    with matplotlib.rc_context(_STYLE):
-        return tradeoff_figure(results, point, new) if metric == "tradeoff" else metric_figure(results, metric, new)
-
-
-def save_figures(results: Results, metrics: list[str], point: tuple[Any, ...], stem: Path) -> Iterator[Path]:
-    """Write STEM_METRIC.pdf and .png for each metric; "tradeoff" is drawn at `point`."""
-    with matplotlib.rc_context(_STYLE):
-        for metric in metrics:
-            figure = draw(results, metric, point)
-            for kind, metadata in (("pdf", {"CreationDate": None}), ("png", {})):
-                path = stem.with_name(f"{stem.name}_{metric}.{kind}")
-                with replacing(path) as file:
-                    figure.savefig(file, format=kind, dpi=200, metadata=metadata)
-                yield path
+def save_figures(results: Results, plots: list[Plot], look: Look, stem: Path, as_csv: bool) -> Iterator[Path]:
+    """Write STEM_NAME.pdf and .png for each plot, and its records as STEM_NAME.csv if they are wanted `as_csv`."""
+    tables = [records_of(results, plot) for plot in plots]  # A wrong option must fail before anything is written.
+    for plot, records in zip(plots, tables, strict=True):
+        figure = draw(results, plot, look)
+        for kind, metadata in (("pdf", {"CreationDate": None}), ("png", {})):
+            path = stem.with_name(f"{stem.name}_{plot.name}.{kind}")
+            with replacing(path) as file:
+                figure.savefig(file, format=kind, dpi=200, metadata=metadata)
+            yield path
+        if as_csv:
+            path = path.with_suffix(".csv")
+            save_csv(path, records)
+            yield path

@@ -1,25 +1,27 @@
 """A sweep's result file, and its table."""
 
-import csv
-import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from .. import __version__
 from .._support.checks import flag, one_of
-from .._support.files import PathLike, locked, read_versioned, reading, replacing, write_json
+from .._support.files import PathLike, locked, read_versioned, reading, write_json
 from ..detectors.du_jad.model import SHIPPED
 from ..detectors.registry import SUPPRESS
 from ..metrics import as_record
 from . import lines
+from .frame_errors import FrameErrors
 from .outcome import MEANS, Outcome, restore
 from .study import Study, differences, digest
+from .tables import save_csv
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 KIND = "sweep"
+MAX_KEPT_FRAMES = 10_000_000
+"""Of all points and detectors together. More errors of single frames could make the file too large to read."""
 
 Key = tuple[tuple[Any, ...], str]
 """The swept settings' values at a point, and a detector."""
@@ -32,6 +34,7 @@ class Results:
     Attributes:
         versions: those of gr-jad that made the counts, oldest first.
         suppressed: whether interference was suppressed. The files of release 0.3 and earlier do not say.
+        by_frame: for each seed, the errors of single frames. Those files do not have them either.
     """
 
     study: Study
@@ -39,12 +42,22 @@ class Results:
     outcomes: dict[Key, Outcome]
     versions: list[str] = field(default_factory=list)
     suppressed: dict[Key, bool] = field(default_factory=dict)
+    by_frame: dict[Key, dict[int, FrameErrors]] = field(default_factory=dict)
+
+    def add(self, key: Key, outcome: Outcome) -> None:
+        """Count the `outcome` of the next frame."""
+        index = self.outcomes[key].counts.frames
+        self.outcomes[key] += outcome
+        errors = self.by_frame.setdefault(key, {}).setdefault(self.study.seed, FrameErrors(index))
+        if errors.frames.stop == index and len(errors.frames) * len(self.outcomes) < MAX_KEPT_FRAMES:
+            errors.append(outcome.counts)
 
     def save(self, path: PathLike) -> None:
-        rows = [
-            {"point": point, "detector": line, SUPPRESS: self.suppresses(point, line), **asdict(outcome)}
-            for (point, line), outcome in self.outcomes.items()
-        ]
+        rows = []
+        for (point, line), outcome in self.outcomes.items():
+            errors = self.by_frame.get((point, line), {}).get(self.study.seed)
+            row = {"point": point, "detector": line, SUPPRESS: self.suppresses(point, line), **outcome.record()}
+            rows.append(row | {"by_frame": errors and errors.record()})
         write_json(
             path,
             {
@@ -64,17 +77,34 @@ class Results:
         return self.suppressed.get((point, line), lines.is_ours(line))
 
     def only(self, detectors: Sequence[str]) -> "Results":
-        """With just these lines, in this order."""
-        study = replace(self.study, detectors=[one_of("detector", line, self.study.detectors) for line in detectors])
-        return replace(
-            self, study=study, outcomes={key: self.outcomes[key] for key in _keys(study) if key in self.outcomes}
-        )
+        """With just these lines, in this order. The study stays whole."""
+        wanted = [one_of("detector", line, self.study.detectors) for line in detectors]
+        keys = [(point, line) for point in self.points() for line in wanted]
+        return replace(self, outcomes={key: self.outcomes[key] for key in keys if key in self.outcomes})
+
+    def at(self, chosen: Mapping[str, Any]) -> "Results":
+        """With just the points that have these values of some swept settings. The study stays whole."""
+        vary = self.study.vary
+        for name in chosen.keys() - vary.keys():
+            raise ValueError(f"{name} is not swept; the swept settings are: {', '.join(vary) or 'none'}")
+        points = [point for point in self.points() if all(self.named(point)[n] == chosen[n] for n in chosen)]
+        if not points:
+            raise ValueError(f"there is no point with {dict(chosen)}; the points are {vary}")
+        wanted = set(points)
+        return replace(self, outcomes={key: each for key, each in self.outcomes.items() if key[0] in wanted})
+
+    def points(self) -> list[tuple[Any, ...]]:
+        return list(dict.fromkeys(point for point, _ in self.outcomes))
+
+    def named(self, point: tuple[Any, ...]) -> dict[str, Any]:
+        """The point's value of each swept setting."""
+        return dict(zip(self.study.vary, point, strict=True))
 
     def records(self) -> list[dict[str, Any]]:
         """One flat row for each point and detector."""
         rows = []
         for (point, line), outcome in self.outcomes.items():
-            row = {**dict(zip(self.study.vary, point, strict=True)), "detector": line, **as_record(outcome.counts)}
+            row = {**self.named(point), "detector": line, **as_record(outcome.counts)}
             for name in MEANS:
                 row |= zip(
                     (name, f"{name}_low", f"{name}_high"), getattr(outcome, name).interval() or (None,) * 3, strict=True
@@ -83,15 +113,7 @@ class Results:
         return rows
 
     def save_csv(self, path: PathLike) -> None:
-        records, text = self.records(), io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows([records[0], *(map(_inert, row.values()) for row in records)])
-        with replacing(path) as file:
-            file.write(text.getvalue().encode(errors="backslashreplace"))
-
-
-def _inert(cell: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+        save_csv(path, self.records())
 
 
 def _keys(study: Study) -> list[Key]:
@@ -113,7 +135,12 @@ def load_results(path: PathLike) -> Results:
             for key, row in zip(outcomes, document["results"], strict=True)
             if SUPPRESS in row
         }
-        return Results(study, dict(document["digests"]), outcomes, versions, suppressed)
+        by_frame = {
+            key: {study.seed: FrameErrors.restore(row["by_frame"], outcomes[key].counts.frames)}
+            for key, row in zip(outcomes, document["results"], strict=True)
+            if row.get("by_frame")
+        }
+        return Results(study, dict(document["digests"]), outcomes, versions, suppressed, by_frame)
 
 
 def open_results(study: Study, path: PathLike | None, more: dict[str, str] | None = None) -> Results:
@@ -136,6 +163,7 @@ def save_shared(results: Results, path: Path, table: Path | None = None) -> None
             for key, outcome in saved.outcomes.items():
                 if outcome.counts.frames > results.outcomes[key].counts.frames:
                     results.outcomes[key] = outcome
+                    results.by_frame[key] = saved.by_frame.get(key, {})
         results.save(path)
         if table:
             results.save_csv(table)
@@ -159,6 +187,7 @@ def _of_the_same_study(saved: Results, study: Study, digests: dict[str, str], pa
 def merge(parts: Sequence[Results]) -> Results:
     """Several runs as one, for plotting. Other seeds add up; of one seed, the run with more frames counts."""
     first, by_seed = parts[0], dict[Key, dict[int, Outcome]]()
+    by_frame: dict[Key, dict[int, FrameErrors]] = {}
     digests: dict[str, str] = {}
     for part in parts:
         ours, theirs = (
@@ -171,9 +200,10 @@ def merge(parts: Sequence[Results]) -> Results:
         digests |= part.digests
         for key, outcome in part.outcomes.items():
             seeds = by_seed.setdefault(key, {})
-            seeds[part.study.seed] = max(
-                seeds.get(part.study.seed, outcome), outcome, key=lambda each: each.counts.frames
-            )
+            seed = part.study.seed
+            if seed not in seeds or outcome.counts.frames > seeds[seed].counts.frames:
+                seeds[seed] = outcome
+                by_frame[key] = by_frame.get(key, {}) | part.by_frame.get(key, {})
     vary = {
         name: list(dict.fromkeys(point[axis] for point, _ in by_seed)) for axis, name in enumerate(first.study.vary)
     }
@@ -183,4 +213,4 @@ def merge(parts: Sequence[Results]) -> Results:
         warnings.warn(f"the results were made by different versions of gr-jad: {', '.join(versions)}", stacklevel=1)
     outcomes = {key: sum(seeds.values(), Outcome()) for key, seeds in by_seed.items()}
     suppressed = {key: value for part in parts for key, value in part.suppressed.items()}
-    return Results(study, digests, outcomes, versions, suppressed)
+    return Results(study, digests, outcomes, versions, suppressed, by_frame)

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
@@ -10,8 +10,9 @@ from typing import Any
 
 from .._support.checks import flag, whole
 from .._support.locating import locate
+from ..channel.own_scenario import OwnScenarioFactory
 from ..channel.scenario import Scenario
-from ..channel.settings import KEYWORDS
+from ..channel.settings import KEYWORDS, OWN
 from ..frames.format import FrameFormat, sizes
 from ..frames.settings import FORMAT_SETTINGS
 from . import lines
@@ -33,7 +34,7 @@ class Study:
     Attributes:
         detectors: the lines, as `lines` reads them.
         vary: the values of each setting or detector's keyword that is swept; the points are all their combinations.
-        fixed: other keywords of FrameFormat and Scenario.
+        fixed: other keywords of FrameFormat and of the scenario.
         one_at_a_time: the points are not all combinations; each moves one setting away from its first value.
     """
 
@@ -50,8 +51,8 @@ class Study:
                 raise ValueError(f"{name} is {values!r}; it must be a list of one or more values, all different")
         if both := self.vary.keys() & self.fixed.keys():
             raise ValueError(f"{min(both)} is both swept and fixed")
-        interferers = self.vary.get("interferers", [self.fixed.get("interferers")])
-        if "interferer_db" in self.vary | self.fixed and not any(interferers):
+        may_have_interferers = any(self.values("interferers")) or any(self.values(OWN))
+        if "interferer_db" in self.vary | self.fixed and not may_have_interferers:
             raise ValueError("interferer_db has no effect, because there are no interferers")
         flag("one_at_a_time", self.one_at_a_time)
         counts = [len(values) for values in self.vary.values()]
@@ -68,19 +69,25 @@ class Study:
             return [base, *(base | {name: value} for name, values in self.vary.items() for value in values[1:])]
         return [dict(zip(self.vary, values, strict=True)) for values in product(*self.vary.values())]
 
-    def point_at(self, chosen: dict[str, Any]) -> tuple[Any, ...]:
-        """The point with these values of some swept settings, and the first values of the others."""
-        if any(value not in self.vary.get(name, []) for name, value in chosen.items()):
-            raise ValueError(f"there is no point with {chosen}; the points are {self.vary}")
-        return tuple(chosen.get(name, values[0]) for name, values in self.vary.items())
+    def values(self, name: str) -> list[Any]:
+        """All values of a setting. One that is neither swept nor fixed has only None."""
+        return self.vary.get(name, [self.fixed.get(name)])
+
+    def scenario_files(self, label: str, factory: str | Callable[..., Any]) -> dict[str, Path]:
+        """The files that are known to decide the frames of a user's scenario, by what each is for."""
+        own = OwnScenarioFactory(factory)
+        fixed = {name: self.fixed[name] for name in beyond_the_emulator(self.fixed)}
+        return own.files(f"the scenario {label}", lines.values_of(own, own.options | fixed, self.vary))
 
     def digests(self) -> dict[str, str]:
         """A checksum of each file that the results depend on, by what it is for."""
         found = {role: path for line in self.detectors for role, path in lines.files(line, self.vary).items()}
         for name in ("pilots", "channels", "format"):
-            paths = self.vary.get(name, [self.fixed.get(name)])
-            files = (path for path in paths if path is not None and not str(path).startswith(ARRAY))
+            files = (path for path in self.values(name) if path is not None and not str(path).startswith(ARRAY))
             found |= {f"{name} {path}": Path(locate(path)).expanduser() for path in files}
+        for factory in self.values(OWN):
+            if ":" in str(factory):  # A factory that was given as an object has a name without a colon.
+                found |= self.scenario_files(factory, factory)
         return {role: digest(path) for role, path in found.items()}
 
     def settings(self) -> dict[str, Any]:
@@ -92,9 +99,9 @@ class Study:
         return {"swept": list(self.vary), "the common point": self.points()[0] if self.one_at_a_time else None}
 
 
-def of_detectors(names: Iterable[str]) -> list[str]:
-    """Those of the swept `names` that must be detectors' keywords, since the scenario lacks them."""
-    return [name for name in names if name not in (*FORMAT_SETTINGS, *KEYWORDS)]
+def beyond_the_emulator(names: Iterable[str]) -> list[str]:
+    """Those of the `names` that must be keywords of a detector or of a user's scenario."""
+    return [name for name in names if name not in (*FORMAT_SETTINGS, *KEYWORDS, OWN)]
 
 
 def differences(ours: dict[str, Any], theirs: dict[str, Any]) -> list[str]:

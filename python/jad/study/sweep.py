@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from .. import __version__
 from .._support.checks import one_of, whole
 from .._support.files import PathLike, check_writable
+from ..channel.own_scenario import OwnScenario
 from . import lines
 from .outcome import Outcome
 from .points import build_point
@@ -55,6 +56,9 @@ class Sweep:
         self._points = {
             tuple(point.values()): build_point(study, point, objects or {}, here) for point in study.points()
         }
+        first = next(iter(self._points.values())).scenario
+        if isinstance(first, OwnScenario):
+            first.check_seeding(study.seed)
         self.results, self._saved = open_results(study, path, digests), time.monotonic()
         for where, point in self._points.items():
             self.results.suppressed |= {
@@ -161,4 +165,4 @@ class Sweep:
             early = self._early[where, line]
             early |= outcomes
             while (wanted := self._wanted((where, line))) and wanted.start in early:
-                self.results.outcomes[where, line] += early.pop(wanted.start)
+                self.results.add((where, line), early.pop(wanted.start))

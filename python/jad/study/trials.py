@@ -6,8 +6,10 @@ import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ..channel.scenario import Scenario, noise_of
-from ..detectors.own_loading import with_traceback
+from .._support.own_code import with_traceback
+from ..channel.own_scenario import AnyScenario
+from ..channel.scenario import noise_of
+from ..detectors.algorithm import GainsUse
 from ..frames.frame import Frame
 from ..runtime.blas import one_blas_thread
 from .bound import Bound
@@ -19,7 +21,7 @@ from .outcome import Outcome, measure
 class Point:
     """One point of a study, whole, so that a worker reads no file."""
 
-    scenario: Scenario
+    scenario: AnyScenario
     seed: int
     factories: dict[str, MakeDetector]
 
@@ -54,11 +56,19 @@ def run_trials(point: Point | bytes, wanted: dict[str, range]) -> Trials:
 
 def _detect(detector: Any, point: Point, frame: Frame, index: int) -> tuple[Any, float]:
     """The detector's result on frame number `index`, and the seconds that it took."""
-    if isinstance(detector, Ours):
-        return detector.timed(frame.received)
-    given: tuple[Any, ...] = (frame.received.copy(),)  # A user's detector may write to it.
     if isinstance(detector, Bound):
-        given = frame, noise_of(point.scenario.format, point.seed, index)
+        return _timed(detector, frame, noise_of(point.scenario.format, point.seed, index))
+    if detector.gains_use is GainsUse.ALWAYS and frame.gains is None:
+        raise ValueError("it needs the gains, but the scenario's frames have none")
+    known = {}
+    if detector.gains_use is not GainsUse.NEVER and frame.gains is not None:
+        known["gains"] = frame.gains.copy()
+    if isinstance(detector, Ours):
+        return detector.timed(frame.received, **known)
+    return _timed(detector, frame.received.copy(), **known)  # A user's detector may write to what it gets.
+
+
+def _timed(detector: Any, *arguments: Any, **keywords: Any) -> tuple[Any, float]:
     started = time.perf_counter()
-    found = detector(*given)
+    found = detector(*arguments, **keywords)
     return found, time.perf_counter() - started

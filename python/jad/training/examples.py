@@ -11,6 +11,7 @@ import numpy as np
 from .._support.checks import real
 from .._support.files import PathLike
 from ..channel.draws import complex_normal
+from ..channel.own_scenario import AnyScenario, OwnScenario
 from ..channel.scenario import OPTIONAL, Scenario
 from ..channel.settings import settings
 from ..detectors.registry import make_detector
@@ -59,21 +60,22 @@ class Examples(ABC):
 
 
 class Emulated(Examples):
-    """`scenarios` in turn. Half of the training frames are made louder by up to `louder_db`."""
+    """`scenarios` in turn. Half of the emulator's training frames are made louder by up to `louder_db`."""
 
-    def __init__(self, scenarios: Sequence[Scenario], louder_db: float = LOUDER_DB) -> None:
-        if not any(scenario.activity and scenario.active_users != 0 for scenario in scenarios):
+    def __init__(self, scenarios: Sequence[AnyScenario], louder_db: float = LOUDER_DB) -> None:
+        if all(isinstance(each, Scenario) and (not each.activity or each.active_users == 0) for each in scenarios):
             raise ValueError("activity or active_users is 0; there is nothing to train on unless some users send")
-        self._scenarios, self._louder_db = scenarios, real("louder_db", louder_db, 0, 60)
+        self._scenarios = scenarios
+        self._louder_db = real("louder_db", louder_db, 0, 60)
+        if isinstance(scenarios[0], OwnScenario):
+            scenarios[0].check_seeding(SEED_OFFSET)
 
     def example(self, seed: int, index: int, validation: bool = False) -> Example:
         scenario = self._scenarios[index % len(self._scenarios)]
-        if not validation and scenario.channels is None:  # A bank has its site's own level.
+        # A bank and a user's own scenario have their own level.
+        if not validation and isinstance(scenario, Scenario) and scenario.channels is None:
             gain_db = max(np.random.default_rng([seed, index]).uniform(-1, 1), 0) * self._louder_db
-            if scenario.snr_db is None:
-                scenario = replace(scenario, tx_power_w=scenario.tx_power_w * 10 ** (gain_db / 10))
-            else:
-                scenario = replace(scenario, snr_db=min(scenario.snr_db + gain_db, OPTIONAL["snr_db"][1]))
+            scenario = _louder(scenario, gain_db)
         frame = scenario.frame(SEED_OFFSET + seed, index)
         return Example(scenario.format, frame.received, frame.active, frame.symbols)
 
@@ -82,10 +84,15 @@ class Emulated(Examples):
 
     def record(self) -> dict[str, Any]:
         scenarios = [{"aps": scenario.format.aps, **settings(scenario)} for scenario in self._scenarios]
-        for each in scenarios:
-            if "channels" in each:
-                each["channels"] = Path(each["channels"]).name
         return {"scenarios": scenarios, "louder_db": self._louder_db}
+
+
+def _louder(scenario: Scenario, gain_db: float) -> Scenario:
+    for name in ("snr_db", "ebn0_db"):
+        level_db = getattr(scenario, name)
+        if level_db is not None:
+            return replace(scenario, **{name: min(level_db + gain_db, OPTIONAL[name][1])})
+    return replace(scenario, tx_power_w=scenario.tx_power_w * 10 ** (gain_db / 10))
 
 
 class Spread(Examples):

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._support.checks import flag, instance, whole
+from ...detectors.detector import on_samples_alone
 from ...detectors.own_algorithm import Factory
 from ...detectors.registry import build_detector
 from ...detectors.summary import RemoteSummariser, Request, Summary, summarise
@@ -74,7 +75,7 @@ class DetectorBlock(ReportingBlock):
     ) -> None:
         port, self._execution = ports(fmt), execution.checked()
         super().__init__(fmt, [port.received], [port.active, port.symbols, port.probability], keep_misfits)
-        self._detector = build_detector(name, fmt, noise_power, options)
+        self._detector = on_samples_alone(build_detector(name, fmt, noise_power, options))
         remote = self._execution.workers or self._execution.scheduler
         self._pickled = pickle.dumps(self._detector) if remote else b""
         self._request = Request(keep_misfits=bool(keep_misfits), with_channel=flag("with_channel", with_channel))

@@ -8,13 +8,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..._support.checks import real, whole
+from ..._support.checks import real, switch, whole
 from ..._support.files import DATA
 from ...frames.format import FrameFormat
 from ...frames.frame import Detection, StopReason
-from ..algorithm import Algorithm
+from ..algorithm import Algorithm, GainsUse
 from ..stages.level import typical_energy
 from ..stages.linear import column_energy, equalise, spread_rows
+from ..stages.prior import probability
 
 ITERATIONS = 200
 TOLERANCE = 1e-3
@@ -23,6 +24,8 @@ EMPTY = 2.5
 """If the typical channel estimate is within this multiple of the noise, the frame seems empty. A user must then exceed
 that multiple.
 """
+ROUNDING = 1e-6
+"""The ridge that keeps zero forcing finite."""
 TUNING_FILE = DATA / "baselines.json"
 
 Steps = list[Detection] | None
@@ -94,12 +97,48 @@ class Baseline(Algorithm):
         samples: np.ndarray,
         channel: np.ndarray,
         converged: bool,
-        ridge: float = 1e-6,
+        ridge: float = ROUNDING,
         energy: np.ndarray | None = None,
     ) -> Detection:
         """Decide on `channel`, and equalise the data over the users detected."""
         fmt = self.format
         found = self.decide(channel, np.zeros((fmt.users, fmt.data_len), np.complex64), converged, energy)
+        return self._equalised(samples, found, ridge)
+
+    def _equalised(self, samples: np.ndarray, found: Detection, ridge: float = ROUNDING) -> Detection:
+        fmt = self.format
         kept = np.flatnonzero(found.active)
-        soft = equalise(samples[:, fmt.pilot_len :], channel.take(kept, axis=1), ridge)
+        soft = equalise(samples[:, fmt.pilot_len :], found.channel.take(kept, axis=1), ridge)
         return replace(found, soft=spread_rows(soft, kept, fmt.users))
+
+
+class GainAwareBaseline(Baseline):
+    """A baseline that can be told the large-scale fading, with `known_gains`. It then decides by its log-odds."""
+
+    def __init__(
+        self,
+        fmt: FrameFormat,
+        *,
+        iterations: int = ITERATIONS,
+        threshold: float | None = None,
+        history: bool = False,
+        known_gains: bool = False,
+    ) -> None:
+        super().__init__(fmt, iterations=iterations, threshold=threshold, history=history)
+        self.gains_use = GainsUse.ALWAYS if switch("known_gains", known_gains) else GainsUse.NEVER
+
+    def with_gains(self, samples: np.ndarray, gains: np.ndarray) -> Detection:
+        steps: Steps = [] if self.history else None
+        return replace(self._detect_with_gains(samples, gains, steps), history=tuple(steps or ()))
+
+    @abstractmethod
+    def _detect_with_gains(self, samples: np.ndarray, gains: np.ndarray, steps: Steps) -> Detection: ...
+
+    def from_log_odds(
+        self, samples: np.ndarray, channel: np.ndarray, log_odds: np.ndarray, converged: bool
+    ) -> Detection:
+        """`zero_force` for users with these `log_odds` (users,). A threshold that was set still judges the energy."""
+        found = self.decide(channel, np.zeros((self.format.users, self.format.data_len), np.complex64), converged)
+        if self.threshold is None:
+            found = replace(found, probability=probability(log_odds), active=log_odds > 0)
+        return self._equalised(samples, found)

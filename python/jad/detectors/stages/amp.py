@@ -14,7 +14,7 @@ prior from the frame, and the access points share each user's activity.
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -196,6 +196,7 @@ class AmpIterations:
 
     Attributes:
         residual: (MP, R_P) Z.
+        prior: the `Prior` as learnt so far. Dense links without ramps may have `KnownGains` in its place.
         skips_unlikely: whether most users are implausible. Those users are then not cancelled.
         iterations: how many have run on the present samples.
     """
@@ -224,9 +225,9 @@ class AmpIterations:
         self.skips_unlikely = self._config.shortcuts
         self.iterations = 0
 
-        self._prior = Prior.broad(fmt, float(row_energy(self._samples).max() / fmt.pilot_len))
+        self.prior: Any = Prior.broad(fmt, float(row_energy(self._samples).max() / fmt.pilot_len))
         if not is_large_network(fmt):  # Expecting more users than the pilots can resolve would make AMP diverge.
-            self._prior = self._prior._replace(rate=min(self._prior.rate, RESOLVABLE * fmt.pilot_len / fmt.users))
+            self.prior = self.prior._replace(rate=min(self.prior.rate, RESOLVABLE * fmt.pilot_len / fmt.users))
         self.users = np.arange(fmt.users)
         self.log_odds = np.zeros(fmt.users, np.float32)
         self.links, columns = self._screen() if self._screens else (DENSE, fmt.users)
@@ -242,7 +243,7 @@ class AmpIterations:
         """Keep the users whom one correlation finds likely, and some others. Returns their links and columns."""
         fmt, config = self._format, self._config
         variance = self.noise / fmt.pilot_len
-        prior = self._prior.above(float(variance.min()))
+        prior = self.prior.above(float(variance.min()))
         parts = [(each.evidence, each.power) for each in prior.in_parts(self._samples, self._correlator, variance)]
         self.log_odds = prior.log_odds(np.sum([evidence for evidence, _ in parts], axis=0))
         dropped = int((1 - config.spare) * np.count_nonzero(self.log_odds <= 0))
@@ -260,7 +261,7 @@ class AmpIterations:
         """One iteration. Returns the mean relative change of σ²."""
         fmt = self._format
         variance = self.noise / fmt.pilot_len
-        prior = self._prior.above(float(variance.min()))
+        prior = self.prior.above(float(variance.min()))
         pilots = fmt.pilots.take(self.users, axis=0)
         correlators = self._correlator.take(self.users, axis=0)
         if self.ramps:
@@ -292,9 +293,9 @@ class AmpIterations:
         error = _kernels.denoise_links(
             self.channel, observed, energy, gain, power, self._config.damping, fmt.antennas_per_ap
         )
-        learnt = links.learn(self._prior, posterior, active, fmt.users)
+        learnt = links.learn(self.prior, posterior, active, fmt.users)
         # Undecided users of a large population add up to far more than any frame can hold.
-        self._prior = learnt._replace(rate=min(learnt.rate, max_users(fmt) / fmt.users))
+        self.prior = learnt._replace(rate=min(learnt.rate, max_users(fmt) / fmt.users))
         return error
 
     def _cancel(self, pilots: np.ndarray, error: np.ndarray) -> None:

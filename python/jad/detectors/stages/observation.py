@@ -19,6 +19,7 @@ class Observation(NamedTuple):
         interference: the estimate so far.
         estimator: improves that estimate. It is None if interference is not to be suppressed.
         budget: the time that is left for the frame.
+        gains: (P, N) the mean power of each link over the noise's, if the user has given it.
     """
 
     samples: np.ndarray
@@ -26,6 +27,7 @@ class Observation(NamedTuple):
     interference: Interference = NO_INTERFERENCE
     estimator: InterferenceEstimator | None = None
     budget: Budget = UNLIMITED
+    gains: np.ndarray | None = None
 
     def whitened(self) -> np.ndarray:
         """(MP, R) the samples with the interference suppressed."""

@@ -101,8 +101,38 @@ class Prior(NamedTuple):
         The first weights count as one more user, with a link to each of the `aps`.
         """
         counts = counts + self.first_weight * aps
-        rate = min((active + PSEUDO_USERS) / (users + 2 * PSEUDO_USERS), 0.9)
-        return self._replace(weight=counts / counts.sum(), rate=rate)
+        return self._replace(weight=counts / counts.sum(), rate=_learnt_rate(active, users))
+
+
+class KnownGains(NamedTuple):
+    """The prior for a receiver that knows the large-scale fading. Link (p, n) has the one level `gains`[p, n].
+
+    Only the rate λ is learnt. The methods are those of `Prior`, for all N users.
+    """
+
+    antennas: int
+    gains: np.ndarray
+    rate: float
+
+    def above(self, noise: float) -> "KnownGains":
+        return self
+
+    def posterior(self, energy: np.ndarray, noise: np.ndarray) -> LinkPosterior:
+        noise = noise[:, None]
+        gain = self.gains / (self.gains + noise)
+        log_ratio = gain * energy / noise - self.antennas * np.log1p(self.gains / noise)
+        power = gain * (gain * energy / self.antennas + noise)
+        return LinkPosterior(log_ratio.sum(axis=0), gain, power, share=np.zeros((0, gain.shape[1])))
+
+    def log_odds(self, evidence: np.ndarray) -> np.ndarray:
+        return evidence + math.log(self.rate / (1 - self.rate))
+
+    def learn(self, counts: np.ndarray, aps: int, active: float, users: int) -> "KnownGains":
+        return self._replace(rate=_learnt_rate(active, users))
+
+
+def _learnt_rate(active: float, users: int) -> float:
+    return min((active + PSEUDO_USERS) / (users + 2 * PSEUDO_USERS), 0.9)
 
 
 def probability(log_odds: np.ndarray) -> np.ndarray:
