@@ -33,6 +33,10 @@ nav:
       - experiments.md
       - blocks.md
       - studies.md
+      - own-detector.md
+      - own-scenario.md
+      - channels.md
+      - figures.md
       - packets.md
       - training.md
       - networks.md
