@@ -40,6 +40,7 @@ def test_the_bursty_example_keeps_the_mean_load_and_loses_more_packets():
     assert bursty > 0.2 > 2 * steady
 
 
+@pytest.mark.filterwarnings("error")
 def test_a_sweep_counts_what_a_loop_counts_and_hands_on_fixed_and_swept_keywords():
     results = jad.sweep("amp-zf", {"ebn0_db": [0, 6]}, 5, scenario=BURSTY, format=SMALL, alarms=0.3, activity=0.1)
     scenarios = [Bursty(SMALL, 0.1, alarms=0.3, ebn0_db=each) for each in (0, 6)]
@@ -123,6 +124,34 @@ def test_frames_that_do_not_follow_the_seed_and_the_index_are_named():
         model = SimpleNamespace(frame=lambda seed, index, pick=pick: bare(SMALL).frame(seed, pick()))
         with pytest.warns(UserWarning, match=message):
             jad.sweep("amp-zf", frames=1, scenario=lambda fmt, model=model: model, format=SMALL)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"received": lambda each: 1e-6 * each}, "does not seem to have unit power"),
+        ({"received": lambda each: 10 * each}, "does not seem to have unit power"),
+        ({"gains": lambda _: np.full((4, 32), 1e-10)}, "`gains` in other units"),
+        ({"channel": lambda _: np.full((16, 32), 1e-5)}, "`channel` in other units"),
+    ],
+)
+def test_wrong_units_are_named(changes, message):
+    with pytest.warns(UserWarning, match=message):
+        jad.sweep("amp-zf", frames=1, scenario=changing(**changes), format=SMALL)
+
+
+@pytest.mark.parametrize(
+    ("factory", "message"),
+    [
+        (lambda fmt, aps=1: jad.make_detector("amp-zf", fmt), "aps is a setting of the frames"),
+        (lambda fmt, gains=None: jad.make_detector("amp-zf", fmt), "does not get the gains"),
+        (lambda fmt: lambda y, gains=None: jad.make_detector("amp-zf", fmt)(y), "mine gets no gains"),
+        (lambda fmt: lambda y: SimpleNamespace(active=np.zeros(32), soft=np.full((32, 48), np.nan)), "hold NaN"),
+    ],
+)
+def test_what_a_detector_would_miss_in_silence_is_named(factory, message):
+    with pytest.warns(UserWarning, match=message):
+        jad.sweep({"mine": factory}, frames=1, scenario=bare, format=SMALL)
 
 
 def test_an_exception_in_the_model_shows_its_line(tmp_path):

@@ -77,18 +77,18 @@ def test_any_setting_is_the_axis_and_points_stand_at_their_own_value(grid):
 
 def test_a_detector_keeps_its_colour_and_a_second_setting_gets_the_dashes(grid):
     results = jad.SweepResults.load(grid)
-    figure = results.plot("aser", x="snr_db", labels={"amp-zf": "AMP"})
+    figure = results.plot("aser", x="snr_db", labels={"amp-zf": "AMP", "active_users": "K"})
     looks = {label: (line.get_color(), line.get_linestyle()) for label, line in curves(figure).items()}
     mine = curves(results.plot("roc", detectors="mine"))["mine"].get_color()
     amp = curves(jad.SweepResults.load(PAPER).plot())["Baseline 2: AMP + ZF"].get_color()
     assert mine != amp
     assert looks == {
-        f"{name}, active_users={users}": (colour, dashes)
+        f"{name}, K = {users}": (colour, dashes)
         for name, colour in (("mine", mine), ("AMP", amp))
         for users, dashes in ((8, "-"), (12, "--"))
     }
     legend = [text.get_text() for text in figure.axes[0].get_legend().texts]
-    assert legend == ["mine", "AMP", "active_users=8", "active_users=12"]
+    assert legend == ["mine", "AMP", "K = 8", "K = 12"]
 
 
 @pytest.mark.parametrize("options", [{"metric": "aser"}, {"metric": "roc"}, {"reference": "amp-zf"}])

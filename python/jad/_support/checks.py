@@ -43,7 +43,8 @@ def switch(name: str, value: object) -> bool:
 
 def one_of(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} is {value!r}; it must be one of {', '.join(choices)}")
+        separator = "; " if any("," in each for each in choices) else ", "
+        raise ValueError(f"{name} is {value!r}; it must be one of {separator.join(choices)}")
     return value
 
 

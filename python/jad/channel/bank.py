@@ -74,15 +74,19 @@ def _bank(arrays: dict[str, np.ndarray], fmt: FrameFormat, range_db: float | Non
     except ValueError as error:
         raise ValueError(f"{error}. {doubt}" if doubt else error) from None
     if doubt:
-        warnings.warn(f"the channel bank may be misread. {doubt}. If they are right, add `user_positions` to say so", stacklevel=1)
+        warnings.warn(
+            f"the channel bank may be misread. {doubt}. If they are right, add `user_positions` to say so", stacklevel=1
+        )
     return bank
 
 
 def _oriented(arrays: dict[str, np.ndarray], fmt: FrameFormat) -> np.ndarray:
     """`channel` with the antennas first. It is transposed only if its `user_positions` show that it must be."""
     channel = arrays["channel"]
-    if channel.ndim not in (2, 3) or channel.dtype.kind != "c" or not channel.size:
-        raise ValueError(f"channel is {channel.dtype} of shape {channel.shape}; it must be complex. {AXES}")
+    if channel.dtype.kind != "c":
+        raise ValueError(f"channel is {channel.dtype} of shape {channel.shape}; it must be complex")
+    if channel.ndim not in (2, 3) or not channel.size:
+        raise ValueError(f"channel has the shape {channel.shape}. {AXES}")
     rows, columns = channel.shape[:2]
     if "user_positions" in arrays:
         counts = arrays["user_positions"].shape
@@ -110,7 +114,9 @@ def _for_the_format(channel: np.ndarray, arrays: dict[str, np.ndarray], fmt: Fra
     if aps < fmt.aps:
         raise ValueError(f"it holds {aps} access points, but the format has aps={fmt.aps}")
     if not (abs(channel) < MAX_AMPLITUDE).all():
-        raise ValueError(f"channel holds NaN, infinity or an amplitude above {MAX_AMPLITUDE:g}")
+        raise ValueError(
+            f"channel holds NaN, infinity or an amplitude above {MAX_AMPLITUDE:g}; a blocked link must be 0"
+        )
     ap_positions = _positions(arrays, "ap_positions", aps)
     ap_positions = None if ap_positions is None else ap_positions[: fmt.aps]
     user_positions = _positions(arrays, "user_positions", channel.shape[1])

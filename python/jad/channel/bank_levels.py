@@ -39,7 +39,9 @@ def warn_of_levels(scenario: Parameters, gain: np.ndarray) -> None:
         )
     is_silenced = not (has_own_level or is_weak) and limit_db + boost_db < WEAK_DB
     if is_silenced or (strong_db - limit_db > BLOCKED_DB and scenario.bank_range_db is None):
-        level = f", which leaves an SNR of {limit_db + boost_db:.0f} dB" if is_silenced else ""
+        level = f", which leaves an SNR of {limit_db + boost_db:.0f} dB"
+        if has_own_level:
+            level = ", and the level that you have set then makes them as good as any other"
         warnings.warn(
             f"the channel bank has weak or blocked positions, {level_db[-1] - weakest_db:.0f} dB below its strongest."
             f" Power control turns all users down to them{level}. Leave such positions out with bank_range_db, or give"

@@ -2,7 +2,7 @@
 
 import pickle
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -99,17 +99,34 @@ class OwnScenario:
         except ValueError as error:
             raise ValueError(f"frame {index} of the scenario {self.name}: {error}") from None
 
-    def check_seeding(self, seed: int) -> None:
-        """Warn unless the seed and the index decide the frame. Workers and resumed runs rely on that."""
-        first, second, again = (self.frame(seed, index).received for index in (0, 1, 0))
-        if not np.allclose(first, again, rtol=1e-3, atol=1e-3):
-            fault = "gives another frame each time, so its results cannot be repeated, paired or resumed"
-        elif np.array_equal(first, second):
-            fault = "gives the same frame for each index, so the confidence intervals mean nothing"
-        else:
-            return
-        advice = "Draw each frame from np.random.default_rng([seed, index])"
-        warnings.warn(f"the scenario {self.name} {fault}. {advice}", stacklevel=1)
+    def check(self, seed: int) -> Frame:
+        """Warn of the usual mistakes in a model, and return the frame that they were looked for in."""
+        first, second, again = (self.frame(seed, index) for index in (0, 1, 0))
+        for fault in (*_faults_of_seeding(first, second, again), *_faults_of_units(first)):
+            warnings.warn(f"the scenario {self.name} {fault}", stacklevel=1)
+        return first
+
+
+def _faults_of_seeding(first: Frame, second: Frame, again: Frame) -> Iterator[str]:
+    """Workers and resumed runs rely on the seed and the index to determine a frame."""
+    advice = "Draw each frame from np.random.default_rng([seed, index])"
+    if abs(first.received - again.received).max() > 1e-3 * abs(first.received).max():
+        yield f"gives another frame each time, so its results cannot be repeated, paired or resumed. {advice}"
+    elif np.array_equal(first.received, second.received):
+        yield f"gives the same frame for each index, so the confidence intervals mean nothing. {advice}"
+
+
+def _faults_of_units(frame: Frame) -> Iterator[str]:
+    """The bounds are wide, because fading lowers the received power, and interferers can raise it very much."""
+    received = np.mean(abs(frame.received).astype(float) ** 2)
+    predicted = {"channel": (abs(frame.channel).astype(float) ** 2).sum(axis=1).mean()}
+    if frame.gains is not None:
+        predicted["gains"] = frame.gains[:, frame.active].sum(axis=1, dtype=float).mean()
+        if frame.active.any() and not frame.active.all() and not frame.gains[:, ~frame.active].any():
+            yield "gives gains only to the active users, which tells a detector who is active"
+    for name, power in predicted.items():
+        if power and not 1e-6 * received < power < 30 * received:
+            yield f"gives `{name}` in other units than its samples. In both, the noise must have unit power"
 
 
 def _on_a_worker(fmt: FrameFormat, name: str, folder: Path | None, pickled: bytes) -> OwnScenario:

@@ -229,8 +229,9 @@ def _refuse_replaced(scenario: Scenario) -> None:
 
 def _refuse_ineffective(scenario: Scenario) -> None:
     if scenario.channels is not None:
-        usable = (*_OF_A_BANK_TOO, *(_OF_THE_NOISE if scenario.plain_gains else ()))
-        of_the_model = [name for name in (*RANGES, *_OF_THE_MODEL) if name not in usable]
+        if not scenario.plain_gains:
+            _refuse_changed(scenario, _OF_THE_NOISE, "on a channel bank, unless plain_gains is true")
+        of_the_model = [name for name in (*RANGES, *_OF_THE_MODEL) if name not in (*_OF_A_BANK_TOO, *_OF_THE_NOISE)]
         _refuse_changed(scenario, of_the_model, "on a channel bank; leave it at its default, or drop channels")
         return
     _refuse_changed(scenario, _OF_A_BANK, "without a channel bank; give channels")

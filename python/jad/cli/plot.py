@@ -53,7 +53,7 @@ RATES_SHOWN = ("uder", "aser")
     "labels",
     multiple=True,
     metavar="LINE=TEXT",
-    help="Your own name for a detector in the legend. May be given several times.",
+    help="Your own name for a detector or a swept setting. May be given several times.",
 )
 @click.option(
     "--size",
@@ -88,17 +88,17 @@ def command(
     if not any(metric in ROC for metric in metrics) and (x in chosen or chosen.keys() >= study.vary.keys() > set()):
         warnings.warn("--at is ignored for the setting on the x-axis, because it would leave one point", stacklevel=1)
 
-    look = Look(study.detectors, dict(_label(each, study.detectors) for each in labels), _size(size))
+    look = Look(study, dict(_label(each, [*study.detectors, *study.vary]) for each in labels), _size(size))
     plots = [Plot(metric, x, chosen, reference, detectors) for metric in metrics]
     for path in save_figures(results, plots, look, Path(output or Path(files[0]).with_suffix("")), as_csv):
         click.echo(path)
 
 
-def _label(text: str, detectors: list[str]) -> tuple[str, str]:
-    """The detector and its label. Both may hold an equals sign."""
-    named = [line for line in detectors if text.startswith(f"{line}=")]
+def _label(text: str, names: list[str]) -> tuple[str, str]:
+    """The detector or setting, and its label. Both may hold an equals sign."""
+    named = [line for line in names if text.startswith(f"{line}=")]
     if not named:
-        raise ValueError(f"--label is {text!r}; it must be LINE=TEXT, with one of the lines {'; '.join(detectors)}")
+        raise ValueError(f"--label is {text!r}; it must be LINE=TEXT, where LINE is one of {'; '.join(names)}")
     line = max(named, key=len)
     return line, text[len(line) + 1 :]
 

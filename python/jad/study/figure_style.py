@@ -1,6 +1,9 @@
 """How a sweep's figures look: their size, fonts, colours, labels and legend."""
 
+import re
+import warnings
 from collections.abc import Callable, Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import matplotlib
@@ -11,6 +14,7 @@ from matplotlib.lines import Line2D
 from .._support.checks import instance, one_of, real
 from .._support.text import parse_line
 from .lines import title
+from .study import Study
 
 NewFigure = Callable[..., Figure]
 SIZES = {"column": (3.5, 2.7), "page": (7.16, 3.6)}
@@ -32,6 +36,8 @@ _OURS = {
 }
 _OTHER_COLOURS = ("#0072b2", "#882255", "#117733", "#332288", "#44aa99", "#aa4499")
 _OTHER_MARKERS = ("p", "<", "d", "P", ">", "h", "X", "1", "2", "8")
+_PLACES = ("lower left", "lower right", "center right", "center left", "upper left", "upper right")
+_INSIDE = {"framealpha": 1, "edgecolor": "0.8", "labelspacing": 0.25, "columnspacing": 1, "handletextpad": 0.5}
 _AXES = {
     "aps": "access points P",
     "activity": "activity probability",
@@ -67,13 +73,9 @@ def plain(text: object) -> str:
     return "\N{ZERO WIDTH SPACE}" * str(text).startswith("_") + str(text).replace("$", r"\$")
 
 
-def axis_label(setting: str) -> str:
-    return _AXES.get(setting, plain(setting))
-
-
 def dashes(number: int) -> Any:
-    """Solid, dashed, dotted, and then a dash with ever more dots."""
-    return ("-", "--", ":")[number] if number < 3 else (0, (5, 1.5, *(1, 1.5) * (number - 2)))
+    """Solid, dashed, and then a dash with ever more dots. Dots alone lead to the points without an error."""
+    return ("-", "--")[number] if number < 2 else (0, (5, 1.5, *(1, 1.5) * (number - 1)))
 
 
 class Look:
@@ -83,24 +85,23 @@ class Look:
     place in the study, so it keeps that when other lines are left out.
 
     Args:
-        detectors: all of the study's lines.
-        labels: the user's own, for some of them.
+        labels: the user's own, for some of the lines and of the swept settings.
         size: a name in SIZES, or the width and the height in inches. The legend then lies inside the axes.
         new: makes a figure.
     """
 
     def __init__(
         self,
-        detectors: Sequence[str],
+        study: Study,
         labels: Mapping[str, str] | None = None,
         size: Any = None,
         new: NewFigure = PrintFigure,
     ) -> None:
-        self._detectors = detectors
+        self._detectors = study.detectors
         self._labels = {} if labels is None else labels
         instance("labels", self._labels, Mapping)
-        for line in self._labels:
-            one_of("a label's detector", line, detectors)
+        for name in self._labels:
+            one_of("a key of the labels", name, [*study.detectors, *study.vary])
         self._size = None if size is None else _inches(size)
         self._new = new
 
@@ -109,6 +110,23 @@ class Look:
 
     def label(self, line: str) -> str:
         return plain(self._labels.get(line, title(line)))
+
+    def axis_label(self, setting: str) -> str:
+        return plain(self._labels[setting]) if setting in self._labels else _AXES.get(setting, plain(setting))
+
+    def in_words(self, row: Mapping[str, Any], settings: Sequence[str]) -> str:
+        """The values of these `settings` in a record, as in "Eb/N0 = 3 dB"."""
+        parts = []
+        for name in settings:
+            label = self.axis_label(name)
+            with_unit = re.fullmatch(r"(.*) \((.*)\)", label)
+            value = plain(row[name])
+            parts.append(f"{with_unit[1]} = {value} {with_unit[2]}" if with_unit else f"{label} = {value}")
+        return ", ".join(parts)
+
+    @property
+    def is_for_print(self) -> bool:
+        return self._size is not None
 
     def style(self, line: str) -> dict[str, Any]:
         """The keywords that draw a line. Lines that differ only in their options differ in marker and dashes."""
@@ -134,25 +152,30 @@ class Look:
         solid = {"linestyle": "-"} if settings else {}
         entries = [Line2D([], [], label=self.label(line), **self.style(line) | solid) for line in lines]
         for number, text in enumerate(settings):
-            entries.append(Line2D([], [], label=plain(text), color="0.4", linewidth=1.0, linestyle=dashes(number)))
+            entries.append(Line2D([], [], label=text, color="0.4", linewidth=1.0, linestyle=dashes(number)))
         return entries
 
-    def add_legend(self, axes: Any, entries: list[Line2D]) -> None:
-        """Call it last. A legend inside the axes covers no data, and the top of the axes rises to make room."""
+    def add_legend(self, axes: Any, entries: list[Line2D], downwards: bool = False) -> None:
+        """Call it last. A legend inside covers no data. The axis grows upwards, or `downwards`, to make room for it."""
         if not self._size:
             axes.legend(handles=entries, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, handlelength=3.2)
             return
-        for _ in range(20):
-            for corner in ("upper right", "lower left", "upper left", "lower right", "center right", "center left"):
-                legend = axes.legend(handles=entries, loc=corner, framealpha=1, edgecolor="0.8", labelspacing=0.25)
+        for attempt in range(20):
+            if attempt == 10:
+                advice = "give shorter labels, fewer lines or a larger size"
+                warnings.warn(f"the legend takes half of the figure; {advice}", stacklevel=1)
+            axes.figure.draw_without_rendering()
+            for columns, place in product((2, 1) if len(entries) > 4 else (1,), _PLACES):
+                legend = axes.legend(handles=entries, loc=place, ncol=columns, **_INSIDE)
                 legend.set_in_layout(False)
-                if corner == "upper right":
-                    axes.figure.draw_without_rendering()
-                if not _covers_data(axes, legend):
+                fits = columns == 1 or legend.get_window_extent().width < 0.97 * axes.bbox.width
+                if fits and not _covers_data(axes, legend):
                     return
             scale = axes.yaxis.get_transform()
             bottom, top = scale.transform(np.array(axes.get_ylim()))
-            axes.set_ylim(top=scale.inverted().transform(np.array([top + 0.07 * (top - bottom)]))[0])
+            step = 0.07 * (top - bottom)
+            limits = [bottom - step, top] if downwards else [bottom, top + step]
+            axes.set_ylim(scale.inverted().transform(np.array(limits)))
 
 
 def _covers_data(axes: Any, legend: Any) -> bool:

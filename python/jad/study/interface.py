@@ -64,14 +64,16 @@ class SweepResults:
         """
         return roc_records(self._results.at(at))
 
-    def compare(self, detector: str, reference: str, metric: str = "aser", **at: Any) -> list[dict[str, Any]]:
+    def compare(
+        self, detector: str | Factory, reference: str | Factory, metric: str = "aser", **at: Any
+    ) -> list[dict[str, Any]]:
         """The errors of `detector` divided by those of `reference`, as one record for each point.
 
         It has the swept settings, `ratio`, and its 95% interval from `ratio_low` to `ratio_high`. Those rest on the
         `errors` and `reference_errors` in the `frames` that both detectors have seen. `paired` is false for a file from
         release 0.3 or earlier, whose interval is wider. The keywords `at` fix swept settings.
         """
-        return ratio_records(self._results.at(at), detector, reference, metric)
+        return ratio_records(self._results.at(at), _name_of(detector), _name_of(reference), metric)
 
     def plot(
         self,
@@ -87,8 +89,8 @@ class SweepResults:
         """Draw a metric of `jad plot` against the swept setting `x`, in a new figure of `matplotlib.pyplot`.
 
         The keywords `at` fix other swept settings, and "roc" is drawn at the first point that has them. `detectors`
-        selects the lines, and `labels` is a dictionary of your own names for them. With a `reference`, the figure shows
-        the ratios of `compare`. `size` is "column", "page", or a width and a height in inches.
+        selects the lines, and `labels` has your own names for lines and swept settings. With a `reference`, the figure
+        shows the ratios of `compare`. `size` is "column", "page", or a width and a height in inches.
         """
         from matplotlib import pyplot
 
@@ -114,7 +116,7 @@ class SweepResults:
         lines = options.get("detectors") or ()
         plot = Plot(metric, x, at, options.get("reference"), (lines,) if isinstance(lines, str) else tuple(lines))
         new = partial(pyplot.figure, FigureClass=PrintFigure)
-        return draw(self._results, plot, Look(study.detectors, options.get("labels"), options.get("size"), new))
+        return draw(self._results, plot, Look(study, options.get("labels"), options.get("size"), new))
 
 
 def sweep(

@@ -1,5 +1,6 @@
 """What is measured of one detector at one point. Outcomes add up."""
 
+import warnings
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
@@ -87,6 +88,8 @@ def measure(frame: Frame, found: Any, seconds: float) -> Outcome:
     users, data_len = frame.symbols.shape
     detected = checked_part(found, "active", bool, users)
     counts = ErrorCounts.of(frame, found)
+    if np.isnan(np.asarray(found.soft)[frame.active]).any():
+        warnings.warn("the detector's soft symbols hold NaN, which counts as a guess", stacklevel=1)
     arrived = counts.packet_loss.trials - counts.packet_loss.errors
     delivered = arrived * payload_len(frame.code, frame.modulation, data_len)
     channel = checked_part(found, "channel", complex, *frame.channel.shape)

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, FixedLocator, MaxNLocator
+from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator
 
 from .._support.checks import one_of
 from .._support.files import replacing
 from ..metrics import RATES
 from .comparisons import ratio_records, roc_records
-from .figure_style import STYLE, Look, axis_label, dashes, plain
+from .figure_style import STYLE, Look, dashes, plain
 from .outcome import METRICS
 from .results import Results
 from .tables import save_csv
@@ -113,18 +113,19 @@ def _curves(results: Results, records: Records, axis: str | None, quantity: Quan
     others = [name for name in results.study.vary if name != axis and len(_distinct(records, name)) > 1]
     curves: dict[tuple[str, str], Records] = {}
     for row in records:
-        curves.setdefault((row["detector"], _in_words(row, others)), []).append(row)
+        curves.setdefault((row["detector"], look.in_words(row, others)), []).append(row)
     settings = list(dict.fromkeys(words for _, words in curves if words))
     for (line, words), rows in curves.items():
-        style = look.style(line) | {"label": ", ".join(filter(None, [look.label(line), plain(words)]))}
+        style = look.style(line) | {"label": ", ".join(filter(None, [look.label(line), words]))}
         if words:
             style["linestyle"] = dashes(settings.index(words))
         _draw_curve(axes, {place[row.get(str(axis))]: row for row in rows}, quantity, floor, style)
     if quantity.key == "ratio":
         axes.axhline(1, color="0.4", linewidth=0.6, zorder=1)
-    axes.set(xlabel=axis_label(axis or ""), ylabel=quantity.label)
+    axes.set(xlabel=look.axis_label(axis or ""), ylabel=quantity.label)
     _finish_scale(axes, quantity, floor)
-    look.add_legend(axes, look.legend_entries(_distinct(records, "detector"), settings))
+    entries = look.legend_entries(_distinct(records, "detector"), settings)
+    look.add_legend(axes, entries, downwards=quantity.key in RATES and floor is None)
     return figure
 
 
@@ -148,7 +149,7 @@ def _panels(results: Results, records: Records, quantity: Quantity, look: Look) 
             curve = {values.index(row[name]): row for row in moved if row["detector"] == line}
             _draw_curve(axes, curve, quantity, floor, look.style(line))
         axes.set_xticks(range(len(values)), [_tick(name, value) for value in values])
-        axes.set_xlabel(axis_label(name))
+        axes.set_xlabel(look.axis_label(name))
     for axes in panels:
         _finish_scale(axes, quantity, floor)
     figure.supylabel(quantity.label, size="medium")
@@ -160,11 +161,12 @@ def _panels(results: Results, records: Records, quantity: Quantity, look: Look) 
 
 
 def _roc_figure(results: Results, records: Records, look: Look) -> Figure:
-    """Misses against false alarms as the threshold moves. A rate without an error is drawn on the axis."""
+    """Misses against false alarms as the threshold moves. Each axis has a band for the rates without an error."""
     figure = look.figure()
     axes = _prepared(figure.subplots(), "log")
+    axes.set_xscale("log")
     names = ("false_alarms", "misses")
-    floors = [0.3 / max(1, *(row[f"{name}_trials"] for row in records)) for name in names]
+    floors = [10.0 ** np.floor(np.log10(0.25 / max(1, *_distinct(records, f"{name}_trials")))) for name in names]
     lines = _distinct(records, "detector")
     for line in lines:
         rows = [row for row in records if row["detector"] == line]
@@ -172,22 +174,27 @@ def _roc_figure(results: Results, records: Records, look: Look) -> Figure:
         (x, left, right), (y, low, high) = parts
         marked = _apart(np.log10([x, y]).T)
         style = look.style(line)
-        axes.plot(x, y, label=look.label(line), markevery=marked, clip_on=False, **style)
-        axes.hlines(y[marked], left[marked], right[marked], color=style["color"], linewidth=0.5)
-        axes.vlines(x[marked], low[marked], high[marked], color=style["color"], linewidth=0.5)
-    axes.set(xscale="log", xlim=(floors[0], 1), ylim=(floors[1], 1))
-    axes.set(xlabel="false alarms (on the axis: none seen)", ylabel="misses (on the axis: none seen)")
-    axes.set_title(plain(_in_words(records[0], list(results.study.vary))), size="medium")
-    _end_ticks_at_one(axes)
+        axes.plot(x, y, label=look.label(line), markevery=marked, **style)
+        with_errors = [place for place in marked if x[place] > floors[0] and y[place] > floors[1]]
+        bars = {"color": style["color"], "linewidth": 0.5, "alpha": 0.6}
+        axes.hlines(y[with_errors], left[with_errors], right[with_errors], **bars)
+        axes.vlines(x[with_errors], low[with_errors], high[with_errors], **bars)
+    for axis, span, floor in zip((axes.xaxis, axes.yaxis), (axes.axvspan, axes.axhspan), floors, strict=True):
+        _tick_the_floor(axis, floor, 1)
+        span(floor / 2, 2 * floor, color="0.93", zorder=0)
+    axes.set(xlim=(floors[0] / 2, 1.2), ylim=(floors[1] / 2, 1.2))
+    axes.set(xlabel="probability of a false alarm", ylabel="probability of a missed detection")
+    if not look.is_for_print:  # A paper says that in its caption.
+        axes.set_title(look.in_words(records[0], list(results.study.vary)), size="medium")
     look.add_legend(axes, look.legend_entries(lines))
     return figure
 
 
 def _apart(points: np.ndarray) -> list[int]:
-    """The places of some `points` (count, 2), which lie half a decade apart."""
+    """The places of some `points` (count, 2), which lie almost a decade apart."""
     chosen = [0]
     for place, point in enumerate(points):
-        if np.linalg.norm(point - points[chosen[-1]]) > 0.5:
+        if np.linalg.norm(point - points[chosen[-1]]) > 0.8:
             chosen.append(place)
     return chosen
 
@@ -202,10 +209,6 @@ def _prepared(axes: Any, scale: str) -> Any:
 
 def _distinct(records: Records, key: str | None) -> list[Any]:
     return list(dict.fromkeys(row.get(str(key)) for row in records))
-
-
-def _in_words(row: dict[str, Any], settings: list[str]) -> str:
-    return ", ".join(f"{name}={row[name]}" for name in settings)
 
 
 def _place_values(axes: Any, axis: str | None, values: list[Any]) -> dict[Any, float]:
@@ -244,6 +247,11 @@ def _draw_curve(
     axes.plot(x, np.where(seen, value, np.nan), **style)
     lowest = np.maximum(low, np.maximum(value / 100, 2 * (floor or 0)))
     axes.vlines(x[seen], lowest[seen], high[seen], color=style["color"], linewidth=0.6)
+    ends = {"linestyle": "none", "color": style["color"], "markeredgewidth": 0.6}
+    axes.plot(np.tile(x[seen], 2), np.r_[lowest[seen], high[seen]], marker="_", markersize=3, **ends)
+    is_infinite = np.isposinf(value) & (low > 0)  # Such a ratio has only a lower limit, from which an arrow rises.
+    if is_infinite.any():
+        axes.plot(x[is_infinite], low[is_infinite], marker=r"$\uparrow$", markersize=7, **ends)
     clean = value == 0
     if floor is not None and clean.any():
         joined = np.where(clean, floor, np.where(seen, value, np.nan))
@@ -264,25 +272,20 @@ def _finish_scale(axes: Any, quantity: Quantity, floor: float | None) -> None:
     """Set the row of the points without an error apart from the logarithmic scale."""
     if floor is not None:
         top = max(axes.get_ylim()[1], 20 * floor)
-        powers = range(round(np.log10(floor)) + 1, int(np.floor(np.log10(top))) + 1)
-        labels = [f"$10^{{{power}}}$" for power in powers]
+        _tick_the_floor(axes.yaxis, floor, top * 1e6 if quantity.key == "ratio" else 1)
         axes.axhspan(floor / 2, 2 * floor, color="0.93", zorder=0)
-        axes.set_yticks([floor, *(10.0**power for power in powers)], ["none", *labels])
-        axes.set_yticks([], minor=True)
         axes.set_ylim(floor / 2, top)
-    elif quantity.key in RATES:
-        _end_ticks_at_one(axes)
+    elif quantity.key == "ratio" and axes.get_ylim()[1] < 1000 * axes.get_ylim()[0]:
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter("{x:g}" if axes.get_ylim()[1] < 2.5 * axes.get_ylim()[0] else "")
 
 
-def _end_ticks_at_one(axes: Any) -> None:
-    """No rate exceeds 1, but the axis may do so to make room for the legend."""
-    bottom, top = axes.get_ylim()
-    for set_locator, locator in (
-        (axes.yaxis.set_major_locator, axes.yaxis.get_major_locator()),
-        (axes.yaxis.set_minor_locator, axes.yaxis.get_minor_locator()),
-    ):
-        ticks = np.asarray(locator.tick_values(bottom, max(top, 1)))
-        set_locator(FixedLocator(ticks[ticks <= 1]))
+def _tick_the_floor(axis: Any, floor: float, top: float) -> None:
+    powers = range(round(np.log10(floor)) + 1, int(np.floor(np.log10(top))) + 1)
+    labels = [f"$10^{{{power}}}$" for power in powers]
+    axis.set_ticks([floor, *(10.0**power for power in powers)], ["none", *labels])
+    axis.set_ticks([], minor=True)
 
 
 def save_figures(results: Results, plots: list[Plot], look: Look, stem: Path, as_csv: bool) -> Iterator[Path]:

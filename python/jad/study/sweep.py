@@ -14,6 +14,7 @@ from .._support.files import PathLike, check_writable
 from ..channel.own_scenario import OwnScenario
 from . import lines
 from .outcome import Outcome
+from .own_checks import check_factories, check_scenario
 from .points import build_point
 from .results import Key, open_results, save_shared
 from .study import Study
@@ -58,7 +59,8 @@ class Sweep:
         }
         first = next(iter(self._points.values())).scenario
         if isinstance(first, OwnScenario):
-            first.check_seeding(study.seed)
+            check_scenario(first, study.seed)
+        check_factories(study, objects or {})
         self.results, self._saved = open_results(study, path, digests), time.monotonic()
         for where, point in self._points.items():
             self.results.suppressed |= {

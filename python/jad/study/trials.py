@@ -45,6 +45,8 @@ def run_trials(point: Point | bytes, wanted: dict[str, range]) -> Trials:
             for line in (line for line, frames in wanted.items() if index in frames):
                 try:
                     found, seconds = _detect(detectors[line], point, frame, index)
+                    if frame.gains is None and getattr(detectors[line], "gains_use", None) is GainsUse.IF_GIVEN:
+                        trials.warnings.add(f"{line} gets no gains, because the scenario's frames have none")
                     with warnings.catch_warnings(record=True) as caught:
                         warnings.simplefilter("always")
                         trials.outcomes[line][index] = measure(frame, found, seconds)

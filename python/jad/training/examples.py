@@ -68,7 +68,7 @@ class Emulated(Examples):
         self._scenarios = scenarios
         self._louder_db = real("louder_db", louder_db, 0, 60)
         if isinstance(scenarios[0], OwnScenario):
-            scenarios[0].check_seeding(SEED_OFFSET)
+            scenarios[0].check(SEED_OFFSET)
 
     def example(self, seed: int, index: int, validation: bool = False) -> Example:
         scenario = self._scenarios[index % len(self._scenarios)]

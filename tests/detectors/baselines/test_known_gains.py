@@ -39,6 +39,7 @@ def test_the_gains_are_in_units_of_the_noise_whatever_the_samples_scale(name):
             found = detector(1e-3 * frame.received, gains=frame.gains)
             assert np.array_equal(found.active, frame.active)
             assert len(found.history) > 1
+        assert np.array_equal(detector(frame.received, frame.gains * frame.active).active, frame.active)
 
 
 def test_missing_unwanted_and_wrong_gains_are_refused():

@@ -122,7 +122,8 @@ class KnownGains(NamedTuple):
         gain = self.gains / (self.gains + noise)
         log_ratio = gain * energy / noise - self.antennas * np.log1p(self.gains / noise)
         power = gain * (gain * energy / self.antennas + noise)
-        return LinkPosterior(log_ratio.sum(axis=0), gain, power, share=np.zeros((0, gain.shape[1])))
+        evidence = np.where(self.gains.any(axis=0), log_ratio.sum(axis=0), -np.inf)  # Nobody receives such a user.
+        return LinkPosterior(evidence, gain, power, share=np.zeros((0, gain.shape[1])))
 
     def log_odds(self, evidence: np.ndarray) -> np.ndarray:
         return evidence + math.log(self.rate / (1 - self.rate))
