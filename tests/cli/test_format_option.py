@@ -8,8 +8,6 @@ import numpy as np
 import pytest
 from gnuradio import jad
 from gnuradio.jad.cli import COMMANDS
-from gnuradio.jad.study.plots import metric_figure
-from gnuradio.jad.study.results import load_results
 from support import EASY_FIELD, FIELD, FIXTURES, OFDM, SMALL, SMALL_FLAGS, cli, frames_of, json_lines, payloads, refused
 
 FORMAT = FIXTURES / "format_v1.json"
@@ -73,6 +71,6 @@ def test_the_radios_preset_moves_one_fault_at_a_time_and_plots_a_panel_for_each(
     assert len(faults) == 8
     assert [sum(row[name] not in ("0", "") for name in faults) for row in rows] == [0] + [1] * (len(rows) - 1)
     assert [float(row["packet_loss"]) > 0 for row in rows[:3]] == [False, False, True]
-    panels = metric_figure(load_results(out), "packet_loss").axes
+    panels = jad.SweepResults.load(out).plot("packet_loss").axes
     assert len(panels) == 8
     assert [label.get_text() for label in panels[0].get_xticklabels()] == ["0", "100", "3k"]

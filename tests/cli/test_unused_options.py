@@ -43,7 +43,7 @@ def test_a_contradiction_is_refused_before_anything_is_written(tmp_path, monkeyp
         (f"train -o m.pt {TINY} --activity 0.2 --steps 1", "the model is written as JSON", "m.pt"),
         (f"sweep -o a.xlsx {TINY} --workers 1 --detector amp-zf", "the results are written as JSON", "a.xlsx"),
         (f"plot {RESULTS} --metric aser -o a.svg", "is a stem", "a.svg_aser.png"),
-        (f"plot {RESULTS} --metric aser -o a --at aps=4", "is for --metric tradeoff", "a_aser.png"),
+        (f"plot {RESULTS} --metric aser -o a --at aps=4", "the sweep has no such point", "a_aser.png"),
     ],
 )
 def test_what_a_release_accepted_still_runs_with_a_warning(tmp_path, monkeypatch, line, message, written):

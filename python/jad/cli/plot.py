@@ -85,8 +85,12 @@ def command(
     chosen = {name: parse_value(text) for name, text in assignments("--at", at).items()}
     if all(metric in ROC for metric in metrics):
         warn_if_given(["x"], "does not apply to a ROC")
-    if not any(metric in ROC for metric in metrics) and (x in chosen or chosen.keys() >= study.vary.keys() > set()):
-        warnings.warn("--at is ignored for the setting on the x-axis, because it would leave one point", stacklevel=1)
+    if not any(metric in ROC for metric in metrics):
+        if any(value not in study.vary.get(name, ()) for name, value in chosen.items()):
+            warn_if_given(["at"], f"names other values than {study.vary}, and the sweep has no such point")
+            chosen = {}
+        if x in chosen or chosen.keys() >= study.vary.keys() > set():
+            warnings.warn("--at is ignored for the setting on the x-axis, where it would leave one point", stacklevel=1)
 
     look = Look(study, dict(_label(each, [*study.detectors, *study.vary]) for each in labels), _size(size))
     plots = [Plot(metric, x, chosen, reference, detectors) for metric in metrics]
