@@ -1,4 +1,4 @@
-"""A user's own signal model. docs/scenarios.md says what its factory must do."""
+"""A user's own signal model. docs/own-scenario.md says what its factory must do."""
 
 import pickle
 import warnings
