@@ -38,6 +38,7 @@ nav:
       - channels.md
       - figures.md
       - packets.md
+      - pools.md
       - training.md
       - networks.md
       - recordings.md

@@ -251,7 +251,8 @@ asserts:
 - ${ 'Format must name a Frame Format variable' and isinstance(fmt, jad.FrameFormat) }
 - ${ 0 <= activity <= 1 }
 - ${ 0 <= tx_power_w <= 1e9 }
-- ${ active_users is None or isinstance(active_users, int) and 0 <= active_users <= fmt.users }
+- ${ active_users is None or isinstance(active_users, int) and 0 <= active_users <= (100000 if fmt.pool else fmt.users) }
+- ${ not fmt.pool or 'a Pool takes Active Users, so leave Activity at 0.2' and activity == 0.2 }
 - ${ active_users is None or 'Active Users replaces Activity, so leave that at 0.2' and activity == 0.2 }
 - ${ snr_db is None or -100 <= snr_db <= 100 }
 - ${ snr_db is None or 'SNR (dB) replaces Transmit Power, so leave that at 0.1' and tx_power_w == 0.1 }
@@ -378,7 +379,7 @@ documentation: |-
 
     Transmit Power (W): A user's power before power control.
 
-    Active Users: Exactly this many users transmit in each frame, in place of Activity. With None, Activity decides.
+    Active Users: Exactly this many users transmit in each frame, in place of Activity. With None, Activity decides. With a pool, this is the number of devices in each frame, and None means 80.
 
     SNR (dB): The SNR of the median user, summed over all antennas, in place of Transmit Power. With None, that power decides.
 

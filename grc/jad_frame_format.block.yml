@@ -13,7 +13,12 @@ parameters:
     label: Users
     dtype: int
     default: '400'
-    hide: ${ 'all' if format_file else 'none' }
+    hide: ${ 'all' if format_file or pool else 'none' }
+-   id: pool
+    label: Pool
+    dtype: raw
+    default: 'None'
+    hide: ${ 'all' if format_file else 'none' if pool else 'part' }
 -   id: aps
     label: Access Points
     dtype: int
@@ -46,6 +51,16 @@ parameters:
     options: [none, crc, 3/4, 1/2, 1/3]
     option_labels: [None, CRC only, CRC and rate 3/4, CRC and rate 1/2, CRC and rate 1/3]
     hide: ${ 'all' if format_file else 'none' }
+-   id: payload_len
+    label: Payload Length
+    dtype: raw
+    default: 'None'
+    hide: ${ 'all' if format_file else 'none' if payload_len else 'part' }
+-   id: crc_bits
+    label: CRC Bits
+    dtype: int
+    default: '32'
+    hide: ${ 'all' if format_file else 'part' if crc_bits == 32 else 'none' }
 -   id: modulation
     label: Modulation
     dtype: string
@@ -91,15 +106,15 @@ parameters:
     default: 'False'
     hide: ${ 'all' if format_file else 'none' if feedback else 'part' }
 
-value: ${ jad.FrameFormat.load(format_file) if format_file else jad.FrameFormat(users, aps, antennas_per_ap, pilot_len, data_len, pilots or None, waveform=jad.Waveform(subcarriers, spacing_hz, fft_len, prefix_len, period_s) if waveform else None, code=None if code == 'none' else code, modulation=modulation, feedback=feedback) }
+value: ${ jad.FrameFormat.load(format_file) if format_file else jad.FrameFormat(pool or users, aps, antennas_per_ap, pilot_len, data_len, pilots or None, waveform=jad.Waveform(subcarriers, spacing_hz, fft_len, prefix_len, period_s) if waveform else None, code=None if code == 'none' else code, modulation=modulation, feedback=feedback, pool=pool, payload_len=payload_len, crc_bits=crc_bits) }
 
 asserts:
-- ${ 1 <= users <= 100000 }
+- ${ pool or 1 <= users <= 100000 }
 - ${ 1 <= aps <= 4096 }
 - ${ 1 <= antennas_per_ap <= 256 }
 - ${ 1 <= pilot_len <= 4096 }
 - ${ 1 <= data_len <= 100000 }
-- ${ format_file or code == 'none' or 'Code must be one of the list, and Data Length must leave it a byte of payload' and jad._accepts(jad.FrameFormat, 1, 1, 1, 1, data_len, code=code, modulation=modulation) }
+- ${ format_file or 'Code must suit Data Length, Payload Length, CRC Bits and Pool' and jad._accepts(jad.FrameFormat, pool or 1, 1, 1, 1, data_len, code=None if code == 'none' else code, modulation=modulation, pool=pool, payload_len=payload_len, crc_bits=crc_bits) }
 - ${ format_file or 'Modulation must be one of the list' and jad._accepts(jad.FrameFormat, 1, 1, 1, 1, 1, modulation=modulation) }
 - ${ not waveform or 1 <= subcarriers <= fft_len <= 65536 }
 - ${ not waveform or 1 <= spacing_hz <= 1e10 }
@@ -112,12 +127,16 @@ templates:
     # So there are no keywords, and no branches of the template's own.
     var_make: |-
         self.${id} = ${id} = jad.FrameFormat.load(${format_file}) if ${format_file} else jad.FrameFormat(
-            ${users}, ${aps}, ${antennas_per_ap}, ${pilot_len}, ${data_len}, ${pilots} or None, **{
+            ${pool} or ${users}, ${aps}, ${antennas_per_ap}, ${pilot_len}, ${data_len}, ${pilots} or None, **{
                 'code': None if ${code} == 'none' else ${code}, 'modulation': ${modulation}, 'feedback': ${feedback},
+                'pool': ${pool}, 'payload_len': ${payload_len}, 'crc_bits': ${crc_bits},
                 'waveform': jad.Waveform(${subcarriers}, ${spacing_hz}, ${fft_len}, ${prefix_len}, ${period_s}) if ${waveform} else None})
     callbacks:
     - _warn_unchanged('format_file', ${format_file})
     - _warn_unchanged('users', ${users})
+    - _warn_unchanged('pool', ${pool})
+    - _warn_unchanged('payload_len', ${payload_len})
+    - _warn_unchanged('crc_bits', ${crc_bits})
     - _warn_unchanged('aps', ${aps})
     - _warn_unchanged('antennas_per_ap', ${antennas_per_ap})
     - _warn_unchanged('pilot_len', ${pilot_len})
@@ -140,6 +159,8 @@ documentation: |-
 
     Users: The number of devices that may transmit, from 1 to 100000.
 
+    Pool: The number of pilots that any number of devices share, as a power of two up to 65536. It replaces Users, and it needs a Code. With None, each user has a pilot of its own.
+
     Access Points: The number of access points, from 1 to 4096.
 
     Antennas per AP: The number of antennas of each access point, from 1 to 256.
@@ -151,6 +172,10 @@ documentation: |-
     Pilots File: Your own pilots as .npy, .mat or CSV, with one row for each user. Leave it empty for the default pilots.
 
     Code: How each packet is protected. With a CRC, only the packets that pass it are delivered. A lower rate carries fewer bytes, but more users can be active at once.
+
+    Payload Length: The bytes in a coded packet. The codeword is repeated to fill the frame. With None, a packet has as many bytes as fit.
+
+    CRC Bits: The length of the CRC, which is 16, 24 or 32 bits. A shorter one passes more wrong packets.
 
     Modulation: The constellation of the data symbols. More bits in a symbol need a higher SNR, or fewer active users.
 

@@ -5,6 +5,7 @@
 #include "bcjr.h"
 #include "groups.h"
 #include "links.h"
+#include "list_viterbi.h"
 #include "mixture.h"
 #include "packets.h"
 #include "phases.h"
@@ -30,7 +31,7 @@ extern const Kernels JAD_ISA = {
     soft_symbols, point_posterior, point_llrs, detect_group, blend_rows, prox_entries, prox_rows,
     subtract_listed, correlate_listed, match_listed, largest,
     solve_workspace, solve_shifted, invert_workspace, invert_shifted,
-    bcjr_workspace, bcjr, crc32, encode, deinterleave, interleave,
+    bcjr_workspace, bcjr, list_viterbi_workspace, list_viterbi, crc32, encode, deinterleave, interleave,
 };
 
 }  // namespace jad

@@ -122,6 +122,8 @@ struct Kernels {
 
     Size (*bcjr_workspace)(Code);
     void (*bcjr)(Size words, Code, const float* llr, float* outputs, float* inputs, void* workspace);
+    Size (*list_viterbi_workspace)(Code, bool tail_biting, Size count);
+    Size (*list_viterbi)(Code, bool tail_biting, const float* llr, Size count, unsigned char* inputs, void* workspace);
     void (*crc32)(Size words, Size length, const unsigned char* bytes, unsigned* crc);
     void (*encode)(Size words, Code, const unsigned char* bits, unsigned char* outputs);
     void (*deinterleave)(Size words, Size length, Size outputs, const float* llr, const int* layout, float bound, float* sums);

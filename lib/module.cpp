@@ -437,6 +437,21 @@ void bind_decoder(py::module_& m) {
     "and ends in state 0. A generator's lowest bit taps the newest input.\n"
     "Returns the posterior LLRs of the outputs, in that shape, and of the inputs, (words, steps).");
 
+    m.def("list_viterbi", [](py::array llr, const std::vector<int>& generators, bool tail_biting, Size count) {
+        const Code code = code_of(shape_of(llr, "llr", 2)[0], generators);
+        const float* given = input<float>(llr, "llr", {code.steps, code.outputs});
+        constexpr Size most_entries = 1 << 24, most_circular_steps = 1 << 12;
+        if (count < 1 || count > most_entries / code.steps || (tail_biting && code.steps > most_circular_steps))
+            throw py::value_error("count must be positive, and neither it nor the steps may be too large");
+        const Kernels& set = kernels();
+        py::array_t<unsigned char> inputs({count, code.steps});
+        void* memory = workspace(set.list_viterbi_workspace(code, tail_biting, count));
+        const Size listed = run(&Kernels::list_viterbi, code, tail_biting, given, count, inputs.mutable_data(), memory);
+        return py::object(inputs[py::slice(0, listed, 1)]);
+    }, "llr"_a, "generators"_a, "tail_biting"_a, "count"_a,
+    "The inputs (listed, steps) of the `count` likeliest codewords for the LLRs (steps, generators), from the likeliest on.\n"
+    "A tail-biting code ends in the state in which it starts, and any other starts and ends in state 0.");
+
     m.def("encode", [](Converted<unsigned char> bits, const std::vector<int>& generators) {
         const Shape shape = shape_of(bits, "bits", 2);
         const Code code = code_of(shape[1] + 6, generators);

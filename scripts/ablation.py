@@ -23,6 +23,7 @@ CHANGES: dict[str, tuple[Any, str]] = {
     "symbols.acquisition": (False, "lab field"),
     "variation": (None, "P=30 field"),
     "retry": (False, "P=10 coded field"),
+    "splitting": (False, "pool P=40 field"),
     "covariance": (False, "hall"),
     "tracking.anchor": (0, "Munich field"),
     "tracking.locked": (1, "Munich field"),

@@ -44,7 +44,9 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def signature(name: str, item: Any) -> str:
     """The call without its annotations, which the docstrings put in words."""
-    parameters = [each for each in inspect.signature(item).parameters.values() if each.name != "self"]
+    parameters = [
+        each for each in inspect.signature(item).parameters.values() if each.name != "self" and each.name[0] != "_"
+    ]
     return name + str(inspect.Signature([each.replace(annotation=each.empty) for each in parameters]))
 
 

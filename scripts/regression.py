@@ -37,6 +37,9 @@ LAB = {"users": 64, "aps": 4, "antennas_per_ap": 2, "pilot_len": 20, "data_len":
 TESTBED, TESTBED_SITE = LAB | {"data_len": 200, "code": "1/2"}, {"activity": 0.06, "area_m": 100, **FIELD}
 SMALL = {"users": 32, "aps": 4, "pilot_len": 16, "data_len": 48}
 HALL = {"users": 200, "aps": 42, "antennas_per_ap": 1, "pilot_len": 20, "data_len": 100}
+POOL = {"pool": 4096, "code": "1/2"}
+UNSOURCED = {"aps": 1, "antennas_per_ap": 50, "pilot_len": 864, "data_len": 2336}
+UNSOURCED |= {"pool": 65536, "code": "1/3", "payload_len": 13, "crc_bits": 16}
 
 
 class Row(NamedTuple):
@@ -88,6 +91,12 @@ ROWS = {
     "lab, strong user": Row(100, LAB, {"activity": 0.1, "area_m": 100}, strong_db=30),
     "P=20 strong user": Row(12, {"aps": 20}, {}, strong_db=30),
     "DU-JAD interferer": Row(60, TESTBED, TESTBED_SITE | {"interferers": 1, "interferer_db": 30}, None, "du-jad"),
+    "pool P=20": Row(20, POOL | {"aps": 20}, {}, 1),
+    "small pool P=20": Row(20, POOL | {"aps": 20, "pool": 512}, {}, 1),
+    "pool P=40 field": Row(12, POOL | {"aps": 40}, FIELD),
+    "testbed pool": Row(60, TESTBED | {"users": 1024, "pool": 1024}, {"active_users": 6, "area_m": 100, **FIELD}),
+    "unsourced": Row(3, UNSOURCED, {"active_users": 100, "ebn0_db": -12.9, "path_loss": False}, 1),
+    "DU-JAD pool": Row(10, POOL | {"aps": 40}, {}, 1, "du-jad"),
 }
 
 Measured = dict[str, np.ndarray]
@@ -164,22 +173,29 @@ def detector(name: str, of: ModuleType = jad) -> Callable[[np.ndarray], Any]:
     return of.make_detector(row.detector, frame_format(row, of), row.noise_power)
 
 
+def _packets(record: Any) -> set[tuple[int, bytes]]:
+    """The users and payloads of a frame or a detection. Release 0.3 has only `payloads`, which serves without a pool."""
+    if record.code and hasattr(type(record), "packets"):
+        return {(each.user, each.payload) for each in record.packets}
+    return set(record.payloads.items())
+
+
 def measure(name: str, seed: int, frames: int, detectors: dict[str, Callable[[np.ndarray], Any]]) -> Measured:
     """Each detector's errors, and its time to its packets. They take turns."""
     warnings.simplefilter("ignore")
     records = []
     for index in range(-1, frames):  # The first is not counted, because a detector's first frame costs more.
         frame, received = samples(name, seed, max(index, 0))
-        record = {"sent": len(frame.payloads)}
+        sent = _packets(frame)
+        record = {"sent": len(sent)}
         for title, detect in list(detectors.items())[:: 1 if index % 2 else -1]:
             started = time.thread_time()
             found = detect(received)
-            # Earlier releases have no `found.packets`.
-            delivered = found.payloads.items() if found.fits or frame.code else set()
+            delivered = _packets(found) if found.fits or frame.code else set()
             record[title] = time.thread_time() - started
             counts = (
-                len(frame.payloads.items() - delivered),
-                len(delivered - frame.payloads.items()),
+                len(sent - delivered),
+                len(delivered - sent),
                 int((found.active != frame.active).sum()),
                 int(found.overloaded or not found.fits),
             )
@@ -203,7 +219,9 @@ def reference_seconds() -> float:
 
 
 def _job(name: str, seed: int, beside: str | None) -> Measured:
-    detectors = {"seconds": detector(name)} | ({"beside": detector(name, package(beside))} if beside else {})
+    detectors = {"seconds": detector(name)}
+    if beside:
+        detectors["beside"] = detector(name, package(beside))
     return measure(name, seed, ROWS[name].frames, detectors) | {"reference": np.array([reference_seconds()])}
 
 
@@ -254,6 +272,8 @@ def main() -> int:
     if options.seeds != SEEDS and (options.store or not options.beside):
         parser.error("the stored counts are for the default seeds, so --seeds needs --beside and no --store")
     stored, names, failed = json.loads(STORED.read_text()) if STORED.exists() else {}, options.rows or ROWS, False
+    if options.beside and not hasattr(package(options.beside).FrameFormat, "pool"):
+        names = [name for name in names if "pool" not in ROWS[name].sizes]
     other = "the other checkout's" if options.beside else "the stored ones"
     print(f"Counts over the seeds {options.seeds}, with {other} in brackets. Time is a frame's mean on one core.")
     _print("", ["frames", "packets", *COUNTS, "ms", "/ reference", *["/ beside"] * bool(options.beside)])

@@ -380,3 +380,36 @@ def test_products_of_neighbouring_rows_and_the_power_iteration(rng, rows, length
     course, gains = k.power_iteration(matrix, weight, first, 3)
     close(course, expected)
     close(gains, matrix @ expected.conj())
+
+
+@pytest.mark.parametrize("tail_biting", [False, True])
+@pytest.mark.parametrize(("generators", "bits"), [((109, 79), 9), ((109, 79, 87), 7), ((109, 79), 6)])
+def test_the_list_decoder_gives_the_codewords_in_the_order_of_an_exhaustive_search(rng, generators, bits, tail_biting):
+    messages = np.array(list(itertools.product([0, 1], repeat=bits)), np.uint8)
+    inputs = messages if tail_biting else np.pad(messages, ((0, 0), (0, 6)))
+    delayed = [np.roll(inputs, delay, axis=1) for delay in range(7)]  # The tail's zeros come round to the start.
+    codewords = np.stack([sum(delayed[d] for d in range(7) if g >> d & 1) % 2 for g in generators], axis=2)
+    llr = rng.normal(size=codewords.shape[1:]).astype(np.float32)
+    metric = (codewords * llr).sum(axis=(1, 2))
+    for count in (1, 37, 2**bits, 2**bits + 5):
+        listed = k.list_viterbi(llr, generators, tail_biting, count)
+        assert listed.shape == (min(count, 2**bits), inputs.shape[1])
+        assert not listed[:, bits:].any()
+        numbers = listed[:, :bits] @ (1 << np.arange(bits)[::-1])
+        assert len(set(numbers)) == len(numbers)
+        assert_allclose(metric[numbers], np.sort(metric)[::-1][:count], atol=1e-4)
+
+
+@pytest.mark.parametrize("tail_biting", [False, True])
+@pytest.mark.parametrize("value", [0, np.nan, np.inf, -1e38])
+@pytest.mark.parametrize("steps", [1, 5, 40])
+def test_the_list_decoder_survives_any_values(tail_biting, value, steps):
+    listed = k.list_viterbi(np.full((steps, 2), value, np.float32), (109, 79), tail_biting, 100)
+    assert len(listed) <= 100
+    assert listed.max(initial=0) <= 1
+
+
+@pytest.mark.parametrize(("steps", "tail_biting", "count"), [(9, False, 0), (9, False, 2**24), (5000, True, 1)])
+def test_the_list_decoder_refuses_sizes_that_would_take_too_much_memory(steps, tail_biting, count):
+    with pytest.raises(ValueError, match="too large"):
+        k.list_viterbi(np.zeros((steps, 2), np.float32), (109, 79), tail_biting, count)

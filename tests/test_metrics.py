@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 from gnuradio import jad
-from gnuradio.jad.metrics import ErrorCounts, Tally, count_errors
+from gnuradio.jad.frames.format import coding_of
+from gnuradio.jad.frames.payloads import Coding
+from gnuradio.jad.metrics import ErrorCounts, Tally, Truth, count_errors
 from scipy.stats import chi2
 from support import SMALL, frames_of
 
@@ -9,7 +11,9 @@ from support import SMALL, frames_of
 def test_counts_of_a_frame_worked_by_hand():
     sent = np.array([[1 + 1j] * 4] * 3 + [[0] * 4] * 2)
     soft = np.array([[1 + 1j] * 4, [1 + 1j, -1 + 1j, 1 + 1j, -1 - 1j], [1 + 1j] * 3 + [1 - 1j], [1] * 4, [0] * 4])
-    counts = count_errors(np.array([1, 1, 1, 0, 0]), sent, np.array([1, 1, 0, 1, 0]), soft, None, "qpsk")
+    counts = count_errors(
+        Truth(np.array([1, 1, 1, 0, 0]), sent), np.array([1, 1, 0, 1, 0]), soft, Coding(None, "qpsk", len(sent.T))
+    )
     expected = {
         "uder": 2 / 5,
         "aser": 3 / 12,
@@ -29,7 +33,7 @@ def test_with_a_code_a_packet_counts_by_what_is_delivered():
     soft[1, 7] *= -1  # The code mends this.
     soft[2, ::2] *= -1
     soft[3] = fmt.encode(3, b"b")
-    counts = count_errors(np.array([1, 1, 1, 1, 1, 0]), sent, np.array([1, 1, 1, 1, 0, 0]), soft, fmt.code, "qpsk")
+    counts = count_errors(Truth(np.array([1, 1, 1, 1, 1, 0]), sent), np.array([1, 1, 1, 1, 0, 0]), soft, coding_of(fmt))
     found = {name: counts.rate(name)[3:] for name in ("packet_loss", "wrong_packets", "crc_failures")}
     assert found == {"packet_loss": (3, 5), "wrong_packets": (1, 3), "crc_failures": (1, 4)}
 

@@ -7,12 +7,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import gammaincinv
 
-from .frames.frame import Detection, Frame
+from .frames.compact_rows import CompactRows, stored
+from .frames.frame import Detection, Frame, coding_in
 from .frames.modulations import MODULATIONS
 from .frames.packets import Packet, as_packets
-from .frames.payloads import to_payloads
+from .frames.payloads import Coding
 
 CONFIDENCE = 0.95
+
+
+class Truth(NamedTuple):
+    """What was sent: `active` (users,), `symbols` (users, data_len), and the `packets`, or None to decode those."""
+
+    active: np.ndarray
+    symbols: Any
+    packets: Collection[Packet] | None = None
 
 
 class Rate(NamedTuple):
@@ -113,8 +122,8 @@ class ErrorCounts:
     @classmethod
     def of(cls, frame: Frame, found: Detection) -> "ErrorCounts":
         """Count the errors of one detection against the ground truth of its frame."""
-        mapping = frame.code, frame.modulation
-        return count_errors(frame.active, frame.symbols, found.active, found.soft, *mapping, _packets(frame, found))
+        sent = Truth(frame.active, stored(frame, "symbols"), frame.packets)
+        return count_errors(sent, found.active, stored(found, "soft"), coding_in(frame), _packets(frame, found))
 
     def __add__(self, other: "ErrorCounts") -> "ErrorCounts":
         return ErrorCounts(*(getattr(self, each.name) + getattr(other, each.name) for each in fields(self)))
@@ -153,40 +162,38 @@ def shown_rates(*counts: ErrorCounts) -> dict[str, str]:
 
 def _packets(frame: Frame, found: Any) -> tuple[Packet, ...] | None:
     """The packets of a detection. It is None for a user's own result that does not know the frame's code."""
-    is_bare = isinstance(found, Detection) and (found.code, found.modulation) != (frame.code, frame.modulation)
+    is_bare = isinstance(found, Detection) and coding_in(found) != coding_in(frame)
     return None if is_bare else getattr(found, "packets", None)
 
 
 def count_errors(
-    sent_active: np.ndarray,
-    sent_symbols: np.ndarray,
-    found_active: np.ndarray,
-    found_soft: np.ndarray,
-    code: str | None,
-    modulation: str,
-    delivered: Collection[Packet] | None = None,
+    truth: Truth, found_active: np.ndarray, found_soft: Any, coding: Coding, delivered: Collection[Packet] | None = None
 ) -> ErrorCounts:
-    """One frame's errors, from activity (users,) and symbols (users, data_len) under a format's code and modulation.
+    """One frame's errors, from the detected activity (users,) and symbols (users, data_len).
 
     `delivered` holds the packets that came out. With None, they are decoded from `found_soft`.
     """
-    sent, found = np.asarray(sent_active, bool), np.asarray(found_active, bool)
-    users, length = sent_symbols.shape
-    if found.shape != (users,) or np.shape(found_soft) != (users, length):
+    sent, found = np.asarray(truth.active, bool), np.asarray(found_active, bool)
+    users, length = truth.symbols.shape
+    if not isinstance(found_soft, CompactRows):
+        found_soft = np.asarray(found_soft)
+    if found.shape != (users,) or found_soft.shape != (users, length):
         raise ValueError(
-            f"the detection's active and soft have shapes {found.shape} and {np.shape(found_soft)};"
+            f"the detection's active and soft have shapes {found.shape} and {found_soft.shape};"
             f" they must be {(users,)} and {(users, length)}"
         )
-    found_soft = np.asarray(found_soft)
-    values = MODULATIONS[modulation].values
-    wrong = (values(sent_symbols[sent]) != values(found_soft[sent])).sum(axis=1)
+    values = MODULATIONS[coding.modulation].values
+    wrong = (values(truth.symbols[sent]) != values(found_soft[sent])).sum(axis=1)
     lost = np.where(found[sent], wrong, length)
     active, misses, false_alarms = sent.sum(), (sent & ~found).sum(), (found & ~sent).sum()
     if delivered is None:
-        delivered = as_packets(to_payloads(code, modulation, found, found_soft))
-    payloads = to_payloads(code, modulation, sent, sent_symbols)
-    right = len(payloads.items() & {(each.user, each.payload) for each in delivered})
-    checked = found.sum() if code else 0
+        delivered = as_packets(coding.to_payloads(found, found_soft))
+    packets = as_packets(coding.to_payloads(sent, truth.symbols)) if truth.packets is None else truth.packets
+    # Two devices of a pool that send the same payload send one packet.
+    distinct = {(each.user, each.payload) for each in packets}
+    right = len(distinct & {(each.user, each.payload) for each in delivered})
+    sent_count = len(distinct) if coding.pool else active
+    checked = found.sum() if coding.code else 0
     return ErrorCounts(
         frames=1,
         uder=Tally.of_frame(misses + false_alarms, users),
@@ -194,9 +201,9 @@ def count_errors(
         symbol_loss=Tally.of_frame(lost.sum(), active * length),
         misses=Tally.of_frame(misses, active),
         false_alarms=Tally.of_frame(false_alarms, users - active),
-        packet_loss=Tally.of_frame(active - right, active),
+        packet_loss=Tally.of_frame(sent_count - right, sent_count),
         wrong_packets=Tally.of_frame(len(delivered) - right, len(delivered)),
-        crc_failures=Tally.of_frame(max(checked - len(delivered), 0), checked),
+        crc_failures=Tally.of_frame(max(checked - len({each.user for each in delivered}), 0), checked),
     )
 
 

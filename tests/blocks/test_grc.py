@@ -36,6 +36,13 @@ def test_an_example_runs_and_prints_good_figures(tmp_path, name, frames, asers):
     assert "buffer" not in printed
 
 
+def test_the_pool_example_counts_every_devices_packet(tmp_path):
+    printed = run(sys.executable, compiled("pool", tmp_path), cwd=tmp_path).stdout
+    assert "Turbo: 50 frames" in printed
+    assert figures(printed, "packet loss")[0] < 2e-3
+    assert figures(printed, "wrong packets") == [0]
+
+
 def test_the_replay_example_prints_the_recorded_packets(tmp_path):
     printed = run(sys.executable, compiled("replay", tmp_path), cwd=tmp_path).stdout
     recording = jad.Recording("capture.sigmf")
@@ -93,7 +100,11 @@ def constructor_parameters(name):
         "cell_free_source": [jad.Scenario, jad.cell_free_source],
     }.get(name) or [getattr(jad, name)]
     found = {key: each.default for maker in makers for key, each in inspect.signature(maker).parameters.items()}
-    return {"fmt" if key == "format" else key: default for key, default in found.items() if key != "scenario"}
+    return {
+        "fmt" if key == "format" else key: default
+        for key, default in found.items()
+        if key not in ("scenario", "_stated_len")
+    }
 
 
 def made_by(block):

@@ -97,7 +97,7 @@ def test_list_decoding_saves_packets_that_plain_decoding_loses():
     sent = {user: rng.bytes(20) for user in users.tolist()}
     llr = 2.0 * packet.encode(sent) - 1 + rng.normal(0, 0.85, (150, 400))
     lost = sorted(sent.keys() - packet.check(users, packet.decode(users, llr).message).keys())
-    saved = {user: payload for each in lost for user, payload in packet.list_decode(each, llr[each]).items()}
+    saved = {user: payload for each in lost for user, payload in packet.list_decode(each, llr[each], 512).items()}
     assert len(saved) > len(lost) / 2 > 10
     assert saved.items() <= sent.items()
 

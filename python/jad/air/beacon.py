@@ -5,7 +5,7 @@ import numpy as np
 from .._support.checks import whole
 from ..coding.interleaver import scrambler
 from ..frames.format import FrameFormat
-from ..frames.payloads import packet_code, to_symbols
+from ..frames.payloads import Coding
 from ..frames.qpsk import QPSK
 from .layout import NUMBERS, PEAK, Layout
 from .ofdm import modulate
@@ -39,7 +39,7 @@ class Beacon:
         """(period_len,) complex64."""
         layout, elements = self.layout, self.sequence.copy()
         payload = (number % NUMBERS << 16 | layout.network).to_bytes(6, "big")
-        message = to_symbols(CODE, "qpsk", CODE_LEN, SENDER, np.frombuffer(payload, np.uint8)[None])
+        message = Coding(CODE, "qpsk", CODE_LEN).to_symbols(SENDER, np.frombuffer(payload, np.uint8)[None])
         elements[1::2] *= np.resize(message, elements[1::2].shape)
         period, samples = np.zeros(layout.period_len, np.complex64), broadcast(layout, elements)
         period[: len(samples)] = samples
@@ -61,7 +61,7 @@ def broadcast(layout: Layout, elements: np.ndarray) -> np.ndarray:
 def decode_repeats(elements: np.ndarray, sender: np.ndarray, length: int) -> bytes | None:
     """The payload of a packet of `length` symbols that the `elements` repeat, if its CRC holds."""
     repeats = np.concatenate([elements.ravel(), np.zeros(-elements.size % length, elements.dtype)]).reshape(-1, length)
-    packet, soft = packet_code(CODE, "qpsk", length), QPSK.soft_bits(repeats.sum(axis=0, keepdims=True))
+    packet, soft = Coding(CODE, "qpsk", length).packet_code, QPSK.soft_bits(repeats.sum(axis=0, keepdims=True))
     return next(iter(packet.check(sender, packet.decode(sender, soft).message).values()), None)
 
 

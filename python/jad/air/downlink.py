@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..coding.interleaver import scrambler
-from ..frames.payloads import to_symbols
+from ..frames.payloads import Coding
 from ..frames.qpsk import QPSK
 from .beacon import CODE, broadcast, decode_repeats
 from .history import History
@@ -35,7 +35,7 @@ class Downlink:
     def samples(self, payload: bytes) -> np.ndarray:
         """They begin at the layout's `downlink_start`."""
         elements = self._sequence.copy()
-        message = to_symbols(CODE, "qpsk", self._length, SENDER, np.frombuffer(payload, np.uint8)[None])
+        message = Coding(CODE, "qpsk", self._length).to_symbols(SENDER, np.frombuffer(payload, np.uint8)[None])
         elements[self._is_data] *= np.resize(message, elements[self._is_data].shape)
         return broadcast(self._layout, elements)
 

@@ -6,7 +6,7 @@ from dataclasses import astuple
 import numpy as np
 
 from .._support.checks import instance
-from ..frames.format import FrameFormat
+from ..frames.format import FrameFormat, structure_of
 from ..frames.modulations import DEFAULT_MODULATION
 
 PEAK = 0.8
@@ -78,10 +78,16 @@ class Layout:
         self.band = np.r_[-edge:0, 1 : edge + 1]
         self.tile = max(min(CLEAR_OF_DC, edge - wave.subcarriers + 1), 1) + np.arange(wave.subcarriers)
         symbol = round(float(abs(fmt.constellation).max()), 6)
-        sizes = np.pad(abs(fmt.pilots), ((0, 0), (0, -fmt.pilot_len % wave.subcarriers)), constant_values=symbol)
+        pilots = _telling_pilots(fmt)
+        sizes = np.pad(abs(pilots), ((0, 0), (0, -fmt.pilot_len % wave.subcarriers)), constant_values=symbol)
         largest = max(float(sizes.reshape(-1, wave.subcarriers).sum(axis=1).max()), wave.subcarriers * symbol)
         self.gain = PEAK * wave.fft_len**0.5 / largest * (1 - 1e-6)  # The last factor leaves room for rounding.
         self.network = _network(fmt)
+
+
+def _telling_pilots(fmt: FrameFormat) -> np.ndarray:
+    """A pool's own pilots follow from its sizes and have one magnitude, so the first stands for all."""
+    return fmt.pilots[:1] if structure_of(fmt) else fmt.pilots
 
 
 def _network(fmt: FrameFormat) -> int:
@@ -90,7 +96,7 @@ def _network(fmt: FrameFormat) -> int:
     The number of access points is left out, because a transmitter does not need to know it.
     """
     assert fmt.waveform is not None
-    signs = (fmt.pilots * np.exp(1j * (np.arange(fmt.pilot_len) ** 2 + 1))).sum(axis=1).real > 0
+    signs = (_telling_pilots(fmt) * np.exp(1j * (np.arange(fmt.pilot_len) ** 2 + 1))).sum(axis=1).real > 0
     subcarriers, _, fft_len, prefix_len, period_s = astuple(fmt.waveform)
     period_len = round(period_s * fmt.waveform.sample_rate)
     words = [fmt.users, fmt.pilot_len, fmt.data_len, fmt.payload_len, subcarriers, fft_len, prefix_len, period_len]
@@ -98,6 +104,8 @@ def _network(fmt: FrameFormat) -> int:
         words.append(len(fmt.constellation))
     if fmt.feedback:
         words.append(1)
+    if fmt.pool or fmt.crc_bits != 32:
+        words += [fmt.pool or 0, fmt.crc_bits]
     return zlib.crc32(np.array(words, ">u4").tobytes() + signs.tobytes()) & 0xFFFF
 
 

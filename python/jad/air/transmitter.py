@@ -50,6 +50,8 @@ class Transmitter:
     """
 
     def __init__(self, layout: Layout, user: int, source: Source, lead_s: float, advance_s: float) -> None:
+        if layout.format.pool:
+            raise ValueError("a user's transmitter cannot yet use a format with a pool; jad.burst can")
         self._layout, self._user, self._source = layout, whole("user", user, 0, layout.format.users - 1), source
         self._lead = real("lead_s", lead_s, 0, 10) * layout.sample_rate
         self._advance = real("advance_s", advance_s, -1, 1) * layout.sample_rate

@@ -17,6 +17,8 @@ from ..detectors.stages.decoding import Decoder
 from ..detectors.stages.empty_frame import is_empty
 from ..detectors.stages.group_search import search_group
 from ..detectors.stages.interference.estimator import InterferenceEstimator
+from ..detectors.stages.matched_filter import match_symbols
+from ..detectors.stages.rows import search_pool
 from ..detectors.stages.sparse_links import SparseLinks
 from ..detectors.stages.symbols import detect_symbols, retry_packets
 from ..detectors.stages.variation import remove_variation
@@ -36,6 +38,7 @@ STAGES: dict[str, list[Callable[..., Any]]] = {
         channels.search_interference,
     ],
     "AMP": [amp.amp_estimate, covariance.covariance_estimate],
+    "search of the pool": [search_pool],
     "lists of links": [SparseLinks.with_nearest, SparseLinks.with_missed],
     "channels and noise": [channels.update_channels, channels.fit_channels],
     "phase tracking": [channels.track_radios, full_step, phase_acquisition.acquire_ramps],
@@ -43,6 +46,7 @@ STAGES: dict[str, list[Callable[..., Any]]] = {
     "activity": [updates.update_activity, activity.weigh_users],
     "clusters": [detect_in_clusters],
     "equaliser and EP": [updates.update_symbols, detect_symbols, ep.lmmse_equalise],
+    "matched filter": [match_symbols],
     "group search": [search_group],
     "decoder": [Decoder.apply, retry_packets],
     "DU-JAD's layers": [run_layers],

@@ -10,8 +10,10 @@ from .._support.checks import instance, one_of, whole
 from ..channel.own_scenario import AnyScenario, OwnScenario, OwnScenarioFactory, ScenarioFactory, as_scenario
 from ..channel.scenario import Scenario, retuned
 from ..channel.settings import KEYWORDS, changed_settings
+from ..frames.compact_rows import stored
 from ..frames.frame import Frame
 from ._base.block import DONE, Block, Items
+from ._base.delivery_tag import SENT, to_tag
 from ._base.pace import Pace
 from ._base.ports import ports, to_item
 
@@ -95,10 +97,14 @@ class cell_free_source(Block):
             return 0
         frame = self._emulator.frame(self._seed, self._index)
         to_item(frame.received, outputs[0][0])
-        for output, truth in zip(outputs[1:], (frame.active, frame.symbols), strict=False):
-            output[0] = truth.ravel()
         if len(outputs) > 1:
+            outputs[1][0] = frame.active
             self._tag_positions(frame)
+        if len(outputs) > 2:
+            outputs[2][0] = 0
+            outputs[2][0].reshape(len(frame.active), -1)[frame.active] = stored(frame, "symbols")[frame.active]
+            if self._emulator.format.pool:
+                self.add_item_tag(2, self.nitems_written(2), SENT, to_tag(frame.packets))
         self._number(self._index)
         self._index += 1
         return 1

@@ -5,10 +5,10 @@ import threading
 import pmt
 from gnuradio import gr
 
-from ..frames.format import FrameFormat
-from ..metrics import ErrorCounts, as_record, count_errors, shown_rates
+from ..frames.format import FrameFormat, coding_of
+from ..metrics import ErrorCounts, Truth, as_record, count_errors, shown_rates
 from ._base.block import Block, Items
-from ._base.delivery_tag import delivered_packets
+from ._base.delivery_tag import SENT, delivered_packets, tagged_packets
 from ._base.ports import ports
 
 STATS = pmt.intern("stats")
@@ -66,8 +66,9 @@ class error_rate_sink(Block):
         for item, (sent, symbols, found, soft) in enumerate(zip(*inputs, strict=True)):
             symbols = symbols.reshape(fmt.users, fmt.data_len)
             soft = soft.reshape(fmt.users, fmt.data_len)
+            truth = Truth(sent, symbols, tagged_packets(self, SENT, 1, item, fmt))
             delivered = delivered_packets(self, 3, item, fmt, found, soft)
-            counts = count_errors(sent, symbols, found, soft, fmt.code, fmt.modulation, delivered)
+            counts = count_errors(truth, found, soft, coding_of(fmt), delivered)
             with self._counting:
                 self._counts += counts
             if self._listened_to(STATS):

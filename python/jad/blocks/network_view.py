@@ -7,9 +7,10 @@ import numpy as np
 import pmt
 
 from .._support.checks import flag, real, whole
-from ..frames.format import FrameFormat
+from ..frames.format import FrameFormat, coding_of
+from ..metrics import Truth
 from ._base.block import Block, Items
-from ._base.delivery_tag import delivered_packets
+from ._base.delivery_tag import SENT, delivered_packets, tagged_packets
 from ._base.ports import ports
 from ._base.reporting import EQUALISED
 from ._view.history import History, Positions
@@ -42,7 +43,7 @@ class network_view(Block):
         super().__init__([port.active, port.symbols] * (2 if truth else 1), [])
         self._format, self._title, self._truth = fmt, str(title), bool(truth)
         self._history, self._update_s = (
-            History(whole("history", history, 2, 10_000), fmt.code, fmt.modulation),
+            History(whole("history", history, 2, 10_000), coding_of(fmt)),
             real("update_s", update_s, 0.01, 60),
         )
         self._widget: Any = None
@@ -74,7 +75,8 @@ class network_view(Block):
             for at in range(0, len(inputs), 2)
         )
         packets = delivered_packets(self, len(inputs) - 1, 0, self._format, *found)
-        self._history.add(*found, packets, sent[0] if sent else None, self._positions())
+        truth = Truth(*sent[0], tagged_packets(self, SENT, 1, 0, self._format)) if sent else None
+        self._history.add(*found, packets, truth, self._positions())
         return 1
 
     def _take_equalised(self, message: Any) -> None:
@@ -90,4 +92,4 @@ class network_view(Block):
         if not tags:
             return None
         aps, users = (np.reshape(pmt.f32vector_elements(part(tags[0].value)), (-1, 2)) for part in (pmt.car, pmt.cdr))
-        return aps, users
+        return aps, np.where(np.isnan(users), aps[0], users)  # The unused pilots of a pool hide behind an access point.

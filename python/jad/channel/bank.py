@@ -49,8 +49,8 @@ class ChannelBank:
         return (abs(amplitude).astype(float) ** 2).reshape(len(amplitude), aps, -1, len(positions)).mean(axis=(0, 2))
 
 
-def load_bank(source: PathLike | np.ndarray, fmt: FrameFormat, range_db: float | None = None) -> ChannelBank:
-    """The first `fmt.aps` access points of a bank. An array stands for a bank that has only its `channel`.
+def load_bank(source: PathLike | np.ndarray, fmt: FrameFormat, users: int, range_db: float | None) -> ChannelBank:
+    """The first `fmt.aps` access points of a bank, for so many `users`. An array stands for its `channel`.
 
     A position that no access point receives would make power control silence every other user, so it is left out. So is
     one that is more than `range_db` below the strongest.
@@ -59,18 +59,18 @@ def load_bank(source: PathLike | np.ndarray, fmt: FrameFormat, range_db: float |
         raise ValueError("channels is a list; it must be the name of a file, or a NumPy array")
     if isinstance(source, np.ndarray):
         try:
-            return _bank({"channel": np.asarray(source)}, fmt, range_db)
+            return _bank({"channel": np.asarray(source)}, fmt, users, range_db)
         except ValueError as error:
             raise ValueError(f"channels, as an array: {error}") from None
     with reading("channel bank", locate(source)) as file:
-        return _bank(read_arrays(file), fmt, range_db)
+        return _bank(read_arrays(file), fmt, users, range_db)
 
 
-def _bank(arrays: dict[str, np.ndarray], fmt: FrameFormat, range_db: float | None) -> ChannelBank:
+def _bank(arrays: dict[str, np.ndarray], fmt: FrameFormat, users: int, range_db: float | None) -> ChannelBank:
     channel = _oriented(arrays, fmt)
     doubt = _doubt_of_the_axes(channel.shape, arrays)
     try:
-        bank = _reached(_for_the_format(channel, arrays, fmt), fmt.users, range_db)
+        bank = _reached(_for_the_format(channel, arrays, fmt), users, range_db)
     except ValueError as error:
         raise ValueError(f"{error}. {doubt}" if doubt else error) from None
     if doubt:
@@ -147,7 +147,9 @@ def _reached(bank: ChannelBank, users: int, range_db: float | None) -> ChannelBa
         reached &= bank.gain >= bank.gain.max() * 10 ** (-range_db / 10)
     if reached.sum() < users:
         within = "" if range_db is None else f" within bank_range_db={range_db:g}"
-        raise ValueError(f"it holds {reached.sum()} positions with a channel{within}, but the format has users={users}")
+        raise ValueError(
+            f"it holds {reached.sum()} positions with a channel{within}, but each frame needs {users} users"
+        )
     return bank.only(reached)
 
 

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from .bank import BANK_POWER_W
-from .parameters import Parameters
+from .parameters import Parameters, population
 
 WEAK_DB = 3.0
 """Below this SNR over all antennas, even our strongest code loses most packets."""
@@ -21,7 +21,7 @@ def warn_of_levels(scenario: Parameters, gain: np.ndarray) -> None:
     """`gain` (positions,) is the SNR of each position at BANK_POWER_W, summed over the antennas."""
     level_db = 10 * np.log10(np.sort(gain))
     strong_db = level_db[int(0.9 * (len(gain) - 1))]
-    weakest_db = level_db[int(FRAMES * len(gain) / scenario.format.users)]
+    weakest_db = level_db[int(FRAMES * len(gain) / population(scenario))]
     limit_db = np.inf if scenario.power_control_db is None else weakest_db + scenario.power_control_db
     typical_db = min(np.median(level_db), limit_db)
     # A low transmit power is the user's own choice, and a high one may be meant to make up for the bank's scale.

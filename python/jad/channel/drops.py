@@ -50,7 +50,7 @@ class Drop(NamedTuple):
 def modelled(scenario: Parameters, place: np.random.Generator, fading: np.random.Generator, active: np.ndarray) -> Drop:
     """The propagation model's channels at 1 W, over the noise's standard deviation."""
     fmt = scenario.format
-    users = _scatter(scenario, place, scenario.user_positions, fmt.users, scenario.user_height_m)
+    users = _scatter(scenario, place, scenario.user_positions, len(active), scenario.user_height_m)
     aps = _scatter(scenario, place, scenario.ap_positions, fmt.aps, scenario.ap_height_m)
     return _faded(scenario, place, fading, aps, users, active)
 
@@ -100,7 +100,7 @@ def banked(
     scenario: Parameters, bank: ChannelBank, place: np.random.Generator, fading: np.random.Generator, active: np.ndarray
 ) -> Drop:
     """A bank's channels at 1 W, each with a random phase."""
-    chosen = place.choice(len(bank.gain), scenario.format.users, replace=False)
+    chosen = place.choice(len(bank.gain), len(active), replace=False)
     return _from_places(scenario, bank, fading, chosen, active)
 
 

@@ -61,7 +61,7 @@ def on_the_air(
     """What the antennas receive of `sent` (active, frame_len), and every user's carrier offset and late arrival."""
     fmt, clocks = scenario.format, stream(Part.OFFSETS, *key)
     axes = ramp_axes(wave, fmt.pilot_len, fmt.frame_len)
-    users = radios.offsets(clocks, fmt.users, scenario.offset_hz, scenario.timing_s) * active[:, None]
+    users = radios.offsets(clocks, len(active), scenario.offset_hz, scenario.timing_s) * active[:, None]
     aps = radios.offsets(clocks, fmt.aps, scenario.ap_offset_hz, scenario.ap_timing_s)
     wander = radios.phase_noise(stream(Part.PHASE_NOISE, *key), len(sent), scenario.linewidth_hz, axes[0] / (2 * np.pi))
 

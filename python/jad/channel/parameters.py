@@ -9,6 +9,9 @@ from ..frames.format import FrameFormat
 from .bank import BANK_POWER_W
 from .propagation import noise_power_w
 
+POOL_DEVICES = 80
+"""The paper's mean number of active users."""
+
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
@@ -61,3 +64,13 @@ def noise_w(scenario: Parameters) -> float:
 def bank_unit_w(scenario: Parameters) -> float:
     """A bank's squared amplitudes, divided by this, are the SNR at 1 W."""
     return noise_w(scenario) if scenario.plain_gains else BANK_POWER_W
+
+
+def active_count(scenario: Parameters) -> int | None:
+    """How many users transmit in each frame, unless that is random."""
+    return POOL_DEVICES if scenario.format.pool and scenario.active_users is None else scenario.active_users
+
+
+def population(scenario: Parameters) -> int:
+    """How many users a frame places. A pool has only the devices that transmit, but at least one to set the level."""
+    return max(active_count(scenario) or 0, 1) if scenario.format.pool else scenario.format.users

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from .._support.checks import instance, real, switch, whole
-from ..frames.format import FrameFormat
+from ..frames.format import FrameFormat, check_rows, coding_of
 from ..frames.frame import Frame
 from ..frames.modulations import MODULATIONS
-from ..frames.payloads import to_symbols
 from ..runtime.blas import one_blas_thread
 from . import propagation, radios
 from .bank import BANK_POWER_W, ChannelBank, checked_positions, load_bank
 from .bank_levels import warn_of_levels
 from .draws import Part, complex_normal, stream
 from .drops import Drop, banked, interferers, modelled
+from .emulated import Emulated
 from .on_air import Foreign, on_the_air, warn_beyond_the_model
-from .parameters import Parameters, bank_unit_w
+from .parameters import Parameters, active_count, bank_unit_w, population
 
 _OF_RADIOS = {
     "offset_hz": (0, 1e9),
@@ -65,6 +65,7 @@ _REPLACED_BY = [
     ("activity", "active_users"),
 ]
 MAX_INTERFERERS = 64
+MAX_DEVICES = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +104,8 @@ class Scenario(Parameters):
         interferer_db: Each one's received power over that of the median active user, both summed over all antennas.
         snr_db: If given, it replaces `tx_power_w`. It is the SNR of the median user, summed over all antennas and
             averaged over the fading.
-        active_users: If given, it replaces `activity`. Exactly this many users transmit in each frame.
+        active_users: If given, it replaces `activity`. Exactly this many users transmit in each frame. With a pool,
+            this is the number of devices in each frame, and its default is 80.
         rician_k_db: If given, each link has a line of sight, with this power over that of its scattered paths.
         angular_spread_deg: If given, an access point's antennas are correlated. They lie half a wavelength apart, and
             the scattered paths arrive from around the user's direction, with this standard deviation.
@@ -121,7 +123,7 @@ class Scenario(Parameters):
     def __post_init__(self) -> None:
         self._check()
         if self.channels is not None:
-            bank = load_bank(self.channels, self.format, self.bank_range_db)
+            bank = load_bank(self.channels, self.format, population(self), self.bank_range_db)
             object.__setattr__(self, "_bank", bank)
             warn_of_levels(self, bank.gain * (BANK_POWER_W / bank_unit_w(self)))
 
@@ -132,7 +134,11 @@ class Scenario(Parameters):
         for name in (name for name in OPTIONAL if getattr(self, name) is not None):
             object.__setattr__(self, name, real(name, getattr(self, name), *OPTIONAL[name]))
         if self.active_users is not None:
-            object.__setattr__(self, "active_users", whole("active_users", self.active_users, 0, self.format.users))
+            most = MAX_DEVICES if self.format.pool else self.format.users
+            object.__setattr__(self, "active_users", whole("active_users", self.active_users, 0, most))
+        if self.format.pool:
+            _refuse_changed(self, ["activity"], "with a pool, which has no list of users; give active_users")
+            check_rows(self.format, "active_users", population(self))
         for name in ("path_loss", "plain_gains"):
             object.__setattr__(self, name, switch(name, getattr(self, name)))
         _refuse_replaced(self)
@@ -150,7 +156,7 @@ class Scenario(Parameters):
             )
         for name, count, height in (
             ("ap_positions", self.format.aps, self.ap_height_m),
-            ("user_positions", self.format.users, self.user_height_m),
+            ("user_positions", population(self), self.user_height_m),
         ):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, checked_positions(name, getattr(self, name), count, height))
@@ -165,16 +171,7 @@ class Scenario(Parameters):
         traffic, fading = (stream(part, *key) for part in (Part.TRAFFIC, Part.FADING))
         place = stream(Part.DROP, *key) if self.deployment is None else stream(Part.DEPLOYMENT, self.deployment, 0)
 
-        draws = traffic.random(fmt.users)
-        active = draws < self.activity if self.active_users is None else draws.argsort().argsort() < self.active_users
-        symbols = np.zeros((fmt.users, fmt.data_len), np.complex64)
-        if fmt.code:
-            payloads = traffic.integers(256, size=(active.sum(), fmt.payload_len), dtype=np.uint8)
-            symbols[active] = to_symbols(fmt.code, fmt.modulation, fmt.data_len, np.flatnonzero(active), payloads)
-        else:
-            values = traffic.integers(len(fmt.constellation), size=(active.sum(), fmt.data_len), dtype=np.uint8)
-            symbols[active] = fmt.constellation[values]
-
+        active, pilots, symbols, payloads = self._traffic(traffic)
         drop = (
             modelled(self, place, fading, active)
             if self._bank is None
@@ -186,10 +183,8 @@ class Scenario(Parameters):
             power_w *= snr / np.median(drop.mean_energy() * power_w)
         gains = (drop.link_gain * power_w).astype(np.float32)
         drop = drop.scaled(np.sqrt(power_w[active]))
-        channel = np.zeros((fmt.antennas, fmt.users), np.complex64)
-        channel[:, active] = drop.channel
 
-        sent = np.hstack([fmt.pilots[active], symbols[active]])
+        sent = np.hstack([fmt.pilots[pilots], symbols])
         foreign = self._foreign(stream(Part.INTERFERERS, *key), drop, power_w) if self.interferers else None
         with one_blas_thread():
             if fmt.waveform:
@@ -200,8 +195,22 @@ class Scenario(Parameters):
         received = noise_of(fmt, *key) + noiseless
         if self.fronthaul_bits:
             received = radios.quantised(received, self.fronthaul_bits)
-        places = drop.ap_positions, drop.user_positions
-        return Frame(received, active, symbols, channel, *places, offset_hz, delay_s, fmt.code, fmt.modulation, gains)
+        truth = Emulated(active, pilots, symbols, payloads, drop, gains, offset_hz, delay_s)
+        return truth.by_pilot(fmt, received) if fmt.pool else truth.by_user(fmt, received)
+
+    def _traffic(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray | None]:
+        """Which of the population are active, and those users' pilots, data symbols and coded payloads."""
+        fmt, coding = self.format, coding_of(self.format)
+        draws = rng.random(population(self))
+        count = active_count(self)
+        active = draws < self.activity if count is None else draws.argsort().argsort() < count
+        users = np.flatnonzero(active)
+        if not fmt.code:
+            values = rng.integers(len(fmt.constellation), size=(len(users), fmt.data_len), dtype=np.uint8)
+            return active, users, fmt.constellation[values], None
+        payloads = rng.integers(256, size=(len(users), fmt.payload_len), dtype=np.uint8)
+        pilots = coding.packet_code.pilots_of(payloads) if fmt.pool else users
+        return active, pilots, coding.to_symbols(pilots, payloads), payloads
 
     def _foreign(self, rng: np.random.Generator, users: Drop, power_w: np.ndarray) -> Foreign:
         """In a frame without active users, the level follows the mean channel energies of all users."""
@@ -213,7 +222,7 @@ class Scenario(Parameters):
 
 def retuned(scenario: Scenario, **changes: Any) -> Scenario:
     """`dataclasses.replace`, which reads a channel bank only if its choice of positions changes."""
-    if changes.keys() & {"channels", "bank_range_db"}:
+    if changes.keys() & {"channels", "bank_range_db"} or (scenario.format.pool and "active_users" in changes):
         return replace(scenario, **changes)
     changed = copy.copy(scenario)
     vars(changed).update(changes)

@@ -72,6 +72,20 @@ def format_options(*without: str) -> Decorator:
             hidden="modulation" in without,
             help="The constellation of the data symbols.  [default: qpsk]",
         ),
+        click.option(
+            "--pool",
+            type=int,
+            help="The number of pilots that all devices share, in place of --users. It needs --code.",
+        ),
+        click.option(
+            "--payload-len",
+            type=int,
+            hidden="code" in without,
+            help="The bytes in a coded packet. The codeword is repeated to fill the frame.  [default: as many as fit]",
+        ),
+        click.option(
+            "--crc-bits", type=int, hidden="code" in without, help="The length of the CRC: 16, 24 or 32.  [default: 32]"
+        ),
         click.option("--format", metavar="FILE", help="A format file, in place of the options above."),
     )
 

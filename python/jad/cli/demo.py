@@ -33,11 +33,13 @@ SHOWN = {"paper": {}, "Munich": {"aps": 30, "channels": str(EXAMPLES / "munich.n
 """The scenarios of --json, if the options describe none."""
 STORY = {"aps": 20}
 """The paper's hardest case in which detection still works: about 80 active users on 80 antennas."""
+WITH_A_POOL: dict[str, Any] = {"code": "1/2", **STORY}
 BASELINE = "joint-fbs,iterations=10"
 NEXT = {
     "jad demo --gui": "watch it live, with sliders",
     "jad grc paper.grc": "open the flowgraph in GNU Radio Companion",
     "jad demo --link": "send text through transmitters and access points",
+    "jad demo --pool 4096": "let any number of devices share a pool of pilots",
     "jad demo --aps 60": "try another network, and see confidence intervals",
 }
 
@@ -78,6 +80,7 @@ def command(
     Without options for the scenario, it runs DU-JAD, turbo and one baseline on the network of the DU-JAD paper, with 20
     access points. If you give such an option, the defaults below apply, and all error rates are printed. With --json
     and no such option, it measures the paper's network with 60 access points, and ray-traced channels of Munich.
+    With --pool, the defaults are a code of rate 1/2, 20 access points, and 80 devices in each frame.
     """
     if texts and (gui or not link):
         raise ValueError("--say is for --link without a window")
@@ -101,7 +104,10 @@ def command(
         chosen = click.get_current_context().get_parameter_source("detectors") is not ParameterSource.DEFAULT
         _tell_story(frames, seed, detectors if chosen else (BASELINE, *detectors), model)
         return
-    shown = {"scenario": given(options)} if given(options) else SHOWN
+    settings = given(options)
+    if "pool" in settings and "format" not in settings:
+        settings = WITH_A_POOL | settings
+    shown = {"scenario": settings} if settings else SHOWN
     rows = []
     for label, scenario in {label: build_scenario(settings) for label, settings in shown.items()}.items():
         counts, interrupted = _run(scenario, frames, seed, detectors, model)
@@ -116,6 +122,8 @@ def command(
         return
     print_rates(counts, f"{scenario.format.aps} access points")
     click.echo("\nUDER is the share of users whose activity was judged wrongly, and ASER the share of wrong symbols.")
+    if scenario.format.pool:
+        click.echo("With a pool, those two count the pilots. The packet loss counts every device's packet.")
     click.echo("The brackets hold 95% confidence intervals.")
 
 
@@ -136,7 +144,7 @@ def _tell_story(frames: int, seed: int, lines: tuple[str, ...], model: str | Non
     click.echo("\nThe packets are uncoded, so one wrong symbol loses a packet.\n\nWhat to try next:")
     folder = "" if shutil.which("jad") else f"{os.path.relpath(Path(sys.argv[0]).parent)}/"
     for command_line, purpose in NEXT.items():
-        click.echo(f"  {folder}{command_line:<19} # {purpose}")
+        click.echo(f"  {folder}{command_line:<20} # {purpose}")
 
 
 def _run(
@@ -155,7 +163,8 @@ def _run(
         name, noise_power, options = _parsed(line, model, 1.0)
         wire(graph, source, DetectorBlock(name, fmt, noise_power, **options), sink)
 
-    click.echo(f"Detecting {fmt.users} users at {fmt.aps} access points ...", err=True)
+    who = f"the devices on a pool of {fmt.pool} pilots" if fmt.pool else f"{fmt.users} users"
+    click.echo(f"Detecting {who} at {fmt.aps} access points ...", err=True)
     graph.handle_sigint, interrupted = False, False
     try:
         graph.run()

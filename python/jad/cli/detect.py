@@ -23,6 +23,7 @@ from ..link.records import PCAP_HEADER, json_record, pcap_record
 from ..metrics import ErrorCounts
 from ..recording.air_captures import AirCaptures
 from ..recording.datatypes import CF32, in_words, part_type
+from ..recording.extension import for_counting
 from ..recording.piped_frames import PipedFrames
 from ..recording.pipes import is_pipe
 from ..recording.raw import LAYOUTS
@@ -263,7 +264,8 @@ def _steps(recording: _Capture) -> int | None:
 def _frames(recording: _Capture, advance: Callable[[], None]) -> Iterator[Captured | None]:
     """A None means that the next frame may be long in coming."""
     if isinstance(recording, Recording):
-        return (Captured(recording.number(index), each, recording.truth(index)) for index, each in enumerate(recording))
+        truths = (for_counting(recording.truth(index)) for index in range(len(recording)))
+        return map(Captured, map(recording.number, range(len(recording))), recording, truths)
     frames = recording.frames(advance) if isinstance(recording, AirCaptures) else recording.frames()
     return (None if frame is None else Captured(*frame, None) for frame in frames)
 

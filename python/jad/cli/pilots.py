@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from ..frames.format import FrameFormat
+from ..frames.format import FrameFormat, with_table
 from ..frames.pilot_design import EXPONENTS, design_pilots
 from ..frames.pilot_files import check_target, write_pilots
 from ..frames.pilots import coherence, scrambled, welch_bound
@@ -13,6 +13,7 @@ from ._options import echo_json, format_options, given, json_option, warn_if_giv
 from ._output import progress
 
 _IRRELEVANT: dict[str, Any] = {"aps": 1, "antennas_per_ap": 1, "data_len": 1}
+_OF_THE_DATA = ("code", "modulation", "payload_len", "crc_bits")
 
 
 @click.command()
@@ -30,9 +31,10 @@ def command(output: str | None, design: bool, seed: int, iterations: int, as_jso
     if design and (options["pilots"] or not output):
         raise ValueError("--design needs --output, and cannot go with --pilots")
     warn_if_given(() if design else ("seed", "iterations"), "is for --design")
-    warn_if_given(["code", "modulation"], "does not change the pilots")
-    settings = given(options | {"code": None, "modulation": None})
-    fmt = FrameFormat(**_IRRELEVANT | format_keywords(settings))
+    warn_if_given(_OF_THE_DATA, "does not change the pilots")
+    settings = given(options | dict.fromkeys(_OF_THE_DATA))
+    least: dict[str, Any] = _IRRELEVANT | ({"code": "crc", "data_len": 20} if "pool" in settings else {})
+    fmt = with_table(FrameFormat(**least | format_keywords(settings)), "This command")
     pilots = fmt.pilots
     if output:
         check_target(output)

@@ -98,7 +98,7 @@ def command(output: str, model: str | None, louder_db: float, device: str, as_js
     settings = given(options)
     if plan.as_published and not recordings:  # Such a model suits only one size and one load.
         sized = "format" in settings or "channels" in settings
-        load = {} if OWN in settings else {"activity": Scenario.activity}
+        load = {} if settings.keys() & {OWN, "pool"} else {"activity": Scenario.activity}
         settings = load | ({} if sized else {"aps": FrameFormat.aps}) | settings
     examples = _examples(spread, recordings, louder_db, settings)
     target = check_writable(output)
@@ -148,7 +148,8 @@ def _examples(spread: bool, recordings: tuple[str, ...], louder_db: float, setti
     if "aps" not in settings and "channels" in settings:
         raise ValueError("--channels needs --aps, the number of the bank's access points to use")
     loads: list[dict[str, Any]] = [{}]
-    if "activity" in settings or not settings.keys() & {"active_users", OWN}:
+    has_pool = "pool" in settings or ("format" in settings and FrameFormat.load(settings["format"]).pool)
+    if "activity" in settings or not (has_pool or settings.keys() & {"active_users", OWN}):
         loads = [{"activity": each} for each in parse_values(str(settings.get("activity", ACTIVITY)))]
     sizes = [{"aps": each} for each in parse_values(str(settings.get("aps", APS)))]
     return Emulated([build_any_scenario(settings | load | size) for load, size in product(loads, sizes)], louder_db)

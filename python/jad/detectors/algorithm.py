@@ -9,11 +9,12 @@ import numpy as np
 from .._kernels import less_product, product, rotate, scale_rows
 from .._support.checks import flag, real
 from ..frames.compact_channel import CompactChannel
-from ..frames.format import FrameFormat
+from ..frames.compact_rows import CompactRows, stored
+from ..frames.format import FrameFormat, coding_of
 from ..frames.frame import Detection, changed, compact_channel
 from ..frames.modulations import MODULATIONS
-from ..frames.payloads import to_payloads
 from .stages.blind_noise import estimate_with_amp, with_noise
+from .stages.capacity import max_users
 from .stages.fitted_model import FittedModel
 from .stages.observation import Observation
 from .stages.ramps import Ramps, ideal_ramps
@@ -55,7 +56,8 @@ class Algorithm(ABC):
         """Take the keyword `history`, for an algorithm whose number of steps is at most `steps`."""
         fmt = self.format
         self.history = flag("history", history)
-        if history and steps * 8 * fmt.users * (3 * fmt.data_len + fmt.antennas) > MAX_HISTORY_BYTES:
+        rows = max_users(fmt) if fmt.pool and isinstance(self, ProbabilityAlgorithm) else fmt.users
+        if history and steps * 8 * rows * (3 * fmt.data_len + fmt.antennas) > MAX_HISTORY_BYTES:
             raise ValueError(f"a history of {steps} steps could exceed {MAX_HISTORY_BYTES >> 30} GiB; allow fewer")
 
     @abstractmethod
@@ -93,7 +95,7 @@ class Algorithm(ABC):
         fmt, constellation = self.format, self.constellation
         users = np.flatnonzero(found.active)
         channel = compact_channel(found).columns(users)
-        soft = found.soft[users]
+        soft = stored(found, "soft")[users]
         decided = constellation.points[constellation.values(soft)] * (soft != 0)
         sent = np.hstack([fmt.pilots[users], decided])
         if ramps:
@@ -103,7 +105,7 @@ class Algorithm(ABC):
         else:
             residual = less_product(samples, channel, sent)
         if payloads is None:
-            payloads = to_payloads(fmt.code, fmt.modulation, found.active, found.soft) if fmt.code else {}
+            payloads = coding_of(fmt).to_payloads(found.active, stored(found, "soft")) if fmt.code else {}
         variance = constellation.variance(soft) / constellation.spacing
         scale = np.ones(len(samples))
         return FittedModel(found, channel, sent, residual, scale, found.active[users], variance, payloads)
@@ -115,7 +117,7 @@ class Algorithm(ABC):
     def empty_detection(self) -> Detection:
         """The detection of a frame without any signal, with every field that this algorithm fills."""
         fmt = self.format
-        soft = np.zeros((fmt.users, fmt.data_len), np.complex64)
+        soft: Any = CompactRows(np.zeros((0, fmt.data_len), np.complex64), np.zeros(0, int), fmt.users)
         channel: Any = CompactChannel(np.zeros((fmt.antennas, 0), np.complex64), np.zeros((1, 0), int), fmt.users)
         found = Detection(np.zeros(fmt.users, "f4"), np.zeros(fmt.users, bool), soft, channel, stop_reason="no_signal")
         return changed(found, offset_hz=np.zeros(fmt.users), delay_s=np.zeros(fmt.users)) if self.ramps else found

@@ -4,11 +4,13 @@ import inspect
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..frames.frame import Detection, changed, throughout
+from ..frames.format import coding_of
+from ..frames.frame import Detection, by_pilot, changed, throughout, with_coding
 from ..frames.truth import checked_gains
 from ..runtime.blas import one_blas_thread
 from ..runtime.heap import keep_heap
@@ -183,8 +185,10 @@ class Detector:
     def _finished(self, tested: ModelUnderTest, verdict: Verdict) -> Detection:
         """The algorithm's detection with all that the pipeline adds to it, and with the user's threshold."""
         fmt, model = self.format, tested.model
-        shared = {"noise_power": model.found.noise_power, "code": fmt.code, "modulation": fmt.modulation}
-        found = throughout(model.found, lambda each: changed(each, **shared))
+        noise_power = model.found.noise_power
+        found = throughout(
+            model.found, lambda each: with_coding(changed(each, noise_power=noise_power), coding_of(fmt))
+        )
         found = changed(
             found,
             verdict=verdict.fits,
@@ -196,7 +200,8 @@ class Detector:
             found = changed(found, payloads=model.payloads)
         if found.history:  # Its last entry must deliver the same packets.
             found = changed(found, history=(*found.history[:-1], changed(found, history=())))
-        return throughout(found, self._algorithm.thresholded)
+        found = throughout(found, self._algorithm.thresholded)
+        return throughout(found, partial(by_pilot, pool=fmt.pool)) if fmt.pool else found
 
     def _empty_detection(self, frame: Received | None = None) -> Detection:
         """The detection of a `frame` of noise alone, or of one without usable samples."""
@@ -205,7 +210,7 @@ class Detector:
         if frame:
             noise = np.where(frame.live(), frame.power if self._noise_power is None else noise, 0)
         found = self._algorithm.empty_detection()
-        return changed(found, noise_power=noise, payloads={}, code=fmt.code, modulation=fmt.modulation)
+        return changed(with_coding(found, coding_of(fmt)), noise_power=noise, payloads={})
 
 
 def _warn_caller(warning: Warning) -> None:

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._kernels import product
 from ..frames.format import FrameFormat
 from ..frames.frame import Detection
 from ..frames.waveform import Waveform, symbol_s
@@ -12,6 +11,7 @@ from ..runtime.blas import one_blas_thread
 from .detector import without_warnings
 from .registry import make_detector
 from .stages.linear import column_energy
+from .stages.rows import correlate
 
 LEAST_TURNS = 0.02
 """A smaller rotation over the frame is too small to be a cause."""
@@ -65,7 +65,7 @@ def _pilots_shift(fmt: FrameFormat, received: np.ndarray) -> int:
     contrast = np.zeros(fmt.frame_len)
     with one_blas_thread():
         for shift in range(fmt.frame_len):
-            energy = column_energy(product(samples[:, shift : shift + fmt.pilot_len], fmt.pilots, right_adjoint=True))
+            energy = column_energy(correlate(fmt, samples[:, shift : shift + fmt.pilot_len]))
             contrast[shift] = energy.var() / (energy.mean() ** 2 + 1e-30)
     best = int(contrast.argmax())
     if contrast[best] < max(3 * np.median(contrast), 1.5 * contrast[0]):

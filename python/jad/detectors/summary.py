@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels import row_energy
+from ..frames.compact_rows import CompactRows, stored
 from ..frames.frame import delivered, packets
 from ..frames.packets import Packet
 from .detector import Detector
@@ -32,7 +33,7 @@ class Summary(NamedTuple):
 
     Attributes:
         users, soft: (count,) the users whose soft symbols are not all zero, and (count, R_D) those symbols.
-        delivered: the payloads that come out, by their users.
+        delivered: the packets that come out.
         packets: the same with their metadata, if those were requested.
         equalised: (active users, R_D).
         counts: what this frame adds to the block's counters.
@@ -43,7 +44,7 @@ class Summary(NamedTuple):
     probability: np.ndarray
     users: np.ndarray
     soft: np.ndarray
-    delivered: dict[int, bytes]
+    delivered: list[Packet]
     packets: list[Packet]
     equalised: np.ndarray | None
     counts: Counter[str]
@@ -53,7 +54,10 @@ class Summary(NamedTuple):
 def summarise(detector: Detector, item: np.ndarray, request: Request) -> Summary:
     """Detect the frame in a stream `item`, which is time-major."""
     found = detector(item.reshape(detector.format.frame_len, -1).T)
-    users = row_energy(found.soft).nonzero()[0] if request.soft else np.zeros(0, int)
+    soft = stored(found, "soft")
+    users = np.zeros(0, int)
+    if request.soft:
+        users = soft.users if isinstance(soft, CompactRows) else np.flatnonzero(row_energy(soft))
     counts = Counter(
         damaged=int(found.damaged),
         timed_out=int(found.timed_out),
@@ -62,9 +66,10 @@ def summarise(detector: Detector, item: np.ndarray, request: Request) -> Summary
         interfered=int(found.interferers > 0 and found.fits),  # Otherwise the mismatch is reported, with its cause.
     )
     listed = packets(found, 0, request.keep_misfits, request.with_channel) if request.packets else []
-    points = (found.soft if found.equalised is None else found.equalised)[found.active] if request.equalised else None
-    payloads = delivered(found, request.keep_misfits) if request.soft else {}
-    return Summary(found.active, found.probability, users, found.soft[users], payloads, listed, points, counts)
+    equalised = stored(found, "equalised")
+    points = (soft if equalised is None else equalised)[found.active] if request.equalised else None
+    bare = delivered(found, request.keep_misfits) if request.soft else []
+    return Summary(found.active, found.probability, users, soft[users], bare, listed, points, counts)
 
 
 class RemoteSummariser:

@@ -31,6 +31,9 @@ class CompactChannel(NamedTuple):
         places[users] = np.arange(len(users))
         return spread_columns(self.values, places[self.users], len(users))
 
+    def whole(self) -> np.ndarray:
+        return self.columns(np.arange(self.width))
+
     def scaled(self, factor: np.ndarray) -> "CompactChannel":
         """With each antenna's row multiplied by its `factor` (antennas,)."""
         return self._replace(values=scale_rows(self.values, factor))

@@ -1,5 +1,6 @@
 """The sizes, pilots, waveform and code that transmitters and receiver agree on."""
 
+import copy
 import os
 import warnings
 from dataclasses import asdict, dataclass, field
@@ -13,13 +14,24 @@ from .._support.files import PathLike, reading
 from .._support.locating import locate
 from .format_file import read_format, write_format
 from .modulations import DEFAULT_MODULATION, MODULATIONS
-from .payloads import check_code, payload_len, to_symbols
+from .payloads import Coding
 from .pilot_files import read_pilots
 from .pilots import default_pilots, normalised, scrambled, twins
+from .pool_pilots import MAX_TABLE, PoolPilots, pool_pilots
 from .waveform import Waveform
 
 SIZE_LIMITS = {"users": 100_000, "aps": 4096, "antennas_per_ap": 256, "pilot_len": 4096, "data_len": 100_000}
-FORMAT_KEYWORDS = (*SIZE_LIMITS, "pilots", "waveform", "code", "modulation", "feedback")
+FORMAT_KEYWORDS = (
+    *SIZE_LIMITS,
+    "pilots",
+    "waveform",
+    "code",
+    "modulation",
+    "feedback",
+    "pool",
+    "payload_len",
+    "crc_bits",
+)
 MAX_ENTRIES = 2**26
 """The most entries in any one matrix of a frame: 512 MiB of complex64."""
 
@@ -43,6 +55,11 @@ class FrameFormat:
         modulation: The constellation of the data symbols: "bpsk", "qpsk", "8psk" or "16qam".
         feedback: Whether each period also has a downlink, which acknowledges packets and corrects the users' timing and
             power. It needs a waveform and a code.
+        pool: The number of pilots that any number of devices share, as a power of two up to 65,536. Each packet's CRC
+            chooses its pilot. It needs a code, and it replaces `users`, which then equals it.
+        payload_len: The number of bytes in a packet. With a code, you can give fewer than fit, and the codeword is then
+            repeated.
+        crc_bits: The length of the CRC, which is 16, 24 or 32 bits. A shorter one passes more wrong packets.
     """
 
     users: int = 400
@@ -55,6 +72,10 @@ class FrameFormat:
     code: str | None = field(default=None, kw_only=True)
     modulation: str = field(default=DEFAULT_MODULATION, kw_only=True)
     feedback: bool = field(default=False, kw_only=True)
+    pool: int | None = field(default=None, kw_only=True)
+    crc_bits: int = field(default=32, kw_only=True)
+    # With this field, `dataclasses.replace` keeps a length that was given, and finds the longest anew otherwise.
+    _stated_len: int | None = field(default=None, kw_only=True, repr=False)
 
     def __init__(
         self,
@@ -69,43 +90,57 @@ class FrameFormat:
         code: str | None = None,
         modulation: str = DEFAULT_MODULATION,
         feedback: bool = False,
+        pool: int | None = None,
+        payload_len: int | None = None,
+        crc_bits: int = 32,
+        _stated_len: int | None = None,
     ) -> None:
         given = (users, aps, antennas_per_ap, pilot_len, data_len)
         for (name, limit), value in zip(SIZE_LIMITS.items(), given, strict=True):
             object.__setattr__(self, name, whole(name, value, 1, limit))
-        for name, entries in {
-            "aps × antennas_per_ap × (pilot_len + data_len)": self.antennas * self.frame_len,
-            "aps × antennas_per_ap × users": self.antennas * self.users,
-            "users × (pilot_len + data_len)": self.users * self.frame_len,
-        }.items():
-            if entries > MAX_ENTRIES:
-                raise ValueError(f"{name} is {entries}; the limit is {MAX_ENTRIES}")
-
         if waveform is not None:
             instance("waveform", waveform, Waveform)
-        object.__setattr__(self, "waveform", waveform)
-        object.__setattr__(self, "modulation", one_of("modulation", modulation, MODULATIONS))
-        if code is not None:
-            check_code(code, modulation, self.data_len)
-        object.__setattr__(self, "code", code)
+        one_of("modulation", modulation, MODULATIONS)
+        stated_len = _stated_len if payload_len is None else payload_len
+        coding = Coding(code, modulation, self.data_len, stated_len, crc_bits, pool).checked()
+        if coding.pool and self.users not in (coding.pool, FrameFormat.users):
+            raise ValueError(f"pool replaces users, so users must not be given as {self.users}")
         feedback = flag("feedback", feedback)
         if feedback and not (waveform and code):
             raise ValueError("feedback needs a format with a waveform and a code")
-        object.__setattr__(self, "feedback", feedback)
+        checked: dict[str, Any] = {"waveform": waveform, "code": code, "modulation": modulation, "feedback": feedback}
+        checked |= {"users": coding.pool or self.users, "pool": coding.pool, "crc_bits": coding.crc_bits}
+        vars(self).update(checked, _stated_len=coding.stated_len)
 
+        if self.antennas * self.frame_len > MAX_ENTRIES:
+            entries = self.antennas * self.frame_len
+            raise ValueError(f"aps × antennas_per_ap × (pilot_len + data_len) is {entries}; the limit is {MAX_ENTRIES}")
+        if not self.pool:  # A pool's arrays follow its active devices.
+            check_rows(self, "users", self.users)
+        self._set_pilots(pilots)
+
+    def _set_pilots(self, pilots: Any) -> None:
+        """`_structure` is None unless they are the pool's own pilots."""
         shape = (self.users, self.pilot_len)
-        if pilots is None:
-            pilots = scrambled(default_pilots(*shape)) if waveform else default_pilots(*shape)
-        elif isinstance(pilots, str | os.PathLike):
+        if isinstance(pilots, str | os.PathLike):
             pilots = read_pilots(pilots, shape)
-        object.__setattr__(self, "pilots", normalised(pilots, shape))
+        if self.pool:
+            structure = pool_pilots(*shape)
+            is_default = pilots is None or isinstance(pilots, PoolPilots)
+            if is_default or (np.shape(pilots) == shape and np.array_equal(pilots, structure[:])):
+                table = normalised(structure[:], shape) if self.users * self.pilot_len <= MAX_TABLE else structure
+                vars(self).update(pilots=table, _structure=structure)
+                return
+        if pilots is None:
+            pilots = scrambled(default_pilots(*shape)) if self.waveform else default_pilots(*shape)
+        vars(self).update(pilots=normalised(pilots, shape), _structure=None)
         same = twins(self.pilots).tolist()
         if same:
             first, second = min(same)
             warnings.warn(
                 f"users {first} and {second} have the same pilot, so no detector can tell them apart. Of the"
                 f" {self.users} pilots, {len(same)} repeat another; give each user its own, or use longer pilots",
-                stacklevel=2,
+                stacklevel=3,
             )
 
     def _warn_unchanged(self, name: str, value: object) -> None:
@@ -116,7 +151,7 @@ class FrameFormat:
 
     def __str__(self) -> str:
         """Short enough for a block in GRC, which shows this text. `repr` has every size."""
-        return f"{self.users} users, {self.aps} APs"
+        return f"pool of {self.pool}, {self.aps} APs" if self.pool else f"{self.users} users, {self.aps} APs"
 
     @property
     def antennas(self) -> int:
@@ -131,25 +166,33 @@ class FrameFormat:
     @property
     def payload_len(self) -> int:
         """The number of bytes in a packet."""
-        return payload_len(self.code, self.modulation, self.data_len)
+        return coding_of(self).payload_len
 
     @property
     def constellation(self) -> np.ndarray:
         """(points,) complex64 of unit mean power, indexed by the value of their bits. It is Gray coded."""
         return MODULATIONS[self.modulation].points
 
+    def pilot_of(self, payload: bytes) -> int:
+        """The pilot of the pool that a payload chooses. It is the number to give to `pilots`, `encode` and `burst`."""
+        if not self.pool:
+            raise ValueError("pilot_of needs a format with a pool; without one, each user has its own pilot")
+        return int(coding_of(self).packet_code.pilots_of(_checked_payload(payload, self.payload_len)[None])[0])
+
     def encode(self, user: int, payload: bytes) -> np.ndarray:
         """Turn exactly `payload_len` bytes into the data symbols of `user`, as (data_len,) complex64."""
         whole("user", user, 0, self.users - 1)
         data = _checked_payload(payload, self.payload_len)
+        if self.pool and user != self.pilot_of(payload):
+            raise ValueError(f"user is {user}, but with a pool it must be pilot_of(payload) = {self.pilot_of(payload)}")
         spare = 8 * self.payload_len - MODULATIONS[self.modulation].bits * self.data_len
         if not self.code and data[-1] % (1 << spare):
             raise ValueError(f"payload must end in {spare} zero bits, for which {self.data_len} symbols have no room")
-        return to_symbols(self.code, self.modulation, self.data_len, np.array([user]), data[None])[0]
+        return coding_of(self).to_symbols(np.array([user]), data[None])[0]
 
     def save(self, path: PathLike) -> None:
         """Write the format to a JSON file, including its pilots."""
-        write_format(path, described(self), self.pilots)
+        write_format(path, described(self), own_pilots(self))
 
     @classmethod
     def load(cls, path: PathLike) -> "FrameFormat":
@@ -161,7 +204,7 @@ class FrameFormat:
         return (
             isinstance(other, FrameFormat)
             and described(self) == described(other)
-            and np.array_equal(self.pilots, other.pilots)
+            and np.array_equal(own_pilots(self), own_pilots(other))  # type: ignore[arg-type]
         )
 
     def __hash__(self) -> int:
@@ -175,19 +218,62 @@ def sizes(fmt: FrameFormat | type[FrameFormat]) -> dict[str, int]:
 
 def keywords(fmt: FrameFormat) -> dict[str, Any]:
     """The keywords that make this format again."""
-    return {name: getattr(fmt, name) for name in FORMAT_KEYWORDS}
+    found = {name: getattr(fmt, name) for name in FORMAT_KEYWORDS}
+    return found | {"pilots": own_pilots(fmt), "payload_len": fmt._stated_len}
+
+
+def coding_of(fmt: FrameFormat) -> Coding:
+    return Coding(fmt.code, fmt.modulation, fmt.data_len, fmt._stated_len, fmt.crc_bits, fmt.pool)
+
+
+def structure_of(fmt: FrameFormat) -> PoolPilots | None:
+    """The structured pilots of a pool, unless the format has a table of its own."""
+    return vars(fmt)["_structure"]
+
+
+def own_pilots(fmt: FrameFormat) -> np.ndarray | None:
+    """The table that describes the format's pilots. A pool's own pilots need none."""
+    return None if structure_of(fmt) else fmt.pilots
+
+
+def with_table(fmt: FrameFormat, purpose: str) -> FrameFormat:
+    """The same format, whose `pilots` are a plain array. `purpose` names what needs a row for every pilot."""
+    if not fmt.pool:
+        return fmt
+    check_rows(fmt, "pool", fmt.pool, f". {purpose} needs a row for every pilot")
+    tabled = copy.copy(fmt)
+    vars(tabled)["pilots"] = np.asarray(fmt.pilots)
+    return tabled
+
+
+def check_rows(fmt: FrameFormat, name: str, rows: int, reason: str = "") -> None:
+    """Refuse a number of users whose channels or symbols would be too large a matrix."""
+    for formula, entries in {
+        f"aps × antennas_per_ap × {name}": fmt.antennas * rows,
+        f"{name} × (pilot_len + data_len)": rows * fmt.frame_len,
+    }.items():
+        if entries > MAX_ENTRIES:
+            raise ValueError(f"{formula} is {entries}; the limit is {MAX_ENTRIES}{reason}")
 
 
 def described(fmt: FrameFormat) -> dict[str, Any]:
-    """Every keyword but the pilots, as JSON can hold it."""
+    """Every keyword but the pilots, as JSON can hold it. Those of release 0.4 appear only if one is in use."""
     waveform = asdict(fmt.waveform) if fmt.waveform else None
-    return {
+    found = {
         **sizes(fmt),
         "waveform": waveform,
         "code": fmt.code,
         "modulation": fmt.modulation,
         "feedback": fmt.feedback,
     }
+    if fmt.pool or fmt.crc_bits != 32 or is_shortened(fmt):
+        found |= {"pool": fmt.pool, "payload_len": fmt.payload_len, "crc_bits": fmt.crc_bits}
+    return found
+
+
+def is_shortened(fmt: FrameFormat) -> bool:
+    """Whether the payload is shorter than the longest that fits."""
+    return bool(fmt.code) and fmt.payload_len < coding_of(fmt).packet_code.longest
 
 
 def _checked_payload(payload: Any, length: int) -> np.ndarray:

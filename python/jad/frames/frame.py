@@ -3,21 +3,32 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from .compact_channel import CompactChannel
+from .compact_rows import CompactRows, build_when_read, stored
 from .modulations import DEFAULT_MODULATION, MODULATIONS
-from .packets import Packet, as_packets
-from .payloads import to_payloads
+from .packets import Packet, as_packets, strongest_payloads
+from .payloads import Coding
 
 StopReason = Literal["converged", "decoded", "stalled", "max_iterations", "time_limit", "no_signal"]
+
+
+class Devices(NamedTuple):
+    """The `packets` of a frame with a pool, from the strongest on, and their `channel` (antennas, packets)."""
+
+    packets: tuple[Packet, ...]
+    channel: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
     """One emulated frame with its ground truth. The noise has unit power.
+
+    With a pool, a user's number is that of a pilot. Where several devices share one, the arrays and `payloads` show the
+    strongest of them, and `packets` has all. The large arrays are built when they are first read.
 
     Attributes:
         received: (antennas, frame_len) complex64, the received samples. The rows of one access point are adjacent.
@@ -47,21 +58,31 @@ class Frame:
     code: str | None = None
     modulation: str = DEFAULT_MODULATION
     gains: np.ndarray | None = None
+    _coding: Coding | None = field(default=None, repr=False)
+    _devices: Devices | None = field(default=None, repr=False)
 
     @cached_property
     def payloads(self) -> dict[int, bytes]:
         """A dictionary from each active user to the bytes that it sent."""
-        return to_payloads(self.code, self.modulation, self.active, self.symbols)
+        if self._devices:
+            return strongest_payloads(self._devices.packets)
+        return coding_in(self).to_payloads(self.active, self.symbols)
 
     @property
     def packets(self) -> tuple[Packet, ...]:
-        """What was sent, as one `Packet` for each active user."""
-        return as_packets(self.payloads)
+        """What was sent, as one `Packet` for each active user or device."""
+        return self._devices.packets if self._devices else as_packets(self.payloads)
+
+
+build_when_read(Frame, "symbols", "channel", "gains")
 
 
 @dataclass(frozen=True, eq=False)
 class Detection:
     """What a detector found in one frame.
+
+    With a pool, a user's number is that of a pilot. Where several packets share one, the arrays and `payloads` show the
+    strongest of them, and `packets` has all. The large arrays are built when they are first read.
 
     Attributes:
         probability: (users,) float32, the probability that each user is active. The baselines give only a score, which
@@ -69,8 +90,7 @@ class Detection:
         active: (users,) bool, which users were detected.
         soft: (users, data_len) complex64, the estimated data symbols before any decision. The rows of users whom the
             detector ruled out are zero.
-        channel: (antennas, users) complex64, the estimated channel in the units of the received samples. It is
-            built when it is first read.
+        channel: (antennas, users) complex64, the estimated channel in the units of the received samples.
         noise_power: (antennas,) the noise power, as given or as estimated. It is 0 for a dead antenna.
         llr: (users, bits) float32, the log-likelihood ratios of the symbols' bits, positive for a 1. Only turbo gives
             them.
@@ -108,6 +128,8 @@ class Detection:
     interferers: int = 0
     modulation: str = DEFAULT_MODULATION
     history: tuple["Detection", ...] = field(default=(), repr=False)
+    _coding: Coding | None = field(default=None, repr=False)
+    _by_row: "Detection | None" = field(default=None, repr=False)
 
     @property
     def fits(self) -> bool:
@@ -117,7 +139,7 @@ class Detection:
     @cached_property
     def payloads(self) -> dict[int, bytes]:
         """A dictionary from each detected user to its bytes. With a code, it has only the packets whose CRC holds."""
-        return to_payloads(self.code, self.modulation, self.active, self.soft)
+        return coding_in(self).to_payloads(self.active, stored(self, "soft"))
 
     @property
     def packets(self) -> tuple[Packet, ...]:
@@ -134,20 +156,52 @@ class Detection:
     @property
     def symbols(self) -> np.ndarray:
         """(users, data_len) complex64, the points nearest to `soft`. The rows of undetected users are zero."""
-        symbols = np.zeros(self.soft.shape, np.complex64)
+        symbols = np.zeros(stored(self, "soft").shape, np.complex64)
         constellation = MODULATIONS[self.modulation]
-        symbols[self.active] = constellation.points[constellation.values(self.soft[self.active])]
+        symbols[self.active] = constellation.points[constellation.values(stored(self, "soft")[self.active])]
         return symbols
 
 
-def _whole_channel(found: Detection) -> np.ndarray:
-    if isinstance(channel := vars(found)["channel"], CompactChannel):
-        channel = vars(found)["channel"] = channel.columns(np.arange(channel.width))
-    return channel
+build_when_read(Detection, "soft", "channel", "llr", "equalised")
 
 
-# Our detectors store a `CompactChannel` in this field.
-Detection.channel = property(_whole_channel, lambda found, value: vars(found).update(channel=value))  # type: ignore[assignment,misc]
+def coding_in(record: "Frame | Detection") -> Coding:
+    """That of the record's format. A record that a user has made states only its code and its modulation."""
+    coding = getattr(record, "_coding", None)
+    if coding and (coding.code, coding.modulation) == (record.code, record.modulation):
+        return coding
+    symbols = stored(record, "soft" if isinstance(record, Detection) else "symbols")
+    return Coding(record.code, record.modulation, symbols.shape[1])
+
+
+def with_coding(found: Detection, coding: Coding) -> Detection:
+    return changed(found, code=coding.code, modulation=coding.modulation, _coding=coding)
+
+
+def by_pilot(found: Detection, pool: int) -> Detection:
+    """A detection of rows as its user sees it. Each pilot shows its strongest row, and a decoded one if it has any."""
+    if len(found.active) == pool:
+        return found
+    channel = compact_channel(found)
+    rows = np.flatnonzero(found.active)
+    is_decoded = np.isin(rows, list(found.payloads))
+    rows = rows[np.lexsort([channel.energy()[rows], is_decoded])]
+    shown = np.arange(pool)
+    for row in rows:
+        shown[row % pool] = row
+    pilot_of = np.full(len(found.active) + 1, -1)  # A row that is not shown gets −1, and so does an unused column.
+    pilot_of[shown] = np.arange(pool)
+
+    parts: dict[str, Any] = {"channel": CompactChannel(channel.values, pilot_of[channel.users], pool)}
+    for name in ("probability", "active", "offset_hz", "delay_s", "soft", "llr", "equalised"):
+        part = stored(found, name)
+        if isinstance(part, CompactRows):
+            kept = pilot_of[part.users] >= 0
+            parts[name] = CompactRows(part.values[kept], pilot_of[part.users[kept]], pool)
+        elif part is not None:
+            parts[name] = part[shown]
+    payloads = {row % pool: payload for row, payload in found.payloads.items() if pilot_of[row] >= 0}
+    return changed(found, **parts, payloads=dict(sorted(payloads.items())), _by_row=changed(found, history=()))
 
 
 def compact_channel(found: Detection) -> CompactChannel:
@@ -164,6 +218,7 @@ def changed(found: Detection, **changes: Any) -> Detection:
     vars(copy).update(vars(found))
     if changes.keys() & {"active", "soft", "code", "modulation"}:
         vars(copy).pop("payloads", None)
+        vars(copy)["_by_row"] = None
     vars(copy).update(changes)
     return copy
 
@@ -173,23 +228,28 @@ def throughout(found: Detection, change: Callable[[Detection], Detection]) -> De
     return changed(change(found), history=tuple(map(change, found.history))) if found.history else change(found)
 
 
-def delivered(found: Detection, keep_misfits: bool = False) -> dict[int, bytes]:
+def _payloads_by_row(found: Detection, keep_misfits: bool) -> dict[int, bytes]:
     """The payloads that come out. A CRC vouches for its packet. Without one, the frame must fit the format."""
-    return found.payloads if found.code or found.fits or keep_misfits else {}
+    return (found._by_row or found).payloads if found.code or found.fits or keep_misfits else {}
+
+
+def delivered(found: Detection, keep_misfits: bool = False) -> list[Packet]:
+    """The packets that come out, without any estimates."""
+    return [Packet(row % len(found.active), payload) for row, payload in _payloads_by_row(found, keep_misfits).items()]
 
 
 def packets(
     found: Detection, frame: int | None = None, keep_misfits: bool = False, with_channel: bool = False
 ) -> list[Packet]:
-    """The `delivered` payloads, each with its user's estimates."""
-    payloads = delivered(found, keep_misfits)
-    estimates = _estimates(found, np.array(list(payloads), int), with_channel)
+    """The `delivered` packets, each with its estimates."""
+    payloads = _payloads_by_row(found, keep_misfits)
+    estimates = _estimates(found._by_row or found, np.array(list(payloads), int), with_channel)
     fits = bool(found.code) or found.fits
     timed_out = bool(found.timed_out) and not found.code
     listed = []
-    for row, (user, payload) in enumerate(payloads.items()):
-        own = {name: values[row] for name, values in estimates.items()}
-        listed.append(Packet(user, payload, frame=frame, fits=fits, timed_out=timed_out, **own))
+    for place, (row, payload) in enumerate(payloads.items()):
+        own = {name: values[place] for name, values in estimates.items()}
+        listed.append(Packet(row % len(found.active), payload, frame=frame, fits=fits, timed_out=timed_out, **own))
     return listed
 
 

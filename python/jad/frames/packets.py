@@ -1,5 +1,6 @@
 """A packet, and its metadata."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
@@ -14,7 +15,7 @@ class Packet:
     packets that were lost. The other attributes are those of a detector block's PDUs, and are None where unknown.
 
     Attributes:
-        user: The user's number.
+        user: The user's number, or with a pool the number of the packet's pilot.
         payload: The bytes.
         frame: The frame's number, in a flowgraph or a recording.
         probability: The probability that the user is active.
@@ -60,3 +61,8 @@ def metadata(packet: Packet) -> dict[str, Any]:
 
 def as_packets(payloads: dict[int, bytes]) -> tuple[Packet, ...]:
     return tuple(Packet(user, payload) for user, payload in payloads.items())
+
+
+def strongest_payloads(packets: Sequence[Packet]) -> dict[int, bytes]:
+    """Each user's payload, in the order of the users, from `packets` of which the strongest come first."""
+    return dict(sorted({each.user: each.payload for each in reversed(packets)}.items()))

@@ -28,7 +28,7 @@ def format_keywords(settings: dict[str, Any]) -> dict[str, Any]:
         given["waveform"] = Waveform(**(asdict(base) if base else {}) | tile)
     if stored is None:
         return given
-    check_agreement(given, keywords(stored), f"format {settings['format']}")
+    check_agreement(given, keywords(stored) | {"payload_len": stored.payload_len}, f"format {settings['format']}")
     return keywords(stored)
 
 
@@ -36,12 +36,15 @@ def check_agreement(given: dict[str, Any], stated: dict[str, Any], source: str) 
     """Refuse `given` keywords of FrameFormat that differ from those that `source` has `stated`."""
     for name in (name for name in FORMAT_KEYWORDS if name != "pilots" and name in given and name in stated):
         ours, theirs = given[name], stated[name]
-        if ours != theirs:
+        if ours != theirs and not (name == "payload_len" and ours is None):
             if isinstance(ours, Waveform) and isinstance(theirs, Waveform):
                 name = next(key for key in WAVEFORM_KEYWORDS if getattr(ours, key) != getattr(theirs, key))
                 ours, theirs = getattr(ours, name), getattr(theirs, name)
             raise ValueError(f"{name} is {ours!r}, but {source} states {theirs!r}")
     if "pilots" in given and "pilots" in stated:
-        ours, theirs = (FrameFormat(**given | stated | {"pilots": each["pilots"]}).pilots for each in (given, stated))
+        if given["pilots"] is stated["pilots"]:
+            return
+        sized = {name: value for name, value in (given | stated).items() if name != "payload_len"}
+        ours, theirs = (FrameFormat(**sized | {"pilots": each["pilots"]}).pilots for each in (given, stated))
         if not np.allclose(ours, theirs, atol=1e-3):
             raise ValueError(f"the pilots differ from those that {source} states")

@@ -1,10 +1,12 @@
 """Checks of a frame and its ground truth, when they come from a user's own code."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .format import FrameFormat
+from .compact_rows import stored
+from .format import FrameFormat, coding_of
 from .frame import Frame
 from .modulations import MODULATIONS
 
@@ -26,9 +28,11 @@ def checked_frame(fmt: FrameFormat, made: Any) -> Frame:
     Without a `channel`, the frame's is zero. The symbols and the channels of silent users are set to zero.
     """
     for name in ("received", "active", "symbols"):
-        if getattr(made, name, None) is None:
+        if stored(made, name) is None:
             raise ValueError(f"it is a {type(made).__name__} without `{name}`; return a jad.Frame")
     received = _numbers("received", made.received, (fmt.antennas, fmt.frame_len)).astype(np.complex64, order="C")
+    if isinstance(made, Frame) and made._devices and made._coding == coding_of(fmt):  # It is our emulator's.
+        return made if made.received.dtype == np.complex64 else replace(made, received=received)
     active = _numbers("active", made.active, (fmt.users,))
     if not np.isin(active, (0, 1)).all():
         raise ValueError("active must hold only true and false")
@@ -43,7 +47,9 @@ def checked_frame(fmt: FrameFormat, made: Any) -> Frame:
     shapes = {"channel": (fmt.antennas, fmt.users), "offset_hz": (fmt.users,), "delay_s": (fmt.users,)}
     shapes |= {"ap_positions": (fmt.aps, 3), "user_positions": (fmt.users, 3)}
     given = {name: getattr(made, name, None) for name in (*shapes, "gains")}
-    parts = {name: _numbers(name, given[name], shape) for name, shape in shapes.items() if given[name] is not None}
+    parts: dict[str, Any] = {
+        name: _numbers(name, given[name], shape) for name, shape in shapes.items() if given[name] is not None
+    }
     channel = parts.pop("channel", np.zeros(shapes["channel"])) * active
     frame = Frame(
         received,
@@ -53,6 +59,7 @@ def checked_frame(fmt: FrameFormat, made: Any) -> Frame:
         code=fmt.code,
         modulation=fmt.modulation,
         gains=None if given["gains"] is None else checked_gains(fmt, given["gains"]),
+        _coding=coding_of(fmt),
         **parts,
     )
     if len(frame.payloads) < active.sum():

@@ -77,7 +77,8 @@ def write_air(
             others = foreign(fmt.aps, layout.period_len) if foreign else np.zeros((fmt.aps, 1, 1), np.complex64)
             for file, radio, symbols, other in zip(captures, radios, noiseless, others, strict=True):
                 file.write(radio.capture(number, period, symbols, other).astype("<c8").tobytes())
-            for user, payload in frame.payloads.items():
-                sent.write(json.dumps({"frame": number, "user": user, "payload": payload.hex()}).encode() + b"\n")
+            for packet in frame.packets:
+                record = {"frame": number, "user": packet.user, "payload": packet.payload.hex()}
+                sent.write(json.dumps(record).encode() + b"\n")
         fmt.save(folder / "network.json")
     return [*paths, folder / "network.json"]

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._support.files import PathLike, check_writable, parse_json, replacing
 from ..channel.dataset import PARTS
-from ..frames.format import FrameFormat
+from ..frames.format import FrameFormat, with_table
 from ..frames.frame import Frame
 from .extension import format_fields, stated_format
 
@@ -24,6 +24,7 @@ def write_arrays(path: PathLike, fmt: FrameFormat, frames: Iterable[Frame], coun
     """Write `count` frames with their ground truth. The suffix of `path` is one of SUFFIXES."""
     path, length = check_writable(path), fmt.data_len
     shapes = (fmt.antennas, fmt.frame_len), (fmt.users,), (fmt.users, length), (fmt.antennas, fmt.users)
+    fmt = with_table(fmt, f"A {path.suffix} file, unlike SigMF,")
     if count > (most := MAX_BYTES // (8 * max(int(np.prod(shape)) for shape in shapes))):
         raise ValueError(f"a {path.suffix} file holds at most {most} frames of this format; record fewer, or SigMF")
     arrays: dict[str, Any] = {
@@ -31,11 +32,15 @@ def write_arrays(path: PathLike, fmt: FrameFormat, frames: Iterable[Frame], coun
         for name, shape in zip(PARTS, shapes, strict=True)
     }
     arrays["payloads"] = np.zeros((count, fmt.users, fmt.payload_len), np.uint8)
+    packets = []
     for index, frame in enumerate(frames):
+        packets += [(index, each.user, *each.payload) for each in frame.packets] if fmt.pool else []
         for name in PARTS:
             arrays[name][index] = getattr(frame, name)
         for user, payload in frame.payloads.items():
             arrays["payloads"][index, user] = list(payload)
+    if fmt.pool:
+        arrays["packets"] = np.array(packets, np.int32).reshape(len(packets), 2 + fmt.payload_len)
     arrays |= {"pilots": fmt.pilots, "constellation": fmt.constellation, "description": description}
     arrays[FORMAT] = json.dumps(format_fields(fmt))
     with replacing(path) as file:

@@ -12,7 +12,7 @@ from .._support.checks import instance, one_of, whole
 from .._support.files import PathLike, blaming
 from ..frames.format import FrameFormat, keywords
 from ..frames.settings import FORMAT_SETTINGS
-from .extension import Truth, stated_truth
+from .extension import PoolTruth, Truth, stated_truth
 from .grid import Grid, annotated_frames, even_grid, marked_grid
 from .opening import Opener, agreed_format, antennas_in_words, named_files, side_by_side
 from .pipes import is_pipe
@@ -92,8 +92,11 @@ class Recording:
         """The frame's number. It equals `index`, unless earlier frames were lost or sliced off."""
         return int(self._grid.numbers[self._place(index)])
 
-    def truth(self, index: int) -> Truth | None:
-        """The frame's ground truth, with `active` (users,) and `symbols` (users, data_len), or None."""
+    def truth(self, index: int) -> Truth | PoolTruth | None:
+        """The frame's ground truth, with `active` (users,) and `symbols` (users, data_len), or None.
+
+        With a pool, it also has `packets`.
+        """
         mark = self._marks.get(int(self._grid.starts[self._place(index)]), {})
         with blaming("recording", self._timeline.placed[0].source.path):
             return stated_truth(mark, self.format)

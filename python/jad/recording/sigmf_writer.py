@@ -55,7 +55,7 @@ def write_recording(
             text_bytes += len(json.dumps(annotations[-1])) + 40
             if (
                 index >= min(20, count - 1)
-                and text_bytes * count / (index + 1) + len(fields["jad:pilots"]) > 0.99 * MAX_TEXT_BYTES
+                and text_bytes * count / (index + 1) + len(fields.get("jad:pilots", "")) > 0.99 * MAX_TEXT_BYTES
             ):
                 raise ValueError(
                     f"the ground truth of {count} frames would exceed {MAX_TEXT_BYTES >> 20} MiB; record fewer"

@@ -10,14 +10,13 @@ from ..coding.convolutional import is_convolutional
 from ..detectors.budget import UNLIMITED
 from ..detectors.stages.decoding import BitPrior, Decoder, DecoderConfig
 from ..detectors.stages.ep import EpConfig
-from ..detectors.stages.linear import spread_rows
 from ..detectors.stages.signals import Signals, Symbols
 from ..detectors.stages.symbols import SymbolConfig, detect_symbols, retry_packets
-from ..frames.format import FrameFormat
+from ..frames.compact_rows import CompactRows
+from ..frames.format import FrameFormat, coding_of
 from ..frames.frame import Frame
 from ..frames.modulations import MODULATIONS
-from ..frames.packets import Packet, as_packets
-from ..frames.payloads import packet_code
+from ..frames.packets import Packet
 
 NAME = "bound"
 CONFIG = SymbolConfig(EpConfig(iterations=3 * EpConfig.iterations, tolerance=0))
@@ -26,7 +25,7 @@ CONFIG = SymbolConfig(EpConfig(iterations=3 * EpConfig.iterations, tolerance=0))
 
 class Decided(NamedTuple):
     active: np.ndarray
-    soft: np.ndarray
+    soft: CompactRows
     packets: tuple[Packet, ...] | None
 
 
@@ -39,17 +38,18 @@ class Bound:
 
     def __init__(self, fmt: FrameFormat) -> None:
         self._format, self._constellation = fmt, MODULATIONS[fmt.modulation]
-        code = packet_code(fmt.code, fmt.modulation, fmt.data_len) if fmt.code else None
+        code = coding_of(fmt).packet_code if fmt.code else None
         self._prior = Decoder(code, DecoderConfig()) if code else BitPrior()
         self._config = replace(CONFIG, groups=None) if is_convolutional(fmt.code) else CONFIG
 
     def __call__(self, frame: Frame, noise: np.ndarray) -> Decided:
         """From the ground truth of `frame`, and its `noise` (antennas, frame_len)."""
-        fmt, constellation, users = self._format, self._constellation, np.flatnonzero(frame.active)
-        channel, weight = take_columns(frame.channel, users), np.ones(fmt.antennas, np.float32)
+        fmt, constellation = self._format, self._constellation
+        users, channel, symbols = _rows(fmt, frame)
+        weight = np.ones(fmt.antennas, np.float32)
         if len(users) and not channel.any():
             raise ValueError("it needs the true channel, but the scenario's frames have none")
-        data = product(channel, frame.symbols[users]) + noise[:, fmt.pilot_len :]
+        data = product(channel, symbols) + noise[:, fmt.pilot_len :]
         signals = Signals(users, Symbols.unknown(len(users), fmt.data_len, constellation), None, self._prior)
         while True:  # Each new packet is cancelled in the next pass, which may then decode more.
             packets = len(signals.prior.payloads)
@@ -57,5 +57,19 @@ class Bound:
             signals = retry_packets(signals.with_codewords(constellation), constellation, UNLIMITED)
             if len(signals.prior.payloads) == packets:
                 break
-        decoded = as_packets(signals.prior.payloads) if fmt.code else None
-        return Decided(frame.active, spread_rows(signals.symbols.mean, users, fmt.users), decoded)
+        decoded = tuple(Packet(row % fmt.users, payload) for row, payload in signals.prior.payloads.items())
+        first = users < fmt.users
+        soft = CompactRows(signals.symbols.mean[first], users[first], fmt.users)
+        return Decided(frame.active, soft, decoded if fmt.code else None)
+
+
+def _rows(fmt: FrameFormat, frame: Frame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows (K,) of all that was sent, with their channel (MP, K) and their symbols (K, R_D)."""
+    if not frame._devices:
+        users = np.flatnonzero(frame.active)
+        return users, take_columns(frame.channel, users), frame.symbols[users]
+    packets = frame._devices.packets
+    pilots = [each.user for each in packets]
+    rows = np.array([pilot + fmt.users * pilots[:place].count(pilot) for place, pilot in enumerate(pilots)], int)
+    symbols = np.array([fmt.encode(each.user, each.payload) for each in packets], np.complex64)
+    return rows, frame._devices.channel, symbols.reshape(len(rows), fmt.data_len)

@@ -53,6 +53,7 @@ _AXES = {
     "interferer_db": "interferer over the median user (dB)",
     "snr_db": "SNR of the median user (dB)",
     "ebn0_db": "$E_b/N_0$ (dB)",
+    "pool": "pilots in the pool",
     "active_users": "active users",
     "rician_k_db": "Rician factor K (dB)",
     "angular_spread_deg": "angular spread (degrees)",

@@ -237,8 +237,12 @@ def _flattened(settings: dict[str, Any], swept: Mapping[str, Any], preset: Mappi
         del flat["format"]
         own = keywords(fmt)
         del own["feedback"]  # It changes no frame.
-        if np.array_equal(FrameFormat(fmt.users, 1, 1, fmt.pilot_len, 1, waveform=fmt.waveform).pilots, fmt.pilots):
-            del own["pilots"]
+        if not fmt.pool:
+            default = FrameFormat(fmt.users, 1, 1, fmt.pilot_len, 1, waveform=fmt.waveform)
+            if np.array_equal(default.pilots, fmt.pilots):
+                del own["pilots"]
+        if fmt.pool or "pool" in swept or flat.get("pool"):
+            del own["users"]
         flat = {
             name: value for name, value in own.items() if name not in swept and (value is not None or name in preset)
         } | flat

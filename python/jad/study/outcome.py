@@ -9,8 +9,9 @@ from scipy.special import expit, stdtrit
 
 from .._support.checks import real, whole
 from ..detectors.own_algorithm import checked_part, checked_probability
-from ..frames.frame import Frame
-from ..frames.payloads import payload_len
+from ..frames.compact_channel import CompactChannel
+from ..frames.compact_rows import CompactRows, stored
+from ..frames.frame import Frame, coding_in
 from ..metrics import CONFIDENCE, RATES, ErrorCounts, Tally
 from .packing import pack, unpack
 
@@ -85,18 +86,15 @@ class Outcome:
 
 def measure(frame: Frame, found: Any, seconds: float) -> Outcome:
     """`found` needs `active` and `soft`; `channel` and `probability` are used if it has them."""
-    users, data_len = frame.symbols.shape
+    users = len(frame.active)
     detected = checked_part(found, "active", bool, users)
     counts = ErrorCounts.of(frame, found)
-    if np.isnan(np.asarray(found.soft)[frame.active]).any():
+    soft = stored(found, "soft")
+    if not isinstance(soft, CompactRows) and np.isnan(np.asarray(soft)[frame.active]).any():
         warnings.warn("the detector's soft symbols hold NaN, which counts as a guess", stacklevel=1)
     arrived = counts.packet_loss.trials - counts.packet_loss.errors
-    delivered = arrived * payload_len(frame.code, frame.modulation, data_len)
-    channel = checked_part(found, "channel", complex, *frame.channel.shape)
-    nmse = Mean()
-    if channel is not None and frame.channel.any():
-        truth = frame.channel.astype(complex)
-        nmse = Mean.of(float((abs(channel * detected - truth) ** 2).sum() / (abs(truth) ** 2).sum()))
+    delivered = arrived * coding_in(frame).payload_len
+    nmse = _nmse(frame, found, detected)
     probability = checked_probability(found, users)
     bins = np.searchsorted(THRESHOLDS, np.asarray(found.active if probability is None else probability, float))
     active, silent = (
@@ -105,6 +103,18 @@ def measure(frame: Frame, found: Any, seconds: float) -> Outcome:
     below = np.cumsum([active, silent], axis=1)
     products = np.array([row * factor for row in below for factor in (row, row[-1])])
     return Outcome(counts, nmse, Mean.of(seconds), Mean.of(delivered), active, silent, products)
+
+
+def _nmse(frame: Frame, found: Any, detected: Any) -> Mean:
+    channel = stored(found, "channel")
+    if not isinstance(channel, CompactChannel):
+        channel = checked_part(found, "channel", np.complex64, len(frame.received), len(detected))
+    users = np.flatnonzero(frame.active | detected)
+    truth = CompactChannel.of(stored(frame, "channel")).columns(users).astype(complex)
+    if channel is None or not truth.any():
+        return Mean()
+    error = CompactChannel.of(channel).columns(users) * detected[users] - truth
+    return Mean.of(float((abs(error) ** 2).sum() / (abs(truth) ** 2).sum()))
 
 
 def restore(record: dict[str, Any]) -> Outcome:

@@ -18,6 +18,8 @@ class Preset(NamedTuple):
         replaced = [*axes, *(FORMAT_SETTINGS if "format" in fixed | axes else ())]
         if "active_users" in fixed | axes:
             replaced.append("activity")
+        if "pool" in fixed | axes:
+            replaced += ["users", "activity"]
         fixed = {name: value for name, value in base.fixed.items() if name not in replaced} | fixed
         return Study(detectors or base.detectors, axes, fixed, seed, base.one_at_a_time)
 
@@ -72,10 +74,19 @@ _CONVERGENCE = Study(
     vary={"step": list(range(1, 11))},
     fixed={"aps": 20},
 )
+_UNSOURCED = Study(
+    detectors=["turbo"],
+    vary={"ebn0_db": [-13.5, -13, -12.5, -12], "active_users": [100, 300, 500]},
+    fixed={
+        **{"pool": 65536, "aps": 1, "antennas_per_ap": 50, "pilot_len": 864, "data_len": 2336},
+        **{"code": "1/3", "payload_len": 13, "crc_bits": 16, "path_loss": False},
+    },
+)
 PRESETS = {
     "paper": Preset(_PAPER, 5000),
     "radios": Preset(_RADIOS, 50),
     "codes": Preset(_CODES, 20),
     "interference": Preset(_INTERFERENCE, 300),
     "convergence": Preset(_CONVERGENCE, 50),
+    "unsourced": Preset(_UNSOURCED, 20),
 }

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..detectors.detector import Detector, without_warnings
-from ..frames.frame import packets
+from ..frames.compact_rows import stored
+from ..frames.frame import coding_in, packets
 from ..frames.packets import Packet
-from ..metrics import ErrorCounts, count_errors
+from ..metrics import ErrorCounts, Truth, count_errors
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -21,11 +22,11 @@ MOST_FRAMES, MOST_BYTES = 16, 4 * 2**20
 
 
 class Captured(NamedTuple):
-    """A frame's samples (antennas, frame_len), with `active` and `symbols` as its truth if that is known."""
+    """A frame's samples (antennas, frame_len), with its truth if that is known."""
 
     number: int
     received: np.ndarray
-    truth: tuple[np.ndarray, np.ndarray] | None
+    truth: Truth | None
 
 
 class Report(NamedTuple):
@@ -52,7 +53,7 @@ class Receiver(NamedTuple):
         listed = packets(found, frame.number, self.keep_misfits, self.with_channel)
         counts = ErrorCounts()
         if frame.truth:
-            counts = count_errors(*frame.truth, found.active, found.soft, found.code, found.modulation, listed)
+            counts = count_errors(frame.truth, found.active, stored(found, "soft"), coding_in(found), listed)
         flags = found.fits, found.damaged, found.overloaded
         return Report(listed, *flags, found.interferers, np.flatnonzero(found.failed), counts)
 

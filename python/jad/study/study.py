@@ -23,6 +23,7 @@ ARRAY = "array "
 _DEFAULTS = {
     **sizes(FrameFormat),
     "modulation": FrameFormat.modulation,
+    "crc_bits": FrameFormat.crc_bits,
     **{name: getattr(Scenario, name) for name in KEYWORDS},
 }
 

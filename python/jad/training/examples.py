@@ -187,7 +187,7 @@ class Recorded(Examples):
             raise ValueError(f"frame {self._recording.number(index)} of the recording holds NaN or infinity")
         assert truth is not None and found.noise_power is not None
         scale = np.where(found.noise_power > 0, found.noise_power, 1)[:, None] ** -0.5
-        return Example(self._recording.format, (received * scale).astype(np.complex64), *truth)
+        return Example(self._recording.format, (received * scale).astype(np.complex64), truth.active, truth.symbols)
 
     def formats(self) -> Sequence[FrameFormat]:
         return [self._recording.format]

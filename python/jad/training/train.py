@@ -18,7 +18,8 @@ from ..coding.convolutional import is_convolutional
 from ..detectors.du_jad.model import Model
 from ..detectors.du_jad.network import DuJad
 from ..frames.format import described
-from ..metrics import ErrorCounts, as_record, count_errors
+from ..frames.payloads import Coding
+from ..metrics import ErrorCounts, Truth, as_record, count_errors
 from ..runtime.blas import one_blas_thread
 from .checkpoint import Checkpoint, load_checkpoint
 from .descent import Descent, first_checkpoint, parameters_of, set_parameters, validation_score
@@ -209,5 +210,6 @@ def _error_rates(plan: Plan, examples: Examples, model: Model, track: Track) -> 
     for number in track(plan.validation_frames[: examples.most(validation=True)], "Validating"):
         fmt, received, active, symbols = examples.example(plan.seed, number, validation=True)
         found = detector(fmt)(received)
-        counts += count_errors(active, symbols, found.active, found.soft, None, fmt.modulation)
+        uncoded = Coding(None, fmt.modulation, fmt.data_len)
+        counts += count_errors(Truth(active, symbols), found.active, found.soft, uncoded)
     return {name: value for name, value in as_record(counts).items() if name in ("frames", "uder", "aser")}

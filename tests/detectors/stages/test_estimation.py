@@ -141,7 +141,7 @@ def test_activity_keeps_the_true_users_drops_a_silent_one_and_wants_a_missed_one
     pilots = pilot_residual(samples - fit.channel @ assumed, fit.leverage, 16)
     information = np.float32([1, 1, 0, 1]) * 48 * QPSK.nats
     found = weigh_users(
-        SMALL, users, fit, information, pilots, correlator(SMALL.pilots), np.arange(32), ActivityConfig()
+        SMALL, users, fit, information, pilots, correlator(SMALL.pilots).__getitem__, np.arange(32), ActivityConfig()
     )
     assert (found.log_odds[[0, 1, 3]] > 100).all()
     assert found.log_odds[2] < found.residual_log_odds[25] / 5

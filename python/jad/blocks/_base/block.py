@@ -22,7 +22,17 @@ class Block(PythonBlock):
     def __init__(self, inputs: Sequence[Port], outputs: Sequence[Port]) -> None:
         for port in inputs:
             port.buffer_items()
-        lengths = [port.buffer_items() for port in outputs]
+        lengths = []
+        self._too_large: str | None = None  # Why the block lacks its later outputs. Connecting one of them says so.
+        for port in outputs:
+            try:
+                lengths.append(port.buffer_items())
+            except ValueError as error:
+                if not port.has_a_row_for_each_pilot:
+                    raise
+                self._too_large = f"{error}. This output and the later ones must stay unconnected; use `packets`"
+                break
+        outputs = outputs[: len(lengths)]
         out_sig = gr.py_io_signature(1, len(outputs), [port.dtype for port in outputs]) if outputs else None
         super().__init__(type(self).__name__, [port.dtype for port in inputs], out_sig)
         self._due = 0

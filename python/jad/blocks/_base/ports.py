@@ -21,6 +21,7 @@ class Port(NamedTuple):
     kind: type
     length: int
     formula: str
+    has_a_row_for_each_pilot: bool = False
 
     @property
     def dtype(self) -> np.dtype:
@@ -28,15 +29,16 @@ class Port(NamedTuple):
 
     def buffer_items(self) -> int:
         """The length of a buffer for several frames, rounded up as GNU Radio would."""
-        size = self.dtype.itemsize
+        size = np.dtype(self.kind).itemsize * self.length
         multiple = page_multiple(size)
         frames = min(_FRAMES_IN_FLIGHT, max(4, MAX_BUFFER_BYTES // 8 // size))
         items = multiple * math.ceil(max(frames, _DEFAULT_BUFFER_BYTES / size) / multiple)
         if items * size > MAX_BUFFER_BYTES:
+            advice = ". To count the errors of so large a pool, use a sweep" * self.has_a_row_for_each_pilot
             raise ValueError(
                 f"the {self.name} stream needs a buffer of {items * size / 2**30:.1f} GiB, above the limit of"
                 f" {MAX_BUFFER_BYTES >> 30} GiB: GNU Radio wants {items} frames of {size} bytes, to fill whole memory"
-                f" pages. Make {self.formula} smaller, or a multiple of a larger power of two"
+                f" pages. Make {self.formula} smaller, or a multiple of a larger power of two{advice}"
             )
         return items
 
@@ -54,10 +56,11 @@ class Ports(NamedTuple):
 
 def ports(fmt: FrameFormat) -> Ports:
     instance("fmt", fmt, FrameFormat)
+    rows = "pool" if fmt.pool else "users"
     return Ports(
         Port("received", np.complex64, fmt.antennas * fmt.frame_len, "aps × antennas_per_ap × (pilot_len + data_len)"),
         Port("active", np.uint8, fmt.users, "users"),
-        Port("symbols", np.complex64, fmt.users * fmt.data_len, "users × data_len"),
+        Port("symbols", np.complex64, fmt.users * fmt.data_len, f"{rows} × data_len", bool(fmt.pool)),
         Port("probability", np.float32, fmt.users, "users"),
     )
 

@@ -33,6 +33,8 @@ class Wiring:
         def call(*ends: Any) -> None:
             if len(ends) == 4 and "msg" not in name and (sink := self._members.get(ends[2].unique_id())) is not None:
                 ends = (*ends[:3], getattr(sink, "_input_aliases", {}).get(ends[3], ends[3]))
+            if len(ends) == 4 and "msg" not in name:
+                _check_output(self._members.get(ends[0].unique_id()), ends[1])
             getattr(self._impl(), name)(*ends)
             port = ends[1] if len(ends) == 4 and "msg" not in name else None
             for block, output in zip(ends[::2], (port, None), strict=False):
@@ -68,3 +70,10 @@ class Wiring:
         graph = self._graph()
         assert graph is not None
         return graph._impl
+
+
+def _check_output(block: Any, port: int) -> None:
+    """GNU Radio would only say that the port does not exist, and not why."""
+    reason = getattr(block, "_too_large", None)
+    if reason and port >= block.output_signature().max_streams():
+        raise ValueError(reason)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...frames.packets import Packet
-from ...metrics import ErrorCounts, count_errors
+from ...frames.payloads import Coding
+from ...metrics import ErrorCounts, Truth, count_errors
 
 SILENT, DETECTED, MISSED, FALSE, FAILED = range(5)
 MAX_POINTS = 2000
@@ -41,9 +42,11 @@ class Picture(NamedTuple):
 class History:
     """The scheduler's thread adds every frame, and the window's thread takes a picture whenever it has time."""
 
-    def __init__(self, length: int, code: str | None, modulation: str) -> None:
-        self.frames, self.code, self._lock = 0, code, threading.Lock()
-        self.modulation, self.show_equalised = modulation, False
+    def __init__(self, length: int, coding: Coding) -> None:
+        self.frames = 0
+        self.coding = coding
+        self.show_equalised = False
+        self._lock = threading.Lock()
         self._status: deque[np.ndarray] = deque(maxlen=length)
         self._rates: deque[tuple[float, float]] = deque(maxlen=length)
         self._recent: deque[ErrorCounts] = deque(maxlen=SMOOTHING)
@@ -56,10 +59,10 @@ class History:
         found: np.ndarray,
         soft: np.ndarray,
         packets: tuple[Packet, ...],
-        truth: tuple[np.ndarray, np.ndarray] | None,
+        truth: Truth | None,
         positions: Positions | None,
     ) -> None:
-        """One frame: `found` (users,) bool, `soft` (users, data_len), its `packets`, and the first two as sent."""
+        """One frame: `found` (users,) bool, `soft` (users, data_len), its `packets`, and what was sent."""
         sent = found if truth is None else truth[0]
         status = np.select([sent & found, sent, found], [FAILED, MISSED, FALSE], SILENT).astype(np.uint8)
         delivered = np.isin(np.arange(len(found)), [each.user for each in packets])
@@ -69,7 +72,7 @@ class History:
             self._status.append(status)
             self._soft, self._positions = _thinned(soft[found].ravel()), positions
             if truth is not None:
-                self._recent.append(count_errors(*truth, found, soft, self.code, self.modulation, packets))
+                self._recent.append(count_errors(truth, found, soft, self.coding, packets))
                 total = sum(self._recent, ErrorCounts())
                 self._rates.append(
                     (total.uder.errors / total.uder.trials, total.aser.errors / max(total.aser.trials, 1))

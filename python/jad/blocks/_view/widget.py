@@ -46,7 +46,9 @@ class ViewWidget(QtWidgets.QWidget):
         self._map.addLegend(offset=(1, 1), labelTextColor="k", labelTextSize="8pt", brush="#ffffffd0", verSpacing=-6)
         self._aps = _dots(self._map, "AP", "#000000", "t1", 11)
         self._users = {
-            status: _dots(self._map, *look) for status, look in _USERS.items() if history.code or status != FAILED
+            status: _dots(self._map, *look)
+            for status, look in _USERS.items()
+            if history.coding.code or status != FAILED
         }
         self._map.hide()
 
@@ -83,7 +85,7 @@ class ViewWidget(QtWidgets.QWidget):
         self._drawn, latest = (picture.frames, equalised), picture.status[-1]
         counts = np.bincount(latest, minlength=len(_USERS))
         parts = [f"frame {picture.frames - 1}", f"{counts[[DETECTED, FALSE, FAILED]].sum()} detected"]
-        if self._history.code:
+        if self._history.coding.code:
             parts.append(f"{counts[FAILED]} failed the CRC")
         if self._truth:
             parts += [f"{counts[MISSED]} missed", f"{counts[FALSE]} false"]

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._support.checks import real, switch, whole
 from ..._support.files import DATA
-from ...frames.format import FrameFormat
+from ...frames.format import FrameFormat, with_table
 from ...frames.frame import Detection, StopReason
 from ..algorithm import Algorithm, GainsUse
 from ..stages.level import typical_energy
@@ -52,7 +52,7 @@ class Baseline(Algorithm):
     def __init__(
         self, fmt: FrameFormat, *, iterations: int = ITERATIONS, threshold: float | None = None, history: bool = False
     ) -> None:
-        super().__init__(fmt, threshold)
+        super().__init__(with_table(fmt, self.NAME), threshold)
         self.iterations = whole("iterations", iterations, 1, 100_000)
         self._keep_history(history, self.iterations)
         counts = sorted(tuning := _tuning()[self.NAME], key=int)  # Most are tuned for 10 and for 200 iterations.

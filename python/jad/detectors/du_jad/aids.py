@@ -5,8 +5,7 @@ import numpy as np
 from ..._kernels import rotate, row_energy
 from ...coding.convolutional import is_convolutional
 from ...frames.constellation import Constellation
-from ...frames.format import FrameFormat
-from ...frames.payloads import packet_code
+from ...frames.format import FrameFormat, coding_of
 from ..stages.decoding import Decoder, DecoderConfig
 from ..stages.interference.estimator import Users
 from ..stages.interference.model import Interference
@@ -42,7 +41,7 @@ def decoder_for(fmt: FrameFormat, model: Model) -> Decoder | None:
     Those layers rely on the code's gain. So a format with only a CRC has none, and is checked after the last layer.
     """
     if is_convolutional(fmt.code) and model.decoding:
-        return Decoder(packet_code(fmt.code, fmt.modulation, fmt.data_len), DecoderConfig(extrinsic_scale=1))
+        return Decoder(coding_of(fmt).packet_code, DecoderConfig(extrinsic_scale=1))
     return None
 
 

@@ -9,13 +9,13 @@ import numpy as np
 from ..._kernels import link_energy
 from ..._support.files import PathLike
 from ...frames.compact_channel import CompactChannel
+from ...frames.compact_rows import CompactRows, stored
 from ...frames.format import FrameFormat, sizes
 from ...frames.frame import Detection, changed
 from ..algorithm import ProbabilityAlgorithm
 from ..stages.blind_noise import with_noise
 from ..stages.capacity import is_full
 from ..stages.fitted_model import FittedModel
-from ..stages.linear import spread_rows
 from ..stages.observation import Observation
 from ..stages.phase_tracking import with_offsets
 from ..stages.prior import probability
@@ -79,7 +79,7 @@ class DuJad(ProbabilityAlgorithm):
 
     def empty_detection(self) -> Detection:
         found = super().empty_detection()
-        return changed(found, equalised=np.zeros_like(found.soft))
+        return changed(found, equalised=stored(found, "soft"))
 
     def _layers(self, start: Start) -> Iterator[Estimate]:
         """The output of the last layer, or of each if a history is kept."""
@@ -102,13 +102,15 @@ class DuJad(ProbabilityAlgorithm):
         posterior = np.zeros(fmt.users, np.float32)
         known = decoder.known(kept) if decoder else False
         posterior[kept] = probability(np.where(known, np.inf, estimate.log_odds))
-        reported: Any = CompactChannel(channel, kept[None], fmt.users)
+        compact: dict[str, Any] = {
+            "soft": CompactRows(estimate.soft, kept, fmt.users),
+            "channel": CompactChannel(channel, kept[None], fmt.users),
+            "equalised": CompactRows(estimate.equalised, kept, fmt.users),
+        }
         found = Detection(
             probability=posterior,
             active=posterior > self.THRESHOLD,
-            soft=spread_rows(estimate.soft, kept, fmt.users),
-            channel=reported,
-            equalised=spread_rows(estimate.equalised, kept, fmt.users),
+            **compact,
             overloaded=is_full(fmt, len(kept)),
             stop_reason="max_iterations",
         )

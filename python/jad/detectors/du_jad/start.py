@@ -14,7 +14,7 @@ from ...frames.modulations import MODULATIONS
 from ..baselines.fbs_zf import FbsZf
 from ..stages.amp import AmpConfig, PilotEstimate
 from ..stages.blind_noise import estimate_with_amp, final_amp
-from ..stages.covariance import STRONG, covariance_estimate
+from ..stages.covariance import STRONG, can_use_covariance, covariance_estimate
 from ..stages.ep import lmmse_equalise
 from ..stages.level import typical_energy
 from ..stages.linear import ap_power, column_energy
@@ -120,7 +120,7 @@ class AmpStart:
         frame = frame._replace(interference=estimate.interference)
         samples = frame.whitened()
         stalled = partial(_has_stalled, fmt, samples, estimate.noise)
-        if stalled(1) and (not frame.blind or stalled(_noise_bound(fmt, samples))):
+        if can_use_covariance(fmt) and stalled(1) and (not frame.blind or stalled(_noise_bound(fmt, samples))):
             estimate = covariance_estimate(fmt, samples, AMP.max_iterations)._replace(ramps=ramps)
         noise = estimate.noise.repeat(fmt.antennas_per_ap)
         symbols, ramps = self._first_symbols(samples, estimate, noise)

@@ -12,6 +12,7 @@ is tight once they have converged. The second ignores the data, and is the bette
 A user who is not being worked on has only the second.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -24,6 +25,7 @@ from .linear import ap_power
 from .links import DENSE, DenseLinks
 from .lmmse import ChannelFit
 from .prior import PSEUDO_USERS, Prior, probability
+from .rows import row_count
 
 
 @dataclass(frozen=True)
@@ -33,10 +35,14 @@ class ActivityConfig:
     Attributes:
         worth_a_try: the log-odds at which a user is added. The next round then judges it by its data too.
         max_tries: how often one user may be dropped or corrected, so that the search cannot go round in circles.
+        searched, least_searched: of a pool, a round tests this many pilots for each pilot symbol, but at least so many.
+            More would mostly add the pilots that resemble a missed device's. A large network tests more.
     """
 
     worth_a_try: float = -2.0
     max_tries: int = 3
+    searched: float = 0.25
+    least_searched: int = 12
 
 
 class PilotResidual(NamedTuple):
@@ -77,14 +83,14 @@ def weigh_users(
     fit: ChannelFit,
     information: np.ndarray,
     pilots: PilotResidual,
-    correlator: np.ndarray,
+    correlators: Callable[[np.ndarray], np.ndarray],
     candidates: np.ndarray,
     config: ActivityConfig,
     links: DenseLinks = DENSE,
 ) -> Activity:
-    """Weigh the `users` of `fit`, and search the residual for the `candidates` with the `correlator` (N, R_P).
+    """Weigh the `users` of `fit`, and search the residual for the `candidates`.
 
-    `information` (K,) is R_D log |constellation| less the entropy of each user's symbols.
+    `information` (K,) is what each user's symbols cost in the first bound. `correlators` gives (count, R_P) for rows.
     """
     antennas = fmt.antennas_per_ap
     prior = Prior.broad(fmt, float(fit.energy.max(initial=0)) / antennas)
@@ -93,22 +99,50 @@ def weigh_users(
     prior = links.learn(prior, posterior, active, fmt.users)
     posterior = links.posterior(prior, fit.energy, fit.variance)
     others = np.maximum(active.sum() - active, 0) + PSEUDO_USERS  # A user's prior odds come from the other users alone.
-    prior_log_odds = np.log(others / (fmt.users - others + 1))
+    prior_log_odds = np.log(others / (np.maximum(fmt.users - others, 0) + 1))
 
     # The first bound. If it rounds every user's probability to 1, the second is not needed.
     log_odds = posterior.evidence - information + prior_log_odds
     if (probability(log_odds) < 1).any():
-        energy = observe_links(links.correlate(pilots.samples, correlator[users]), fit.channel, antennas)
+        energy = observe_links(links.correlate(pilots.samples, correlators(users)), fit.channel, antennas)
         evidence = links.posterior(prior, energy, pilots.variance).evidence
         penalty = weakness(links.energy(fit.channel)) ** 2 / 2
         log_odds = np.maximum(log_odds, evidence - penalty + prior_log_odds)
 
     # The search for missed users.
-    residual_log_odds = np.full(fmt.users, -np.inf, np.float32)
-    evidence = prior.evidence(pilots.samples, correlator[candidates], pilots.variance)
+    residual_log_odds = np.full(row_count(fmt), -np.inf, np.float32)
+    evidence = prior.evidence(pilots.samples, correlators(candidates), pilots.variance)
     residual_log_odds[candidates] = prior.log_odds(evidence)
     wanted = np.flatnonzero(residual_log_odds > config.worth_a_try)
-    observed = product(pilots.samples, correlator[wanted], right_adjoint=True)
+    observed = product(pilots.samples, correlators(wanted), right_adjoint=True)
+    if fmt.pool and len(wanted) > 1:
+        own = _explain_away(observed, correlators(wanted), residual_log_odds[wanted], prior, pilots.variance, config)
+        residual_log_odds[wanted] = own
+        observed = np.ascontiguousarray(observed[:, own > config.worth_a_try])
+        wanted = wanted[own > config.worth_a_try]
     missed = prior.posterior(link_energy(observed, antennas), pilots.variance)
     channel = observed * missed.gain.repeat(antennas, axis=0)
     return Activity(log_odds, posterior.power, residual_log_odds, wanted, channel, missed.power)
+
+
+def _explain_away(
+    observed: np.ndarray,
+    correlators: np.ndarray,
+    log_odds: np.ndarray,
+    prior: Prior,
+    variance: np.ndarray,
+    config: ActivityConfig,
+) -> np.ndarray:
+    """(count,) the `log_odds` of pilots, each with the likelier ones cancelled from `observed` (MP, count).
+
+    Among thousands of pilots, some resemble that of a missed device. Their rows would otherwise take over its data.
+    """
+    likeness = product(correlators, correlators, right_adjoint=True) * np.float32(correlators.shape[1])
+    left = observed.T.copy()
+    own = np.empty_like(log_odds)
+    for place in np.argsort(-log_odds, kind="stable"):
+        posterior = prior.posterior(link_energy(left[place, :, None], prior.antennas), variance)
+        own[place] = prior.log_odds(posterior.evidence)[0]
+        if own[place] > config.worth_a_try:
+            left -= np.outer(likeness[place], left[place] * posterior.gain[:, 0].repeat(prior.antennas))
+    return own

@@ -20,7 +20,7 @@ import numpy as np
 
 from ... import _kernels
 from ..._kernels import product, rotate, row_energy, scale_rows, spread_columns
-from ...frames.format import FrameFormat
+from ...frames.format import FrameFormat, structure_of
 from .capacity import is_large_network, max_users
 from .interference.estimator import Users
 from .interference.model import NO_INTERFERENCE, Interference
@@ -30,6 +30,7 @@ from .observation import Observation
 from .phase_tracking import follow_pilots, read_pilots, search_pilots
 from .prior import Prior, probability
 from .ramps import Ramps
+from .rows import pilots_of, search_pool
 from .sparse_links import SparseLinks
 
 RESOLVABLE = 0.8
@@ -50,6 +51,8 @@ class AmpConfig:
         significant: log-odds that noise alone does not reach. If no user has them, the frame is empty.
             A user below their negative is dropped, or below half of that once the pilots are explained.
         plausible: the log-odds that a user needs to be passed on to the next stage.
+        admitted: the log-odds that a pilot of a pool needs to be worked on. A strong device lends some evidence to
+            every pilot that resembles its own, so at most R_P pilots are admitted at a time.
         explained: once only this share of the pilots' power is left, the log-odds can be trusted.
         spare: in a large network, AMP works on the likely users and on this share of the others.
         listed: in a large network, each access point works on this many nearby users for each pilot symbol. With None,
@@ -66,6 +69,7 @@ class AmpConfig:
     max_iterations: int = 30
     significant: float = 14.0
     plausible: float = -4.0
+    admitted: float = -1.0
     explained: float = 0.2
     spare: float = 0.15
     listed: int | None = None
@@ -192,7 +196,7 @@ class AmpIterations:
     """The arrays that AMP owns and updates in place. Its attributes are those of PilotEstimate, and the following.
 
     In a large network, an iteration on all users would cost the square of its size. So with `screen`, one correlation
-    first chooses the users.
+    first chooses the users. Of a pool, AMP works only on the plausible pilots, and each iteration searches for more.
 
     Attributes:
         residual: (MP, R_P) Z.
@@ -211,8 +215,9 @@ class AmpIterations:
     ) -> None:
         self._format = fmt
         self._config = config
-        self._correlator = _stable_correlator(fmt)
+        self._correlator = None if structure_of(fmt) else _stable_correlator(fmt)
         self._screens = screen
+        self._searches = bool(fmt.pool and config.shortcuts)
         self.ramps = ramps
         self._begin(samples)
 
@@ -230,7 +235,10 @@ class AmpIterations:
             self.prior = self.prior._replace(rate=min(self.prior.rate, RESOLVABLE * fmt.pilot_len / fmt.users))
         self.users = np.arange(fmt.users)
         self.log_odds = np.zeros(fmt.users, np.float32)
-        self.links, columns = self._screen() if self._screens else (DENSE, fmt.users)
+        if self._searches:
+            self.users = self.users[:0]
+            self.log_odds[:] = -np.inf
+        self.links, columns = self._screen() if self._screens else (DENSE, len(self.users))
         self.channel = np.zeros((fmt.antennas, columns), np.complex64)
         self.power = np.zeros((fmt.aps, columns), np.float32)
 
@@ -244,26 +252,52 @@ class AmpIterations:
         fmt, config = self._format, self._config
         variance = self.noise / fmt.pilot_len
         prior = self.prior.above(float(variance.min()))
-        parts = [(each.evidence, each.power) for each in prior.in_parts(self._samples, self._correlator, variance)]
-        self.log_odds = prior.log_odds(np.sum([evidence for evidence, _ in parts], axis=0))
-        dropped = int((1 - config.spare) * np.count_nonzero(self.log_odds <= 0))
-        self.users = strongest(self.log_odds, fmt.users - dropped)
+        candidates = self._search(variance, max_users(fmt)) if self._searches else self.users
+        posteriors = prior.in_parts(self._samples, self._correlators(candidates), variance)
+        parts = [(each.evidence, each.power) for each in posteriors]
+        log_odds = prior.log_odds(np.sum([evidence for evidence, _ in parts], axis=0))
+        self.log_odds[candidates] = log_odds
+        dropped = int((1 - config.spare) * np.count_nonzero(log_odds <= 0))
+        places = strongest(log_odds, len(candidates) - dropped)
+        self.users = candidates[places]
         count = len(self.users)
         if config.listed is None or count <= config.listed * fmt.pilot_len:
             return DENSE, count
 
         length = config.listed * fmt.pilot_len
-        power = np.vstack([power.take(self.users, axis=1) for _, power in parts])
+        power = np.vstack([power.take(places, axis=1) for _, power in parts])
         clear = strongest(power, max(fmt.pilot_len // 2, 1))  # One correlation shows only the strongest links.
         return SparseLinks(fmt, clear, count).with_nearest(along_rows(power, clear), length), length
+
+    def _correlators(self, users: np.ndarray) -> np.ndarray:
+        """(users, R_P). A pool's own pilots have no strong direction that would have to be attenuated."""
+        if self._correlator is None:
+            return correlator(pilots_of(self._format, users))
+        return self._correlator.take(users, axis=0)
+
+    def _search(self, variance: np.ndarray, count: int) -> np.ndarray:
+        phases = self.ramps.model.coarse_phases() if self.ramps else None
+        return search_pool(self._format, self.residual, variance, count, phases)
+
+    def _admit(self, variance: np.ndarray, prior: Prior) -> None:
+        """Exchange the implausible pilots of a pool for those that the residual now shows."""
+        least = self._config.admitted
+        self.keep(np.flatnonzero(self.log_odds[self.users] > least))
+        pilots = self._search(variance, self._format.pilot_len)
+        log_odds = prior.log_odds(prior.evidence(self.residual, self._correlators(pilots), variance))
+        users = np.union1d(self.users, pilots[log_odds > least])
+        self.channel = spread_columns(self.channel, np.searchsorted(users, self.users), len(users))
+        self.users = users
 
     def step(self) -> float:
         """One iteration. Returns the mean relative change of σ²."""
         fmt = self._format
         variance = self.noise / fmt.pilot_len
         prior = self.prior.above(float(variance.min()))
-        pilots = fmt.pilots.take(self.users, axis=0)
-        correlators = self._correlator.take(self.users, axis=0)
+        if self._searches and self.links is DENSE:
+            self._admit(variance, prior)
+        pilots = pilots_of(fmt, self.users)
+        correlators = correlator(pilots) if self._correlator is None else self._correlators(self.users)
         if self.ramps:
             self.ramps = self._tracked(self.ramps, variance, prior)
             ramps = self.ramps.users[self.users]
@@ -335,7 +369,9 @@ class AmpIterations:
             self.users = self.users[places]
 
     def restore(self) -> None:
-        """Go on with all N users. The links must be dense."""
+        """Go on with all N users. The links must be dense. A pool is searched in each iteration anyway."""
+        if self._searches:
+            return
         self.channel = spread_columns(self.channel, self.users, self._format.users)
         self.users = np.arange(self._format.users)
 

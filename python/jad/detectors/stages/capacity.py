@@ -3,6 +3,7 @@
 import math
 
 from ...frames.format import MAX_ENTRIES, FrameFormat
+from .rows import row_count
 
 NEIGHBOURHOOD = 40
 """About this many access points receive a user at the paper's density, however large the network is."""
@@ -31,4 +32,4 @@ def max_users(fmt: FrameFormat) -> int:
 
 def is_full(fmt: FrameFormat, users: int) -> bool:
     """Whether this many users leave no room for another."""
-    return max_users(fmt) <= users < fmt.users
+    return max_users(fmt) <= users < row_count(fmt)

@@ -20,10 +20,18 @@ from .capacity import max_nearby_users
 from .level import weakness
 from .linear import adjoint, ap_power
 from .lmmse import fit_channel
+from .rows import pilots_of
 
 STRONG = 3.0
 """A direction of the samples holds a signal if it has this multiple of the noise power. It was chosen on line-of-sight
 channels of several ranks and strengths."""
+
+MAX_PRODUCT = 2**22
+
+
+def can_use_covariance(fmt: FrameFormat) -> bool:
+    """Each iteration takes two products with all pilots, which is too slow for a large pool."""
+    return not fmt.pool or fmt.pool * fmt.pilot_len**2 <= MAX_PRODUCT
 
 
 def covariance_estimate(fmt: FrameFormat, samples: np.ndarray, iterations: int, known: ArrayLike = ()) -> PilotEstimate:
@@ -39,12 +47,13 @@ def covariance_estimate(fmt: FrameFormat, samples: np.ndarray, iterations: int, 
     count = max(np.count_nonzero(strength > STRONG * noise), 1)
     weight = 1 / (strength[:count] + STRONG * noise)
     levelled = scale_rows(np.ascontiguousarray(rows[:count, : fmt.pilot_len]), values[:count] * weight**0.5)
-    power = user_powers(levelled, fmt.pilots, noise * float(weight.mean()), iterations)
+    power = user_powers(levelled, np.asarray(fmt.pilots), noise * float(weight.mean()), iterations)
 
     best = np.argsort(-power, kind="stable")[: max_nearby_users(fmt)]
     users = np.union1d(best[weakness(power)[best] < 1], np.asarray(known, int))
-    links = np.outer(ap_power(received, fmt.aps), power[users] / (power[users].sum() + 1e-30)).astype(np.float32)
-    fit = fit_channel(received, fmt.pilots[users], None, links)
+    power = power[users % fmt.users]
+    links = np.outer(ap_power(received, fmt.aps), power / (power.sum() + 1e-30)).astype(np.float32)
+    fit = fit_channel(received, pilots_of(fmt, users), None, links)
     log_odds = np.where(np.isin(np.arange(fmt.users), users), np.float32(np.inf), np.float32(-np.inf))
     error = 1 / (1 / (links + 1e-20) + 1 / fit.variance)
     return PilotEstimate(users, fit.channel, links, 1 + error.sum(axis=1), log_odds, None)

@@ -24,6 +24,7 @@ from .interference.factor import strongest_factor
 from .linear import in_parts, is_white, noise_edge
 from .prior import Prior
 from .ramps import Ramps
+from .rows import correlate, pilot_energy
 from .scaling import Received
 
 FALSE_ALARM = 0.25
@@ -103,9 +104,9 @@ def pilot_evidence(fmt: FrameFormat, pilots: np.ndarray, live: np.ndarray, alarm
 def _link_energies(fmt: FrameFormat, pilots: np.ndarray, antennas: int, has_few_antennas: bool) -> np.ndarray:
     """(access points, N) the energy of each pilot's correlation with `pilots` (access points × `antennas`, R_P)."""
     length = fmt.pilot_len
-    correlation = product(pilots / np.float32(length), fmt.pilots, right_adjoint=True)
     if not has_few_antennas:
-        return link_energy(correlation, antennas)
+        return pilot_energy(fmt, pilots, antennas)
+    correlation = correlate(fmt, pilots / np.float32(length))
     share = link_energy(correlation, 1) * (length / (row_energy(pilots) + 1e-30))[:, None]
     energy = (1 / length - 1) * np.log1p(-np.minimum(share, 1 - 1e-6))
     return energy.reshape(-1, antennas, fmt.users).sum(axis=1)

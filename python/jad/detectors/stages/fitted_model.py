@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._kernels import link_energy, row_energy
+from ...frames.compact_rows import stored
 from ...frames.constellation import Constellation
 from ...frames.frame import Detection, changed, compact_channel, throughout
 from .interference.model import NO_INTERFERENCE, Interference
@@ -72,7 +73,7 @@ def description_length(model: FittedModel, constellation: Constellation) -> floa
     links, channel = model.links.take(np.flatnonzero(model.active), model.channel)
     channels = np.log1p(length * link_energy(links.whole(channel), 1)).sum()
 
-    soft = model.found.soft[model.found.active]
+    soft = stored(model.found, "soft")[model.found.active]
     is_zero = constellation.values(soft) == 0
     trailing_zeros = is_zero[:, ::-1].cumprod(axis=1).sum(axis=1)
     free = np.maximum(trailing_zeros - 8 // constellation.bits, 0)

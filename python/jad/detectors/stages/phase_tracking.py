@@ -17,6 +17,7 @@ from .linear import ap_power, correlator, spread_rows, with_rows
 from .links import DENSE, DenseLinks
 from .prior import Prior
 from .ramps import Ramps
+from .rows import pilots_of
 
 
 def search_pilots(
@@ -39,7 +40,7 @@ def search_pilots(
     model = ramps.model
     if len(model.coarse) == 1:
         return ramps, np.zeros(len(users), bool)
-    matched, backs = correlator(model.format.pilots[users]), phasors(-model.coarse @ model.pilot_axes[:2])
+    matched, backs = correlator(pilots_of(model.format, users)), phasors(-model.coarse @ model.pilot_axes[:2])
     evidence = [prior.evidence(residual * back, matched, variance) for back in backs]
     best = np.max(evidence, axis=0)
     moved = best > max(sure, model.config.strongest_first * best.max(initial=0))
@@ -64,7 +65,7 @@ def read_pilots(
     """
     axes = ramps.model.pilot_axes
     present = ramps.users.take(users, axis=0)
-    pilots = rotate(ramps.model.format.pilots.take(users, axis=0), present, axes)
+    pilots = rotate(pilots_of(ramps.model.format, users), present, axes)
     error = links.matched(channel, scale_rows(residual, weight))
     slope, curvature = phase_slopes(error, pilots, axes[:2])
     strength = links.energy(channel, weight).astype(float)[:, None] + 1e-9
@@ -120,7 +121,7 @@ def with_offsets(
     """
     delay = _ratio(links.total(ramps.aps[:, 1:2] * power), links.total(power))
     offsets = ramps.users[users, :2] + np.column_stack([np.full(len(users), ramps.aps[:, 0].mean()), delay])
-    offset_hz, delay_s = spread_rows(offsets, users, len(ramps.users)).T
+    offset_hz, delay_s = spread_rows(offsets, users, len(found.active)).T
     return changed(found, offset_hz=offset_hz, delay_s=delay_s)
 
 

@@ -15,6 +15,7 @@ from ..._support.checks import real
 from ...frames.format import FrameFormat
 from ...frames.waveform import Waveform, ramp_axes
 from .linear import with_rows
+from .rows import row_count
 
 MAX_OFFSET_SHARE = 0.02
 """The default of `max_offset_hz`, as a share of the subcarrier spacing."""
@@ -75,9 +76,13 @@ class RampModel:
         counts = np.maximum(np.round(self.bounds * density), 1)
         return grid(*(bound * np.arange(1 - n, n, 2) / n for bound, n in zip(self.bounds, counts, strict=True)))
 
+    def coarse_phases(self) -> np.ndarray | None:
+        """(hypotheses, R_P) the phases that the coarse grid gives the pilots, or None if it has only the ramp 0."""
+        return self.coarse @ self.pilot_axes[:2] if len(self.coarse) > 1 else None
+
     def zero(self) -> "Ramps":
         """The ramps of ideal radios."""
-        users, aps = self.format.users, self.format.aps
+        users, aps = row_count(self.format), self.format.aps
         return Ramps(self, np.zeros((users, 3)), np.zeros((aps, 3)), np.zeros((users, 4)))
 
     def bounded(self, offsets: np.ndarray) -> np.ndarray:
@@ -99,7 +104,7 @@ class Ramps(NamedTuple):
     """The estimated ramps of one frame.
 
     Attributes:
-        users: (N, 3).
+        users: (N, 3), for each row.
         aps: (P, 3). Whoever holds these has already removed them from the samples.
         from_pilots: (N, 4) a Gaussian likelihood of ν and d from the pilots alone: two means, then two precisions.
     """

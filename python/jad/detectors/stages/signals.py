@@ -10,6 +10,7 @@ from ...frames.format import FrameFormat
 from .decoding import BitPrior
 from .linear import with_rows
 from .ramps import Ramps
+from .rows import pilots_of
 
 
 class Symbols(NamedTuple):
@@ -69,7 +70,7 @@ class Symbols(NamedTuple):
 
 
 class Signals(NamedTuple):
-    """The `users` (K,) being worked on, their symbols, their ramps if there is a waveform, and their bits' prior."""
+    """The rows `users` (K,) being worked on, their symbols, their ramps if there is a waveform, and their prior."""
 
     users: np.ndarray
     symbols: Symbols
@@ -92,7 +93,7 @@ class Signals(NamedTuple):
 
     def sent(self, fmt: FrameFormat) -> np.ndarray:
         """X (K, R): the same for the whole frame, with the pilots in front."""
-        sent = np.concatenate([fmt.pilots[self.users], self.symbols.mean], axis=1)
+        sent = np.concatenate([pilots_of(fmt, self.users), self.symbols.mean], axis=1)
         return rotate(sent, self.ramps.users[self.users], self.ramps.model.axes) if self.ramps else sent
 
     def with_users(self, users: np.ndarray, constellation: Constellation) -> "Signals":

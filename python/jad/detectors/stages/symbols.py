@@ -10,6 +10,7 @@ from ..budget import Budget
 from .decoding import Decoder
 from .ep import EpConfig, lmmse_equalise, propagate
 from .group_search import GroupConfig, coupled_groups, search_group
+from .matched_filter import MatchedConfig, match_symbols
 from .phase_acquisition import acquire_ramps
 from .signals import Signals, Symbols
 
@@ -19,11 +20,15 @@ MAX_RAMPS = 127
 
 @dataclass(frozen=True)
 class SymbolConfig:
-    """The constants of EP, those of the group search or None to skip it, and whether phase ramps are acquired."""
+    """The constants of EP, those of the group search or None to skip it, and whether phase ramps are acquired.
+
+    With `matched`, a matched filter takes the place of EP.
+    """
 
     ep: EpConfig = EpConfig()
     groups: GroupConfig | None = GroupConfig()
     acquisition: bool = True
+    matched: MatchedConfig | None = None
 
 
 def detect_symbols(
@@ -39,14 +44,39 @@ def detect_symbols(
 
     `channel` is (MP, K), and `weight` (MP,) is each antenna's inverse noise power.
     """
-    known, ramps, prior, before = signals.known(), signals.ramps, signals.prior, signals.ramps
-    if not len(places := (~known).nonzero()[0]):
+    known = signals.known()
+    places = np.flatnonzero(~known)
+    if not len(places):
         return signals
+    others = signals
     if known.any():
         sent = signals.with_codewords(constellation).data(known)
         data = data - product(take_columns(channel, known.nonzero()[0]), sent)
         channel = take_columns(channel, places)
-    users = signals.users[places]
+        others = signals._replace(users=signals.users[places], symbols=signals.symbols.take(places))
+    if config.matched:
+        others = match_symbols(data, channel, others, constellation, config.matched)
+    else:
+        others = _propagate_symbols(data, channel, weight, others, constellation, config, budget)
+    if not known.any():
+        return others
+    symbols = signals.symbols.copy()
+    symbols.put(places, others.symbols)
+    return others._replace(users=signals.users, symbols=symbols)
+
+
+def _propagate_symbols(
+    data: np.ndarray,
+    channel: np.ndarray,
+    weight: np.ndarray,
+    signals: Signals,
+    constellation: Constellation,
+    config: SymbolConfig,
+    budget: Budget,
+) -> Signals:
+    """EP with phase acquisition and the group search, for `signals` of which none is known yet."""
+    users, ramps, prior = signals.users, signals.ramps, signals.prior
+    before = ramps
     linear = first = lmmse_equalise(data, channel, weight, real=constellation.is_real and not ramps)
     # A weak user's ramp may show only once EP has cancelled the others. If it then moves, EP goes on for a while.
     rows = np.ones(len(users), bool)
@@ -73,10 +103,7 @@ def detect_symbols(
     (mean, variance, entropy), equalised = posterior, scale_rows(extrinsic, 1 / linear.precision)
     size = np.sqrt(variance / linear.covariance.diagonal().real)
     symbols = Symbols(mean, llr, equalised, linear.precision, entropy, linear.covariance * np.outer(size, size))
-    if known.any():
-        symbols, part = signals.symbols.copy(), symbols
-        symbols.put(places, part)
-    return Signals(signals.users, symbols, ramps, prior)
+    return Signals(users, symbols, ramps, prior)
 
 
 def retry_packets(signals: Signals, constellation: Constellation, budget: Budget) -> Signals:

@@ -6,12 +6,13 @@ import numpy as np
 
 from ..._support.checks import real, whole
 from ...coding.convolutional import is_convolutional
-from ...frames.format import FrameFormat
+from ...frames.compact_rows import CompactRows, stored
+from ...frames.format import FrameFormat, coding_of
 from ...frames.frame import Detection, changed
-from ...frames.payloads import packet_code
 from ..algorithm import ProbabilityAlgorithm
 from ..stages.decoding import BitPrior, Decoder
 from ..stages.fitted_model import FittedModel
+from ..stages.matched_filter import MIN_REPETITIONS, MatchedConfig
 from ..stages.observation import Observation
 from ..stages.ramps import ideal_ramps
 from .attempts import best_attempt
@@ -48,14 +49,19 @@ class Turbo(ProbabilityAlgorithm):
         super().__init__(fmt, threshold)
         if is_convolutional(fmt.code):  # The decoder resolves the collisions that the group search is for.
             config = replace(config, symbols=replace(config.symbols, groups=None))
-        self._config = replace(config, rounds=whole("rounds", rounds, 1, 1000), history=history)
+        rounds = whole("rounds", rounds, 1, 1000)
+        if fmt.code and coding_of(fmt).packet_code.repetitions >= MIN_REPETITIONS:
+            matched = MatchedConfig(fmt.pilot_len, fmt.antennas_per_ap)
+            config = replace(config, symbols=replace(config.symbols, matched=matched))
+            rounds *= config.matched_passes
+        self._config = replace(config, rounds=rounds, history=history)
         self._keep_history(history, 2 * self._config.rounds)
         self.skips_empty = not history
         self.time_limit_s = None if time_limit_s is None else real("time_limit_s", time_limit_s, 0, above=True)
         self.ramps = ideal_ramps(fmt, max_offset_hz, max_delay_s, config.tracking)
         self._prior = BitPrior()
         if fmt.code:
-            self._prior = Decoder(packet_code(fmt.code, fmt.modulation, fmt.data_len), config.decoder)
+            self._prior = Decoder(coding_of(fmt).packet_code, config.decoder)
 
     def __call__(self, samples: np.ndarray) -> Detection:
         return self.fit(Observation(samples)).found
@@ -66,5 +72,6 @@ class Turbo(ProbabilityAlgorithm):
 
     def empty_detection(self) -> Detection:
         found = super().empty_detection()
-        llr = np.zeros((self.format.users, self.constellation.bits * self.format.data_len), np.float32)
-        return changed(found, llr=llr, equalised=np.zeros_like(found.soft))
+        none = np.zeros((0, self.constellation.bits * self.format.data_len), np.float32)
+        llr = CompactRows(none, np.zeros(0, int), self.format.users)
+        return changed(found, llr=llr, equalised=stored(found, "soft"))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..stages.amp import PilotEstimate, amp_estimate
-from ..stages.covariance import covariance_estimate
+from ..stages.covariance import can_use_covariance, covariance_estimate
 from ..stages.decoding import BitPrior
 from ..stages.fitted_model import FittedModel, description_length
 from ..stages.linear import is_white
@@ -109,7 +109,7 @@ def _needs_covariance(setup: Setup, attempt: Attempt) -> bool:
     The covariance takes every access point to receive every user, so it cannot help on a wide site. With a CRC it is
     enough that most users pass, since the rest are weak.
     """
-    if not setup.config.covariance or _is_wide_site(setup, attempt.estimate):
+    if not (setup.config.covariance and can_use_covariance(setup.format)) or _is_wide_site(setup, attempt.estimate):
         return False
     known = attempt.estimate.signals.known()
     done = 2 * known.sum() >= len(known) if setup.format.code else attempt.model.converged()

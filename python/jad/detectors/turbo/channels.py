@@ -55,11 +55,12 @@ def _choose_links(setup: Setup, estimate: Estimate) -> Estimate:
 
 
 def fit_channels(setup: Setup, estimate: Estimate) -> Estimate:
-    """The LMMSE estimate of H, with the symbols' errors taken into account."""
+    """The LMMSE estimate of H, with the symbols' errors taken into account. Those of extrinsic means are noise."""
     links = estimate.links
     samples = estimate.constant_part()
     sent = estimate.signals.sent(setup.format)
-    lmmse = links.fit(samples, sent, estimate.signals.symbols.covariance, estimate.power)
+    errors = None if setup.config.symbols.matched else estimate.signals.symbols.covariance
+    lmmse = links.fit(samples, sent, errors, estimate.power)
     residual = links.residual(samples, lmmse.channel, sent)
     return estimate._replace(fit=Fit(lmmse, sent, residual))
 

@@ -19,9 +19,11 @@ class TurboConfig:
         covariance: the initialisation from the pilots' covariance.
         padding: the initialisation for payloads that are padded with zeros.
         extrinsic: whether each symbol is detected as if the channel had been fitted without it.
+        splitting: whether a row of a pool is split if it holds two devices.
         retry: whether failed packets are list-decoded.
         history: whether the estimate of every round is reported.
         rounds: the default of the keyword. An easy frame needs one or two.
+        matched_passes: a round with the matched filter has one iteration, so this many count as one of the `rounds`.
         first_iterations: of EP on the pilots' channel estimate. More would only fit that estimate's errors.
         noise_tolerance: the noise estimate has converged when it changes by less than this share, about 1 dB.
         worth_refitting: a new estimate of the interference is used if it changes the samples by this share of the
@@ -42,9 +44,11 @@ class TurboConfig:
     covariance: bool = True
     padding: bool = True
     extrinsic: bool = True
+    splitting: bool = True
     retry: bool = True
     history: bool = False
     rounds: int = 12
+    matched_passes: int = 3
     first_iterations: int = 6
     noise_tolerance: float = 0.25
     worth_refitting: float = 0.05

@@ -6,13 +6,15 @@ import numpy as np
 
 from ..._kernels import rotate, row_energy, scale_rows
 from ...frames.compact_channel import CompactChannel
+from ...frames.compact_rows import CompactRows
 from ...frames.frame import Detection, StopReason
 from ..algorithm import ProbabilityAlgorithm
 from ..stages.capacity import is_full
 from ..stages.fitted_model import FittedModel
-from ..stages.linear import spread_rows, with_rows
+from ..stages.linear import with_rows
 from ..stages.phase_tracking import with_offsets
 from ..stages.prior import probability
+from ..stages.rows import row_count
 from .estimate import Estimate, Setup
 
 
@@ -52,19 +54,21 @@ def _detection(setup: Setup, estimate: Estimate, residual: np.ndarray, reason: S
     if ramps:
         channel = ramps.at_pilots(channel, links.each(ramps.users[users, 2]))
     user_of_column = links.each(users + 1) - 1  # An unused column gets −1.
-    compact: Any = CompactChannel(channel, user_of_column, fmt.users)
-
+    rows = row_count(fmt)
     llr, equalised = _observed(setup, estimate, residual)
+    compact: dict[str, Any] = {
+        "soft": CompactRows(signals.symbols.mean, users, rows),
+        "channel": CompactChannel(channel, user_of_column, rows),
+        "llr": CompactRows(llr * np.float32(setup.config.llr_scale), users, rows),
+        "equalised": CompactRows(equalised, users, rows),
+    }
     found = Detection(
         probability=posterior,
         active=posterior > ProbabilityAlgorithm.THRESHOLD,
-        soft=spread_rows(signals.symbols.mean, users, fmt.users),
-        channel=compact,
         noise_power=estimate.noise.power,
-        llr=spread_rows(llr * np.float32(setup.config.llr_scale), users, fmt.users),
-        equalised=spread_rows(equalised, users, fmt.users),
         overloaded=estimate.was_full or is_full(fmt, len(users)),
         stop_reason=reason,
+        **compact,
     )
     return with_offsets(found, ramps, users, estimate.power, links) if ramps else found
 

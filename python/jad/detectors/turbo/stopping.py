@@ -13,6 +13,9 @@ MAX_STABLE_LEVERAGE = 0.05
 """In a short burst, the fit of the interferer absorbs more than this share of a symbol's error. The symbols and that
 fit then push each other back and forth, and waiting for them to settle is futile."""
 
+PATIENCE = 3
+"""The matched filter's means never settle on a weak user. So it ends after this many rounds without a packet."""
+
 
 class Progress(NamedTuple):
     """The symbols' mean `variances` after each round so far, and how many of the last rounds decoded no packet."""
@@ -32,6 +35,9 @@ def stop_reason(setup: Setup, before: Estimate, after: Estimate, progress: Progr
     if setup.format.code and after.signals.known().all():
         if _search_is_complete(setup, before, after, progress):
             return "decoded"
+    elif setup.config.symbols.matched:
+        if progress.rounds_without_packet >= PATIENCE and after.is_mostly_decoded():
+            return "stalled"
     elif progress.rounds_without_packet and _has_converged(setup, before, after):
         return "converged"
     if not progress.rounds_without_packet:

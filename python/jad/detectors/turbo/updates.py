@@ -1,25 +1,30 @@
 """Turbo's first estimate, and the steps of a round for the activity and the symbols. Each returns a new estimate."""
 
+import math
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ..._kernels import rotate, scale_rows
+from ..._kernels import rotate, row_energy, scale_rows
+from ...frames.format import FrameFormat, coding_of
 from ..stages.activity import Activity, PilotResidual, pilot_residual, weigh_users
 from ..stages.amp import PilotEstimate
-from ..stages.capacity import is_full, max_users
+from ..stages.capacity import NEIGHBOURHOOD, is_full, max_users
 from ..stages.decoding import BitPrior
 from ..stages.linear import correlator
 from ..stages.links import DenseLinks
+from ..stages.lmmse import MAX_LEVERAGE
 from ..stages.noise import Noise
 from ..stages.phase_tracking import read_pilots, search_pilots
 from ..stages.prior import Prior
 from ..stages.ramps import Ramps
+from ..stages.rows import open_rows, pilots_of, row_count, search_pool
 from ..stages.signals import Signals, Symbols
 from ..stages.sparse_links import links_for
 from ..stages.symbols import SymbolConfig, detect_symbols, retry_packets
-from .estimate import Estimate, Setup
+from .estimate import Estimate, Fit, Setup
+from .splitting import split_collisions
 
 MAX_RESTORED = 0.8
 """The share that an interferer's fit has absorbed counts only up to this. Undoing more would mostly amplify noise."""
@@ -43,8 +48,11 @@ def initialise(setup: Setup, pilots: PilotEstimate, prior: BitPrior) -> Estimate
         samples = scale_rows(samples, noise.power**-0.5)
         channel = scale_rows(channel, noise.power**-0.5)
     power = power / noise.power[:: fmt.antennas_per_ap, None]
-    tries = np.zeros(fmt.users, int)
-    return Estimate(samples, noise, pilots.interference, signals, links, channel, power, pilots.log_odds, tries)
+    tries = np.zeros(row_count(fmt), np.int16)
+    log_odds = np.full(row_count(fmt), -np.inf, pilots.log_odds.dtype)
+    log_odds[: fmt.users] = pilots.log_odds
+    estimate = Estimate(samples, noise, pilots.interference, signals, links, channel, power, log_odds, tries)
+    return _with_collisions_split(setup, estimate, samples, noise.power / first_noise)
 
 
 def update_activity(setup: Setup, estimate: Estimate) -> Estimate:
@@ -54,32 +62,77 @@ def update_activity(setup: Setup, estimate: Estimate) -> Estimate:
     """
     fmt, config, fit, links = setup.format, setup.config, estimate.last_fit(), estimate.links
     signals, users = estimate.signals, estimate.signals.users
-    pilots = pilot_residual(fit.residual, fit.lmmse.leverage, fmt.pilot_len)
-    matched = correlator(fmt.pilots)
+    pilots = pilot_residual(fit.residual, _leverages(setup, fit)[0], fmt.pilot_len)
+    candidates = _candidates_of_a_pool(setup, signals, pilots) if fmt.pool else np.arange(fmt.users)
     if signals.ramps:
-        ramps = _ramps_from_pilots(setup, estimate, signals.ramps, pilots)
-        signals = signals._replace(ramps=ramps)
-        moved = np.flatnonzero(ramps.users.any(axis=1))
-        matched[moved] = rotate(matched[moved], ramps.users[moved], ramps.model.pilot_axes)
-
-    converged = signals.symbols.variance() < config.symbols.ep.converged * setup.constellation.spacing
-    candidates = links.candidates(fit.residual, pilots.samples, matched, users[converged])
-    information = np.float32(fmt.data_len * setup.constellation.nats) - signals.symbols.entropy
-    activity = weigh_users(fmt, users, fit.lmmse, information, pilots, matched, candidates, config.activity, links)
+        signals = signals._replace(ramps=_ramps_from_pilots(setup, estimate, signals.ramps, pilots, candidates))
+    correlators = partial(_correlators, fmt, signals.ramps)
+    if not fmt.pool:
+        converged = signals.symbols.variance() < config.symbols.ep.converged * setup.constellation.spacing
+        matched = correlators(candidates)
+        correlators = partial(matched.take, axis=0)
+        candidates = links.candidates(fit.residual, pilots.samples, matched, users[converged])
+    information = _information(setup, signals.symbols)
+    activity = weigh_users(fmt, users, fit.lmmse, information, pilots, correlators, candidates, config.activity, links)
 
     log_odds = np.minimum(activity.residual_log_odds, 0)
-    log_odds[users] = np.where(signals.known(), np.inf, activity.log_odds)
+    log_odds[users] = activity.log_odds
+    log_odds[list(signals.prior.repeats)] = -np.inf
+    log_odds[users[signals.known()]] = np.inf
     was_full = estimate.was_full or is_full(fmt, len(users))
     estimate = estimate._replace(signals=signals, power=activity.power, log_odds=log_odds, was_full=was_full)
     return _change_users(setup, estimate, activity)
 
 
-def _ramps_from_pilots(setup: Setup, estimate: Estimate, ramps: Ramps, pilots: PilotResidual) -> Ramps:
-    """Note what the pilots say about the present users' ramps, and search the coarse ramps for all other users."""
+def _leverages(setup: Setup, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+    """The fit's leverage (P,) on the pilots and on the data.
+
+    Extrinsic means are small at first. The fit then rests on the pilots, and absorbs their noise alone.
+    """
+    fmt, leverage = setup.format, fit.lmmse.leverage
+    if not setup.config.symbols.matched or not len(fit.sent):
+        return leverage, leverage
+    on_pilots = np.mean(fmt.pilot_len / row_energy(fit.sent))
+    factors = on_pilots * fmt.frame_len / fmt.pilot_len, (1 - on_pilots) * fmt.frame_len / fmt.data_len
+    on_both = [np.clip(leverage * np.float32(factor), 0, MAX_LEVERAGE) for factor in factors]
+    return on_both[0], on_both[1]
+
+
+def _information(setup: Setup, symbols: Symbols) -> np.ndarray:
+    """(K,) the nats that the samples have put into each user's symbols. Extrinsic means hold at most the message."""
+    fmt = setup.format
+    if setup.config.symbols.matched:
+        return np.float32(coding_of(fmt).packet_code.message_bits * np.log(2)) * (1 - symbols.variance())
+    return np.float32(fmt.data_len * setup.constellation.nats) - symbols.entropy
+
+
+def _candidates_of_a_pool(setup: Setup, signals: Signals, pilots: PilotResidual) -> np.ndarray:
+    """The rows for the pilots that stand out of the residual. One whose rows are all decoded gets another."""
+    fmt = setup.format
+    phases = signals.ramps.model.coarse_phases() if signals.ramps else None
+    count = math.ceil(setup.config.activity.searched * fmt.pilot_len * max(fmt.aps / NEIGHBOURHOOD, 1) ** 2)
+    found = search_pool(fmt, pilots.samples, pilots.variance, max(count, setup.config.activity.least_searched), phases)
+    return open_rows(fmt, found, signals.users, signals.known())
+
+
+def _correlators(fmt: FrameFormat, ramps: Ramps | None, rows: np.ndarray) -> np.ndarray:
+    """(rows, R_P) for the rows' pilots, as their radios rotate them."""
+    matched = correlator(pilots_of(fmt, rows))
+    if ramps:
+        own = ramps.users[rows]
+        moved = np.flatnonzero(own.any(axis=1))
+        matched[moved] = rotate(matched[moved], own[moved], ramps.model.pilot_axes)
+    return matched
+
+
+def _ramps_from_pilots(
+    setup: Setup, estimate: Estimate, ramps: Ramps, pilots: PilotResidual, candidates: np.ndarray
+) -> Ramps:
+    """Note what the pilots say about the present users' ramps, and search coarse ramps for the other `candidates`."""
     fmt, users, lmmse = setup.format, estimate.signals.users, estimate.last_fit().lmmse
     weight = (1 - lmmse.leverage).repeat(fmt.antennas_per_ap)
     ramps = read_pilots(ramps, users, lmmse.channel, pilots.samples, weight, estimate.links)
-    silent = np.delete(np.arange(fmt.users), users)
+    silent = candidates[~np.isin(candidates, users)]
     prior = Prior.broad(fmt, float(estimate.power.max(initial=0)))
     ramps, _ = search_pilots(ramps, silent, pilots.samples, pilots.variance, prior, setup.config.amp.significant)
     return ramps
@@ -127,7 +180,7 @@ def update_symbols(setup: Setup, estimate: Estimate) -> Estimate:
     config, fit, before = setup.config, estimate.last_fit(), estimate.signals
     if before.known().all():
         return estimate
-    leverage = fit.lmmse.leverage.repeat(setup.format.antennas_per_ap)
+    leverage = _leverages(setup, fit)[1].repeat(setup.format.antennas_per_ap)
     if not config.extrinsic:
         leverage = np.zeros_like(leverage)
     restored = scale_rows(fit.residual, leverage / (1 - leverage))
@@ -138,7 +191,16 @@ def update_symbols(setup: Setup, estimate: Estimate) -> Estimate:
     signals = _detect(setup, config.symbols, estimate.links, restored, estimate.channel, 1 - leverage, before)
     if config.retry and len(signals.payloads) == len(before.payloads):
         signals = retry_packets(signals, setup.constellation, setup.frame.budget)
-    return estimate._replace(signals=signals)
+    return _with_collisions_split(setup, estimate._replace(signals=signals), restored, 1 - leverage)
+
+
+def _with_collisions_split(setup: Setup, estimate: Estimate, samples: np.ndarray, weight: np.ndarray) -> Estimate:
+    """The rows of a split get their symbols at once. The next fit would otherwise leave their data as an interferer."""
+    split = split_collisions(setup, estimate)
+    if split is estimate:
+        return estimate
+    signals = _detect(setup, setup.config.symbols, split.links, samples, split.channel, weight, split.signals)
+    return split._replace(signals=signals)
 
 
 def _detect(

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...._kernels import invert_shifted, product, row_energy, row_sums
 from ....frames.format import FrameFormat
+from ..rows import correlate
 
 SAME_MEAN = 0.3
 """The means of the pilots and of the data are one constant if their squared distance is below this share of its power.
@@ -82,7 +83,8 @@ def holds_a_constant(residual: np.ndarray) -> bool:
 
 @lru_cache(maxsize=8)
 def _has_a_constant_pilot(fmt: FrameFormat) -> bool:
-    return bool((abs(fmt.pilots.mean(axis=1)) ** 2).max() > 1 - SAME_MEAN)
+    means = correlate(fmt, np.full((1, fmt.pilot_len), 1 / fmt.pilot_len, np.complex64))
+    return bool((abs(means) ** 2).max() > 1 - SAME_MEAN)
 
 
 def _decorrelated_powers(samples: np.ndarray, means: np.ndarray) -> np.ndarray:

@@ -9,9 +9,10 @@ from math import comb
 
 import numpy as np
 
-from ...._kernels import phasors, product
+from ...._kernels import phasors
 from ....frames.format import FrameFormat
 from ..ramps import Ramps
+from ..rows import correlate
 
 FALSE_ALARM = 1e-3
 """How often an interferer may pass for users."""
@@ -30,6 +31,7 @@ class PilotMatcher:
     """
 
     def __init__(self, fmt: FrameFormat, ramps: Ramps | None) -> None:
+        self._format = fmt
         self._pilots = fmt.pilots
         self._rotations = np.ones((1, fmt.pilot_len), np.complex64)
         if ramps:
@@ -91,7 +93,7 @@ class PilotMatcher:
     def _correlate(self, heads: np.ndarray) -> np.ndarray:
         """(J, ramps × N) the correlation of `heads` (J, R_P) with all pilots, under one ramp after another."""
         derotated = (heads[:, None] * self._rotations.conj()).reshape(-1, heads.shape[1])
-        return product(derotated, self._pilots, right_adjoint=True).reshape(len(heads), -1)
+        return correlate(self._format, derotated).reshape(len(heads), -1)
 
 
 def _share_by_chance(candidates: int, length: int, count: int) -> float:
