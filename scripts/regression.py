@@ -174,7 +174,7 @@ def detector(name: str, of: ModuleType = jad) -> Callable[[np.ndarray], Any]:
 
 
 def _packets(record: Any) -> set[tuple[int, bytes]]:
-    """The users and payloads of a frame or a detection. Release 0.3 has only `payloads`, which serves without a pool."""
+    """The users and payloads of a frame or a detection. Release 0.3 has only `payloads`, and no pools."""
     if record.code and hasattr(type(record), "packets"):
         return {(each.user, each.payload) for each in record.packets}
     return set(record.payloads.items())
