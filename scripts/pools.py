@@ -83,16 +83,19 @@ def on_the_benchmark(workers: Executor, devices: int, ebn0_db: float) -> Measure
     return result
 
 
+def lowest_ebn0_db(workers: Executor, devices: int) -> float:
+    """The lowest Eb/N0, on a grid of 0.1 dB, at which the error is at most 5%. The search halves its step."""
+    lowest = BENCHMARK[devices][1]
+    if on_the_benchmark(workers, devices, lowest).error() > TARGET_ERROR:
+        return math.nan
+    for step in (0.8, 0.4, 0.2, 0.1):
+        if on_the_benchmark(workers, devices, lowest - step).error() <= TARGET_ERROR:
+            lowest -= step
+    return lowest
+
+
 def benchmark(workers: Executor) -> None:
-    """Lower Eb/N0 in steps of 0.1 dB, and plot the last value at which the error is at most 5%."""
-    needed = []
-    for devices, (_, ebn0_db) in BENCHMARK.items():
-        lowest = math.nan
-        while on_the_benchmark(workers, devices, ebn0_db).error() <= TARGET_ERROR:
-            lowest = ebn0_db
-            ebn0_db -= 0.1
-        needed.append(lowest)
-    plot(needed)
+    plot([lowest_ebn0_db(workers, devices) for devices in BENCHMARK])
 
 
 def plot(needed: list[float]) -> None:
