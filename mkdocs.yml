@@ -44,6 +44,9 @@ nav:
       - recordings.md
       - testbed.md
       - messages.md
+      - applications.md
+      - keys.md
+      - spectrum.md
       - upgrading.md
   - Reference:
       - reference/python.md

@@ -28,6 +28,11 @@ parameters:
     dtype: real
     default: '20'
     hide: part
+-   id: filtered
+    label: Filtered
+    dtype: bool
+    default: 'False'
+    hide: ${ 'none' if filtered else 'part' }
 
 inputs:
 -   id: acks
@@ -47,13 +52,14 @@ asserts:
 
 templates:
     imports: from gnuradio import jad
-    make: jad.beacon_source(${fmt}, periods=${periods}, first=${first}, sample_rate=${sample_rate}, target_snr_db=${target_snr_db})
+    make: jad.beacon_source(${fmt}, periods=${periods}, first=${first}, sample_rate=${sample_rate}, target_snr_db=${target_snr_db}, filtered=${filtered})
     callbacks:
     - set_parameter('fmt', ${fmt})
     - set_parameter('periods', ${periods})
     - set_parameter('first', ${first})
     - set_parameter('sample_rate', ${sample_rate})
     - set_parameter('target_snr_db', ${target_snr_db})
+    - set_parameter('filtered', ${filtered})
 
 documentation: |-
     Generates the beacon, from which users and access points take their timing, their carrier and each period's number. A network has one beacon.
@@ -69,5 +75,7 @@ documentation: |-
     Sample Rate: The radio's sample rate, if it cannot run at the format's. The block then resamples. None means the format's rate.
 
     Target SNR (dB): The downlink steers each user to this SNR, summed over all antennas.
+
+    Filtered: Whether to filter the beacon and the downlink, so that they leak far less into the neighbouring channels.
 
 file_format: 1

@@ -105,8 +105,13 @@ parameters:
     dtype: bool
     default: 'False'
     hide: ${ 'all' if format_file else 'none' if feedback else 'part' }
+-   id: network_id
+    label: Network Id
+    dtype: int
+    default: '0'
+    hide: ${ 'all' if format_file else 'none' if network_id else 'part' }
 
-value: ${ jad.FrameFormat.load(format_file) if format_file else jad.FrameFormat(pool or users, aps, antennas_per_ap, pilot_len, data_len, pilots or None, waveform=jad.Waveform(subcarriers, spacing_hz, fft_len, prefix_len, period_s) if waveform else None, code=None if code == 'none' else code, modulation=modulation, feedback=feedback, pool=pool, payload_len=payload_len, crc_bits=crc_bits) }
+value: ${ jad.FrameFormat.load(format_file) if format_file else jad.FrameFormat(pool or users, aps, antennas_per_ap, pilot_len, data_len, pilots or None, waveform=jad.Waveform(subcarriers, spacing_hz, fft_len, prefix_len, period_s) if waveform else None, code=None if code == 'none' else code, modulation=modulation, feedback=feedback, pool=pool, payload_len=payload_len, crc_bits=crc_bits, network_id=network_id) }
 
 asserts:
 - ${ pool or 1 <= users <= 100000 }
@@ -116,6 +121,7 @@ asserts:
 - ${ 1 <= data_len <= 100000 }
 - ${ format_file or 'Code must suit Data Length, Payload Length, CRC Bits and Pool' and jad._accepts(jad.FrameFormat, pool or 1, 1, 1, 1, data_len, code=None if code == 'none' else code, modulation=modulation, pool=pool, payload_len=payload_len, crc_bits=crc_bits) }
 - ${ format_file or 'Modulation must be one of the list' and jad._accepts(jad.FrameFormat, 1, 1, 1, 1, 1, modulation=modulation) }
+- ${ 0 <= network_id <= 65535 }
 - ${ not waveform or 1 <= subcarriers <= fft_len <= 65536 }
 - ${ not waveform or 1 <= spacing_hz <= 1e10 }
 - ${ not waveform or 0 <= prefix_len <= fft_len }
@@ -129,7 +135,7 @@ templates:
         self.${id} = ${id} = jad.FrameFormat.load(${format_file}) if ${format_file} else jad.FrameFormat(
             ${pool} or ${users}, ${aps}, ${antennas_per_ap}, ${pilot_len}, ${data_len}, ${pilots} or None, **{
                 'code': None if ${code} == 'none' else ${code}, 'modulation': ${modulation}, 'feedback': ${feedback},
-                'pool': ${pool}, 'payload_len': ${payload_len}, 'crc_bits': ${crc_bits},
+                'pool': ${pool}, 'payload_len': ${payload_len}, 'crc_bits': ${crc_bits}, 'network_id': ${network_id},
                 'waveform': jad.Waveform(${subcarriers}, ${spacing_hz}, ${fft_len}, ${prefix_len}, ${period_s}) if ${waveform} else None})
     callbacks:
     - _warn_unchanged('format_file', ${format_file})
@@ -151,6 +157,7 @@ templates:
     - _warn_unchanged('prefix_len', ${prefix_len})
     - _warn_unchanged('period_s', ${period_s})
     - _warn_unchanged('feedback', ${feedback})
+    - _warn_unchanged('network_id', ${network_id})
 
 documentation: |-
     Holds everything that the transmitters and the receiver must agree on. The other blocks name this variable, so you type the sizes only once. No parameter can change at run time.
@@ -192,5 +199,7 @@ documentation: |-
     Period (s): The time from one frame to the next.
 
     Feedback: Whether each period also has a downlink, which acknowledges packets and corrects the users' timing and power. It needs a waveform and a code.
+
+    Network Id: A number from 0 to 65535 that tells this network from others with the same format. The nodes ignore the beacon and the coded packets of another network.
 
 file_format: 1

@@ -18,12 +18,20 @@ parameters:
     dtype: real
     default: '10'
     hide: part
+-   id: metrics
+    label: Metrics
+    dtype: raw
+    default: 'None'
+    hide: ${ 'none' if metrics else 'part' }
 
 inputs:
 -   id: state
     domain: message
     optional: true
 -   id: packets
+    domain: message
+    optional: true
+-   id: messages
     domain: message
     optional: true
 
@@ -33,21 +41,24 @@ asserts:
 
 templates:
     imports: from gnuradio import jad
-    make: jad.network_monitor(${fmt}, central=${central}, log_every_s=${log_every_s})
+    make: jad.network_monitor(${fmt}, central=${central}, log_every_s=${log_every_s}, metrics=${metrics})
     callbacks:
     - set_parameter('fmt', ${fmt})
     - set_parameter('central', ${central})
     - set_parameter('log_every_s', ${log_every_s})
+    - set_parameter('metrics', ${metrics})
 
 documentation: |-
     Shows the health of the access points and the users, and says when an access point goes or returns. On a terminal it shows a live table. Otherwise it writes log lines to the standard error stream.
 
-    Connect "state" to a Fronthaul Source or to Access Points, and "packets" to a detector. No parameter can change at run time.
+    Connect "state" to a Fronthaul Source or to Access Points, and "packets" to a detector. With a pool, only a message says who sent it, so connect "messages" to a Message Assembler. No parameter can change at run time.
 
     Format: The Id of a Frame Format variable that has a waveform.
 
     Central: Whether all the format's access points are expected. Turn it off on an access point's own node.
 
     Log Every (s): Without a terminal, how often the table is written as log lines.
+
+    Metrics: Where to serve the table's figures to Prometheus, as a port of this machine or as 'HOST:PORT'. None serves nothing.
 
 file_format: 1

@@ -20,6 +20,11 @@ inputs:
     domain: message
     optional: true
 
+outputs:
+-   id: written
+    domain: message
+    optional: true
+
 asserts:
 - ${ 'Destination and Encoding must suit each other' and jad._accepts(jad.packet_sink, destination, encoding) }
 
@@ -31,10 +36,10 @@ templates:
     - set_parameter('encoding', ${encoding})
 
 documentation: |-
-    Writes each packet at once, so a file is whole whenever the program ends. The dissector examples/jad.lua shows the packets of a pcap file in Wireshark. No parameter can change at run time.
+    Writes each packet at once, so a file is whole whenever the program ends. The dissector examples/jad.lua shows the packets of a pcap file in Wireshark. The port "written" gives each PDU back, and its key "written" says whether the destination has it. No parameter can change at run time.
 
-    Destination: "-" for the standard output, a file, a named pipe, or udp://HOST:PORT. A file is appended to.
+    Destination: "-" for the standard output, a file, a named pipe, udp://HOST:PORT, or mqtt://HOST/TOPIC for a broker. A file is appended to.
 
-    Encoding: One line of JSON for each packet, pcap, or for UDP the payload without metadata. With "By the name", a destination that ends in .pcap gets pcap, and any other gets JSON.
+    Encoding: One line of JSON for each packet, pcap, or for UDP and MQTT the payload without metadata. With "By the name", a destination that ends in .pcap gets pcap, and any other gets JSON.
 
 file_format: 1

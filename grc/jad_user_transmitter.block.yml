@@ -54,6 +54,21 @@ parameters:
     dtype: raw
     default: 'None'
     hide: ${ 'part' if udp_port is None else 'none' }
+-   id: key
+    label: Key File
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if key else 'part' }
+-   id: filtered
+    label: Filtered
+    dtype: bool
+    default: 'False'
+    hide: ${ 'none' if filtered else 'part' }
+-   id: duty_cycle
+    label: Duty Cycle
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if duty_cycle is None else 'none' }
 
 inputs:
 -   label: rx
@@ -76,7 +91,7 @@ outputs:
 
 asserts:
 - ${ 'Format must name a Frame Format variable with a waveform whose period holds the beacon and the frame' and jad._accepts(jad.beacon, fmt, 0) }
-- ${ 0 <= user < fmt.users }
+- ${ 0 <= user < (2**32 if fmt.pool else fmt.users) }
 - ${ timing in ('beacon', 'clock') }
 - ${ 1 <= queue_len <= 100000 }
 - ${ 0 <= lead_s <= 10 }
@@ -85,6 +100,8 @@ asserts:
 - ${ 'Sample Rate needs tagged bursts' and (sample_rate is None or not continuous) }
 - ${ 'Messages need a format with a code' and (not messages or jad._accepts(jad.message_assembler, fmt)) }
 - ${ udp_port is None or 1 <= udp_port <= 65535 }
+- ${ duty_cycle is None or 0 < duty_cycle <= 1 }
+- ${ 'Key File needs Messages, and a format with a pool and with feedback' and (not key or (messages and fmt.pool and fmt.feedback)) }
 - ${ 'Timing must be the beacon if the format has feedback' and (timing == 'beacon' or not fmt.feedback) }
 
 templates:
@@ -92,7 +109,8 @@ templates:
     make: |-
         jad.user_transmitter(
             ${fmt}, user=${user}, timing=${timing}, continuous=${continuous}, queue_len=${queue_len}, lead_s=${lead_s},
-            advance_s=${advance_s}, sample_rate=${sample_rate}, messages=${messages}, udp_port=${udp_port})
+            advance_s=${advance_s}, sample_rate=${sample_rate}, messages=${messages}, udp_port=${udp_port},
+            key=${key}, filtered=${filtered}, duty_cycle=${duty_cycle})
     callbacks:
     - set_parameter('fmt', ${fmt})
     - set_parameter('user', ${user})
@@ -104,6 +122,9 @@ templates:
     - set_parameter('sample_rate', ${sample_rate})
     - set_parameter('messages', ${messages})
     - set_parameter('udp_port', ${udp_port})
+    - set_parameter('key', ${key})
+    - set_parameter('filtered', ${filtered})
+    - set_parameter('duty_cycle', ${duty_cycle})
 
 documentation: |-
     Sends each PDU as one burst, or with Messages as several. A period holds at most one burst. With feedback, the user skips periods at random. The peak of a burst is at most 0.8.
@@ -112,7 +133,7 @@ documentation: |-
 
     Format: The Id of a Frame Format variable that has a waveform.
 
-    User: The number of this user, from 0. Each user needs a different one.
+    User: The number of this user, from 0. Each user needs a different one. With a pool, it is any address of 32 bits, and it travels in the messages.
 
     Timing: Where the timing comes from. Use the beacon, or use a shared clock if all radios share one carrier reference, and their clocks are set to this computer's time. A format with feedback needs the beacon.
 
@@ -128,6 +149,12 @@ documentation: |-
 
     Messages: Whether each PDU is a message of up to 4096 bytes, for a Message Assembler. With feedback, lost packets are sent again, and the port "delivery" gives each PDU back with the key "delivered" set to true or false. When the program ends, it gives back those that still wait, with false.
 
-    UDP Port: A UDP port of 127.0.0.1, whose datagrams are taken as PDUs too. Unlike a Socket PDU block, it keeps those that come while the flowgraph starts, and a flood takes no memory. None opens no port.
+    UDP Port: A UDP port of 127.0.0.1, whose datagrams are taken as PDUs too. Unlike a Socket PDU block, it keeps those that come while the flowgraph starts, and a flood takes no memory. Each sender gets an answer with the fate of its datagram. None opens no port.
+
+    Key File: This device's key from `jad keygen --user`, which encrypts and authenticates its messages. It needs Messages, and a format with a pool and with feedback. Leave it empty to send without a key.
+
+    Filtered: Whether to filter the bursts, so that they leak far less into the neighbouring channels.
+
+    Duty Cycle: The largest share of any minute in which the user transmits, such as 0.01. Searches and retransmissions count too. None sets no limit.
 
 file_format: 1

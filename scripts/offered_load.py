@@ -15,9 +15,8 @@ import numpy as np
 from gnuradio import jad
 from gnuradio.jad.air.transmitter import Setting
 from gnuradio.jad.channel.draws import complex_normal
-from gnuradio.jad.link.assembler import Assembler
 from gnuradio.jad.link.feedback import Announcer, Receipt
-from gnuradio.jad.link.messages import fragment_len
+from gnuradio.jad.link.reception import Reception
 from gnuradio.jad.link.sender import Sender
 from regression import TESTBED, TOP, pool
 
@@ -34,8 +33,8 @@ def run(load: float, seed: int, periods: int, feedback: bool) -> tuple[float, li
     senders = [Sender(fmt, user, 4, True, 100 * seed + user) for user in range(fmt.users)]
     for access in filter(None, (each.access for each in senders)):
         access.calibration.best = Setting()
-    detect, assembler = jad.make_detector("turbo", fmt, time_limit_s=0.1), Assembler(fragment_len(fmt))
-    announcer = Announcer(fmt.users, 15e3, SNR_DB)
+    detect, reception = jad.make_detector("turbo", fmt, time_limit_s=0.1), Reception(fmt, print)
+    announcer = Announcer(fmt, fmt.users, SNR_DB)
     for period in range(periods):
         for user in rng.integers(fmt.users, size=rng.poisson(1e3 * load * PERIOD_S / MESSAGE_LEN)):
             senders[user].add(period.to_bytes(4, "big") + rng.bytes(MESSAGE_LEN - 4))
@@ -43,12 +42,12 @@ def run(load: float, seed: int, periods: int, feedback: bool) -> tuple[float, li
         for user, sender in enumerate(senders):
             if sender.is_busy() and (packet := sender.packet(period, period, 5)):
                 channel = complex_normal(rng, fmt.antennas, 1) * (10 ** (SNR_DB / 10) / fmt.antennas) ** 0.5
-                received += channel * np.r_[fmt.pilots[user], fmt.encode(user, packet[0])]
+                received += channel * np.r_[fmt.pilots[user], fmt.encode(user, packet.payload)]
         for user, payload in detect(received).payloads.items():
-            status, message = assembler.add(user, payload)
-            under_way[period + ROUND_TRIP].append(Receipt(user, period, status, SNR_DB, 0))
+            receipts, message = reception.take(user, payload, period, Receipt(user, period, 0, SNR_DB, 0))
+            under_way[period + ROUND_TRIP] += receipts
             if message and 3 * period >= periods:
-                delays.append(PERIOD_S * (period + 1 - int.from_bytes(message[:4], "big")))
+                delays.append(PERIOD_S * (period + 1 - int.from_bytes(message.data[:4], "big")))
         for receipt in under_way.pop(period, ()):
             announcer.add(receipt)
         if downlink := announcer.payload(period):

@@ -7,13 +7,15 @@ import socket
 import subprocess
 import tempfile
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import replace
+from http.client import HTTPConnection
 from pathlib import Path
 
 import click
 import psutil
 from gnuradio import jad
+from prometheus_client.parser import text_string_to_metric_families
 from support import JAD, TOP, cli, json_lines, until
 
 ADVANCE_S = 40 / 960e3
@@ -40,6 +42,14 @@ def free_port(kind=socket.SOCK_STREAM):
         return probe.getsockname()[1]
 
 
+def scraped(port):
+    """The metrics at this port, by their names and labels, as Prometheus's client parses them."""
+    with closing(HTTPConnection("127.0.0.1", port)) as connection:
+        connection.request("GET", "/metrics")
+        families = text_string_to_metric_families(connection.getresponse().read().decode())
+    return {(each.name, *each.labels.values()): each.value for family in families for each in family.samples}
+
+
 class Testbed(ExitStack):
     """Nodes in one folder, with one key and an air of their own. They end with it."""
 
@@ -62,8 +72,8 @@ class Testbed(ExitStack):
         self.callback(node.wait)
         self.callback(node.kill)
 
-    def start_central(self):
-        self.start("central", f"central --listen {self.address} --key network.key --output packets.jsonl")
+    def start_central(self, options="--output packets.jsonl"):
+        self.start("central", f"central --listen {self.address} --key network.key {options}")
 
     def start_all(self, points, user="offset_hz=-1500", beacon="serial=1"):
         self.start_central()

@@ -62,12 +62,12 @@ def connect_user(graph, traffic, sender, timing, rng):
     return radio
 
 
-def run(periods, timing, seed, users=FORMAT.users, activity=0.1, block=jad.turbo_detector):
+def run(periods, timing, seed, users=FORMAT.users, activity=0.1, block=jad.turbo_detector, filtered=False):
     """What was sent and what arrived, as (user, payload), the packets' metadata, and the access points' states."""
     rng, graph = np.random.default_rng(seed), gr.top_block()
-    senders = [jad.user_transmitter(FORMAT, user, timing, continuous=True) for user in range(users)]
+    senders = [jad.user_transmitter(FORMAT, user, timing, continuous=True, filtered=filtered) for user in range(users)]
     traffic = Traffic(senders, periods, activity, rng)
-    graph.connect(jad.beacon_source(FORMAT, periods + 2 * MARGIN), traffic)
+    graph.connect(jad.beacon_source(FORMAT, periods + 2 * MARGIN, filtered=filtered), traffic)
 
     # In unit noise: the beacon at 10 dB, and each user at 10 to 20 dB a subcarrier, over Rayleigh links.
     cell = np.mean(abs(jad.burst(FORMAT, 0, bytes(FORMAT.payload_len))) ** 2) * PERIOD / (24 * 72) * 64 / 5
@@ -105,9 +105,10 @@ def run(periods, timing, seed, users=FORMAT.users, activity=0.1, block=jad.turbo
 @click.argument("timing", type=click.Choice(["clock", "beacon"]))
 @click.option("--seed", default=1, show_default=True)
 @click.option("--du-jad", is_flag=True, help="Use DU-JAD in place of turbo.")
-def main(periods, timing, seed, du_jad):
+@click.option("--filtered", is_flag=True, help="Filter the beacon and the bursts.")
+def main(periods, timing, seed, du_jad, filtered):
     sent, arrived, metadata, states = run(
-        periods, timing, seed, block=jad.du_jad_detector if du_jad else jad.turbo_detector
+        periods, timing, seed, block=jad.du_jad_detector if du_jad else jad.turbo_detector, filtered=filtered
     )
     print(f"{len(sent)} sent, {len(sent & set(arrived))} arrived, {len(set(arrived) - sent)} wrong")
     for name in ("offset_hz", "delay_s", "snr_db"):

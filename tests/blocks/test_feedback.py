@@ -27,12 +27,12 @@ def test_users_with_unknown_delays_and_path_losses_calibrate_themselves():
 
 
 @pytest.mark.parametrize("period_s", [0.02, 0.007])
-def test_the_downlink_is_read_at_a_low_snr_and_silence_gives_nothing(period_s):
+@pytest.mark.parametrize("filtered", [False, True])
+def test_the_downlink_is_read_at_a_low_snr_and_silence_gives_nothing(period_s, filtered):
     layout, rng = Layout(replace(FORMAT, waveform=jad.Waveform(period_s=period_s))), np.random.default_rng(7)
-    downlink, sent = Downlink(layout), np.zeros(layout.period_len, np.complex64)
-    samples = downlink.samples(payload := rng.bytes(downlink.payload_len))
-    sent[layout.downlink_start :][: len(samples)] = samples
-    assert abs(samples).max() <= 0.8
+    downlink = Downlink(layout)
+    sent = downlink.period(payload := rng.bytes(downlink.payload_len), filtered)
+    assert abs(sent).max() <= 0.8
     for air, expected in ((sent, payload), (0 * sent, None)):
         (history := History(layout, 1)).add(received(air, rng, snr_db=5, offset_hz=9e3))
         assert downlink.read(history, Period(0, 0.4, 9003)) == expected

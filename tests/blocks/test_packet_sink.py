@@ -53,6 +53,16 @@ def test_tshark_finds_the_fields_in_a_file_that_was_appended_to(tmp_path):
     ]
 
 
+def test_a_message_from_a_pool_has_its_number_in_a_record_of_version_2(tmp_path):
+    shutil.copy(FIXTURES / "packets_v2.pcap", file := tmp_path / "a.pcap")
+    written(jad.packet_sink(file), packet(b"", number=2**35, pilot=0, maybe_repeated=True), packet(number=3))
+    assert dissected(file, "version", "user", "number", "pilot", "maybe_repeated", "payload") == [
+        ["2", "4000000000", "9", "1023", "0", "6869"],
+        ["2", "5", str(2**35), "0", "1", ""],
+        ["1", "5", "", "", "", "686900"],
+    ]
+
+
 def test_detect_writes_the_packets_that_it_prints(tmp_path):
     printed = json_lines(cli("detect", "capture.sigmf", "--json", "--pcap", tmp_path / "a.pcap").stdout)
     expected = [[str(each[name]) for name in ("user", "frame", "payload")] for each in printed]

@@ -7,7 +7,8 @@ import socket
 import subprocess
 
 import pytest
-from rehearsal import CASES, Testbed, free_port
+from pool_rehearsal import PoolTestbed
+from rehearsal import CASES, Testbed, free_port, scraped
 from support import JAD, cli, json_lines, refused, until
 
 SLOW = 10
@@ -33,6 +34,19 @@ def test_with_feedback_a_long_message_arrives_without_an_advance(tmp_path):
         testbed.wait_for(lambda: re.search(f'"delivered": true.*{text}', testbed.log("user")))
         (message,) = [each for each in testbed.received() if each["text"] == text]
     assert (message["snr_db"], message["delay_s"]) == (pytest.approx(20, abs=3), pytest.approx(0, abs=1e-6))
+
+
+def test_devices_with_keys_reach_a_broker_and_a_killed_one_confirms_nothing_falsely(tmp_path):
+    with PoolTestbed(tmp_path, 3, 2, 7) as testbed:
+        testbed.start_all()
+        testbed.exchange(3)
+        assert (testbed.arrived(), all(testbed.fates.values())) == (testbed.sent, True)
+        series = scraped(testbed.metrics)
+        testbed.exchange(3, {1: testbed.restart_broker})  # It waits until every confirmed message is at the broker.
+    assert {series["jad_user_address", row] for row in "01"} == testbed.ports.keys()
+    assert series["jad_assembler_messages_total",] == series["jad_output_written_total",] == 6
+    assert series["jad_fronthaul_frames_total",] > series["jad_detector_dropped_frames_total",]
+    assert sum(testbed.fates.values()) > 6
 
 
 def test_a_node_with_a_shared_clock_needs_no_beacon(tmp_path):

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pytest
 from gnuradio import jad
-from gnuradio.jad.link.assembler import Assembler
+from gnuradio.jad.link import assembler as own_pilots
 from gnuradio.jad.link.calibration import Calibration
 from gnuradio.jad.link.feedback import Announcer, Entry, Receipt, Status, entries, pack_entry
 from gnuradio.jad.link.messages import Header, split
@@ -17,6 +17,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 FORMAT = jad.FrameFormat(64, 4, 2, 20, 200, waveform=jad.Waveform(), code="1/2", feedback=True)
+
+
+class Assembler(own_pilots.Assembler):
+    """Answers with a status and the message's bytes, and keeps its warnings."""
+
+    def __init__(self, size, at_least_once=False):
+        self.warnings = {}
+        super().__init__(size, self.warnings.setdefault, at_least_once)
+
+    def add(self, user, payload):
+        fate, self.message = super().add(user, payload)
+        return fate.status, self.message and self.message.data
 
 
 def play(
@@ -33,7 +45,7 @@ def play(
 ):
     """The messages that arrive, and each one's reported fate. `restarts` maps periods to "user" or "receiver"."""
     rng, arrived, fates, waiting = random.Random(seed), [], {}, list(enumerate(messages))[::-1]
-    sender, announcer = Sender(fmt, 5, 4, True, seed), Announcer(64, 15e3, 20)
+    sender, announcer = Sender(fmt, 5, 4, True, seed), Announcer(fmt, 64, 20)
     assembler = assembler or Assembler(16)
     packets, receipts = defaultdict(list), defaultdict(list)
 
@@ -52,7 +64,7 @@ def play(
         while waiting and sender.add(waiting[-1][1], waiting[-1][0]):
             waiting.pop()
         if sender.is_busy() and (packet := sender.packet(planned, number, 30)) and passes(packet[1]):
-            carry(packets, period + lead, (planned, *packet))
+            carry(packets, period + lead, (planned, packet.payload, packet.setting))
         for sent_in, payload, setting in packets.pop(period, ()):
             status, message = assembler.add(5, payload)
             arrived += [message] * (message is not None)
@@ -62,7 +74,7 @@ def play(
             announcer.add(receipt)
         if (downlink := announcer.payload(number)) and rng.random() >= loss:
             sender.take_downlink(number, downlink)
-        fates |= dict(sender.outcomes)
+        fates |= {each.label: each.delivered for each in sender.outcomes if each.delivered is not None}
         sender.outcomes.clear()
         if not (waiting or sender.queue or packets):
             return arrived, fates, sender, assembler
@@ -108,10 +120,29 @@ def test_a_receiver_that_restarts_refuses_what_it_may_have_delivered():
     assert assembler.add(5, Header(10, 0, False).packed() + split(b"", 16)[0]) == (Status.DELIVERED, b"")
 
 
+def test_at_least_once_it_delivers_that_message_and_marks_it():
+    assembler = Assembler(16, at_least_once=True)
+    assert assembler.add(5, Header(9, 0, False).packed() + split(b"hi", 16)[0]) == (Status.DELIVERED, b"hi")
+    assert assembler.message == (5, 9, b"hi", True)
+    assembler.add(5, Header(10, 0, False).packed() + split(b"ho", 16)[0])
+    assert assembler.message == (5, 10, b"ho", False)
+
+
+@pytest.mark.parametrize(
+    ("numbers", "shared"),
+    [([100, 101, 7000, 102], True), ([100, 7000, 100], True), ([100, 101, 7000, 7001, 300_000, 300_040], False)],
+)
+def test_two_nodes_with_one_number_earn_a_warning_and_restarts_do_not(numbers, shared):
+    assembler = Assembler(16)
+    for number in numbers:
+        assembler.add(5, *packets_of(number, b"a"))
+    assert ["two nodes seem to be user 5" in each for each in assembler.warnings.values()] == [True] * shared
+
+
 def test_without_feedback_an_incomplete_message_is_dropped_and_counted():
     messages = numbered([40] * 50)
     arrived, fates, _, assembler = play(messages, 7, loss=0.1, fmt=replace(FORMAT, feedback=False))
-    assembler.give_up()
+    assembler.fragments.give_up()
     assert (arrived, fates) == ([each for each in messages if each in arrived], {})
     assert 25 < len(arrived) == 50 - assembler.counts["incomplete"] < 50
 
@@ -135,15 +166,15 @@ def test_the_specifications_vectors():
     assert Header(0x12345, 1, True).packed().hex() == "12345801"
     assert split(b"jad", 10) == [bytes.fromhex("00036a6164c243010203")]
     entry = Entry(5, 1000, Status.DELIVERED, 10 / 512 / 15e3, -3)
-    assert pack_entry(entry, 15e3).hex() == "0002e88a5d"
-    assert list(entries(bytes.fromhex("010002e88a5d"), 1007, 15e3)) == [pytest.approx(entry)]
+    assert pack_entry(FORMAT, entry).hex() == "0002e88a5d"
+    assert list(entries(FORMAT, bytes.fromhex("010002e88a5d"), 1007)) == [pytest.approx(entry)]
 
 
 def test_entries_that_do_not_fit_wait_and_are_dropped_once_they_are_too_old():
-    announcer = Announcer(2, 15e3, 20)
+    announcer = Announcer(FORMAT, 2, 20)
     for user in range(7):
         announcer.add(Receipt(user, 0, 0, 20, 0))
-    users = [[each.user for each in entries(announcer.payload(now), now, 15e3)] for now in (1, 100, 101)]
+    users = [[each.name for each in entries(FORMAT, announcer.payload(now), now)] for now in (1, 100, 101)]
     assert (users, announcer.payload(102)) == ([[0, 1], [2, 3], [2, 3]], None)
     assert announcer.counts == {"announced": 4, "dropped": 3}
 

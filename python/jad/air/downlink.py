@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..coding.interleaver import scrambler
-from ..frames.payloads import Coding
+from ..frames.format import FrameFormat
 from ..frames.qpsk import QPSK
-from .beacon import CODE, broadcast, decode_repeats
+from .beacon import CODING, broadcast, decode_repeats
 from .history import History
 from .interference import notched
 from .layout import Layout
@@ -13,10 +13,15 @@ from .ofdm import demodulate
 from .timing import Period
 
 SENDER = np.array([1_000_001])
-ENTRY_LEN, MAX_ENTRIES = 5, 255
-ELEMENTS_AN_ENTRY, OVERHEAD = 60, 46
-"""An entry's 40 bits take 40 resource elements at rate 1/2, and get at least half as many again as repeats. The count
+MAX_ENTRIES = 255
+ELEMENTS_A_BYTE, OVERHEAD = 12, 46
+"""A byte of an entry takes 8 resource elements at rate 1/2, and gets at least half as many again as repeats. The count
 of entries, the CRC and the code's tail take OVERHEAD more."""
+
+
+def entry_len(fmt: FrameFormat) -> int:
+    """The bytes of an entry. With a pool, it must name a packet, which takes more bits than to name a user."""
+    return 7 if fmt.pool else 5
 
 
 class Downlink:
@@ -26,18 +31,21 @@ class Downlink:
         self._layout, shape = layout, (layout.downlink_symbols, len(layout.band))
         self._sequence = QPSK.from_bits(scrambler(int(SENDER[0]), 2 * shape[0] * shape[1])[None]).reshape(shape)
         self._is_data = np.arange(shape[0]) % 4 > 0
-        room = (int(self._is_data.sum()) * shape[1] - OVERHEAD) // ELEMENTS_AN_ENTRY
-        self.capacity = min(room, layout.format.users, MAX_ENTRIES)
+        fmt = layout.format
+        room = (int(self._is_data.sum()) * shape[1] - OVERHEAD) // (ELEMENTS_A_BYTE * entry_len(fmt))
+        self.capacity = min(room, MAX_ENTRIES if fmt.pool else fmt.users, MAX_ENTRIES)
         if self.capacity < 1:
             raise ValueError("the period has no room for a downlink; raise period_s")
-        self.payload_len, self._length = 1 + ENTRY_LEN * self.capacity, 8 * ENTRY_LEN * self.capacity + OVERHEAD
+        self.payload_len = 1 + entry_len(fmt) * self.capacity
+        length = 8 * entry_len(fmt) * self.capacity + OVERHEAD
+        self._coding = CODING._replace(data_len=length, network_id=fmt.network_id)
 
-    def samples(self, payload: bytes) -> np.ndarray:
-        """They begin at the layout's `downlink_start`."""
+    def period(self, payload: bytes, filtered: bool = False) -> np.ndarray:
+        """(period_len,) complex64, zero outside the downlink."""
         elements = self._sequence.copy()
-        message = Coding(CODE, "qpsk", self._length).to_symbols(SENDER, np.frombuffer(payload, np.uint8)[None])
+        message = self._coding.to_symbols(SENDER, np.frombuffer(payload, np.uint8)[None])
         elements[self._is_data] *= np.resize(message, elements[self._is_data].shape)
-        return broadcast(self._layout, elements)
+        return broadcast(self._layout, elements, self._layout.downlink_start, filtered)
 
     def end(self, period: Period) -> int:
         """The index of a radio's sample that lies just past the downlink of this period."""
@@ -58,7 +66,7 @@ class Downlink:
         parts = [
             part[:, 1:] * part[:, :1].mean(axis=0).conj() for part in np.array_split(groups, -(-len(groups) // 12))
         ]
-        return decode_repeats(np.concatenate(parts), SENDER, self._length)
+        return decode_repeats(np.concatenate(parts), SENDER, self._coding)
 
     def _starts(self, period: Period) -> np.ndarray:
         layout = self._layout

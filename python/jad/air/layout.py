@@ -106,7 +106,7 @@ def _network(fmt: FrameFormat) -> int:
         words.append(1)
     if fmt.pool or fmt.crc_bits != 32:
         words += [fmt.pool or 0, fmt.crc_bits]
-    return zlib.crc32(np.array(words, ">u4").tobytes() + signs.tobytes()) & 0xFFFF
+    return zlib.crc32(np.array(words, ">u4").tobytes() + signs.tobytes()) & 0xFFFF ^ fmt.network_id
 
 
 def ahead(number: int, other: int) -> int:

@@ -21,8 +21,10 @@ SETTLED = 10
 MAX_CLOCK = 5e-4
 MIRROR_EVERY = 25
 """A live receiver repeats one in this many failed searches with I and Q swapped."""
+MAX_BEACONS = 3
+"""Beside another network, a search tries this many of the strongest beacons."""
 NO_BEACON, LOST, NO_TIME = "no beacon is received", "the beacon was lost", "no rx_time tag has come"
-MIRRORED, FOREIGN = "the beacon is received with I and Q swapped", "the beacon is of another format"
+MIRRORED, FOREIGN = "the beacon is received with I and Q swapped", "the beacon is of another format or network"
 ALL_ZERO = "the samples are all zero"
 
 
@@ -140,8 +142,17 @@ class BeaconTiming:
 
     def _found(self, first: int, stop: int, mirrored: bool = False) -> Reading | None:
         samples = self._history.between(first, stop - self._margin)
-        place = self._search(samples.conj() if mirrored else samples)
-        return self._read(first + place[0], place[1], 0.0, mirrored) if place else None
+        samples = samples.conj() if mirrored else samples.copy()
+        for _ in range(MAX_BEACONS):
+            place = self._search(samples)
+            if place is None:
+                return None
+            start, offset_hz = place
+            reading = self._read(first + start, offset_hz, 0.0, mirrored)
+            if reading or self.trouble != FOREIGN:
+                return reading
+            samples[:, start : start + self._layout.beacon_len] = 0  # It may be stronger than our own.
+        return None
 
     def _read(self, start: float, offset_hz: float, clock: float, mirrored: bool = False) -> Reading | None:
         """Decode a beacon. If it lies some samples off, its phase ramp is ambiguous, so it is decoded again there."""

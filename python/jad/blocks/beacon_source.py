@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from .._support.checks import real, whole
+from .._support.checks import flag, real, whole
 from ..air.beacon import Beacon
 from ..air.downlink import Downlink
 from ..air.layout import Layout
@@ -13,12 +13,12 @@ from ..air.resampling import Resampler, ratio_for
 from ..frames.format import FrameFormat
 from ..link.feedback import MAX_AGE, Announcer
 from ._base.block import DONE, Block, Items
-from ._base.pdus import NO_FEEDBACK, to_receipt
+from ._base.pdus import NO_FEEDBACK, from_packet_pdu, to_receipt
 from ._base.ports import SAMPLES
 
 ACKS = pmt.intern("acks")
 TOO_LATE = (
-    f"dropped an acknowledgement that could not be sent within {MAX_AGE} periods. The receiver is behind the beacon,"
+    f"dropped an acknowledgement that could not be sent within {MAX_AGE} periods. The receiver or its output is behind,"
     " the downlink is full, or the beacon has restarted"
 )
 
@@ -33,6 +33,7 @@ class beacon_source(Block):
         periods: How many periods to output. With 0, the source never ends.
         sample_rate: The radio's sample rate, if it is not the format's. The block then resamples.
         target_snr_db: The downlink steers each user to this SNR, summed over all antennas.
+        filtered: Whether to filter the signal, so that it leaks far less into the neighbouring channels.
     """
 
     def __init__(
@@ -43,15 +44,17 @@ class beacon_source(Block):
         *,
         sample_rate: float | None = None,
         target_snr_db: float = 20.0,
+        filtered: bool = False,
     ) -> None:
         super().__init__([], [SAMPLES])
         self._beacon, self._next = Beacon(Layout(fmt)), whole("first", first, 0)
         self._end = self._next + periods if whole("periods", periods, 0) else None
         self._left = np.zeros(0, np.complex64)
+        self._filtered = flag("filtered", filtered)
         self.set_sample_rate(sample_rate)
         self._downlink = Downlink(self._beacon.layout) if fmt.feedback else None
         capacity, target = self._downlink.capacity if self._downlink else 0, real("target_snr_db", target_snr_db, 0, 60)
-        self._announcer = Announcer(capacity, self._beacon.layout.spacing_hz, target)
+        self._announcer = Announcer(fmt, capacity, target)
         self._receive_on(ACKS, self._take)
 
     def counts(self) -> dict[str, int]:
@@ -67,15 +70,14 @@ class beacon_source(Block):
             self._warn_once("acks", NO_FEEDBACK)
             return
         try:
-            self._announcer.add(to_receipt(message, self._beacon.layout.format.users))
+            self._announcer.add(to_receipt(self._beacon.layout.format, *from_packet_pdu(message)))
         except ValueError as error:
             self._warn_once("acks", f"dropped a message: {error}")
 
     def _period(self, number: int) -> np.ndarray:
-        samples = self._beacon.period(number)
+        samples = self._beacon.period(number, self._filtered)
         if self._downlink and (payload := self._announcer.payload(number)):
-            downlink = self._downlink.samples(payload)
-            samples[self._beacon.layout.downlink_start :][: len(downlink)] = downlink
+            samples += self._downlink.period(payload, self._filtered)
         if self._announcer.counts["dropped"]:
             self._warn_of_count("dropped", TOO_LATE)
         return self._resampler(samples[:, None])[:, 0]

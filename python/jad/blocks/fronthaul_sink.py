@@ -67,7 +67,7 @@ class fronthaul_sink(ServiceBlock):
             for message in self._node.receive():
                 self._warned -= {"silent", "refused"}
                 for receipt in message.receipts or ():
-                    self.message_port_pub(ACKS, from_receipt(receipt))
+                    self.message_port_pub(ACKS, from_receipt(self._layout.format, receipt))
             if (now := time.monotonic()) - self._states_at > STATE_EVERY_S:
                 self._states_at = now
                 for ap, state in self._states.items():

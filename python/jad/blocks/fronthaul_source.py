@@ -14,7 +14,7 @@ from ..link.central import Central
 from ..link.feedback import MAX_WAITING, Receipt
 from ..link.keys import read_key
 from ._base.fronthaul import to_message, to_state_message
-from ._base.pdus import NO_FEEDBACK, to_receipt
+from ._base.pdus import NO_FEEDBACK, from_packet_pdu, to_receipt
 from ._base.service import ServiceBlock
 
 FRAMES, STATE, ACKS = map(pmt.intern, ("frames", "state", "acks"))
@@ -68,7 +68,7 @@ class fronthaul_source(ServiceBlock):
             self._warn_once("acks", NO_FEEDBACK)
             return
         try:
-            self._receipts.append(to_receipt(message, self._layout.format.users))
+            self._receipts.append(to_receipt(self._layout.format, *from_packet_pdu(message)))
         except ValueError as error:
             self._warn_once("acks", f"dropped a message: {error}")
 

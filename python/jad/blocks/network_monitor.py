@@ -2,7 +2,8 @@
 
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from importlib import import_module
 from typing import Any
 
 import pmt
@@ -14,12 +15,13 @@ from .._support.checks import flag, real
 from .._support.terminal import Footer, has_terminal
 from ..air.layout import Layout
 from ..frames.format import FrameFormat
-from ..link.health import AP_HEADER, USER_HEADER, Health
+from ..link.health import AP_HEADER, USER_LEVELS, Health, ap_cells, user_cells
+from ..link.prometheus import Figures, MetricsServer, listening_address
 from ._base.fronthaul import from_state_message
 from ._base.pdus import from_packet_pdu
 from ._base.service import ServiceBlock
 
-STATE, PACKETS = pmt.intern("state"), pmt.intern("packets")
+STATE, PACKETS, MESSAGES = map(pmt.intern, ("state", "packets", "messages"))
 REFRESH_S = 0.25
 
 
@@ -27,21 +29,39 @@ class network_monitor(ServiceBlock):
     """Shows the access points' `state` and the users' `packets`, and says when an access point goes or returns.
 
     It writes to the standard error stream. On a terminal it shows a live table, and otherwise it writes log lines.
+    With a pool, only a message says who sent it, so the table then shows the `messages` of a `message_assembler`.
 
     Args:
         central: Whether all the format's access points are expected. Turn it off on an access point's own node.
         log_every_s: Without a terminal, how often the table is written as log lines.
+        metrics: Where to serve the table's figures to Prometheus, as a port of this machine or as HOST:PORT.
     """
 
-    def __init__(self, fmt: FrameFormat, central: bool = True, log_every_s: float = 10.0) -> None:
+    def __init__(
+        self, fmt: FrameFormat, central: bool = True, log_every_s: float = 10.0, *, metrics: int | str | None = None
+    ) -> None:
         self._layout, self._every_s = Layout(fmt), real("log_every_s", log_every_s, 0, above=True)
+        self._metrics_address = None if metrics is None or metrics == "" else listening_address(metrics)
+        if self._metrics_address:
+            import_module("prometheus_client")  # Without it, this fails now, and not when the flowgraph starts.
         super().__init__()
+        self._server: MetricsServer | None = None
+        self._counters: dict[str, Callable[[], Mapping[str, Any]]] = {}
+        self._user_header = ("user", "messages" if fmt.pool else "packets", *USER_LEVELS, "last seen (s)")
         self._health = Health(fmt.aps if flag("central", central) else 0)
         self._live: Footer | None = None
         self._receive_on(STATE, self._take_state)
-        self._receive_on(PACKETS, self._take_packet)
+        shown, ignored = (MESSAGES, PACKETS) if fmt.pool else (PACKETS, MESSAGES)
+        self._receive_on(shown, self._take_packet)
+        self._receive_on(ignored, lambda _: None)
+
+    def add_counts(self, name: str, counts: Callable[[], Mapping[str, Any]]) -> None:
+        """Serve the counters of a block too, as in `monitor.add_counts("joiner", joiner.counts)`."""
+        self._counters = self._counters | {name: counts}
 
     def _open(self) -> None:
+        if self._metrics_address:
+            self._server = MetricsServer(self._metrics_address, self._figures)
         self._logged_at, self._live = time.monotonic(), Footer() if has_terminal() else None
 
     def _serve(self) -> None:
@@ -51,7 +71,15 @@ class network_monitor(ServiceBlock):
                 self._show(now)
         self._stopping.wait(REFRESH_S)
 
+    def _figures(self) -> Figures:
+        with self._lock:
+            now = time.monotonic()
+            aps, users = list(self._health.ap_rows(now)), list(self._health.user_rows(now))
+        return Figures(aps, users, {name: counts() for name, counts in self._counters.items()})
+
     def _close(self) -> None:
+        if self._server:
+            self._server.close()
         self._show(time.monotonic())
         if self._live:
             self._live.close()
@@ -59,7 +87,9 @@ class network_monitor(ServiceBlock):
 
     def _show(self, now: float) -> None:
         self._logged_at = now
-        tables = (AP_HEADER, list(self._health.ap_rows(now))), (USER_HEADER, list(self._health.user_rows(now)))
+        aps = [ap_cells(row) for row in self._health.ap_rows(now)]
+        users = [user_cells(row) for row in self._health.user_rows(now)]
+        tables = (AP_HEADER, aps), (self._user_header, users)
         if self._live:
             self._live.show(Group(*(_table(header, rows) for header, rows in tables if rows)))
         else:

@@ -1,10 +1,10 @@
-"""Packets to JSON lines, to pcap, or to UDP."""
+"""Packets to JSON lines, to pcap, to UDP or to an MQTT broker."""
 
-import json
 import os
 import time
 from collections import Counter
-from contextlib import suppress
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -12,47 +12,58 @@ import pmt
 
 from .._support.checks import one_of
 from .._support.files import PathLike
-from ..link.outlets import Outlet, open_outlet, udp_address
-from ..link.records import PCAP_HEADER, json_record, pcap_record
-from ._base.pdus import from_packet_pdu
+from ..link.mqtt import MqttOutlet, broker_of
+from ..link.outlets import DESTINATIONS, Outlet, open_outlet, udp_address
+from ..link.records import PCAP_HEADER, json_line, pcap_record
+from ._base.pdus import from_packet_pdu, with_metadata
 from ._base.service import ServiceBlock
 
-PACKETS = pmt.intern("packets")
+PACKETS, WRITTEN = pmt.intern("packets"), pmt.intern("written")
 ENCODINGS = ("auto", "json", "pcap", "payload")
-ATTEND_EVERY_S = 0.05
 
 
 class packet_sink(ServiceBlock):
     """Writes each PDU from the message port `packets` at once, so a file is whole whenever the program ends.
 
+    The port `written` gives each PDU back, and its key `written` says whether the destination has it.
+
     Args:
-        destination: "-" for the standard output, a file, a named pipe, or udp://HOST:PORT. A file is appended to.
-        encoding: "json" for one line of JSON, "pcap" for Wireshark, or "payload" for a UDP datagram without metadata.
-            "auto" takes pcap for a name that ends in .pcap, and otherwise JSON.
+        destination: "-" for the standard output, a file, a named pipe, udp://HOST:PORT, or mqtt://HOST/TOPIC for a
+            broker. A file is appended to.
+        encoding: "json" for one line of JSON, "pcap" for Wireshark, or "payload" to send the payload alone by UDP or
+            MQTT. "auto" takes pcap for a file whose name ends in .pcap, and otherwise JSON.
     """
 
     def __init__(self, destination: PathLike = "-", encoding: str = "auto") -> None:
         if not isinstance(destination, str | os.PathLike) or not (destination := os.fspath(destination)):
-            raise ValueError(f"destination is {destination!r}; it must be -, a file, or udp://HOST:PORT")
-        self._destination, is_udp, suffix = destination, udp_address(destination), Path(destination).suffix.lower()
+            raise ValueError(f"destination is {destination!r}; it must be {DESTINATIONS}")
+        self._broker = broker_of(destination)
+        self._destination = str(self._broker or destination)
+        is_remote = bool(self._broker or udp_address(destination))
+        suffix = "" if is_remote else Path(destination).suffix.lower()
         self._encoding = one_of("encoding", encoding, ENCODINGS)
         if encoding == "auto":
             self._encoding = "pcap" if suffix == ".pcap" else "json"
-        if self._encoding == ("pcap" if is_udp else "payload"):
-            raise ValueError(f"encoding is {self._encoding!r}, which is {'not' if is_udp else 'only'} for UDP")
+        if self._encoding == ("pcap" if is_remote else "payload"):
+            raise ValueError(
+                f"encoding is {self._encoding!r}, which is {'not' if is_remote else 'only'} for UDP and MQTT"
+            )
         if suffix == ".pcapng" or suffix == {"json": ".pcap", "pcap": ".jsonl"}.get(self._encoding):
             raise ValueError(
                 f"cannot write {self._encoding} to {destination}; end its name with .pcap or .jsonl to match"
             )
+        if self._broker:
+            import_module("paho.mqtt.client")  # Without it, this fails now, and not when the flowgraph starts.
         super().__init__()
         self._outlet: Outlet | None = None
         self._counts = Counter[str]()
         self._reopen_due = False
         self._closed_intact = False
         self._receive_on(PACKETS, self._take)
+        self.message_port_register_out(WRITTEN)
 
     def counts(self) -> dict[str, int]:
-        """How many PDUs were "written", "dropped" because a pipe or the network did not take them, or "malformed"."""
+        """How many PDUs were "written", "dropped" because the destination did not take them, or "malformed"."""
         return {name: self._counts[name] for name in ("written", "dropped", "malformed")}
 
     def reopen(self) -> None:
@@ -60,14 +71,18 @@ class packet_sink(ServiceBlock):
         self._reopen_due = True
 
     def _open(self) -> None:
-        self._outlet = open_outlet(self._destination, PCAP_HEADER if self._encoding == "pcap" else b"")
+        if self._broker:
+            self._outlet = MqttOutlet(self._broker, self._warn_once)
+        else:
+            self._outlet = open_outlet(self._destination, PCAP_HEADER if self._encoding == "pcap" else b"")
 
     def _serve(self) -> None:
         with self._lock:
-            if self._outlet:
-                self._reopen_if_due(self._outlet)
-                self._outlet.attend()
-        self._stopping.wait(ATTEND_EVERY_S)
+            outlet = self._outlet
+            if outlet:
+                self._reopen_if_due(outlet)
+                outlet.attend()
+        self._stopping.wait((outlet or Outlet).attend_every_s)
 
     def _reopen_if_due(self, outlet: Outlet) -> None:
         if self._reopen_due:
@@ -100,19 +115,22 @@ class packet_sink(ServiceBlock):
             return
         try:
             with self._lock:
-                written = self._outlet is not None and self._outlet.write(record)
+                if self._outlet:
+                    self._outlet.send(record, partial(self._note, message))
+                    return
         except OSError as error:
-            self._outlet, written = None, False
+            self._outlet = None
             self._fail(error)
+        self._note(message, written=False)
+
+    def _note(self, message: Any, written: bool) -> None:
         self._counts["written" if written else "dropped"] += 1
         if self._outlet and not written:
-            self._warn_of_count("dropped", f"{self._destination} did not take a packet")
+            self._warn_of_count("dropped", f"{self._destination} did not take a packet: {self._outlet.refusal}")
+        if self._listened_to(WRITTEN):
+            self.message_port_pub(WRITTEN, with_metadata(message, {"written": written}))
 
     def _encoded(self, metadata: dict[str, Any], payload: bytes) -> bytes:
-        if self._encoding != "json":
-            return pcap_record(metadata, payload, time.time()) if self._encoding == "pcap" else payload
-        record = {"time": round(time.time(), 6), **json_record(dict(sorted(metadata.items())), payload)}
-        with suppress(UnicodeDecodeError):
-            if (text := payload.rstrip(b"\0").decode()) and "".join(text.split()).isprintable():
-                record["text"] = text
-        return json.dumps(record).encode() + b"\n"
+        if self._encoding == "payload":
+            return payload
+        return (pcap_record if self._encoding == "pcap" else json_line)(metadata, payload, time.time())

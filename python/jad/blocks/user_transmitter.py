@@ -1,8 +1,7 @@
 """A user's transmitter as a block."""
 
-import threading
 import time
-from collections import Counter, deque
+from collections import deque
 from fractions import Fraction
 from typing import Any
 
@@ -11,37 +10,32 @@ import pmt
 from gnuradio import gr
 
 from .._support.checks import flag, one_of
+from .._support.files import PathLike
+from ..air.burst import burst_len
 from ..air.layout import Layout
 from ..air.radio_input import Present
 from ..air.resampling import ratio_for
 from ..air.timing import TIMINGS
-from ..air.transmitter import Listener, Transmitter
+from ..air.transmitter import Listener, Transmitter, least_spacing_s
 from ..frames.format import FrameFormat
-from ..link.inlet import ReportLimit, UdpInlet
-from ..link.messages import MAX_MESSAGE_LEN
+from ..link.keys import check_keyed, read_device_key
+from ..link.sealing import DeviceKey
 from ..link.sender import Sender
-from ._base.block import Block, Items
+from ._base.block import Items
 from ._base.burst_output import PADDING, ContinuousBursts, TaggedBursts
-from ._base.pdus import bytes_pdu
+from ._base.intake import IntakeBlock
 from ._base.ports import SAMPLES
 from ._base.radio_tags import lateness_reported, stamped
 
-PDUS, ASYNC_MSGS, DELIVERY = map(pmt.intern, ("pdus", "async_msgs", "delivery"))
+ASYNC_MSGS = pmt.intern("async_msgs")
 LEAST_INPUT = 4000
 """Each call from the scheduler has a cost, so the block waits for this many samples. That is half a buffer."""
 REMEMBERED = 64
 """How many of the latest bursts are remembered, so that a radio's report of lateness can refer to one."""
 PATIENCE_S = 1.0
-READ_EVERY_S, READ_AT_ONCE = 0.01, 16
-"""The pace at which datagrams are read. GNU Radio handles all waiting messages before any samples, and queues them
-without a limit, so a flood must wait outside."""
-READ_AT_THE_END = 4096
-"""More datagrams than the socket's buffer holds, but a flood cannot keep the program from ending."""
-EXCERPT_LEN = 64
-"""The report of an oversized payload has only this many of its bytes."""
 
 
-class user_transmitter(Block):
+class user_transmitter(IntakeBlock):
     """Sends one burst for each PDU on the message port `pdus`.
 
     With `timing="beacon"`, it also has an input for the samples that its radio receives, and it stays silent until it
@@ -49,6 +43,7 @@ class user_transmitter(Block):
     format has feedback, the block finds its own timing advance and power.
 
     Args:
+        user: The user's number. With a pool, it is any address of 32 bits, and it travels in the messages.
         timing: "beacon" takes the timing from the beacon. Use "clock" only if all radios share one carrier reference,
             and their clocks are set to this computer's time.
         continuous: Whether to output the silence too, for a simulated channel. Otherwise it outputs only the bursts,
@@ -59,7 +54,12 @@ class user_transmitter(Block):
         sample_rate: The radio's sample rate, if it is not the format's. The block then resamples in both directions.
         messages: Whether each PDU is a message of up to 4096 bytes, for a `message_assembler`. With feedback, lost
             packets are sent again, and the port `delivery` tells of each message's fate.
-        udp_port: A UDP port of 127.0.0.1, whose datagrams are taken as PDUs too. None opens no port.
+        udp_port: A UDP port of 127.0.0.1, whose datagrams are taken as PDUs too. Each sender gets an answer with the
+            fate of its datagram. None opens no port.
+        key: This device's key from `jad keygen --user`, which encrypts and authenticates its messages. It needs a
+            format with a pool and with feedback.
+        filtered: Whether to filter the bursts, so that they leak far less into the neighbouring channels.
+        duty_cycle: The largest share of any minute in which the user transmits, such as 0.01. None sets no limit.
     """
 
     def __init__(
@@ -75,30 +75,35 @@ class user_transmitter(Block):
         sample_rate: float | None = None,
         messages: bool = False,
         udp_port: int | None = None,
+        key: PathLike | None = None,
+        filtered: bool = False,
+        duty_cycle: float | None = None,
     ) -> None:
         self._layout, listens = Layout(fmt), one_of("timing", timing, TIMINGS) == "beacon"
         if fmt.feedback and not listens:
             raise ValueError('a format with feedback needs timing="beacon", because the user must receive the downlink')
-        messages = flag("messages", messages)
-        self._sender, self._confirms = Sender(fmt, user, queue_len, messages), messages and fmt.feedback
-        super().__init__([SAMPLES] if listens else [], [SAMPLES])
-        self._transmitter = (Listener if listens else Transmitter)(self._layout, user, self._sender, lead_s, advance_s)
+        messages, filtered = flag("messages", messages), flag("filtered", filtered)
+        self._confirms = messages and fmt.feedback
+        sender = Sender(fmt, user, queue_len, messages, key=_device_key(fmt, user, messages, key))
+        air_time_s = (burst_len(self._layout, filtered) + 2 * PADDING) / self._layout.sample_rate
+        spacing_s = least_spacing_s(air_time_s, duty_cycle)
+        kind = Listener if listens else Transmitter
+        self._transmitter = kind(self._layout, sender, lead_s, advance_s, filtered, spacing_s)
+        super().__init__([SAMPLES] if listens else [], [SAMPLES], sender, udp_port)
         self._output: TaggedBursts | ContinuousBursts = ContinuousBursts() if continuous else TaggedBursts(self)
-        self._present, self._counts = Present(self._layout.sample_rate), Counter[str]()
+        self._present = Present(self._layout.sample_rate)
         self._handed_over: deque[Fraction] = deque(maxlen=REMEMBERED)
         self._last_late, self._backlog = Fraction(-1), 0
+        if not (listens or continuous):
+            self._transmitter.rest_from(self._now())
         self.set_sample_rate(sample_rate)
-        self._inlet = None if udp_port is None else UdpInlet(udp_port)
-        self._reader: threading.Thread | None = None
-        self._stopping = threading.Event()
-        self._report_limit = ReportLimit()
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self._receive_on(PDUS, self._take)
         self._receive_on(ASYNC_MSGS, self._note_report)
-        self.message_port_register_out(DELIVERY)
         self._become_general()
         if not continuous:  # While input is short, the scheduler asks `forecast` about ever smaller multiples of this.
             self.set_output_multiple(LEAST_INPUT)
+        if fmt.pool and user and not messages:
+            self._warn(f"user is {user}, but with a pool only messages carry an address. It needs messages=True")
         if not fmt.code:
             self._warn(
                 "the format is uncoded, so the receiver cannot tell a wrong packet from a right one, and short"
@@ -134,79 +139,6 @@ class user_transmitter(Block):
             return [1] * ninputs
         return [0 if len(self._output) else min(LEAST_INPUT, self._layout.period_len // 4)] * ninputs
 
-    def start(self) -> bool:
-        if self._inlet:
-            self._stopping.clear()
-            self._reader = threading.Thread(target=self._read_datagrams, args=[self._inlet], daemon=True)
-            self._reader.start()
-        return super().start()
-
-    def stop(self) -> bool:
-        self._stopping.set()
-        if self._reader:
-            self._reader.join()
-        return super().stop()
-
-    def _read_datagrams(self, inlet: UdpInlet) -> None:
-        while not self._stopping.wait(READ_EVERY_S):
-            if self.empty_p(PDUS):
-                for datagram in inlet.read(READ_AT_ONCE):
-                    self._post(PDUS, bytes_pdu({}, datagram))
-
-    def _give_up(self) -> None:
-        if not self._listened_to(DELIVERY):
-            return
-        while not self.empty_p(PDUS):
-            self._take(self.delete_head_nowait(PDUS))
-        for datagram in self._inlet.read(READ_AT_THE_END) if self._inlet else ():
-            self._take(bytes_pdu({}, datagram))
-        for _, message in self._sender.queue:
-            self._tell(message, delivered=False)
-        self._sender.queue.clear()
-
-    def _take(self, message: Any) -> None:
-        meta, data = _parts(message)
-        try:
-            payload = _payload(data)
-        except ValueError as error:
-            payload = b""
-            self._count_refused("malformed", error)
-        else:
-            if self._queued(payload, message):
-                return
-        # A sender that labels its PDUs gets each one back. A socket's datagrams have no metadata, and may be a flood.
-        if pmt.is_null(meta):
-            if len(payload) > MAX_MESSAGE_LEN:
-                length = len(payload)
-                payload = payload[:EXCERPT_LEN]
-                message = bytes_pdu({"length": length}, payload)
-            if not self._report_limit.allows(len(payload), time.monotonic()):
-                self._warn_of_count("flood", "too many PDUs are turned away, so only some of them are reported")
-                return
-        self._tell(message, delivered=False)
-
-    def _queued(self, payload: bytes, message: Any) -> bool:
-        """Queue the payload, or count why that is not possible."""
-        try:
-            if self._sender.add(payload, message):
-                return True
-        except ValueError as error:
-            self._count_refused("too long", error)
-        else:
-            self._counts["dropped"] += 1
-            self._warn_of_count("full", "the queue is full, so a PDU was dropped")
-        return False
-
-    def _count_refused(self, kind: str, error: ValueError) -> None:
-        self._counts["refused"] += 1
-        self._warn_of_count(kind, f"refused a PDU: {error}")
-
-    def _tell(self, message: Any, delivered: bool) -> None:
-        """Give the PDU back with its fate, so that the sender knows it by its own metadata."""
-        meta, data = _parts(message)
-        meta = pmt.dict_add(meta, pmt.intern("delivered"), pmt.from_bool(delivered))
-        self.message_port_pub(DELIVERY, pmt.cons(meta, data))
-
     def _note_report(self, message: Any) -> None:
         """A radio reports each of a late burst's packets, but the burst counts once."""
         if (seconds := lateness_reported(message)) is not None:
@@ -235,12 +167,7 @@ class user_transmitter(Block):
             self._plan_continuous(self._output)
         elif self._sender.is_busy() and not len(self._output):
             self._plan_tagged(self._output)
-        while self._sender.outcomes:
-            message, delivered = self._sender.outcomes.popleft()
-            self._counts["delivered" if delivered else "failed"] += 1
-            self._tell(message, delivered)
-            if not delivered:
-                self._warn_of_count("failed", "a message was not acknowledged, and is given up")
+        self._report_outcomes()
         return self._output.write(output)
 
     def _listen(self, transmitter: Listener, samples: np.ndarray) -> None:
@@ -294,19 +221,10 @@ class user_transmitter(Block):
         return sample / Fraction(self._layout.sample_rate)
 
 
-def _parts(message: Any) -> tuple[Any, Any]:
-    """The metadata, which may be empty, and the data."""
-    if not pmt.is_pair(message):
-        return pmt.make_dict(), message
-    meta = pmt.car(message)
-    return meta if pmt.is_dict(meta) else pmt.make_dict(), pmt.cdr(message)
-
-
-def _payload(data: Any) -> bytes:
-    """The bytes of a PDU, or the UTF-8 of the text that a Message Edit Box sends."""
-    if pmt.is_symbol(data):
-        return str(pmt.symbol_to_string(data)).encode()
-    if not pmt.is_u8vector(data):
-        raise ValueError("it holds neither bytes nor text")
-    serialised: bytes = pmt.serialize_str(data)  # It ends with the bytes, and is much quicker than a list of them.
-    return serialised[len(serialised) - pmt.length(data) :]
+def _device_key(fmt: FrameFormat, user: int, messages: bool, key: PathLike | None) -> DeviceKey | None:
+    if key is None or key == "":
+        return None
+    check_keyed(fmt)
+    if not messages:
+        raise ValueError("key needs messages=True, because a single packet has no room for the encryption")
+    return read_device_key(key, user)

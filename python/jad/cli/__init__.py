@@ -28,6 +28,7 @@ COMMANDS = (
     "link",
 )
 _EXTRAS = {"torch": "train", "matplotlib": "plot", "h5py": "matlab"}
+_EXTRAS |= dict.fromkeys(("cryptography", "paho", "prometheus_client"), "network")
 
 
 def _unavailable(name: str, error: ImportError) -> click.Command:

@@ -8,6 +8,7 @@ import numpy as np
 from ..detectors.diagnosis import likely_cause
 from ..detectors.stages.capacity import max_users
 from ..frames.format import FrameFormat
+from ..frames.other_networks import OtherNetworks
 from ..study.reports import Captured, Report
 
 
@@ -18,11 +19,14 @@ class CaptureSummary:
         self._format, self._keep_misfits = fmt, keep_misfits
         self._frames = self.packets = self._damaged = self._misfits = self._overloaded = self._interfered = 0
         self._failed = np.zeros(fmt.users, int)
+        self._others = OtherNetworks()
 
     def add(self, frame: Captured, report: Report) -> None:
         self._frames += 1
         self.packets += len(report.packets)
         self._failed[report.failed] += 1
+        for text in self._others.news(report.networks):
+            warnings.warn(text, stacklevel=1)
         if report.damaged and not self._damaged:
             warnings.warn(f"frame {frame.number} holds NaN or infinity, and has no users", stacklevel=1)
         elif not (report.fits or report.damaged or self._misfits):

@@ -3,14 +3,12 @@
 import time
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import blocks, channels, gr
 
-from .._support.files import EXAMPLES
 from ..blocks._base.detector_block import DetectorBlock
 from ..blocks._base.pdus import bytes_pdu
 from ..blocks._base.ports import ports
@@ -22,28 +20,31 @@ from ..blocks.message_assembler import message_assembler
 from ..blocks.user_transmitter import user_transmitter
 from ..channel.draws import complex_normal
 from ..frames.format import FrameFormat
+from ..frames.waveform import Waveform
 from ..link.messages import MAX_MESSAGE_LEN
+from ..link.sealing import ADDRESSES
 
 TEXTS = ("Hello from a meter", "21.5 °C in the lab", "Door 4 is open")
 MOST_TEXTS, MOST_PERIODS = 6, 3000
 GAIN, NOISE_RMS, MOST_DELAY, MOST_LOSS_DB = 0.1, 0.003, 20, 15
-TIME_LIMIT_S = 0.05
+POOL, TIME_LIMIT_S = 1024, 0.05
 OFFSET_HZ, CLOCK = 20e3, 20e-6
 
 
 def run_link(
     texts: Sequence[str], seed: int, name: str, noise_power: Any, options: dict[str, Any]
 ) -> dict[str, list[dict[str, Any]]]:
-    """Users with unknown delays and path losses send `texts`, until each is delivered or has failed.
+    """Devices with unknown delays and path losses send `texts` through a pool, until each is delivered or has failed.
 
     Returns what was sent, the access points' states and what arrived.
     The last three arguments choose the detector, as for `make_detector`.
     """
-    fmt, rng = replace(FrameFormat.load(EXAMPLES / "testbed.json"), feedback=True), np.random.default_rng(seed)
+    fmt = FrameFormat(POOL, 4, 2, 20, 200, pool=POOL, waveform=Waveform(), code="1/2", feedback=True)
+    rng = np.random.default_rng(seed)
     assert fmt.waveform is not None
     if len(texts) > MOST_TEXTS or max(len(text.encode()) for text in texts) > MAX_MESSAGE_LEN:
         raise ValueError(f"--say takes up to {MOST_TEXTS} texts of at most {MAX_MESSAGE_LEN} bytes each")
-    users, graph = sorted(rng.choice(fmt.users, len(texts), replace=False).tolist()), gr.top_block()
+    users, graph = sorted(rng.integers(ADDRESSES, size=len(texts)).tolist()), gr.top_block()
     beacon, pace = beacon_source(fmt, MOST_PERIODS), blocks.throttle(gr.sizeof_gr_complex, fmt.waveform.sample_rate)
     losses = 10 ** (-np.r_[0, rng.uniform(0, MOST_LOSS_DB, len(users))] / 20)
     paths = blocks.multiply_matrix_cc((GAIN * losses * complex_normal(rng, fmt.antennas, 1 + len(users))).tolist())

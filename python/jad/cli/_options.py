@@ -86,6 +86,12 @@ def format_options(*without: str) -> Decorator:
         click.option(
             "--crc-bits", type=int, hidden="code" in without, help="The length of the CRC: 16, 24 or 32.  [default: 32]"
         ),
+        click.option(
+            "--network-id",
+            type=int,
+            hidden="code" in without,
+            help="A number up to 65535 that tells this network from others.  [default: 0]",
+        ),
         click.option("--format", metavar="FILE", help="A format file, in place of the options above."),
     )
 

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from functools import cache, partial
 from itertools import groupby, islice
 from pathlib import Path
@@ -16,9 +15,11 @@ from .._support.text import parse_line, parse_values
 from ..detectors.detector import DamagedFrameWarning, OverloadWarning, on_samples_alone
 from ..detectors.registry import SUPPRESS, build_detector, is_own
 from ..frames.format import FrameFormat
-from ..frames.packets import Packet, metadata
+from ..frames.packets import metadata
 from ..link.assembler import Assembler
-from ..link.messages import fragment_len
+from ..link.keys import check_keyed, read_secret
+from ..link.pool_assembler import PoolAssembler
+from ..link.reception import assembler_for
 from ..link.records import PCAP_HEADER, json_record, pcap_record
 from ..metrics import ErrorCounts
 from ..recording.air_captures import AirCaptures
@@ -37,6 +38,7 @@ from ._output import print_rates, print_table, progress, rounded
 
 _OF_THE_DETECTOR = ("threshold", "model", "rounds", "iterations", "max_offset_hz", "max_delay_s", SUPPRESS)
 _OF_A_RADIO = ("frames", "offset_hz", "clock_ppm", "beacon_snr_db", "level_dbfs", "clipping", "interference_db")
+_Record = tuple[dict[str, Any], bytes]
 _Capture = Recording | AirCaptures | PipedFrames
 
 
@@ -95,6 +97,7 @@ _Capture = Recording | AirCaptures | PipedFrames
 @click.option("--keep-misfits", is_flag=True, help="List packets even from frames that do not fit the format.")
 @click.option("--with-channel", is_flag=True, help="With --json, give each packet its channel estimate.")
 @click.option("--messages", is_flag=True, help="The users send messages. List those, in place of their packets.")
+@click.option("--key", metavar="FILE", help="With --messages, the network's key, which decrypts them.")
 @click.option("--pcap", metavar="FILE", help="Also write the packets to this file or named pipe, for Wireshark.")
 @click.option("--threads", default=0, help="Frames worked on at once; 0 is one for each core.")
 @click.option("--scheduler", metavar="ADDRESS", help="Spread the frames over this Dask cluster.")
@@ -112,6 +115,7 @@ def command(
     keep_misfits: bool,
     with_channel: bool,
     messages: bool,
+    key: str | None,
     pcap: str | None,
     threads: int,
     scheduler: str | None,
@@ -132,6 +136,7 @@ def command(
         raise ValueError(f"give {min(both)} only as --{min(both).replace('_', '-')}")
     own |= more
     refuse_if_given(() if as_json else ["with_channel"], "needs --json")
+    refuse_if_given(() if messages else ["key"], "needs --messages")
     if pcap is not None and not (pcap.lower().endswith(".pcap") or Path(pcap).expanduser().is_fifo()):
         raise ValueError(f"--pcap is {pcap!r}; it must end in .pcap, or be a named pipe")
     if bool(threads) + (scheduler is not None) + (workers is not None) > 1:
@@ -168,7 +173,7 @@ def command(
     receiver, threads = Receiver(made, keep_misfits, with_channel), thread_count(threads)
 
     counts, summary = ErrorCounts(), CaptureSummary(fmt, keep_misfits)
-    assembler = Assembler(fragment_len(fmt)) if messages else None
+    assembler = _assembler(fmt, key) if messages else None
     if not as_json:
         tracked = made(np.zeros((fmt.antennas, fmt.frame_len))).offset_hz is not None
         click.echo(
@@ -180,9 +185,10 @@ def command(
             for frame, report in _reports(receiver, _frames(recording, advance), threads, scheduler, workers):
                 if not (report.fits or report.damaged):
                     check_for_a_beacon()
-                for packet in _assembled(assembler, report.packets) if assembler else report.packets:
-                    _print(packet, as_json)
-                    write(packet)
+                records = [(metadata(packet), packet.payload) for packet in report.packets]
+                for meta, payload in _assembled(assembler, fmt, records) if assembler else records:
+                    _print(meta, payload, as_json)
+                    write(meta, payload)
                 summary.add(frame, report)
                 counts += report.counts
                 advance()
@@ -201,8 +207,10 @@ def command(
     if not interrupted:
         summary.refuse_if_nothing_fits()
     if assembler:
-        assembler.give_up()
-        text = "{messages} messages came out, {incomplete} were incomplete, and {refused} began before the capture"
+        assembler.fragments.give_up()
+        text = "{messages} messages came out, {incomplete} were incomplete, and {refused} "
+        text += "were encrypted or began before the capture" if fmt.pool and not key else "began before the capture"
+        text += ". {forged} were forged, and {replayed} replayed" if key else ""
         click.echo(text.format_map(assembler.counts), err=True)
         if malformed := assembler.counts["malformed"]:
             warnings.warn(f"{malformed} packets are no part of a message; leave out --messages", stacklevel=1)
@@ -220,25 +228,32 @@ def _print_radios(captures: AirCaptures) -> None:
     print_table(["ap", *_OF_A_RADIO], rows, stderr=True)
 
 
-def _assembled(assembler: Assembler, packets: Iterable[Packet]) -> Iterator[Packet]:
-    """The packets that complete a message, each with that message as its payload."""
-    for packet in packets:
-        _, message = assembler.add(packet.user, packet.payload)
-        if message is not None:
-            yield replace(packet, payload=message)
+def _assembler(fmt: FrameFormat, key: str | None) -> Assembler | PoolAssembler:
+    if key is not None:
+        check_keyed(fmt)
+    secret = None if key is None else read_secret(key)
+    return assembler_for(fmt, lambda _, text: warnings.warn(text, stacklevel=1), secret=secret, live=False)
+
+
+def _assembled(assembler: Assembler | PoolAssembler, fmt: FrameFormat, packets: Iterable[_Record]) -> Iterator[_Record]:
+    """The messages that these packets complete."""
+    for meta, payload in packets:
+        message = assembler.add(meta["user"], payload, meta["frame"]).message
+        if message:
+            yield meta | message.metadata(meta, bool(fmt.pool)), message.data
 
 
 @contextmanager
-def _pcap_writer(path: str | None, fmt: FrameFormat) -> Iterator[Callable[[Packet], object]]:
+def _pcap_writer(path: str | None, fmt: FrameFormat) -> Iterator[Callable[[dict[str, Any], bytes], object]]:
     """A packet's time is its frame's number times the period, or times a second if the format has no waveform."""
     if path is None:
-        yield lambda _: None
+        yield lambda *_: None
         return
     period_s = fmt.waveform.period_s if fmt.waveform else 1
     # Without a buffer, the file ends with a whole record, even after SIGTERM.
     with Path(path).expanduser().open("wb", buffering=0) as file:
         file.write(PCAP_HEADER)
-        yield lambda packet: file.write(pcap_record(metadata(packet), packet.payload, (packet.frame or 0) * period_s))
+        yield lambda meta, payload: file.write(pcap_record(meta, payload, meta["frame"] * period_s))
 
 
 def _refuse_a_beacon(files: tuple[str, ...], settings: dict[str, Any]) -> None:
@@ -296,8 +311,8 @@ def _reports(
 _WIDTHS = {"frame": 6, "user": 6, "probability": 12, "snr_db": 7, "offset_hz": 10, "delay_s": 11}
 
 
-def _print(packet: Packet, as_json: bool) -> None:
-    record = json_record(metadata(packet), packet.payload)
+def _print(meta: dict[str, Any], payload: bytes, as_json: bool) -> None:
+    record = json_record(meta, payload)
     if as_json:
         echo_json(record)
     else:

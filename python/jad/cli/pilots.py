@@ -13,7 +13,7 @@ from ._options import echo_json, format_options, given, json_option, warn_if_giv
 from ._output import progress
 
 _IRRELEVANT: dict[str, Any] = {"aps": 1, "antennas_per_ap": 1, "data_len": 1}
-_OF_THE_DATA = ("code", "modulation", "payload_len", "crc_bits")
+_OF_THE_DATA = ("code", "modulation", "payload_len", "crc_bits", "network_id")
 
 
 @click.command()

@@ -10,6 +10,9 @@ from .convolutional import CODES
 from .interleaver import interleaver, scrambler
 
 CRC_BITS = (16, 24, 32)
+NETWORK_IDS = 2**16
+SPREAD = 0x9E3779B1
+"""This odd factor spreads an id over the whole CRC. List decoding would undo a change of only a few adjacent bits."""
 MAX_LLR = 1e4
 """Far beyond doubt, and small enough that single precision can add thousands of them."""
 KEPT_LAYOUT_BITS = 2**24
@@ -32,7 +35,8 @@ class PacketCode:
     """The code `name`, for packets of `length` bits. Bits left over repeat the codeword.
 
     With a `pool`, the CRC's lowest bits are the number of the packet's pilot, and are not sent. The `users` of every
-    method are then rows, and a row's pilot is its number modulo the pool.
+    method are then rows, and a row's pilot is its number modulo the pool. The `network_id` gives a mask for the CRC,
+    so that the packets of another network fail it.
 
     Attributes:
         longest: the most bytes that fit. It is 0 if not even one does.
@@ -42,12 +46,19 @@ class PacketCode:
     """
 
     def __init__(
-        self, name: str, length: int, payload_len: int | None = None, crc_bits: int = 32, pool: int | None = None
+        self,
+        name: str,
+        length: int,
+        payload_len: int | None = None,
+        crc_bits: int = 32,
+        pool: int | None = None,
+        network_id: int = 0,
     ) -> None:
         self._code = CODES[name].for_a_pool() if pool else CODES[name]
         self._length = length
         self.crc_bits = crc_bits
         self.pool = pool
+        self._mask = network_id * SPREAD % 2**32
         self._pilot_bits = pool.bit_length() - 1 if pool else 0
         self._check_bits = crc_bits - self._pilot_bits
         self.longest = bisect_right(range(1, length // 8 + 1), length, key=self.bits_needed)
@@ -69,7 +80,7 @@ class PacketCode:
         if not self.pool:
             numbers = users.astype(">u4").view(np.uint8).reshape(-1, 4)
             payloads = np.concatenate([numbers, payloads], axis=1)
-        return _kernels.crc32(payloads).astype(np.int64) % (1 << self.crc_bits)
+        return (_kernels.crc32(payloads).astype(np.int64) ^ self._mask) % (1 << self.crc_bits)
 
     def pilots_of(self, payloads: np.ndarray) -> np.ndarray:
         """(packets,) the pilots of the pool that `payloads` (packets, payload_len) choose."""
@@ -109,13 +120,27 @@ class PacketCode:
 
     def check(self, users: np.ndarray, message: np.ndarray) -> dict[int, bytes]:
         """The payloads whose CRC holds, from the LLRs of `Decoded.message` or from its bits."""
+        payloads, syndromes = self._syndromes(users, message)
+        passed = syndromes == 0
+        return dict(zip(users[passed].tolist(), map(bytes, payloads[passed]), strict=True))
+
+    def other_networks(self, users: np.ndarray, message: np.ndarray) -> list[int]:
+        """For each packet whose CRC would hold with another network's id, that id. It needs a CRC of 32 bits.
+
+        One wrongly decoded packet in 65,536 gives a random id.
+        """
+        _, syndromes = self._syndromes(users, message)
+        ids = ((each ^ self._mask) * pow(SPREAD, -1, 2**32) % 2**32 for each in syndromes.tolist() if each)
+        return [each for each in ids if each < NETWORK_IDS and self.crc_bits == 32]
+
+    def _syndromes(self, users: np.ndarray, message: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The payloads (users, payload_len), and the bits (users,) in which their CRCs differ from the stated ones."""
         bits = message > 0
         payloads = np.packbits(bits[:, : 8 * self.payload_len], axis=1)
         stated = bits[:, 8 * self.payload_len :] @ (1 << np.arange(self._pilot_bits, self.crc_bits)[::-1])
         if self.pool:
             stated += users % self.pool
-        passed = self._crc(users, payloads) == stated
-        return dict(zip(users[passed].tolist(), map(bytes, payloads[passed]), strict=True))
+        return payloads, self._crc(users, payloads) ^ stated
 
     def _layout(self, rows: np.ndarray) -> np.ndarray:
         """(users, length) int32: twice each sent bit's place in the codeword, plus 1 if the scrambler flips it.

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._kernels import row_energy
 from ..frames.compact_rows import CompactRows, stored
-from ..frames.frame import delivered, packets
+from ..frames.frame import delivered, other_networks, packets
 from ..frames.packets import Packet
 from .detector import Detector
 
@@ -37,6 +37,7 @@ class Summary(NamedTuple):
         packets: the same with their metadata, if those were requested.
         equalised: (active users, R_D).
         counts: what this frame adds to the block's counters.
+        networks: the id of each packet of another network.
         warnings: those that a worker's detector gave.
     """
 
@@ -48,6 +49,7 @@ class Summary(NamedTuple):
     packets: list[Packet]
     equalised: np.ndarray | None
     counts: Counter[str]
+    networks: list[int]
     warnings: tuple[Warning, ...] = ()
 
 
@@ -69,7 +71,9 @@ def summarise(detector: Detector, item: np.ndarray, request: Request) -> Summary
     equalised = stored(found, "equalised")
     points = (soft if equalised is None else equalised)[found.active] if request.equalised else None
     bare = delivered(found, request.keep_misfits) if request.soft else []
-    return Summary(found.active, found.probability, users, soft[users], bare, listed, points, counts)
+    return Summary(
+        found.active, found.probability, users, soft[users], bare, listed, points, counts, other_networks(found)
+    )
 
 
 class RemoteSummariser:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._support.checks import flag, instance, one_of, whole
 from .._support.files import PathLike, reading
 from .._support.locating import locate
+from ..coding.packet import NETWORK_IDS
 from .format_file import read_format, write_format
 from .modulations import DEFAULT_MODULATION, MODULATIONS
 from .payloads import Coding
@@ -31,6 +32,7 @@ FORMAT_KEYWORDS = (
     "pool",
     "payload_len",
     "crc_bits",
+    "network_id",
 )
 MAX_ENTRIES = 2**26
 """The most entries in any one matrix of a frame: 512 MiB of complex64."""
@@ -60,6 +62,8 @@ class FrameFormat:
         payload_len: The number of bytes in a packet. With a code, you can give fewer than fit, and the codeword is then
             repeated.
         crc_bits: The length of the CRC, which is 16, 24 or 32 bits. A shorter one passes more wrong packets.
+        network_id: A number from 0 to 65,535 that tells this network from others with the same format. The nodes
+            ignore another network's beacon, and its coded packets fail the CRC.
     """
 
     users: int = 400
@@ -74,6 +78,7 @@ class FrameFormat:
     feedback: bool = field(default=False, kw_only=True)
     pool: int | None = field(default=None, kw_only=True)
     crc_bits: int = field(default=32, kw_only=True)
+    network_id: int = field(default=0, kw_only=True)
     # With this field, `dataclasses.replace` keeps a length that was given, and finds the longest anew otherwise.
     _stated_len: int | None = field(default=None, kw_only=True, repr=False)
 
@@ -93,6 +98,7 @@ class FrameFormat:
         pool: int | None = None,
         payload_len: int | None = None,
         crc_bits: int = 32,
+        network_id: int = 0,
         _stated_len: int | None = None,
     ) -> None:
         given = (users, aps, antennas_per_ap, pilot_len, data_len)
@@ -110,6 +116,7 @@ class FrameFormat:
             raise ValueError("feedback needs a format with a waveform and a code")
         checked: dict[str, Any] = {"waveform": waveform, "code": code, "modulation": modulation, "feedback": feedback}
         checked |= {"users": coding.pool or self.users, "pool": coding.pool, "crc_bits": coding.crc_bits}
+        checked["network_id"] = whole("network_id", network_id, 0, NETWORK_IDS - 1)
         vars(self).update(checked, _stated_len=coding.stated_len)
 
         if self.antennas * self.frame_len > MAX_ENTRIES:
@@ -151,7 +158,7 @@ class FrameFormat:
 
     def __str__(self) -> str:
         """Short enough for a block in GRC, which shows this text. `repr` has every size."""
-        return f"pool of {self.pool}, {self.aps} APs" if self.pool else f"{self.users} users, {self.aps} APs"
+        return f"pool {self.pool}, {self.aps} APs" if self.pool else f"{self.users} users, {self.aps} APs"
 
     @property
     def antennas(self) -> int:
@@ -223,7 +230,7 @@ def keywords(fmt: FrameFormat) -> dict[str, Any]:
 
 
 def coding_of(fmt: FrameFormat) -> Coding:
-    return Coding(fmt.code, fmt.modulation, fmt.data_len, fmt._stated_len, fmt.crc_bits, fmt.pool)
+    return Coding(fmt.code, fmt.modulation, fmt.data_len, fmt._stated_len, fmt.crc_bits, fmt.pool, fmt.network_id)
 
 
 def structure_of(fmt: FrameFormat) -> PoolPilots | None:
@@ -266,8 +273,9 @@ def described(fmt: FrameFormat) -> dict[str, Any]:
         "modulation": fmt.modulation,
         "feedback": fmt.feedback,
     }
-    if fmt.pool or fmt.crc_bits != 32 or is_shortened(fmt):
-        found |= {"pool": fmt.pool, "payload_len": fmt.payload_len, "crc_bits": fmt.crc_bits}
+    if fmt.pool or fmt.crc_bits != 32 or is_shortened(fmt) or fmt.network_id:
+        found |= {"pool": fmt.pool, "payload_len": fmt.payload_len if fmt.code else None}
+        found |= {"crc_bits": fmt.crc_bits, "network_id": fmt.network_id}
     return found
 
 

@@ -12,7 +12,7 @@ from .modulations import DEFAULT_MODULATION
 from .waveform import WAVEFORM_KEYWORDS, Waveform
 
 FORMAT_VERSION = 4
-SINCE = {"modulation": 2, "feedback": 3, "pool": 4, "payload_len": 4, "crc_bits": 4}
+SINCE = {"modulation": 2, "feedback": 3, "pool": 4, "payload_len": 4, "crc_bits": 4, "network_id": 4}
 """The version in which each later key appeared."""
 KIND = "frame format"
 

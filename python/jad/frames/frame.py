@@ -174,6 +174,11 @@ def coding_in(record: "Frame | Detection") -> Coding:
     return Coding(record.code, record.modulation, symbols.shape[1])
 
 
+def other_networks(found: Detection) -> list[int]:
+    """The `network_id` of each packet that was ignored, because it belongs to another network."""
+    return coding_in(found).other_networks(found.failed, stored(found, "soft"))
+
+
 def with_coding(found: Detection, coding: Coding) -> Detection:
     return changed(found, code=coding.code, modulation=coding.modulation, _coding=coding)
 

@@ -22,6 +22,7 @@ class Coding(NamedTuple):
     stated_len: int | None = None
     crc_bits: int = 32
     pool: int | None = None
+    network_id: int = 0
 
     def checked(self) -> "Coding":
         """With each field as a plain value. The modulation and the length must have been checked already."""
@@ -73,12 +74,19 @@ class Coding(NamedTuple):
             users = users[soft[users].any(axis=1)]  # Estimates that are all zero say nothing of a payload.
             packed = np.packbits(constellation.to_bits(soft[users]), axis=1)
             return dict(zip(users.tolist(), map(bytes, packed), strict=True))
-        packet = self.packet_code
-        return packet.check(users, packet.decode(users, constellation.soft_bits(soft[users])).message)
+        return self.packet_code.check(users, self._decoded(users, soft))
+
+    def other_networks(self, failed: np.ndarray, soft: Any) -> list[int]:
+        """The id of each packet of another network, among the users (users,) bool whose CRC has `failed`."""
+        users = np.flatnonzero(failed)
+        return self.packet_code.other_networks(users, self._decoded(users, soft)) if len(users) else []
+
+    def _decoded(self, users: np.ndarray, soft: Any) -> np.ndarray:
+        return self.packet_code.decode(users, MODULATIONS[self.modulation].soft_bits(soft[users])).message
 
 
 @lru_cache(maxsize=16)
 def _packet_code(coding: Coding) -> PacketCode:
     assert coding.code
     length = MODULATIONS[coding.modulation].bits * coding.data_len
-    return PacketCode(coding.code, length, coding.stated_len, coding.crc_bits, coding.pool)
+    return PacketCode(coding.code, length, coding.stated_len, coding.crc_bits, coding.pool, coding.network_id)

@@ -12,7 +12,7 @@ from ..air.layout import ahead
 from ..air.transmitter import Setting
 from ..frames.waveform import Waveform
 from .calibration import Calibration
-from .feedback import MAX_AGE, entries
+from .feedback import MAX_AGE, Entry, Status
 
 RAISED, LOWERED = 1.1, 0.8
 """An acknowledged and a lost packet multiply p by these. They balance at the loss ln 1.1 / ln(1.1 / 0.8) = 0.3."""
@@ -24,10 +24,21 @@ FIRST_ROUND_TRIP, MARGIN, SLACK = 14, 1.5, 4
 """A packet counts as lost after MARGIN times the longest recent round trip, plus SLACK. Times are in periods."""
 
 
+class Names(NamedTuple):
+    """By which name an entry acknowledges a packet, and by which it confirms that its message was delivered."""
+
+    received: int
+    delivered: int
+
+    def are_in(self, entry: Entry) -> bool:
+        return entry.name == (self.delivered if entry.status == Status.DELIVERED else self.received)
+
+
 class Sent(NamedTuple):
     """One packet, with the caller's `label`, the p at its time, and whether it was part of a search."""
 
     label: Any
+    names: Names
     setting: Setting
     chance: float
     in_search: bool
@@ -37,8 +48,9 @@ class Sent(NamedTuple):
 class Access:
     """One user's access to the air. `unacknowledged` holds its recent packets, by their periods."""
 
-    def __init__(self, wave: Waveform, user: int, rng: random.Random) -> None:
-        self._wave, self._user, self._rng, self.calibration = wave, user, rng, Calibration(wave, rng)
+    def __init__(self, wave: Waveform, rng: random.Random) -> None:
+        self._rng = rng
+        self.calibration = Calibration(wave, rng)
         self._chance, self._round_trip = FIRST_CHANCE, float(FIRST_ROUND_TRIP)
         self.unacknowledged: dict[int, Sent] = {}
 
@@ -46,10 +58,10 @@ class Access:
         """Draw whether the user may transmit in this period."""
         return self._rng.random() < (FIRST_CHANCE if self.calibration.best is None else self._chance)
 
-    def send(self, period: int, label: Any, beacon_snr_db: float) -> Setting:
+    def send(self, period: int, label: Any, names: Names, beacon_snr_db: float) -> Setting:
         """Note a packet that is about to be sent, and return its timing advance and power."""
         setting = self.calibration.next_setting(beacon_snr_db)
-        self.unacknowledged[period] = Sent(label, setting, self._chance, self.calibration.searching)
+        self.unacknowledged[period] = Sent(label, names, setting, self._chance, self.calibration.searching)
         return setting
 
     def losses(self, period: int, now: int) -> Iterator[Sent]:
@@ -70,11 +82,13 @@ class Access:
             if forgotten:
                 del self.unacknowledged[earlier]
 
-    def acknowledged(self, period: int, payload: bytes) -> Iterator[tuple[Sent, int]]:
-        """Our packets in the downlink of this `period`, each with its `Status`."""
-        for entry in entries(payload, period, self._wave.spacing_hz):
-            if entry.user == self._user and (sent := self.unacknowledged.pop(entry.period, None)):
-                self._round_trip = max(ahead(period, entry.period) + 1, 0.9 * self._round_trip)
-                self._chance = min(self._chance * RAISED, 1)
-                self.calibration.correct(sent.setting, entry)
-                yield sent, entry.status
+    def acknowledged(self, period: int, entry: Entry) -> Sent | None:
+        """Our packet that this `entry` names, if there is one. The entry came in the downlink of this `period`."""
+        sent = self.unacknowledged.get(entry.period)
+        if sent is None or not sent.names.are_in(entry):
+            return None
+        del self.unacknowledged[entry.period]
+        self._round_trip = max(ahead(period, entry.period) + 1, 0.9 * self._round_trip)
+        self._chance = min(self._chance * RAISED, 1)
+        self.calibration.correct(sent.setting, entry)
+        return sent

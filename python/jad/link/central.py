@@ -14,9 +14,10 @@ from zmq.utils import z85
 
 from ..air.layout import Layout
 from .addresses import for_listening, is_local
-from .endpoint import REFUSED, Endpoint, Warn
+from .endpoint import REFUSED, Endpoint
 from .feedback import Receipt
 from .keys import Key
+from .problems import Warn
 from .wire import MAX_RECEIPTS, Message, pack
 
 MAX_AGE_S = 0.5

@@ -1,7 +1,7 @@
 """What both ends of the fronthaul share: a ZeroMQ socket with its security and its limits."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
@@ -9,6 +9,7 @@ from zmq.utils.monitor import recv_monitor_message
 from ..air.layout import Layout
 from .addresses import normalised
 from .keys import Key
+from .problems import Warn
 from .wire import ForeignError, Message, frame_bytes, unpack
 
 QUEUE_LEN = 32
@@ -18,9 +19,6 @@ LEAST_LIMIT = 2**16
 PROBE_EVERY_S, PROBES = 2, 4
 """TCP probes a silent connection this often, and ends it after so many probes without an answer."""
 REFUSED = zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_AUTH
-
-Warn = Callable[[str, str], None]
-"""Takes the kind of a problem, and a sentence about it."""
 
 
 class Endpoint:

@@ -1,13 +1,15 @@
 """The downlink's entries, and which of them the beacon's node sends. docs/specification.md defines the bits."""
 
+import hmac
 import math
 from collections import Counter, deque
 from collections.abc import Iterator
 from enum import IntEnum
 from typing import NamedTuple
 
-from ..air.downlink import ENTRY_LEN
+from ..air.downlink import entry_len
 from ..air.layout import NUMBERS, ahead
+from ..frames.format import FrameFormat
 
 PERIOD_MODULUS = 128
 """An entry names its packet by the period's number modulo this."""
@@ -17,20 +19,26 @@ STEPS_A_SYMBOL = 512
 """The unit of a timing correction is the length of the FFT window divided by this."""
 MAX_WAITING = 4096
 """The most entries that wait for a downlink. Beyond that, the oldest is dropped."""
+NAME_LEN = 4
+"""With a pool, a packet's name has this many bytes."""
 
 
 class Status(IntEnum):
-    """What the receiver did with a packet, and with the message that it belongs to."""
+    """What the receiver did with a packet and with its message. An entry with the CHALLENGE is about no packet."""
 
     RECEIVED = 0
     DELIVERED = 1
     REFUSED = 2
+    CHALLENGE = 3
 
 
 class Receipt(NamedTuple):
-    """What the central receiver tells the beacon's node of one packet."""
+    """What the central receiver tells the beacon's node of one packet.
 
-    user: int
+    Its `name` is the user's number. With a pool, it is the `packet_name`, or the receiver's challenge.
+    """
+
+    name: int
     period: int
     status: int
     snr_db: float
@@ -40,31 +48,49 @@ class Receipt(NamedTuple):
 class Entry(NamedTuple):
     """What the downlink tells a user of its packet in that `period`: how late it was, and how much too weak."""
 
-    user: int
+    name: int
     period: int
     status: int
     late_s: float
     weak_db: int
 
 
-def pack_entry(entry: Entry, spacing_hz: float) -> bytes:
-    late, weak = _within(entry.late_s * spacing_hz * STEPS_A_SYMBOL, 127), _within(entry.weak_db, 31)
-    bits = entry.user << 23 | entry.period % PERIOD_MODULUS << 16 | (late + 128) << 8 | entry.status << 6 | weak + 32
-    return bits.to_bytes(ENTRY_LEN, "big")
+def packet_name(payload: bytes, secret: bytes = b"") -> int:
+    """How an entry names a packet of a pool. A delivery is confirmed with the `secret` of the whole message."""
+    return int.from_bytes(hmac.digest(secret, payload, "sha256")[:NAME_LEN], "big")
+
+
+def is_possible(fmt: FrameFormat, receipt: Receipt) -> bool:
+    """Whether the downlink of this format can carry the receipt."""
+    if fmt.pool:
+        return 0 <= receipt.name < 256**NAME_LEN and 0 <= receipt.status <= Status.CHALLENGE
+    return 0 <= receipt.name < fmt.users and 0 <= receipt.status < Status.CHALLENGE
+
+
+def pack_entry(fmt: FrameFormat, entry: Entry) -> bytes:
+    late = _within(entry.late_s / _step_s(fmt), 127)
+    weak = _within(entry.weak_db, 31)
+    bits = entry.name << 23 | entry.period % PERIOD_MODULUS << 16 | (late + 128) << 8 | entry.status << 6 | weak + 32
+    return bits.to_bytes(entry_len(fmt), "big")
+
+
+def _step_s(fmt: FrameFormat) -> float:
+    assert fmt.waveform
+    return 1 / (fmt.waveform.spacing_hz * STEPS_A_SYMBOL)
 
 
 def _within(value: float, most: int) -> int:
     return 0 if math.isnan(value) else round(min(max(value, -most), most))
 
 
-def entries(payload: bytes, period: int, spacing_hz: float) -> Iterator[Entry]:
+def entries(fmt: FrameFormat, payload: bytes, period: int) -> Iterator[Entry]:
     """The entries in the `payload` of this `period`'s downlink."""
-    for at in range(1, len(payload), ENTRY_LEN)[: payload[0]]:
-        bits = int.from_bytes(payload[at : at + ENTRY_LEN], "big")
-        earlier, late = period - (period - (bits >> 16)) % PERIOD_MODULUS, (bits >> 8 & 255) - 128
-        yield Entry(
-            bits >> 23, earlier % NUMBERS, bits >> 6 & 3, late / (spacing_hz * STEPS_A_SYMBOL), (bits & 63) - 32
-        )
+    length = entry_len(fmt)
+    for at in range(1, len(payload), length)[: payload[0]]:
+        bits = int.from_bytes(payload[at : at + length], "big")
+        earlier = period - (period - (bits >> 16)) % PERIOD_MODULUS
+        late_s = ((bits >> 8 & 255) - 128) * _step_s(fmt)
+        yield Entry(bits >> 23, earlier % NUMBERS, bits >> 6 & 3, late_s, (bits & 63) - 32)
 
 
 class Announcer:
@@ -73,16 +99,16 @@ class Announcer:
     `counts` has the entries that were "announced", and those that were "dropped" because they waited too long.
     """
 
-    def __init__(self, capacity: int, spacing_hz: float, target_snr_db: float) -> None:
-        self._capacity, self._spacing_hz, self._target_db = capacity, spacing_hz, target_snr_db
+    def __init__(self, fmt: FrameFormat, capacity: int, target_snr_db: float) -> None:
+        self._format, self._capacity, self._target_db = fmt, capacity, target_snr_db
         self._waiting, self._last, self.counts = deque[Entry](), list[Entry](), Counter[str]()
 
     def add(self, receipt: Receipt) -> None:
         if len(self._waiting) == MAX_WAITING:
             self._waiting.popleft()
             self.counts["dropped"] += 1
-        user, period, status, snr_db, delay_s = receipt
-        self._waiting.append(Entry(user, period, status, delay_s, _within(self._target_db - snr_db, 31)))
+        weak_db = _within(self._target_db - receipt.snr_db, 31)
+        self._waiting.append(Entry(receipt.name, receipt.period, receipt.status, receipt.delay_s, weak_db))
 
     def payload(self, period: int) -> bytes | None:
         """The downlink of this period, or None if there is nothing to say."""
@@ -95,5 +121,5 @@ class Announcer:
                 self.counts["dropped"] += 1
         self.counts["announced"] += len(new)
         chosen, self._last = (new + self._last)[: self._capacity], new
-        packed = b"".join(pack_entry(each, self._spacing_hz) for each in chosen)
-        return bytes([len(chosen)]) + packed.ljust(ENTRY_LEN * self._capacity, b"\0") if chosen else None
+        packed = b"".join(pack_entry(self._format, each) for each in chosen)
+        return bytes([len(chosen)]) + packed.ljust(entry_len(self._format) * self._capacity, b"\0") if chosen else None

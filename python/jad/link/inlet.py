@@ -2,6 +2,8 @@
 
 import socket
 import weakref
+from contextlib import suppress
+from typing import Any
 
 from .._support.checks import whole
 
@@ -28,15 +30,20 @@ class UdpInlet:
         except OSError as error:
             raise OSError(f"cannot listen at UDP port {port}: {error.strerror}") from None
 
-    def read(self, most: int) -> list[bytes]:
-        """Up to so many of the datagrams that are waiting."""
-        datagrams: list[bytes] = []
+    def read(self, most: int) -> list[tuple[bytes, Any]]:
+        """Up to so many of the datagrams that are waiting, each with its sender's address."""
+        datagrams: list[tuple[bytes, Any]] = []
         while len(datagrams) < most:
             try:
-                datagrams.append(self._socket.recv(MAX_DATAGRAM))
+                datagrams.append(self._socket.recvfrom(MAX_DATAGRAM))
             except BlockingIOError:
                 break
         return datagrams
+
+    def answer(self, sender: Any, datagram: bytes) -> None:
+        """The sender may have gone, and need not listen."""
+        with suppress(OSError):
+            self._socket.sendto(datagram, sender)
 
 
 class ReportLimit:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 from ..frames.format import FrameFormat
 
 MAX_MESSAGE_LEN, HEADER_LEN = 4096, 4
-LEAST_PAYLOAD_LEN = 7
-"""With shorter packets, the longest message would have more fragments than the header can count."""
+POOL_HEADER_LEN = 7
+LEAST_FRAGMENT_LEN = 3
+"""With shorter fragments, the longest message would have more fragments than the header can count."""
 MESSAGE_NUMBERS = 2**20
 """Messages are numbered modulo this."""
 PLACES = 2**11
@@ -33,9 +34,26 @@ class Header(NamedTuple):
 
 def fragment_len(fmt: FrameFormat) -> int:
     """The bytes that a packet has beside its header."""
-    if not fmt.code or fmt.payload_len < LEAST_PAYLOAD_LEN:
-        raise ValueError(f"messages need a format with a code, and with packets of at least {LEAST_PAYLOAD_LEN} bytes")
-    return fmt.payload_len - HEADER_LEN
+    header_len = POOL_HEADER_LEN if fmt.pool else HEADER_LEN
+    least = header_len + LEAST_FRAGMENT_LEN
+    if not fmt.code or fmt.payload_len < least:
+        raise ValueError(f"messages need a format with a code, and with packets of at least {least} bytes")
+    return fmt.payload_len - header_len
+
+
+class Packets:
+    """The `count` packets of one message, for a user with a pilot of its own."""
+
+    secret = b""
+
+    def __init__(self, message: bytes, size: int) -> None:
+        self._fragments = split(message, size)
+        self._size = size
+        self.count = len(self._fragments)
+
+    def payload(self, header: Header, clock: int) -> bytes:
+        """The packet with this header. The `clock` counts periods, and only a pool's packets need it."""
+        return header.packed() + (padded(b"", self._size) if header.place == PROBE else self._fragments[header.place])
 
 
 def padded(data: bytes, length: int) -> bytes:

@@ -9,8 +9,9 @@ import zmq
 
 from ..air.access_point import ApFrame, State
 from ..air.layout import Layout
-from .endpoint import REFUSED, Endpoint, Warn
+from .endpoint import REFUSED, Endpoint
 from .keys import Key
+from .problems import Warn
 from .wire import Message, pack
 
 GREET_EVERY_S, SILENCE_S = 0.2, 2.0

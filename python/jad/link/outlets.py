@@ -9,6 +9,7 @@ import socket
 import sys
 import time
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -18,15 +19,33 @@ from .repair import repair
 
 LAST_WAIT_S = 1.0
 """When a pipe is closed, its reader has this long to take the rest of the last record."""
+DESTINATIONS = "-, a file, udp://HOST:PORT or mqtt://HOST/TOPIC"
+
+Done = Callable[[bool], None]
+"""Takes whether the output has a record."""
 
 
 class Outlet:
+    """One destination.
+
+    Attributes:
+        refusal: why it may not take a record.
+        attend_every_s: how often `attend` must be called.
+    """
+
+    refusal = "nobody reads it, or its reader is too slow"
+    attend_every_s = 0.05
+
+    def send(self, record: bytes, done: Done) -> None:
+        """Write a record, and call `done` now or from a later call of `attend` or `close`."""
+        done(self.write(record))
+
     def write(self, record: bytes) -> bool:
         """Returns False if nobody was there to take the record."""
         raise NotImplementedError
 
     def attend(self) -> None:
-        """Do what cannot wait for the next record. Call it several times a second."""
+        """Do what cannot wait for the next record."""
 
     def reopen(self) -> None:
         """Go on in the file that now has the outlet's name, as after a log rotation."""
@@ -41,9 +60,8 @@ def udp_address(destination: str) -> tuple[str, int] | None:
         return None
     parts = re.fullmatch(r"udp://\[?([\w.:-]+?)\]?:([0-9]+)", destination)
     if not parts or not 0 < int(parts[2]) < 2**16:
-        raise ValueError(
-            f"destination is {destination!r}; it must be -, a file, or udp://HOST:PORT with a port from 1 to 65535"
-        )
+        shown = re.sub("//.*@", "//", destination)  # It may be a broker's, with a password.
+        raise ValueError(f"destination is {shown!r}; it must be {DESTINATIONS}, with a port from 1 to 65535")
     return parts[1], int(parts[2])
 
 
@@ -62,6 +80,8 @@ class _Udp(Outlet):
 
     On this machine, the refusal comes at once, and no record is lost. Another machine's comes a record later.
     """
+
+    refusal = "nobody listens at that UDP port"
 
     def __init__(self, host: str, port: int) -> None:
         try:

@@ -5,7 +5,8 @@ With feedback, this is selective repeat. Only the fragments that were lost are s
 
 from collections import Counter, deque
 
-from .messages import PROBE, Header, padded, split
+from .messages import PROBE, Header, Packets
+from .pool_messages import PoolPackets
 
 MAX_TRIES = 16
 """A message fails if one of its fragments needs more transmissions than this."""
@@ -16,13 +17,12 @@ WINDOW = 16
 
 
 class Transfer:
-    """The `message` with this `number`, in fragments of `size` bytes. `failed` says when to give it up."""
+    """The `packets` of the message with this `number`. `failed` says when to give it up."""
 
-    def __init__(self, number: int, message: bytes, size: int) -> None:
-        self.number, self.failed = number, False
-        self._size, self._fragments = size, split(message, size)
+    def __init__(self, number: int, packets: Packets | PoolPackets) -> None:
+        self.number, self.packets, self.failed = number, packets, False
         self._tries, self._searches = Counter[int](), 0
-        self._start_over()
+        self.start_over()
 
     def has_begun(self) -> bool:
         """Whether any fragment has been sent."""
@@ -57,9 +57,6 @@ class Transfer:
         self._tries[place] = max(self._tries[place], 1)
         return Header(self.number, place, first=False)
 
-    def payload(self, header: Header) -> bytes:
-        return header.packed() + (padded(b"", self._size) if header.place == PROBE else self._fragments[header.place])
-
     def note_loss(self, place: int) -> None:
         if place in self._unacknowledged and place not in self._due:
             self._due.append(place)
@@ -71,7 +68,9 @@ class Transfer:
         if place in self._due:
             self._due.remove(place)
         if not self._unacknowledged:  # The receiver has lost some fragments, as in a restart.
-            self._start_over()
+            self.start_over()
 
-    def _start_over(self) -> None:
-        self._due, self._unacknowledged = deque(range(len(self._fragments))), set(range(len(self._fragments)))
+    def start_over(self) -> None:
+        """Send every fragment again."""
+        self._due = deque(range(self.packets.count))
+        self._unacknowledged = set(self._due)

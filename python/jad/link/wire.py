@@ -10,7 +10,7 @@ import numpy as np
 from ..air import timing
 from ..air.access_point import ApFrame, State
 from ..air.layout import Layout
-from .feedback import Receipt, Status
+from .feedback import Receipt, is_possible
 
 MAGIC, VERSION = b"JADF", 1
 NO_SAMPLES, OTHER = "its radio gives no samples", "it is not locked"
@@ -80,11 +80,13 @@ def unpack(layout: Layout, data: bytes) -> Message:
         raise ValueError("it is not a message of gr-jad's fronthaul")
     _, version, kind, *network, clock = _HEADER.unpack_from(data)
     if [version, *network] != [VERSION, layout.network, fmt.aps, fmt.antennas_per_ap]:
-        raise ForeignError("it is of another version or format; give every node the same gr-jad and format file")
+        raise ForeignError(
+            "it is of another version, format or network; give every node the same gr-jad and format file"
+        )
     count, rest = divmod(len(data) - _HEADER.size, _RECEIPT.size)
     if kind == Kind.RECEIPTS and count <= MAX_RECEIPTS and not rest:
         receipts = tuple(map(Receipt._make, _RECEIPT.iter_unpack(data[_HEADER.size :])))
-        if any(each.user >= fmt.users or each.status > max(Status) for each in receipts):
+        if not all(is_possible(fmt, each) for each in receipts):
             raise ValueError("its user or its status does not exist")
         return Message(clock, receipts=receipts)
     lengths = {Kind.CLOCK: _HEADER.size, Kind.STATE: _HEADER.size + _STATE.size, Kind.FRAME: frame_bytes(layout)}

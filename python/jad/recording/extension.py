@@ -88,6 +88,7 @@ def stated_format(fields: dict[str, Any]) -> dict[str, Any]:
         stated["feedback"] = fields["jad:feedback"]
     if "jad:format_version" in fields:
         stated |= {"pool": fields.get("jad:pool"), "crc_bits": fields.get("jad:crc_bits", FrameFormat.crc_bits)}
+        stated["network_id"] = fields.get("jad:network_id", 0)
     if "jad:payload_len" in fields:
         stated["payload_len"] = fields["jad:payload_len"]
     if stated.get("pool"):

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..detectors.detector import Detector, without_warnings
 from ..frames.compact_rows import stored
-from ..frames.frame import coding_in, packets
+from ..frames.frame import coding_in, other_networks, packets
 from ..frames.packets import Packet
 from ..metrics import ErrorCounts, Truth, count_errors
 
@@ -30,7 +30,10 @@ class Captured(NamedTuple):
 
 
 class Report(NamedTuple):
-    """`failed` lists the users whose CRC does not hold, and `counts` is empty without the truth."""
+    """`failed` lists the users whose CRC does not hold, and `networks` the ids of those of other networks.
+
+    `counts` is empty without the truth.
+    """
 
     packets: list[Packet]
     fits: bool
@@ -38,6 +41,7 @@ class Report(NamedTuple):
     overloaded: bool
     interferers: int
     failed: np.ndarray
+    networks: list[int]
     counts: ErrorCounts
 
 
@@ -55,7 +59,7 @@ class Receiver(NamedTuple):
         if frame.truth:
             counts = count_errors(frame.truth, found.active, stored(found, "soft"), coding_in(found), listed)
         flags = found.fits, found.damaged, found.overloaded
-        return Report(listed, *flags, found.interferers, np.flatnonzero(found.failed), counts)
+        return Report(listed, *flags, found.interferers, np.flatnonzero(found.failed), other_networks(found), counts)
 
 
 def on_cluster(client: "Client", receiver: Receiver, frames: Iterable[Captured]) -> Iterator[tuple[Captured, Report]]:

@@ -24,6 +24,7 @@ _DEFAULTS = {
     **sizes(FrameFormat),
     "modulation": FrameFormat.modulation,
     "crc_bits": FrameFormat.crc_bits,
+    "network_id": FrameFormat.network_id,
     **{name: getattr(Scenario, name) for name in KEYWORDS},
 }
 

@@ -13,12 +13,15 @@ import numpy as np
 import pmt
 
 from ...air.layout import NUMBERS
+from ...frames.format import FrameFormat
 from ...frames.packets import METADATA, Packet
 from ...frames.packets import metadata as metadata_of
-from ...link.feedback import Receipt, Status
+from ...link.feedback import Receipt, Status, is_possible, packet_name
 
 RX_TIME = pmt.intern("rx_time")
 NO_FEEDBACK = "the port acks gets messages, but they are ignored, because the format has no feedback"
+_WHOLE = {"user": 32, "frame": 64, "period": 64}
+"""The keys of a packet's metadata that must be whole numbers, each with its bits."""
 _PAIR, _DICT, _END = b"\x07", b"\x09", b"\x06"
 _KEYS = {name: _DICT + _PAIR + pmt.serialize_str(pmt.intern(name)) for name in (*METADATA, "period")}
 _DOUBLE, _LONG, _VECTOR = Struct(">Bd").pack, Struct(">Bq").pack, Struct(">BBIBx").pack
@@ -55,25 +58,42 @@ def from_packet_pdu(message: Any) -> tuple[dict[str, Any], bytes]:
     metadata = pmt.to_python(pmt.car(message)) or {}
     if not all(isinstance(name, str) for name in metadata):
         raise ValueError("the keys of its metadata are not all names")
-    for name in ("user", "frame", "period", "snr_db", "offset_hz", "delay_s"):
-        value, is_whole = metadata.get(name, 0), name in ("user", "frame", "period")
-        usable = isinstance(value, int) and 0 <= value < 2 ** (32 if name == "user" else 64)
-        if not (usable or (not is_whole and isinstance(value, int | float) and not abs(value) > 1e30)):
+    for name, bits in _WHOLE.items():
+        value = metadata.get(name, 0)
+        if not (isinstance(value, int) and 0 <= value < 2**bits):
+            raise ValueError(f"its {name} is {value!r}")
+    for name in ("snr_db", "offset_hz", "delay_s"):
+        value = metadata.get(name, 0)
+        if not isinstance(value, int | float) or abs(value) > 1e30:
             raise ValueError(f"its {name} is {value!r}")
     return metadata, bytes(pmt.u8vector_elements(pmt.cdr(message)))
 
 
-def to_receipt(message: Any, users: int) -> Receipt:
+def to_receipt(fmt: FrameFormat, meta: dict[str, Any], payload: bytes) -> Receipt:
     """From a detector's packet, or from a PDU that `from_receipt` has made. Anything else raises ValueError."""
-    meta, _ = from_packet_pdu(message)
+    name = meta.get("user")
+    if fmt.pool:
+        name = meta.get("name", packet_name(payload) if len(payload) == fmt.payload_len else None)
     period, status = meta.get("period", meta.get("frame")), meta.get("status", Status.RECEIVED)
-    if meta.get("user", users) >= users or period is None or not isinstance(status, int) or status not in set(Status):
-        raise ValueError("it does not name a packet of this format")
-    return Receipt(meta["user"], period % NUMBERS, status, meta.get("snr_db", math.nan), meta.get("delay_s", math.nan))
+    if isinstance(name, int) and isinstance(status, int) and period is not None:
+        receipt = Receipt(name, period % NUMBERS, status, meta.get("snr_db", math.nan), meta.get("delay_s", math.nan))
+        if is_possible(fmt, receipt):
+            return receipt
+    raise ValueError("it does not name a packet of this format")
 
 
-def from_receipt(receipt: Receipt) -> Any:
-    return bytes_pdu(receipt._asdict() | {"status": int(receipt.status)}, b"")
+def from_receipt(fmt: FrameFormat, receipt: Receipt) -> Any:
+    meta = receipt._asdict() | {"status": int(receipt.status)}
+    if not fmt.pool:
+        meta["user"] = meta.pop("name")
+    return bytes_pdu(meta, b"")
+
+
+def with_metadata(pdu: Any, changes: dict[str, Any]) -> Any:
+    meta = pmt.car(pdu)
+    for name, value in changes.items():
+        meta = pmt.dict_add(meta, pmt.intern(name), pmt.to_pmt(value))
+    return pmt.cons(meta, pmt.cdr(pdu))
 
 
 def bytes_pdu(metadata: dict[str, Any], data: bytes) -> Any:

@@ -15,6 +15,7 @@ from ...air.stream_clock import StreamClock
 from ...detectors.diagnosis import likely_cause
 from ...detectors.summary import Summary
 from ...frames.format import FrameFormat
+from ...frames.other_networks import OtherNetworks
 from .block import FRAME, Block
 from .pdus import RX_TIME, equalised_pdu, packet_pdu
 from .ports import Port, from_item
@@ -34,6 +35,7 @@ class ReportingBlock(Block):
         self._frame, self._counts, self._reported = 0, Counter[str](), 0
         self._ahead = 0  # How far the frame's number is ahead of the beacon's, which may have restarted.
         self._searching = " A new user that searches for its timing can also cause this." if fmt.feedback else ""
+        self._others = OtherNetworks()
         self._diagnosis: threading.Thread | None = None
         self.message_port_register_out(PACKETS)
         self.message_port_register_out(EQUALISED)
@@ -70,6 +72,12 @@ class ReportingBlock(Block):
         """How many worker processes, or workers of the Dask cluster, have died."""
         return self._counts["deaths"]
 
+    def counts(self) -> dict[str, int]:
+        """A dictionary of all the other counters, such as "crc_failures"."""
+        counters = [self.damaged_frames, self.misfit_frames, self.crc_failures, self.interfered_frames, self.gaps]
+        counters += [self.timed_out_frames, self.dropped_frames, self.dead_workers]
+        return {each.__name__: each() for each in counters}
+
     def stop(self) -> bool:
         if self._diagnosis:
             self._diagnosis.join()
@@ -91,6 +99,8 @@ class ReportingBlock(Block):
         if counts["interfered"]:
             text = f"frame {self._frame} holds interference, which was suppressed"
             self._warn_once("interfered", f"{text}.{self._searching} interfered_frames() counts such frames")
+        for text in self._others.news(summary.networks):
+            self._warn(text)
         for packet in summary.packets:
             self.message_port_pub(
                 PACKETS, packet_pdu(packet, self._frame, tags.get(str(RX_TIME)), self._frame - self._ahead)
