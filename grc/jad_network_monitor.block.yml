@@ -38,6 +38,7 @@ inputs:
 asserts:
 - ${ 'Format must name a Frame Format variable with a waveform whose period holds the beacon and the frame' and jad._accepts(jad.beacon, fmt, 0) }
 - ${ log_every_s > 0 }
+- ${ 'Metrics must be a port or HOST:PORT' and jad._accepts(jad.network_monitor, fmt, metrics=metrics) }
 
 templates:
     imports: from gnuradio import jad

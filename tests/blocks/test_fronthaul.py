@@ -23,7 +23,7 @@ from gnuradio.jad.air.access_point import ApFrame, State
 from gnuradio.jad.air.layout import Layout
 from gnuradio.jad.blocks._base.fronthaul import to_message
 from gnuradio.jad.link import central
-from gnuradio.jad.link.health import Health
+from gnuradio.jad.link.health import Health, ap_cells, user_cells
 from gnuradio.jad.link.keys import read_key, write_key
 from gnuradio.jad.link.node import Node
 from gnuradio.jad.link.wire import Message, pack
@@ -232,8 +232,12 @@ def test_health_tells_of_each_change_once():
         "has changed: not locked (the beacon was lost)",
     ]
     health.note_packet(5, {"snr_db": 20.04, "offset_hz": -7.0, "delay_s": 1.5e-6}, 6)
-    assert list(health.user_rows(8)) == [("5", "1", "20.0", "-7", "1.50", "2.0")]
-    assert [row[1] for row in health.ap_rows(8)] == ["never seen", "not locked (the beacon was lost)", "never seen"]
+    assert list(map(user_cells, health.user_rows(8))) == [("5", "1", "20.0", "-7", "1.50", "2.0")]
+    assert [row[1] for row in map(ap_cells, health.ap_rows(8))] == [
+        "never seen",
+        "not locked (the beacon was lost)",
+        "never seen",
+    ]
     (line,) = health.note_state(1, lost._replace(trouble="\x1b[2J"), 9)
     assert line.endswith(r"not locked (\x1b[2J)")
 
