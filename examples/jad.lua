@@ -6,6 +6,7 @@ local fields = {
   {ProtoField.uint8("jad.version", "Version"), 0, 1},
   {ProtoField.bool("jad.misfit", "The frame does not fit the format", 8, nil, 0x01), 1, 1},
   {ProtoField.bool("jad.timed_out", "A time limit stopped the detection", 8, nil, 0x02), 1, 1},
+  {ProtoField.bool("jad.maybe_repeated", "It may have been delivered before", 8, nil, 0x04), 1, 1},
   {ProtoField.uint32("jad.user", "User"), 2, 4},
   {ProtoField.uint64("jad.frame", "Frame"), 6, 8},
   {ProtoField.float("jad.snr_db", "SNR (dB)"), 14, 4},
@@ -15,7 +16,6 @@ local fields = {
 -- Version 2 is a message from a pool.
 local POOL_HEADER_LEN = 36
 local of_a_pool = {
-  {ProtoField.bool("jad.maybe_repeated", "It may have been delivered before", 8, nil, 0x04), 1, 1},
   {ProtoField.uint64("jad.number", "Number"), 26, 8},
   {ProtoField.uint16("jad.pilot", "Pilot"), 34, 2},
 }

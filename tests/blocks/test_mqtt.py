@@ -69,6 +69,17 @@ def test_the_backlog_is_bounded_and_what_it_turns_away_is_reported(tmp_path, mon
     assert [each.payload for each in broker.received] == [bytes([number]) * 1000 for number in range(3)]
 
 
+def test_a_record_above_the_brokers_limit_fails_alone(tmp_path):
+    with (
+        Broker(tmp_path, "allow_anonymous true", "max_packet_size 1000") as broker,
+        pytest.warns(RuntimeWarning, match="more than 1000 bytes|did not take"),
+        publishing(broker.url) as (post, answers),
+    ):
+        post(bytes(1000), b"short")
+        until(lambda: len(answers()) == 2)
+    assert answers() == [(bytes(1000), False), (b"short", True)]
+
+
 def certificate(folder):
     """A self-signed one for 127.0.0.1, which also serves as its own authority and as the client's."""
     key, now = ec.generate_private_key(ec.SECP256R1()), datetime.datetime.now(datetime.timezone.utc)

@@ -59,8 +59,21 @@ def test_a_message_from_a_pool_has_its_number_in_a_record_of_version_2(tmp_path)
     assert dissected(file, "version", "user", "number", "pilot", "maybe_repeated", "payload") == [
         ["2", "4000000000", "9", "1023", "0", "6869"],
         ["2", "5", str(2**35), "0", "1", ""],
-        ["1", "5", "", "", "", "686900"],
+        ["1", "5", "", "", "0", "686900"],
     ]
+
+
+@pytest.mark.parametrize("reads_on", [False, True])
+def test_a_pipe_has_a_long_record_only_with_its_last_byte(tmp_path, reads_on):
+    os.mkfifo(tmp_path / "pipe")
+    reader, answers = os.open(tmp_path / "pipe", os.O_RDONLY | os.O_NONBLOCK), []
+    with closing(open_outlet(str(tmp_path / "pipe"), b"")) as outlet:
+        outlet.send(bytes(100_000), answers.append)
+        assert answers == []
+        os.read(reader, 100_000) if reads_on else os.close(reader)
+        outlet.attend()
+    assert answers == [reads_on]
+    assert not reads_on or os.close(reader) is None
 
 
 def test_detect_writes_the_packets_that_it_prints(tmp_path):

@@ -60,6 +60,15 @@ def test_messages_of_any_length_arrive_in_order_with_rising_numbers(keyed):
     assert list(played.fates.values()) == [True] * 22
 
 
+def test_a_new_challenge_mixes_no_fragments_of_two_sealings():
+    played = Crowd(7, loss=0, keyed=True)
+    device = played.wake(5, 1)
+    played.finish().restart_receiver()
+    device.add(bytes(600), "long")
+    played.awake[device] = 5
+    assert (played.finish().fates["long"], played.reception.assembler.counts["malformed"]) == (True, 0)
+
+
 def test_a_device_that_wakes_long_after_a_restart_is_not_refused_for_a_lost_packet():
     played = Crowd(7, loss=0.3)
     devices = [played.wake(address, 1) for address in range(60)]

@@ -92,3 +92,7 @@ class Access:
         self._chance = min(self._chance * RAISED, 1)
         self.calibration.correct(sent.setting, entry)
         return sent
+
+    def drop_labels(self) -> None:
+        """The packets under way then serve only the back-off and the calibration."""
+        self.unacknowledged = {period: sent._replace(label=None) for period, sent in self.unacknowledged.items()}

@@ -3,6 +3,7 @@
 It speaks MQTT 5, because an older broker also acknowledges a message that its access rules have dropped.
 """
 
+import math
 import os
 import ssl
 import sys
@@ -24,6 +25,7 @@ MAX_BACKLOG_BYTES, RECORD_OVERHEAD = 2**24, 512
 """The most that waits for the broker, and what each record costs beside its own bytes."""
 BATCH = 100
 """The most records under way. A batch waits for the last, so that none overtakes another after a reconnection."""
+PACKET_OVERHEAD = 10
 KEEPALIVE_S, RETRY_S, LAST_WAIT_S = 10, 1, 2.0
 FORM = "mqtt://[USER[:PASSWORD]@]HOST[:PORT]/TOPIC, or the same with mqtts://"
 
@@ -99,6 +101,7 @@ class MqttOutlet(Outlet):
         self._under_way: dict[int, Done] = {}
         self._bytes = self._outages = 0
         self._acknowledged: SimpleQueue[tuple[int, Any]] = SimpleQueue()
+        self._max_packet = math.inf
         self._trouble: str | None = None
         self._reported: str | None = None
         self._client = client = paho.Client(paho.CallbackAPIVersion.VERSION2, protocol=paho.MQTTv5)
@@ -132,12 +135,20 @@ class MqttOutlet(Outlet):
             for _ in range(min(BATCH, len(self._backlog))):
                 record, done = self._backlog.popleft()
                 self._bytes -= len(record) + RECORD_OVERHEAD
-                self._under_way[self._client.publish(self._broker.topic, record, qos=1).mid] = done
+                self._publish(record, done)
         trouble = self._trouble
         if trouble and not self._reported:
             self._outages += 1
             self._warn(f"outage {self._outages}", f"{self._broker} {trouble}. The records wait, and we keep trying")
         self._reported = trouble
+
+    def _publish(self, record: bytes, done: Done) -> None:
+        """A broker ends the connection on a packet above its limit, and we would repeat that packet for ever."""
+        if len(record) + len(self._broker.topic.encode()) + PACKET_OVERHEAD > self._max_packet:
+            self._warn("too long", f"{self._broker} takes no packets of more than {self._max_packet} bytes")
+            done(False)
+        else:
+            self._under_way[self._client.publish(self._broker.topic, record, qos=1).mid] = done
 
     def close(self) -> None:
         deadline = time.monotonic() + LAST_WAIT_S
@@ -149,7 +160,8 @@ class MqttOutlet(Outlet):
         for done in (*self._under_way.values(), *(done for _, done in self._backlog)):
             done(False)
 
-    def _on_connect(self, _client: Any, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
+    def _on_connect(self, _client: Any, _data: Any, _flags: Any, reason: Any, properties: Any) -> None:
+        self._max_packet = getattr(properties, "MaximumPacketSize", math.inf)
         self._trouble = f"refuses the connection: {reason}" if reason.is_failure else None
 
     def _on_connect_fail(self, _client: Any, _data: Any) -> None:

@@ -99,7 +99,8 @@ class _Udp(Outlet):
             sender.close()
 
     def write(self, record: bytes) -> bool:
-        if self._routes and _was_refused(self._routes[0][0]):
+        refused_before = bool(self._routes) and _was_refused(self._routes[0][0])
+        if refused_before:
             self._routes.rotate(-1)
         for _ in range(len(self._routes)):
             sender, address = self._routes[0]
@@ -107,7 +108,7 @@ class _Udp(Outlet):
                 sender.connect(address)  # Only a connected socket learns of a refusal.
                 sender.send(record, socket.MSG_DONTWAIT)
                 if not _was_refused(sender):
-                    return True
+                    return len(self._routes) > 1 or not refused_before
             self._routes.rotate(-1)
         return False
 
@@ -171,7 +172,22 @@ class _Pipe(Outlet):
     def __init__(self, path: Path, header: bytes) -> None:
         self._path, self._header, self._unsent = path, header, b""
         self._file: int | None = None
+        self._done: Done | None = None
         self.attend()
+
+    def send(self, record: bytes, done: Done) -> None:
+        """A record is written only when the pipe has its last byte."""
+        if not self.write(record):
+            done(False)
+        elif self._unsent:
+            self._done = done
+        else:
+            done(True)
+
+    def _settle(self, written: bool) -> None:
+        done, self._done = self._done, None
+        if done:
+            done(written)
 
     def write(self, record: bytes) -> bool:
         """A long record may not fit at once. Its rest then goes before any other."""
@@ -180,6 +196,7 @@ class _Pipe(Outlet):
                 self._file, self._unsent = os.open(self._path, os.O_WRONLY | os.O_NONBLOCK), self._header
             while self._unsent:
                 self._unsent = self._unsent[os.write(self._file, self._unsent) :]
+            self._settle(written=True)
             self._unsent = record[os.write(self._file, record) :]
         except OSError as error:
             if not isinstance(error, BlockingIOError):
@@ -205,3 +222,4 @@ class _Pipe(Outlet):
         if self._file is not None:
             os.close(self._file)
         self._file = None
+        self._settle(written=False)

@@ -20,8 +20,6 @@ from .problems import Warn
 from .sealing import ADDRESS_LEN, CHALLENGE_LEN, device_key
 
 EPOCH_LEN = 2**16
-MAX_LATE = 2**16
-"""A number that is at most this far below a device's latest was overtaken. Any lower one shows a restart."""
 
 
 @dataclass
@@ -111,7 +109,7 @@ class PoolAssembler:
     def _completed(self, device: Device, number: int, data: bytes, frame: int) -> Answer:
         known = (each.latest[device.address] for each in reversed(self._epochs) if device.address in each.latest)
         latest = next(known, None)
-        if latest is not None and (latest - number) % POOL_NUMBERS <= MAX_LATE:
+        if latest is not None and (latest - number) % POOL_NUMBERS <= MAX_GAP:  # A later message has overtaken it.
             self.counts["replayed" if device.key else "refused"] += 1
             return REFUSED
         if latest is not None:

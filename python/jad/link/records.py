@@ -50,12 +50,12 @@ def _plain(value: Any, decimals: int | None = None) -> Any:
 def pcap_record(metadata: dict[str, Any], payload: bytes, seconds: float) -> bytes:
     """One record, with the time `seconds`. A value that the metadata lack is 0 if it is whole, and otherwise NaN."""
     flags = (metadata.get("fits") is False) | bool(metadata.get("timed_out")) << 1
+    flags |= bool(metadata.get("maybe_repeated")) << 2
     levels = (metadata.get(name, math.nan) for name in ("snr_db", "offset_hz", "delay_s"))
     version, more = 1, b""
     number, pilot = metadata.get("number"), metadata.get("pilot")
     if isinstance(number, int) and isinstance(pilot, int):
         version, more = 2, _OF_A_POOL.pack(number % 2**64, pilot % 2**16)
-        flags |= bool(metadata.get("maybe_repeated")) << 2
     data = _METADATA.pack(version, flags, metadata.get("user", 0), metadata.get("frame", 0), *levels) + more + payload
     whole, micro = divmod(round(seconds * 1e6), 10**6)
     return PCAP_RECORD.pack(whole % 2**32, micro, min(len(data), MAX_RECORD), len(data)) + data[:MAX_RECORD]

@@ -116,7 +116,8 @@ class Sender:
         """The receiver would drop a message that is sealed with another challenge."""
         if self._device.key and challenge != self._device.challenge:
             self._device.challenge = challenge
-            if self._transfer:
+            if self._transfer and self._transfer.has_begun() and self.access:
+                self.access.drop_labels()  # The fragments under way are of no use, even if they arrive.
                 self._transfer.start_over()
 
     def _take_status(self, header: Header | None, status: int) -> None:
