@@ -47,7 +47,11 @@ class frame_joiner(Block):
         self.set_msg_handler(SYSTEM, self._note_end)
 
     def counts(self) -> dict[str, Any]:
-        """A dictionary that counts the frames, the parts that were missing, and the messages that were dropped."""
+        """The "frames" that were output, and for each access point those in which its part was "missing".
+
+        Messages are dropped as "late", "repeated", "foreign", "malformed", or "stray" if their number is far from the
+        others'. "overrun" counts frames that were dropped because too many waited, and "restarts" those of the beacon.
+        """
         return {name: self._joiner.counts[name] for name in _COUNTS} | {"missing": self._joiner.missing.tolist()}
 
     def start(self) -> bool:

@@ -51,7 +51,10 @@ class fronthaul_source(ServiceBlock):
         self.message_port_register_out(STATE)
 
     def counts(self) -> dict[str, int]:
-        """A dictionary that counts the frames, the connections that were refused or ended, and dropped messages."""
+        """The "frames" that were passed on, and the connections that were "refused" for their key or "disconnected".
+
+        Messages are dropped as "stale", "oversized", "malformed", or "foreign" if they are of another network.
+        """
         return {name: self._counts[name] for name in _COUNTS}
 
     def _open(self) -> None:

@@ -51,8 +51,9 @@ class message_assembler(Block):
         self.message_port_register_out(ACKS)
 
     def counts(self) -> dict[str, int]:
-        """How many "messages" came out, were "incomplete" or "refused", and how many packets were of no use.
+        """How many "messages" came out, lacked a packet and were "incomplete", or were "refused" after a restart.
 
+        Packets are "repeated" if they had come before, and "malformed" if they are no part of a message.
         With a key, it also counts the messages that were "forged" or "replayed".
         """
         names = ("messages", "incomplete", "refused", "repeated", "malformed", *("forged", "replayed") * self._keyed)
