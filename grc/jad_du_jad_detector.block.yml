@@ -66,6 +66,11 @@ parameters:
     dtype: string
     default: ''
     hide: ${ 'none' if scheduler else 'part' }
+-   id: early_exit
+    label: Early Exit
+    dtype: raw
+    default: 'None'
+    hide: ${ 'part' if early_exit is None else 'none' }
 
 inputs:
 -   label: received
@@ -102,6 +107,7 @@ asserts:
 - ${ not model or 'Model File must be a model from jad train' and jad._accepts(jad.make_detector, 'du-jad', fmt, model=model) }
 - ${ max_offset_hz is None or 'it needs a Waveform, a model that tracks, and 0 to a quarter of the spacing' and jad._accepts(jad.make_detector, 'du-jad', fmt, model=model or None, max_offset_hz=max_offset_hz) }
 - ${ max_delay_s is None or 'it needs a Waveform, a model that tracks, and 0 to half the FFT window' and jad._accepts(jad.make_detector, 'du-jad', fmt, model=model or None, max_delay_s=max_delay_s) }
+- ${ early_exit in (None, True, False) }
 - ${ 0 <= threads <= 256 }
 - ${ 0 <= max_backlog <= 10000 }
 - ${ workers is None or workers in range(257) }
@@ -114,7 +120,8 @@ templates:
             ${fmt}, noise_power=${noise_power}, model=${model} or None, threshold=${threshold}, threads=${threads},
             max_offset_hz=${max_offset_hz}, max_delay_s=${max_delay_s},
             keep_misfits=${keep_misfits}, max_backlog=${max_backlog}, with_channel=${with_channel},
-            workers=${workers}, scheduler=${scheduler} or None, suppress_interference=${suppress_interference})
+            workers=${workers}, scheduler=${scheduler} or None, suppress_interference=${suppress_interference},
+            early_exit=${early_exit})
     callbacks:
     - set_threshold(${threshold})
     - set_parameter('fmt', ${fmt})
@@ -129,6 +136,7 @@ templates:
     - set_parameter('with_channel', ${with_channel})
     - set_parameter('workers', ${workers})
     - set_parameter('scheduler', ${scheduler})
+    - set_parameter('early_exit', ${early_exit})
 
 documentation: |-
     The deep-unfolded joint activity and data detector of Sun, Wang, Xu and Studer (2024). It finds who transmitted and what they sent. With a waveform, the default model also tracks and reports each user's carrier offset and delay.
@@ -162,5 +170,7 @@ documentation: |-
     Workers: How many processes detect frames. 0 means one for each core. On large frames, they are much faster than threads. With None, the frames are detected in the flowgraph's own process.
 
     Dask Scheduler: The address of a Dask cluster that detects the frames, such as tcp://10.0.0.5:8786. Leave it empty to detect them on this machine.
+
+    Early Exit: Whether a frame that has converged skips to the last layer. False runs all layers, as the paper does. With None, only the default model exits early.
 
 file_format: 1

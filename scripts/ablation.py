@@ -1,7 +1,7 @@
 """Switch off one of turbo's stages or heuristics at a time, and compare with the whole detector on the same frames.
 
 Each change runs on the row of the regression where it matters most, unless --row names others. `z` is the change of
-the packets lost in standard deviations, as in the regression. docs/turbo.md has the table.
+the packets lost in standard deviations, as in the regression.
 """
 
 import argparse

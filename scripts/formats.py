@@ -1,4 +1,4 @@
-"""Symbols lost by DU-JAD and by amp-zf on ten formats. docs/accuracy.md has the table."""
+"""Symbols lost by DU-JAD and by amp-zf on ten formats."""
 
 import click
 from gnuradio import jad

@@ -1,4 +1,4 @@
-"""Measure what interference costs. docs/interference.md has the tables. Every row pools seeds 1 to 3."""
+"""Measure what interference costs. Every row pools seeds 1 to 3."""
 
 import argparse
 import json

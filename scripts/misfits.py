@@ -1,4 +1,4 @@
-"""How often `found.fits` is false, on right frames and on spoilt ones. docs/recordings.md has the table."""
+"""How often `found.fits` is false, on right frames and on spoilt ones."""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Turbo's errors in `offset_hz` and `delay_s`, beside the Cramér-Rao bound. docs/radios.md has the table.
+"""Turbo's errors in `offset_hz` and `delay_s`, beside the Cramér-Rao bound.
 
 The bound is that of one user alone, with known symbols and an unknown channel: a variance of 1 / (2 E Σ φ'²), where E
 is the channel's energy over the noise, and φ' each symbol's phase for a unit of the offset, less its mean.

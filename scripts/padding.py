@@ -1,4 +1,4 @@
-"""Packets lost when uncoded payloads are mostly zeros, on the lab network. docs/turbo.md has the table."""
+"""Packets lost when uncoded payloads are mostly zeros, on the lab network."""
 
 import itertools
 import warnings

@@ -1,6 +1,5 @@
 """What it costs not to know the noise, with the samples at any scale and the gains spread over ±6 dB.
 
-docs/accuracy.md has the table.
 """
 
 import click

@@ -1,4 +1,4 @@
-"""Wrong packets, and tries of the CRC, on frames that a receiver cannot decode. docs/packets.md has the table."""
+"""Wrong packets, and tries of the CRC, on frames that a receiver cannot decode."""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -39,6 +39,7 @@ class du_jad_detector(DetectorBlock):
         workers: int | None = None,
         scheduler: str | None = None,
         suppress_interference: bool = True,
+        early_exit: bool | None = None,
     ) -> None:
         execution = Execution(threads, workers, scheduler, max_backlog)
         super().__init__(
@@ -53,4 +54,5 @@ class du_jad_detector(DetectorBlock):
             max_offset_hz=max_offset_hz,
             max_delay_s=max_delay_s,
             suppress_interference=suppress_interference,
+            early_exit=early_exit,
         )

@@ -29,7 +29,8 @@ class Qpsk(Constellation):
         return np.stack([soft.imag, soft.real], axis=-1).reshape(len(soft), 2 * soft.shape[1])
 
     def to_bits(self, soft: np.ndarray) -> np.ndarray:
-        return self.soft_bits(soft) > 0
+        signs = (np.ascontiguousarray(soft, np.complex64).view(np.float32) > 0).view(np.uint16)
+        return signs.byteswap().view(bool)  # The imaginary part's bit comes first.
 
     def variance(self, soft: np.ndarray) -> np.ndarray:
         return 1 - _kernels.row_energy(soft) / soft.shape[1]

@@ -23,6 +23,7 @@ from ..stages.decoding import Decoder
 from ..stages.interference.model import Interference
 from ..stages.ramps import Ramps
 from .aids import acquired, full_step, is_interference_due, update_interference
+from .convergence import has_converged
 from .model import Activity, Decoding, Layer, Model, Tracking
 from .scaling import Units, units
 from .start import Start
@@ -53,6 +54,7 @@ class _Iterate:
 
     Attributes:
         symbols: (kept, R_D) X_D as it leaves the users' radios, that is with their phasors.
+        soft: the same without those phasors.
         whitened: (MP, R) the frame without its interference.
         samples: (MP, R) the same without the access points' phasors. It is the Y of the equations.
     """
@@ -66,6 +68,9 @@ class _Iterate:
         self.samples = start.samples
         self.channel = start.channel.copy()
         self.symbols = start.symbols
+        self.soft = start.symbols
+        if start.ramps:
+            self.soft = rotate(start.symbols, -start.ramps.users[start.kept], start.ramps.model.data_axes)
         self._channel_move = np.zeros_like(self.channel)
         self._symbol_move = np.zeros_like(self.symbols)
 
@@ -123,22 +128,33 @@ class _Iterate:
         self.ramps = acquired(self.ramps, kept, equalised, error, self.decoder, constellation)
         return rotate(equalised, -self.ramps.users[kept], self.ramps.model.data_axes)
 
-    def posterior_mean(self, layer: Layer, decoding: Decoding | None, equalised: np.ndarray) -> np.ndarray:
-        """Update X_D from X̂, and return it without the users' phasors."""
+    def posterior_mean(self, layer: Layer, decoding: Decoding | None, equalised: np.ndarray) -> None:
+        """Update X_D from X̂."""
         kept, ramps = self.start.kept, self.ramps
         soft, self.decoder = _posterior_mean(equalised, kept, layer, decoding, self.decoder, self.start.constellation)
         self.symbols = rotate(soft, ramps.users[kept], ramps.model.data_axes) if ramps else soft
-        return soft
+        self.soft = soft
 
 
-def run_layers(model: Model, start: Start, decoder: Decoder | None, every_layer: bool) -> Iterator[Estimate]:
-    """Apply the layers of `model` to the first estimate `start`. Gives the output of the last one, or of each."""
+def run_layers(
+    model: Model, start: Start, decoder: Decoder | None, every_layer: bool, early_exit: bool = False
+) -> Iterator[Estimate]:
+    """Apply the layers of `model` to the first estimate `start`. Gives the output of the last one, or of each.
+
+    With `early_exit`, a frame that has converged goes straight to the last layer, for whose output the model is made.
+    """
     now = _Iterate(start, decoder)
+    converged = is_due = False
     for number, (layer, tracking, decoding) in enumerate(model.steps(), start=1):
+        is_last = number == len(model.layers)
+        is_due |= is_interference_due(start, now.interference, number)
+        if converged and not is_last:
+            continue
         sent = now.sent()
         residual = less_product(now.samples, now.channel, sent)
-        if is_interference_due(start, now.interference, number):
+        if is_due:
             residual = now.update_interference(sent, residual)
+            is_due = False
 
         unit = units(model.scaling, start, now.channel, sent, residual)
         gradient = product(residual, sent, right_adjoint=True)
@@ -148,12 +164,15 @@ def run_layers(model: Model, start: Start, decoder: Decoder | None, every_layer:
             now.track(tracking, matched, unit, sent, residual)
         now.channel_step(layer, unit, gradient)
         equalised = now.symbol_step(layer, unit, matched)
-        soft = now.posterior_mean(layer, decoding, equalised)
-        if every_layer or number == len(model.layers):
+        before = now.soft
+        now.posterior_mean(layer, decoding, equalised)
+        log_odds = _log_odds(model.activity, unit, now.channel, now.soft)
+        if every_layer or is_last:
             ramps = now.ramps
             channel = ramps.at_pilots(now.channel, ramps.users[start.kept, 2]) if ramps else now.channel.copy()
-            log_odds = _log_odds(model.activity, unit, now.channel, soft)
-            yield Estimate(channel, soft, equalised, log_odds, ramps, now.decoder, now.interference, now.whitened)
+            yield Estimate(channel, now.soft, equalised, log_odds, ramps, now.decoder, now.interference, now.whitened)
+        elif early_exit and not now.interference.is_present:
+            converged = has_converged(equalised, before, log_odds, start.constellation, decoder is not None)
 
 
 def _log_odds(module: Activity, unit: Units, channel: np.ndarray, soft: np.ndarray) -> np.ndarray:

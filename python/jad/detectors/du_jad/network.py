@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._kernels import link_energy
+from ..._support.checks import flag
 from ..._support.files import PathLike
 from ...frames.compact_channel import CompactChannel
 from ...frames.compact_rows import CompactRows, stored
@@ -26,13 +27,15 @@ from .start import STARTS, AmpStart, Start
 
 
 class DuJad(ProbabilityAlgorithm):
-    """The paper's network: an initialisation, a fixed number of layers, and the activity module.
+    """The paper's network: an initialisation, the layers, and the activity module.
 
     Args:
         model: a file from `jad train`; None for the shipped model; "paper" for the one behind the paper's own start.
         threshold: the probability above which a user is declared active.
         max_offset_hz, max_delay_s: as for turbo.
         history: whether a detection holds one for each layer, with the activity module applied to it.
+        early_exit: whether a frame that has converged skips to the last layer. The paper always runs all layers. By
+            default, only the shipped model does this, and not with `history`.
     """
 
     def __init__(
@@ -44,6 +47,7 @@ class DuJad(ProbabilityAlgorithm):
         max_offset_hz: float | None = None,
         max_delay_s: float | None = None,
         history: bool = False,
+        early_exit: bool | None = None,
     ) -> None:
         super().__init__(fmt, threshold)
         self._model = model if isinstance(model, Model) else load_model(model)
@@ -51,6 +55,9 @@ class DuJad(ProbabilityAlgorithm):
         self._decoder = decoder_for(fmt, self._model)
         self.ramps = ramps_for(fmt, self._model, max_offset_hz, max_delay_s)
         self._keep_history(history, len(self._model.layers))
+        self._early_exit = model in (None, "default") if early_exit is None else flag("early_exit", early_exit)
+        if early_exit and history:
+            raise ValueError("history holds every layer, so it cannot go with early_exit")
         self.skips_empty = not history and isinstance(self._start, AmpStart)
         if mismatches := self._model.mismatches(fmt):
             flags = " ".join(f"--{name.replace('_', '-')} {size}" for name, size in sizes(fmt).items())
@@ -83,7 +90,7 @@ class DuJad(ProbabilityAlgorithm):
 
     def _layers(self, start: Start) -> Iterator[Estimate]:
         """The output of the last layer, or of each if a history is kept."""
-        return run_layers(self._model, start, self._decoder, self.history)
+        return run_layers(self._model, start, self._decoder, self.history, self._early_exit)
 
     def _run(self, start: Start) -> FittedModel:
         """Apply the layers. The result has the units of `start`."""

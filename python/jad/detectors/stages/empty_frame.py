@@ -28,7 +28,7 @@ from .rows import correlate, pilot_energy
 from .scaling import Received
 
 FALSE_ALARM = 0.25
-"""α. The bound is loose, and docs/turbo.md has the measured rates."""
+"""α. The bound is loose, and scripts/empty_frames.py measures the rates."""
 LONE_LINK = 0.1
 """The same bound for the test of single links."""
 MAX_EXCESS = 1.5
