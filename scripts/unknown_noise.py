@@ -1,6 +1,4 @@
-"""What it costs not to know the noise, with the samples at any scale and the gains spread over ±6 dB.
-
-"""
+"""What it costs not to know the noise, with the samples at any scale and the gains spread over ±6 dB."""
 
 import click
 import numpy as np

@@ -42,13 +42,15 @@ def make_detector(
         name: "du-jad" is the paper's trained network, and "turbo" is our own iterative detector. The paper's baselines
             are "fbs-zf", "amp-zf", "joint-fbs" and "box-fbs", and "covariance-zf" is one more. Your own detector
             is "FILE.py:FUNCTION", "MODULE:FUNCTION" or that function itself, which gets `fmt` and the `options`.
-            A `DuJadNetwork` is a detector too, with the keywords of DU-JAD except `model`.
+            A `DuJadNetwork` is a detector too, with the keywords of DU-JAD except `model` and `early_exit`.
         fmt: The `FrameFormat` of the frames.
         noise_power: One number, or one for each antenna. With None, it is estimated from each frame.
         options: The detector's own keywords, which follow.
         threshold: A user is declared active above this. It is a probability, 0.5 by default. For the baselines, it is
             a channel energy divided by the noise power, and by default it adapts to the frame.
         model: For DU-JAD, a file from `jad train`, or "paper" for the model with the paper's initialisation.
+        early_exit: For DU-JAD, whether a frame that has converged skips to the last layer. False runs all layers, as
+            the paper does. By default, only the default model exits early.
         iterations: For the baselines, the largest number of iterations. The default is 200.
         known_gains: For "amp-zf" and "covariance-zf", whether they are told the large-scale fading, as many papers
             assume. Call such a detector with `frame.gains` as its second argument.

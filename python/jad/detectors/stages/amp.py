@@ -105,8 +105,7 @@ def amp_estimate(fmt: FrameFormat, frame: Observation, config: AmpConfig, ramps:
     """Iterate on ever fewer users until σ² has converged. Given `ramps`, each iteration also refines those."""
     amp = AmpIterations(fmt, frame.interference.null(frame.samples), config, ramps, screen=is_large_network(fmt))
     interference, timed_out = _converge(fmt, frame, amp, config)
-    if config.final_pass:
-        amp.restore()
+    if config.final_pass and amp.restore():
         amp.step()
     # On a few listed links, hundreds of silent users stay undecided. A later search finds the active ones.
     least = 0 if timed_out or amp.links is not DENSE else config.plausible
@@ -285,9 +284,7 @@ class AmpIterations:
         self.keep(np.flatnonzero(self.log_odds[self.users] > least))
         pilots = self._search(variance, self._format.pilot_len)
         log_odds = prior.log_odds(prior.evidence(self.residual, self._correlators(pilots), variance))
-        users = np.union1d(self.users, pilots[log_odds > least])
-        self.channel = spread_columns(self.channel, np.searchsorted(users, self.users), len(users))
-        self.users = users
+        self._add(pilots[log_odds > least])
 
     def step(self) -> float:
         """One iteration. Returns the mean relative change of σ²."""
@@ -368,12 +365,28 @@ class AmpIterations:
             self.links, self.channel, self.power = self.links.take(places, self.channel, self.power)
             self.users = self.users[places]
 
-    def restore(self) -> None:
-        """Go on with all N users. The links must be dense. A pool is searched in each iteration anyway."""
-        if self._searches:
-            return
-        self.channel = spread_columns(self.channel, self.users, self._format.users)
-        self.users = np.arange(self._format.users)
+    def restore(self) -> bool:
+        """Take back the dropped users, or with shortcuts those whom the residual now makes plausible.
+
+        Returns whether one more iteration can find a user. The links must be dense.
+        """
+        if self._searches:  # Each iteration searches the pool anyway.
+            return True
+        dropped = np.setdiff1d(np.arange(self._format.users), self.users, assume_unique=True)
+        if self.skips_unlikely and not (self.ramps and len(self.ramps.model.coarse) > 1):
+            variance = self.noise / self._format.pilot_len
+            prior = self.prior.above(float(variance.min()))
+            self.log_odds[dropped] = prior.log_odds(prior.evidence(self.residual, self._correlators(dropped), variance))
+            dropped = dropped[self.log_odds[dropped] > self._config.plausible]
+            if not len(dropped):
+                return False
+        self._add(dropped)
+        return True
+
+    def _add(self, new: np.ndarray) -> None:
+        users = np.union1d(self.users, new)
+        self.channel = spread_columns(self.channel, np.searchsorted(users, self.users), len(users))
+        self.users = users
 
     def replace_samples(self, samples: np.ndarray) -> None:
         """Go on with slightly different `samples` (MP, R), from which the interference was removed more exactly."""
