@@ -68,9 +68,9 @@ parameters:
     hide: ${ 'none' if scheduler else 'part' }
 -   id: early_exit
     label: Early Exit
-    dtype: raw
-    default: 'None'
-    hide: ${ 'part' if early_exit is None else 'none' }
+    dtype: bool
+    default: 'False'
+    hide: ${ 'none' if early_exit else 'part' }
 
 inputs:
 -   label: received
@@ -107,7 +107,6 @@ asserts:
 - ${ not model or 'Model File must be a model from jad train' and jad._accepts(jad.make_detector, 'du-jad', fmt, model=model) }
 - ${ max_offset_hz is None or 'it needs a Waveform, a model that tracks, and 0 to a quarter of the spacing' and jad._accepts(jad.make_detector, 'du-jad', fmt, model=model or None, max_offset_hz=max_offset_hz) }
 - ${ max_delay_s is None or 'it needs a Waveform, a model that tracks, and 0 to half the FFT window' and jad._accepts(jad.make_detector, 'du-jad', fmt, model=model or None, max_delay_s=max_delay_s) }
-- ${ early_exit in (None, True, False) }
 - ${ 0 <= threads <= 256 }
 - ${ 0 <= max_backlog <= 10000 }
 - ${ workers is None or workers in range(257) }
@@ -171,6 +170,6 @@ documentation: |-
 
     Dask Scheduler: The address of a Dask cluster that detects the frames, such as tcp://10.0.0.5:8786. Leave it empty to detect them on this machine.
 
-    Early Exit: Whether a frame that has converged skips to the last layer. False runs all layers, as the paper does. With None, only the default model exits early.
+    Early Exit: Whether a frame that has converged skips to the last layer. Otherwise all layers run, as in the paper.
 
 file_format: 1

@@ -27,7 +27,9 @@ from ..link.sealing import ADDRESSES
 TEXTS = ("Hello from a meter", "21.5 °C in the lab", "Door 4 is open")
 MOST_TEXTS, MOST_PERIODS = 6, 3000
 GAIN, NOISE_RMS, MOST_DELAY, MOST_LOSS_DB = 0.1, 0.003, 20, 15
-POOL, TIME_LIMIT_S = 1024, 0.05
+POOL = 64
+"""It is small, because a baseline works on every pilot, and must still keep up with the beacon."""
+TIME_LIMIT_S = 0.05
 OFFSET_HZ, CLOCK = 20e3, 20e-6
 
 

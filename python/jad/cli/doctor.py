@@ -139,6 +139,12 @@ def _checks() -> list[_Check]:
             "install matplotlib (Debian: apt-get install python3-matplotlib)",
             optional=True,
         ),
+        _Check(
+            "keys, MQTT, metrics",
+            _packages("cryptography", "paho.mqtt", "prometheus_client"),
+            "run `pip install '.[network]'` in gr-jad's checkout",
+            optional=True,
+        ),
         _Check("training", _packages("torch"), "run `pip install torch`", optional=True),
     ]
 

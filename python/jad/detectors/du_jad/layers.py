@@ -23,7 +23,7 @@ from ..stages.decoding import Decoder
 from ..stages.interference.model import Interference
 from ..stages.ramps import Ramps
 from .aids import acquired, full_step, is_interference_due, update_interference
-from .convergence import has_converged
+from .convergence import Change, has_converged
 from .model import Activity, Decoding, Layer, Model, Tracking
 from .scaling import Units, units
 from .start import Start
@@ -55,6 +55,7 @@ class _Iterate:
     Attributes:
         symbols: (kept, R_D) X_D as it leaves the users' radios, that is with their phasors.
         soft: the same without those phasors.
+        phase_error: (kept,) in radians, the rms over the frame of each ramp's latest Gauss-Newton step.
         whitened: (MP, R) the frame without its interference.
         samples: (MP, R) the same without the access points' phasors. It is the Y of the equations.
     """
@@ -71,6 +72,7 @@ class _Iterate:
         self.soft = start.symbols
         if start.ramps:
             self.soft = rotate(start.symbols, -start.ramps.users[start.kept], start.ramps.model.data_axes)
+        self.phase_error = np.zeros(len(start.kept))
         self._channel_move = np.zeros_like(self.channel)
         self._symbol_move = np.zeros_like(self.symbols)
 
@@ -98,6 +100,8 @@ class _Iterate:
         ramps = self.ramps
         assert ramps
         target = full_step(ramps, self.start.kept, matched, unit.energy, sent, self.samples, residual)
+        error = (target.users - ramps.users)[self.start.kept, :2]
+        self.phase_error = np.sqrt(error**2 @ ramps.model.spread)
         users = ramps.users + steps.step_users * (target.users - ramps.users)
         aps = ramps.aps + steps.step_aps * (target.aps - ramps.aps)
         self.ramps = ramps._replace(users=users, aps=aps)
@@ -142,13 +146,17 @@ def run_layers(
     """Apply the layers of `model` to the first estimate `start`. Gives the output of the last one, or of each.
 
     With `early_exit`, a frame that has converged goes straight to the last layer, for whose output the model is made.
+    A skipped layer repeats the output of the one before.
     """
     now = _Iterate(start, decoder)
     converged = is_due = False
+    output: Estimate | None = None
     for number, (layer, tracking, decoding) in enumerate(model.steps(), start=1):
         is_last = number == len(model.layers)
         is_due |= is_interference_due(start, now.interference, number)
         if converged and not is_last:
+            if every_layer and output:
+                yield output
             continue
         sent = now.sent()
         residual = less_product(now.samples, now.channel, sent)
@@ -170,9 +178,13 @@ def run_layers(
         if every_layer or is_last:
             ramps = now.ramps
             channel = ramps.at_pilots(now.channel, ramps.users[start.kept, 2]) if ramps else now.channel.copy()
-            yield Estimate(channel, now.soft, equalised, log_odds, ramps, now.decoder, now.interference, now.whitened)
-        elif early_exit and not now.interference.is_present:
-            converged = has_converged(equalised, before, log_odds, start.constellation, decoder is not None)
+            output = Estimate(
+                channel, now.soft, equalised, log_odds, ramps, now.decoder, now.interference, now.whitened
+            )
+            yield output
+        if early_exit and not (is_last or now.interference.is_present):
+            change = Change(before, equalised, now.phase_error)
+            converged = has_converged(change, log_odds, start.constellation, is_coded=decoder is not None)
 
 
 def _log_odds(module: Activity, unit: Units, channel: np.ndarray, soft: np.ndarray) -> np.ndarray:

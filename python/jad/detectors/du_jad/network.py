@@ -34,8 +34,7 @@ class DuJad(ProbabilityAlgorithm):
         threshold: the probability above which a user is declared active.
         max_offset_hz, max_delay_s: as for turbo.
         history: whether a detection holds one for each layer, with the activity module applied to it.
-        early_exit: whether a frame that has converged skips to the last layer. The paper always runs all layers. By
-            default, only the shipped model does this, and not with `history`.
+        early_exit: whether a frame that has converged skips to the last layer. The paper always runs all layers.
     """
 
     def __init__(
@@ -47,7 +46,7 @@ class DuJad(ProbabilityAlgorithm):
         max_offset_hz: float | None = None,
         max_delay_s: float | None = None,
         history: bool = False,
-        early_exit: bool | None = None,
+        early_exit: bool = False,
     ) -> None:
         super().__init__(fmt, threshold)
         self._model = model if isinstance(model, Model) else load_model(model)
@@ -55,9 +54,7 @@ class DuJad(ProbabilityAlgorithm):
         self._decoder = decoder_for(fmt, self._model)
         self.ramps = ramps_for(fmt, self._model, max_offset_hz, max_delay_s)
         self._keep_history(history, len(self._model.layers))
-        self._early_exit = model in (None, "default") if early_exit is None else flag("early_exit", early_exit)
-        if early_exit and history:
-            raise ValueError("history holds every layer, so it cannot go with early_exit")
+        self._early_exit = flag("early_exit", early_exit)
         self.skips_empty = not history and isinstance(self._start, AmpStart)
         if mismatches := self._model.mismatches(fmt):
             flags = " ".join(f"--{name.replace('_', '-')} {size}" for name, size in sizes(fmt).items())

@@ -23,23 +23,29 @@ def detected(frame, fmt, **keywords):
 def test_an_easy_frame_takes_few_layers_and_gives_the_same_packets(sizes, radios):
     fmt = jad.FrameFormat(**sizes)
     frame = jad.Scenario(fmt, **radios).frame(7)
-    (early, few), (late, all_of_them) = detected(frame, fmt), detected(frame, fmt, early_exit=False)
-    assert few <= 5 < all_of_them == 10
+    (early, few), (late, all_of_them) = detected(frame, fmt, early_exit=True), detected(frame, fmt)
+    assert few <= 6 < all_of_them == 10
     assert set(early.packets) == set(late.packets) == set(frame.packets)
 
 
 def test_a_hard_frame_takes_all_layers():
     fmt = jad.FrameFormat(aps=14)
     frame = jad.Scenario(fmt).frame(7)
-    (early, count), (late, _) = detected(frame, fmt), detected(frame, fmt, early_exit=False)
+    (early, count), (late, _) = detected(frame, fmt, early_exit=True), detected(frame, fmt)
     assert count == 10
     assert np.array_equal(early.soft, late.soft)
 
 
-def test_the_papers_model_and_a_history_keep_every_layer():
+def test_a_history_repeats_the_skipped_layers_and_changes_nothing():
     fmt = jad.FrameFormat(aps=40)
     frame = jad.Scenario(fmt, activity=0.05).frame(7)
-    assert detected(frame, fmt, model="paper")[1] == len(detected(frame, fmt, history=True)[0].history) == 10
-    assert detected(frame, fmt, model="paper", early_exit=True)[1] < 10
-    with pytest.raises(ValueError, match="cannot go with early_exit"):
-        jad.make_detector("du-jad", fmt, history=True, early_exit=True)
+    (plain, count), (found, _) = (detected(frame, fmt, early_exit=True, history=each) for each in (False, True))
+    assert len({each.soft.tobytes() for each in found.history}) == count < len(found.history) == 10
+    assert np.array_equal(found.history[-1].soft, plain.soft)
+
+
+def test_a_frame_stays_until_its_offsets_are_known():
+    fmt = jad.FrameFormat(64, 4, 2, 20, 100, waveform=jad.Waveform())
+    for index in range(5):
+        frame = jad.Scenario(fmt, active_users=3, snr_db=35, area_m=60, offset_hz=280).frame(7, index)
+        assert detected(frame, fmt, early_exit=True)[0].offset_hz == pytest.approx(frame.offset_hz, abs=6)
