@@ -140,8 +140,8 @@ def _checks() -> list[_Check]:
             optional=True,
         ),
         _Check(
-            "keys, MQTT, metrics",
-            _packages("cryptography", "paho.mqtt", "prometheus_client"),
+            "network",
+            _packages("cryptography", "paho", "prometheus_client"),
             "run `pip install '.[network]'` in gr-jad's checkout",
             optional=True,
         ),

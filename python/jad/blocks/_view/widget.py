@@ -18,6 +18,8 @@ _USERS = {
     FAILED: ("failed CRC", "#e69f00", "s", 9),
 }
 _RATES = (("UDER", "#d55e00"), ("ASER", "#0072b2"))
+_MOST_ROWS = 128
+"""Qt would skip rows that are thinner than a pixel, so more users than this share the activity plot's rows."""
 _NO_ERRORS = 1e-6
 """Where a rate of zero is drawn on the logarithmic axis."""
 
@@ -110,7 +112,9 @@ class ViewWidget(QtWidgets.QWidget):
         self._raster.setVisible(picture.positions is None)
         if picture.positions is None:
             shown, users = picture.status.shape
-            self._image.setImage(self._colours[picture.status], levels=(0, 255))
+            firsts = np.arange(0, users, -(-users // _MOST_ROWS))
+            rows = np.maximum.reduceat(picture.status, firsts, axis=1)
+            self._image.setImage(self._colours[rows], levels=(0, 255))
             self._image.setRect(QtCore.QRectF(picture.frames - shown - 0.5, -0.5, shown, users))
             return
         aps, places = picture.positions

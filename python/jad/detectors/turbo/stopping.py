@@ -49,15 +49,12 @@ def stop_reason(setup: Setup, before: Estimate, after: Estimate, progress: Progr
 
 
 def _search_is_complete(setup: Setup, before: Estimate, after: Estimate, progress: Progress) -> bool:
-    """Whether the search for missed users has ruled out all others, or has run in noise near its final value."""
+    """Whether the search for missed users has run in noise that is near its final value."""
     is_first_round = len(progress.variances) == 1
     if not after.links.noise_converges:
         return not is_first_round and bool(np.isin(after.signals.users, before.signals.users).all())
     if not progress.rounds_without_packet or after.users_changed:
         return False
-    others = np.delete(after.log_odds, after.signals.users)
-    if (others < -setup.config.amp.significant / 2).all():  # A better estimate of the noise would reveal nobody.
-        return True
     # After the first round, each one takes about three quarters off the change that is still to come.
     return after.noise.change < setup.config.noise_tolerance * (1 if is_first_round else 4)
 

@@ -130,8 +130,9 @@ def _ramps_from_pilots(
 ) -> Ramps:
     """Note what the pilots say about the present users' ramps, and search coarse ramps for the other `candidates`."""
     fmt, users, lmmse = setup.format, estimate.signals.users, estimate.last_fit().lmmse
-    weight = (1 - lmmse.leverage).repeat(fmt.antennas_per_ap)
-    ramps = read_pilots(ramps, users, lmmse.channel, pilots.samples, weight, estimate.links)
+    if not estimate.signals.known().all():  # Only acquisition needs this, and it leaves known users alone.
+        weight = (1 - lmmse.leverage).repeat(fmt.antennas_per_ap)
+        ramps = read_pilots(ramps, users, lmmse.channel, pilots.samples, weight, estimate.links)
     silent = candidates[~np.isin(candidates, users)]
     prior = Prior.broad(fmt, float(estimate.power.max(initial=0)))
     ramps, _ = search_pilots(ramps, silent, pilots.samples, pilots.variance, prior, setup.config.amp.significant)
