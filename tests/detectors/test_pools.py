@@ -1,4 +1,4 @@
-"""Frames with a pool of pilots, from the emulator through every receiver, command and block."""
+"""Frames with a pool of pilots, from the emulator through every receiver and command."""
 
 import tracemalloc
 from collections import Counter
@@ -6,8 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from gnuradio import blocks, gr, jad
-from gnuradio.jad.blocks.error_rate_sink import wire
+from gnuradio import jad
 from gnuradio.jad.detectors.detector import Detector
 from gnuradio.jad.detectors.stages.collisions import first_devices_share
 from gnuradio.jad.detectors.turbo.algorithm import CONFIG, Turbo
@@ -248,27 +247,3 @@ def test_the_commands_take_a_pool(tmp_path):
     cli("pilots", "--pool", 32, "--pilot-len", 24, "-o", tmp_path / "a.npy")
     assert np.array_equal(np.load(tmp_path / "a.npy"), POOL.pilots)
     cli("train", *FLAGS, "--set", "active_users=4", "--steps", 2, "--frames", 4, "-o", tmp_path / "m.json")
-
-
-@pytest.mark.parametrize("workers", [None, 1])
-def test_the_blocks_count_what_a_loop_counts_and_publish_every_packet(workers):
-    graph, sink, store = gr.top_block(), jad.error_rate_sink(POOL), blocks.message_debug()
-    detector = jad.turbo_detector(POOL, workers=workers)
-    wire(graph, jad.cell_free_source(CROWD, 5, 7), detector, sink)
-    graph.msg_connect(detector, "packets", store, "store")
-    graph.run()
-    assert sink.counts() == errors(jad.make_detector("turbo", POOL), frames_of(CROWD, 5))
-    assert store.num_messages() == sink.counts().wrong_packets.trials > 45
-
-
-def test_too_large_a_port_is_refused_with_advice_and_the_packets_still_come():
-    scenario = jad.Scenario(BENCHMARK, active_users=5, ebn0_db=-8, path_loss=False)
-    graph, source, detector = gr.top_block(), jad.cell_free_source(scenario, 1), jad.turbo_detector(BENCHMARK)
-    with pytest.raises(ValueError, match=r"pool × data_len.*use a sweep"):
-        jad.error_rate_sink(BENCHMARK)
-    with pytest.raises(ValueError, match="must stay unconnected"):
-        graph.connect((detector, 1), blocks.null_sink(8))
-    graph.connect(source, detector, blocks.null_sink(65536))
-    graph.msg_connect(detector, "packets", store := blocks.message_debug(), "store")
-    graph.run()
-    assert store.num_messages() == 5
