@@ -32,7 +32,7 @@ requirements:
     - numpy >=1.21.5
     - python
     - pyzmq >=22.3
-    - rich >=12
+    - rich >=12.3
     - scipy >=1.8
     - threadpoolctl >=3.5
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from gnuradio import blocks, gr, jad
 from streams import replay, stored
 from support import EASY, SMALL, SMALL_FLAGS, TOP, cli, frames_of, json_lines, payloads
@@ -34,3 +35,9 @@ def test_its_options_may_have_any_name():
     options = {"threads": 3, "name": 4}
     jad.custom_detector(SMALL, lambda _, threads, name: given.add((threads, name)) or print, options=options)
     assert given == {(3, 4)}
+
+
+def test_a_detector_that_needs_the_gains_is_refused_at_once():
+    with pytest.raises(ValueError, match="only in a sweep"):
+        jad.custom_detector(SMALL, lambda fmt: lambda received, gains: None)
+    jad.custom_detector(SMALL, lambda fmt: lambda received, gains=None: None)

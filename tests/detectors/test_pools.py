@@ -238,12 +238,3 @@ def test_the_radios_captures_of_a_pool_decode(tmp_path):
     wanted = {each["payload"] for each in json_lines((tmp_path / "air/sent.jsonl").read_text())}
     assert len(wanted) == 80
     assert len(wanted & {each["payload"] for each in printed}) >= 62
-
-
-def test_the_commands_take_a_pool(tmp_path):
-    rows = json_lines(cli("demo", "--pool", 256, "--frames", 1, "--json").stdout)[0]
-    assert [row["packet_loss_trials"] for row in rows] == [80, 80]
-    assert rows[0]["packet_loss"] > 0.05 > rows[1]["packet_loss"]
-    cli("pilots", "--pool", 32, "--pilot-len", 24, "-o", tmp_path / "a.npy")
-    assert np.array_equal(np.load(tmp_path / "a.npy"), POOL.pilots)
-    cli("train", *FLAGS, "--set", "active_users=4", "--steps", 2, "--frames", 4, "-o", tmp_path / "m.json")

@@ -56,9 +56,6 @@ def test_missing_unwanted_and_wrong_gains_are_refused():
 def test_what_has_no_gains_refuses_such_a_detector_at_once(tmp_path):
     cli("record", tmp_path / "a.sigmf", *SMALL_FLAGS, "--frames", 1)
     assert "only in a sweep" in refused("detect", tmp_path / "a.sigmf", "--detector", "amp-zf,known_gains=true")
-    with pytest.raises(ValueError, match="only in a sweep"):
-        jad.custom_detector(SMALL, lambda fmt: lambda received, gains: None)
-    jad.custom_detector(SMALL, lambda fmt: lambda received, gains=None: None)
 
 
 @pytest.mark.parametrize("suppress", [False, True])
