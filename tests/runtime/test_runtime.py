@@ -78,6 +78,18 @@ with blas.one_blas_thread():
     assert python(code).stdout.strip() == expected
 
 
+def test_a_frame_does_not_search_for_libraries_which_could_deadlock_with_another_thread():
+    code = """
+import threadpoolctl
+from gnuradio import jad
+fmt = jad.FrameFormat(8, 2, 2, 8, 16)
+detector = jad.make_detector("turbo", fmt)
+threadpoolctl.ThreadpoolController._load_libraries = None
+print(detector(jad.Scenario(fmt).frame(0).received).active.shape)
+"""
+    assert python(code).stdout.strip() == "(8,)"
+
+
 def test_an_unknown_word_is_refused(monkeypatch):
     monkeypatch.setenv("JAD_NO_TUNING", "blass")
     with pytest.raises(ValueError, match="JAD_NO_TUNING is 'blass'"):

@@ -7,20 +7,18 @@ results the same to the bit wherever they are computed.
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cache
 
+import scipy.linalg  # noqa: F401  It loads NumPy's and SciPy's BLAS, so that both are found below.
 from threadpoolctl import ThreadpoolController
 
 from .tuning import allowed
 
+# The search for libraries holds the dynamic loader's lock while it needs the GIL. NumPy's arithmetic does the reverse,
+# so a search beside another thread's work can deadlock. It therefore runs now, before any thread has a frame.
+_libraries = ThreadpoolController().select(user_api="blas")
 _lock = threading.Lock()
 _limit = ExitStack()
 _holders = 0
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager
@@ -29,7 +27,7 @@ def one_blas_thread() -> Iterator[None]:
     global _holders
     with _lock:
         if not _holders and allowed("blas"):
-            _limit.enter_context(_libraries().limit(limits=1))
+            _limit.enter_context(_libraries.limit(limits=1))
         _holders += 1
     try:
         yield
