@@ -174,15 +174,20 @@ def run_layers(
         equalised = now.symbol_step(layer, unit, matched)
         before = now.soft
         now.posterior_mean(layer, decoding, equalised)
+        gives_output = every_layer or is_last
+        may_exit = early_exit and not (is_last or now.interference.is_present)
+        if not (gives_output or may_exit):
+            continue
+
         log_odds = _log_odds(model.activity, unit, now.channel, now.soft)
-        if every_layer or is_last:
+        if gives_output:
             ramps = now.ramps
             channel = ramps.at_pilots(now.channel, ramps.users[start.kept, 2]) if ramps else now.channel.copy()
             output = Estimate(
                 channel, now.soft, equalised, log_odds, ramps, now.decoder, now.interference, now.whitened
             )
             yield output
-        if early_exit and not (is_last or now.interference.is_present):
+        if may_exit:
             change = Change(before, equalised, now.phase_error)
             converged = has_converged(change, log_odds, start.constellation, is_coded=decoder is not None)
 
