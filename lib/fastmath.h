@@ -14,6 +14,7 @@ constexpr Size chunk = 128;
 constexpr Size lanes = JAD_LANES;
 using Lanes = float __attribute__((vector_size(4 * lanes)));
 
+constexpr float log2_e = 1.44269504f;
 constexpr float qpsk = 0.70710678f;  // B, the size of a symbol's real and imaginary parts
 
 template <class T> JAD_INLINE T least(T a, T b) { return a < b ? a : b; }
@@ -39,20 +40,37 @@ JAD_INLINE void store(Lanes vector, float* to, Size count) {
     else for (Size n = 0; n < count; ++n) to[n] = vector[n];
 }
 
+JAD_INLINE float sum_of(Lanes vector) {
+    using Four = float __attribute__((vector_size(16)));
+    Four parts[lanes / 4];
+    __builtin_memcpy(parts, &vector, sizeof vector);
+    for (Size i = 1; i < lanes / 4; ++i) parts[0] += parts[i];
+    return (parts[0][0] + parts[0][2]) + (parts[0][1] + parts[0][3]);
+}
+
+// j times each complex number of a vector.
+JAD_INLINE Lanes times_j(Lanes vector) {
+    using Pairs = unsigned long long __attribute__((vector_size(4 * lanes)));
+    const Pairs pairs = same_bits<Pairs>(vector);
+    return same_bits<Lanes>((pairs << 32 | pairs >> 32) ^ 0x80000000ull);
+}
+
 using LaneBits = unsigned __attribute__((vector_size(4 * lanes)));
 JAD_INLINE unsigned bits_of(float x) { return same_bits<unsigned>(x); }
 JAD_INLINE LaneBits bits_of(Lanes x) { return same_bits<LaneBits>(x); }
 
-// These two take a float or a vector.
-// e^x for x <= 0. It stops at e^-40, so that no product of two results is denormal.
-template <class T> JAD_INLINE T exp_negative(T x) {
+// These three take a float or a vector.
+// 2^x for x <= 0. It stops at about e^-40, so that no product of two results is denormal.
+template <class T> JAD_INLINE T exp2_negative(T x) {
     // Adding `rounder` leaves the nearest whole power of two in the low bits. The polynomial is a least-squares fit.
     constexpr float rounder = 0x1.8p23f + 127;
-    const T power = most(x, T{} - 40.0f) * 1.44269504f, whole = power + rounder, r = power - (whole - rounder);
+    const T power = most(x, T{} - 57.7078f), whole = power + rounder, r = power - (whole - rounder);
     const T rest = 1 + r * (0.693146856f + r * (0.240222380f +
                    r * (0.055508930f + r * (0.009671698f + r * 0.001321867f))));
     return rest * same_bits<T>(bits_of(whole) << 23);
 }
+
+template <class T> JAD_INLINE T exp_negative(T x) { return exp2_negative(x * log2_e); }
 
 // ln x for normal x > 0, by the series of artanh on a mantissa within [sqrt(1/2), sqrt(2)).
 template <class T> JAD_INLINE T log_positive(T x) {

@@ -80,7 +80,7 @@ struct Kernels {
     void (*row_sums)(Rows, float* sums);
     void (*row_energy)(Rows, float* energy);
     void (*neighbour_products)(Rows, float* products);
-    void (*power_iteration)(Rows, const float* weight, const float* first, Size iterations, float* work, float* course,
+    void (*power_iteration)(Rows, const float* weight, const float* first, Size iterations, float* next, float* vector,
                             float* gains);
 
     void (*link_energy)(Links, const float* channel, float* energy);

@@ -6,27 +6,35 @@
 namespace jad {
 namespace {
 
-// What depends on the noise alone, for each level.
+// What depends on the noise alone, for each level. A level's log-likelihood in bits is bias - energy * slope.
 struct Levels {
-    Lanes variance, precision, inverse[max_levels], wiener[max_levels], bias[max_levels];
+    Lanes variance, precision, slope[max_levels], wiener[max_levels], bias[max_levels];
 
     JAD_INLINE void set(Mixture prior, float antennas, Lanes noise) {
         variance = noise, precision = 1 / noise;
         for (Size l = 0; l < prior.levels; ++l) {
-            inverse[l] = 1 / (prior.level[l] + noise);
-            wiener[l] = prior.level[l] * inverse[l];
-            bias[l] = prior.log_weight[l] + antennas * log_positive(noise * inverse[l]);
+            const Lanes inverse = 1 / (prior.level[l] + noise);
+            slope[l] = log2_e * inverse;
+            wiener[l] = prior.level[l] * inverse;
+            bias[l] = log2_e * (prior.log_weight[l] + antennas * log_positive(noise * inverse));
         }
     }
 };
 
-// Each SIMD lane holds one user. `workspace` has room for levels + 1 vectors for each vector of users.
+// A link's likelihood is exp(peak) times a total between 1 and max_levels. This many totals are multiplied before their
+// logarithm is taken, which cannot overflow.
+constexpr Size totals_at_once = 24;
+
+// Each SIMD lane holds one user. `workspace` has room for levels + 2 vectors for each vector of users.
 JAD_INLINE void weigh_links(Links s, Mixture prior, const float* energy, const float* noise, bool noise_per_link,
                             Posterior out, void* workspace) {
     const float antennas = static_cast<float>(s.antennas);
-    const Size vectors = (s.users + lanes - 1) / lanes, each = prior.levels + 1;
-    Lanes* const sums = static_cast<Lanes*>(workspace);
-    for (Size i = 0; i < vectors * each; ++i) sums[i] = Lanes{};
+    const Size vectors = (s.users + lanes - 1) / lanes;
+    Lanes* const evidence = static_cast<Lanes*>(workspace);
+    Lanes* const totals = evidence + vectors;
+    Lanes* const shares = totals + vectors;
+    for (Size v = 0; v < vectors; ++v) evidence[v] = Lanes{}, totals[v] = Lanes{} + 1;
+    for (Size i = 0; i < vectors * prior.levels; ++i) shares[i] = Lanes{};
     Levels levels = {};
     for (Size ap = 0; ap < s.aps; ++ap) {
         if (!noise_per_link) levels.set(prior, antennas, Lanes{} + noise[ap]);
@@ -36,23 +44,27 @@ JAD_INLINE void weigh_links(Links s, Mixture prior, const float* energy, const f
             const Lanes seen = load(energy + at, count);
             Lanes score[max_levels], peak = Lanes{} - 3e38f, total = {}, g1 = {}, g2 = {};
             for (Size l = 0; l < prior.levels; ++l)
-                score[l] = levels.bias[l] - seen * levels.inverse[l], peak = most(peak, score[l]);
+                score[l] = levels.bias[l] - seen * levels.slope[l], peak = most(peak, score[l]);
             for (Size l = 0; l < prior.levels; ++l) {
-                score[l] = exp_negative(score[l] - peak);
+                score[l] = exp2_negative(score[l] - peak);
                 const Lanes gain = score[l] * levels.wiener[l];
                 total += score[l], g1 += gain, g2 += gain * levels.wiener[l];
             }
             const Lanes share = 1 / total;
             store(g1 * share, out.gain + at, count);
             store((g1 * levels.variance + g2 * seen * (1 / antennas)) * share, out.power + at, count);
-            sums[v * each] += peak + log_positive(total) + seen * levels.precision;
-            for (Size l = 0; l < prior.levels; ++l) sums[v * each + l + 1] += score[l] * share;
+            evidence[v] += peak * (1 / log2_e) + seen * levels.precision;
+            totals[v] *= total;
+            for (Size l = 0; l < prior.levels; ++l) shares[v * prior.levels + l] += score[l] * share;
         }
+        if ((ap + 1) % totals_at_once == 0 || ap + 1 == s.aps)
+            for (Size v = 0; v < vectors; ++v) evidence[v] += log_positive(totals[v]), totals[v] = Lanes{} + 1;
     }
-    for (Size v = 0; v < vectors; ++v)
-        for (Size l = 0; l < each; ++l)
-            store(sums[v * each + l], (l ? out.share + (l - 1) * s.users : out.evidence) + v * lanes,
-                  least(lanes, s.users - v * lanes));
+    for (Size v = 0; v < vectors; ++v) {
+        const Size count = least(lanes, s.users - v * lanes);
+        store(evidence[v], out.evidence + v * lanes, count);
+        for (Size l = 0; l < prior.levels; ++l) store(shares[v * prior.levels + l], out.share + l * s.users + v * lanes, count);
+    }
 }
 
 void mixture_posterior(Links s, Mixture prior, const float* energy, const float* noise, bool noise_per_link,

@@ -115,14 +115,14 @@ void bind_rows(py::module_& m) {
 
     m.def("power_iteration", [](py::array matrix, py::array weight, py::array first, unsigned iterations) {
         const Rows rows = rows_of(matrix, "matrix");
-        Output<Sample> work({3 * rows.length}), course({rows.length}), gains({rows.rows});
+        Output<Sample> work({rows.length}), vector({rows.length}), gains({rows.rows});
         run(&Kernels::power_iteration, rows, input<float>(weight, "weight", {rows.rows}),
-            input<Sample>(first, "first", {rows.length}), static_cast<Size>(iterations), work.data, course.data,
+            input<Sample>(first, "first", {rows.length}), static_cast<Size>(iterations), work.data, vector.data,
             gains.data);
-        return py::make_tuple(course.array, gains.array);
+        return py::make_tuple(vector.array, gains.array);
     }, "matrix"_a, "weight"_a, "first"_a, "iterations"_a,
-    "From `first`, repeat course = conj(matrix @ conj(course)) * weight @ matrix. Returns the course at unit norm,\n"
-    "and matrix @ conj(course).");
+    "From `first`, repeat vector = conj(matrix @ conj(vector)) * weight @ matrix. Returns the vector at unit norm,\n"
+    "and matrix @ conj(vector).");
 
     m.def("row_energy", [](py::array matrix) {
         const Rows rows = rows_of(matrix, "matrix");
@@ -217,7 +217,7 @@ void bind_mixture(py::module_& m) {
             Mixture{levels[0], input<float>(level, "level", levels), input<float>(log_weight, "log_weight", levels)},
             input<float>(energy, "energy", shape), input<float>(noise, "noise", per_link ? shape : Shape{shape[0]}),
             per_link, Posterior{evidence.data, gain.data, power.data, share.data},
-            workspace((levels[0] + 1) * (shape[1] + max_lanes) * sizeof(float)));
+            workspace((levels[0] + 2) * (shape[1] + max_lanes) * sizeof(float)));
         return py::make_tuple(evidence.array, gain.array, power.array, share.array);
     }, "energy"_a, "noise"_a, "level"_a, "log_weight"_a, "antennas"_a,
     "Gaussian links of a power drawn from `level`, seen with `energy` (aps, users) in `noise`, of that shape or (aps,).\n"

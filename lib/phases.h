@@ -27,9 +27,12 @@ void rotate(Rows in, Size count, const double* ramps, const double* axes, float*
     const Size length = in.length;
     float *cosine = workspace, *sine = workspace + length;
     for (Size ramp = 0, row = 0; ramp < count; ++ramp, ramps += 3) {
+        // Silent users all have the ramp 0, so the phasors of the one before often serve again.
+        if (!ramp || ramps[0] != ramps[-3] || ramps[1] != ramps[-2] || ramps[2] != ramps[-1]) {
 #pragma omp simd
-        for (Size i = 0; i < length; ++i)
-            phasor(ramps[0] * axes[i] + ramps[1] * axes[length + i] + ramps[2] * axes[2 * length + i], cosine[i], sine[i]);
+            for (Size i = 0; i < length; ++i)
+                phasor(ramps[0] * axes[i] + ramps[1] * axes[length + i] + ramps[2] * axes[2 * length + i], cosine[i], sine[i]);
+        }
         for (; row < (ramp + 1) * (in.rows / count); ++row, result += 2 * length) {
             const float* from = in.data + 2 * row * in.stride;
 #pragma omp simd

@@ -44,12 +44,17 @@ void row_sums(Rows in, float* sums) {
     }
 }
 
+// Four sums hide the latency of a multiply-add.
 void row_energy(Rows in, float* energy) {
     for (Size r = 0; r < in.rows; ++r) {
-        float sum = 0;
-#pragma omp simd reduction(+ : sum)
-        for (Size i = 2 * r * in.stride; i < 2 * (r * in.stride + in.length); ++i) sum += in.data[i] * in.data[i];
-        energy[r] = sum;
+        const float *at = in.data + 2 * r * in.stride, *end = at + 2 * in.length;
+        Lanes sums[4] = {};
+        while (end - at >= 4 * lanes)
+            for (Size s = 0; s < 4; ++s, at += lanes) sums[s] += load(at, lanes) * load(at, lanes);
+        for (; end - at >= lanes; at += lanes) sums[0] += load(at, lanes) * load(at, lanes);
+        float total = sum_of((sums[0] + sums[1]) + (sums[2] + sums[3]));
+        for (; at < end; ++at) total += *at * *at;
+        energy[r] = total;
     }
 }
 
@@ -57,43 +62,75 @@ void neighbour_products(Rows in, float* products) {
     for (Size r = 0; r < in.rows; ++r) {
         const Size length = r + 1 < in.rows ? in.length : 0;
         const float *row = in.data + 2 * r * in.stride, *next = length ? row + 2 * in.stride : row;
-        float re = 0, im = 0;
-#pragma omp simd reduction(+ : re, im)
-        for (Size i = 0; i < length; ++i) {
-            re += row[2 * i] * next[2 * i] + row[2 * i + 1] * next[2 * i + 1];
-            im += row[2 * i + 1] * next[2 * i] - row[2 * i] * next[2 * i + 1];
+        Lanes real = {}, imaginary = {};
+        Size i = 0;
+        for (; i + lanes <= 2 * length; i += lanes) {
+            const Lanes a = load(row + i, lanes), b = load(next + i, lanes);
+            real += a * b, imaginary += a * times_j(b);
+        }
+        float re = sum_of(real), im = sum_of(imaginary);
+        for (; i < 2 * length; i += 2) {
+            re += row[i] * next[i] + row[i + 1] * next[i + 1];
+            im += row[i + 1] * next[i] - row[i] * next[i + 1];
         }
         products[2 * r] = re, products[2 * r + 1] = im;
     }
 }
 
-// With j * course at hand, a complex inner product is two real ones. The next course is likewise kept as two sums,
-// by_real - j * by_imaginary. `work` holds these three rows.
-void power_iteration(Rows in, const float* weight, const float* first, Size iterations, float* work, float* course,
+// Count rows' part of one power iteration: their `gains` on the `vector`, and if there is a `next` vector, their share of it.
+template <Size Count>
+JAD_INLINE void power_step(const float* rows, Size stride, Size floats, const float* weight, const float* vector,
+                           float* gains, float* next) {
+    const Size whole = floats / lanes * lanes;
+    Lanes real[Count] = {}, imaginary[Count] = {};
+    for (Size i = 0; i < whole; i += lanes) {
+        const Lanes v = load(vector + i, lanes), jv = times_j(v);
+        for (Size r = 0; r < Count; ++r) {
+            const Lanes row = load(rows + r * stride + i, lanes);
+            real[r] += row * v, imaginary[r] += row * jv;
+        }
+    }
+    float re[Count], im[Count];
+    for (Size r = 0; r < Count; ++r) {
+        const float* row = rows + r * stride;
+        re[r] = sum_of(real[r]), im[r] = sum_of(imaginary[r]);
+        for (Size i = whole; i < floats; i += 2) {
+            re[r] += row[i] * vector[i] + row[i + 1] * vector[i + 1];
+            im[r] += row[i + 1] * vector[i] - row[i] * vector[i + 1];
+        }
+        gains[2 * r] = re[r], gains[2 * r + 1] = im[r];
+        re[r] *= weight[r], im[r] *= weight[r];
+    }
+    if (!next) return;
+    for (Size i = 0; i < whole; i += lanes) {
+        Lanes by_real = load(next + i, lanes), by_imaginary = {};
+        for (Size r = 0; r < Count; ++r) {
+            const Lanes row = load(rows + r * stride + i, lanes);
+            by_real += re[r] * row, by_imaginary += im[r] * row;
+        }
+        store(by_real - times_j(by_imaginary), next + i, lanes);
+    }
+    for (Size r = 0; r < Count; ++r)
+        for (Size i = whole; i < floats; i += 2) {
+            const float* entry = rows + r * stride + i;
+            next[i] += re[r] * entry[0] + im[r] * entry[1], next[i + 1] += re[r] * entry[1] - im[r] * entry[0];
+        }
+}
+
+// `next` is a workspace of one row.
+void power_iteration(Rows in, const float* weight, const float* first, Size iterations, float* next, float* vector,
                      float* gains) {
-    const Size floats = 2 * in.length;
-    float *rotated = work, *by_real = work + floats, *by_imaginary = work + 2 * floats;
-    for (Size i = 0; i < floats; ++i) by_real[i] = first[i], by_imaginary[i] = 0;
+    const Size floats = 2 * in.length, stride = 2 * in.stride;
+    for (Size i = 0; i < floats; ++i) next[i] = first[i];
     for (Size pass = 0; pass <= iterations; ++pass) {
         double energy = 0;
-        for (Size i = 0; i < floats; i += 2) {
-            course[i] = by_real[i] + by_imaginary[i + 1], course[i + 1] = by_real[i + 1] - by_imaginary[i];
-            energy += static_cast<double>(course[i]) * course[i] + static_cast<double>(course[i + 1]) * course[i + 1];
-        }
+        for (Size i = 0; i < floats; ++i) energy += static_cast<double>(next[i]) * next[i];
         const double scale = energy > 0 ? 1 / __builtin_sqrt(energy) : 0;
-        for (Size i = 0; i < floats; ++i) course[i] = static_cast<float>(scale * course[i]), by_real[i] = by_imaginary[i] = 0;
-        for (Size i = 0; i < floats; i += 2) rotated[i] = -course[i + 1], rotated[i + 1] = course[i];
-        for (Size r = 0; r < in.rows; ++r) {
-            const float* row = in.data + 2 * r * in.stride;
-            float re = 0, im = 0;
-#pragma omp simd reduction(+ : re, im)
-            for (Size i = 0; i < floats; ++i) re += row[i] * course[i], im += row[i] * rotated[i];
-            gains[2 * r] = re, gains[2 * r + 1] = im;
-            if (pass == iterations) continue;
-            re *= weight[r], im *= weight[r];
-#pragma omp simd
-            for (Size i = 0; i < floats; ++i) by_real[i] += re * row[i], by_imaginary[i] += im * row[i];
-        }
+        for (Size i = 0; i < floats; ++i) vector[i] = static_cast<float>(scale * next[i]), next[i] = 0;
+        float* sum = pass < iterations ? next : nullptr;
+        Size r = 0;
+        for (; r + 4 <= in.rows; r += 4) power_step<4>(in.data + r * stride, stride, floats, weight + r, vector, gains + 2 * r, sum);
+        for (; r < in.rows; ++r) power_step<1>(in.data + r * stride, stride, floats, weight + r, vector, gains + 2 * r, sum);
     }
 }
 

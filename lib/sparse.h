@@ -6,13 +6,6 @@
 namespace jad {
 namespace {
 
-// j times each complex number of a vector.
-JAD_INLINE Lanes times_j(Lanes vector) {
-    using Pairs = unsigned long long __attribute__((vector_size(4 * lanes)));
-    const Pairs pairs = same_bits<Pairs>(vector);
-    return same_bits<Lanes>((pairs << 32 | pairs >> 32) ^ 0x80000000ull);
-}
-
 template <Size N> struct Count {
     static constexpr Size value = N;
 };
@@ -71,14 +64,6 @@ void subtract_listed(Links s, Size length, float* samples, const float* channel,
             if (used) subtract_terms<rows>(used, x, h, 2 * length, samples + 2 * length * row);
         }
     });
-}
-
-JAD_INLINE float sum_of(Lanes vector) {
-    using Four = float __attribute__((vector_size(16)));
-    Four parts[lanes / 4];
-    __builtin_memcpy(parts, &vector, sizeof vector);
-    for (Size i = 1; i < lanes / 4; ++i) parts[0] += parts[i];
-    return (parts[0][0] + parts[0][2]) + (parts[0][1] + parts[0][3]);
 }
 
 void correlate_listed(Links s, Size length, const float* samples, const float* sent, const int* listed, float* matched) {

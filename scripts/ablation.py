@@ -18,6 +18,7 @@ from regression import ROWS, Measured, deviations, frame_format, measure, pool, 
 CHANGES: dict[str, tuple[Any, str]] = {
     "rounds": (1, "P=20"),
     "extrinsic": (False, "P=20"),
+    "easy_round": (False, "P=60"),
     "activity.worth_a_try": (math.inf, "P=10 coded field"),
     "symbols.groups": (None, "Munich"),
     "symbols.acquisition": (False, "lab field"),

@@ -23,6 +23,7 @@ from ..detectors.stages.sparse_links import SparseLinks
 from ..detectors.stages.symbols import detect_symbols, retry_packets
 from ..detectors.stages.variation import remove_variation
 from ..detectors.turbo import channels, updates
+from ..detectors.turbo.easy_round import confirm_symbols, fit_at_once
 from ..detectors.turbo.report import report
 from .latency import OURS, SEED, Advance, ours
 
@@ -40,12 +41,12 @@ STAGES: dict[str, list[Callable[..., Any]]] = {
     "AMP": [amp.amp_estimate, covariance.covariance_estimate],
     "search of the pool": [search_pool],
     "lists of links": [SparseLinks.with_nearest, SparseLinks.with_missed],
-    "channels and noise": [channels.update_channels, channels.fit_channels],
-    "phase tracking": [channels.track_radios, full_step, phase_acquisition.acquire_ramps],
+    "channels and noise": [channels.update_channels, channels.fit_channels, fit_at_once],
+    "phase tracking": [channels.step_ramps, full_step, phase_acquisition.acquire_ramps],
     "links' variation": [remove_variation],
     "activity": [updates.update_activity, activity.weigh_users],
     "clusters": [detect_in_clusters],
-    "equaliser and EP": [updates.update_symbols, detect_symbols, ep.lmmse_equalise],
+    "equaliser and EP": [updates.update_symbols, confirm_symbols, detect_symbols, ep.lmmse_equalise],
     "matched filter": [match_symbols],
     "group search": [search_group],
     "decoder": [Decoder.apply, retry_packets],

@@ -29,6 +29,8 @@ class CompactRows:
         places = np.full(self.height, -1)
         places[self.users] = np.arange(len(self.users))
         places = places[wanted]
+        if (places >= 0).all():
+            return self.values.take(places, axis=0)
         rows = np.zeros((len(places), self.shape[1]), self.values.dtype)
         rows[places >= 0] = self.values[places[places >= 0]]
         return rows

@@ -71,9 +71,10 @@ class Coding(NamedTuple):
         constellation = MODULATIONS[self.modulation]
         users = np.flatnonzero(active)
         if self.code is None:
-            users = users[soft[users].any(axis=1)]  # Estimates that are all zero say nothing of a payload.
-            packed = np.packbits(constellation.to_bits(soft[users]), axis=1)
-            return dict(zip(users.tolist(), map(bytes, packed), strict=True))
+            rows = soft[users]
+            packed = np.packbits(constellation.to_bits(rows), axis=1)
+            has_estimate = rows.any(axis=1)  # Estimates that are all zero say nothing of a payload.
+            return dict(zip(users[has_estimate].tolist(), map(bytes, packed[has_estimate]), strict=True))
         return self.packet_code.check(users, self._decoded(users, soft))
 
     def other_networks(self, failed: np.ndarray, soft: Any) -> list[int]:

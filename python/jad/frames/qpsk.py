@@ -23,14 +23,14 @@ class Qpsk(Constellation):
         return self.llr(_kernels.detect_group(precision, extrinsic, phasors))
 
     def values(self, soft: np.ndarray) -> np.ndarray:
-        return (soft.real > 0).view(np.uint8) + 2 * (soft.imag > 0).view(np.uint8)
+        signs = _signs(soft)
+        return (signs | signs >> 7).astype(np.uint8) & 3
 
     def soft_bits(self, soft: np.ndarray) -> np.ndarray:
         return np.stack([soft.imag, soft.real], axis=-1).reshape(len(soft), 2 * soft.shape[1])
 
     def to_bits(self, soft: np.ndarray) -> np.ndarray:
-        signs = (np.ascontiguousarray(soft, np.complex64).view(np.float32) > 0).view(np.uint16)
-        return signs.byteswap().view(bool)  # The imaginary part's bit comes first.
+        return _signs(soft).byteswap().view(bool)  # The imaginary part's bit comes first.
 
     def variance(self, soft: np.ndarray) -> np.ndarray:
         return 1 - _kernels.row_energy(soft) / soft.shape[1]
@@ -47,6 +47,11 @@ class Qpsk(Constellation):
     def phase_harmonic(self, extrinsic: np.ndarray, precision: np.ndarray) -> np.ndarray:
         """With a = |extrinsic|, |q| tends to a⁴/12 for a small a and to about a/4 for a large one."""
         return _kernels.qpsk_harmonic(extrinsic)
+
+
+def _signs(soft: np.ndarray) -> np.ndarray:
+    """uint16 for each symbol: its first byte is 1 if the real part is positive, and its second if the imaginary is."""
+    return (np.ascontiguousarray(soft, np.complex64).view(np.float32) > 0).view("<u2")
 
 
 def _swapped(values: np.ndarray, scale: float) -> np.ndarray:

@@ -15,7 +15,7 @@ from .tuning import allowed
 
 # The search for libraries holds the dynamic loader's lock while it needs the GIL. NumPy's arithmetic does the reverse,
 # so a search beside another thread's work can deadlock. It therefore runs now, before any thread has a frame.
-_libraries = ThreadpoolController().select(user_api="blas")
+_libraries = ThreadpoolController().select(user_api="blas").lib_controllers
 _lock = threading.Lock()
 _limit = ExitStack()
 _holders = 0
@@ -27,7 +27,9 @@ def one_blas_thread() -> Iterator[None]:
     global _holders
     with _lock:
         if not _holders and allowed("blas"):
-            _limit.enter_context(_libraries.limit(limits=1))
+            for library in _libraries:  # The controller's own `limit` would take a hundredth of a frame's time.
+                _limit.callback(library.set_num_threads, library.get_num_threads())
+                library.set_num_threads(1)
         _holders += 1
     try:
         yield

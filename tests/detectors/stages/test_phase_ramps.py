@@ -95,6 +95,8 @@ def test_the_variation_leaves_what_least_squares_with_the_true_basis_leaves(rng,
     shaped = (sent * (TIME - TIME.mean()) / TIME.std()).astype(np.complex64)
     residual = slope * normal(rng, 6, 2) @ shaped + normal(rng, 6, 120)
     snr = np.full((3, 2), 100, np.float32)
-    left, _ = remove_variation(FMT, residual, sent, np.zeros((2, 2), np.complex64), snr, VariationConfig())
+    left, _ = remove_variation(
+        FMT, residual, sent, np.zeros((2, 2), np.complex64), snr, np.ones(FMT.aps), VariationConfig()
+    )
     expected = residual - slope * residual @ np.linalg.pinv(shaped) @ shaped
     assert np.linalg.norm(left - expected) < 0.1 * np.linalg.norm(expected)

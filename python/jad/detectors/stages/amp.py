@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ... import _kernels
-from ..._kernels import product, rotate, row_energy, scale_rows, spread_columns
+from ..._kernels import product, row_energy, scale_rows, spread_columns
 from ...frames.format import FrameFormat, structure_of
 from .capacity import is_large_network, max_users
 from .interference.estimator import Users
@@ -293,17 +293,14 @@ class AmpIterations:
         prior = self.prior.above(float(variance.min()))
         if self._searches and self.links is DENSE:
             self._admit(variance, prior)
-        pilots = pilots_of(fmt, self.users)
-        correlators = correlator(pilots) if self._correlator is None else self._correlators(self.users)
+        correlators = self._correlators(self.users)
         if self.ramps:
             self.ramps = self._tracked(self.ramps, variance, prior)
-            ramps = self.ramps.users[self.users]
-            pilots = rotate(pilots, ramps, self.ramps.model.pilot_axes)
-            correlators = rotate(correlators, ramps, self.ramps.model.pilot_axes)
+            correlators = self.ramps.on_pilots(correlators, self.users)
 
         error = self._denoise(correlators, variance, prior)
         before = self.noise
-        self._cancel(pilots, error)
+        self._cancel(error)
         self.iterations += 1
         return float(abs(np.log(self.noise / before)).sum()) / fmt.aps
 
@@ -329,14 +326,17 @@ class AmpIterations:
         self.prior = learnt._replace(rate=min(learnt.rate, max_users(fmt) / fmt.users))
         return error
 
-    def _cancel(self, pilots: np.ndarray, error: np.ndarray) -> None:
-        """Update Z and σ², given the users' `pilots` and the summed variance `error` (P,) of their links."""
-        fmt, links, channel = self._format, self.links, self.channel
-        likely = np.flatnonzero(self.log_odds[self.users] > self._config.plausible)
+    def _cancel(self, error: np.ndarray) -> None:
+        """Update Z and σ², given the summed variance `error` (P,) of the links."""
+        fmt, links, channel, users = self._format, self.links, self.channel, self.users
+        likely = np.flatnonzero(self.log_odds[users] > self._config.plausible)
         self.skips_unlikely &= 2 * len(likely) < fmt.users
-        if self.skips_unlikely and len(likely) < len(pilots):
+        if self.skips_unlikely and len(likely) < len(users):
             links, channel = links.take(likely, channel)
-            pilots = pilots[likely]
+            users = users[likely]
+        pilots = pilots_of(fmt, users)
+        if self.ramps:
+            pilots = self.ramps.on_pilots(pilots, users)
         fitted = self._bounded(links.product(channel, pilots))
         # The Onsager term is damped like the estimate whose bias it cancels.
         slope = np.minimum(error / self.noise, 1)
@@ -415,10 +415,11 @@ class AmpIterations:
     def _tracked(self, ramps: Ramps, variance: np.ndarray, prior: Prior) -> Ramps:
         """The detected users refine their ramps on the residual. A user who moves to a coarse ramp starts again."""
         detected = np.flatnonzero(self.log_odds[self.users] > 0)
-        weight = (1 / self.noise).repeat(prior.antennas)
-        links, channel = self.links.take(detected, self.channel)
-        ramps = read_pilots(ramps, self.users[detected], channel, self.residual, weight, links)
-        ramps = follow_pilots(ramps, self.users[detected])
+        if len(detected):
+            weight = (1 / self.noise).repeat(prior.antennas)
+            links, channel = self.links.take(detected, self.channel)
+            ramps = read_pilots(ramps, self.users[detected], channel, self.residual, weight, links)
+            ramps = follow_pilots(ramps, self.users[detected])
         ramps, moved = search_pilots(
             ramps, self.users, self.residual, variance, prior, self._config.significant, self.channel, self.links
         )

@@ -12,6 +12,8 @@ from .interference.dc_offset import holds_a_constant
 from .interference.estimator import fit_offset
 from .interference.model import Interference
 from .linear import ap_power
+from .links import DENSE
+from .lmmse import fit_least_squares
 from .noise import Noise, estimate_noise, unpredictable_power
 from .observation import Observation
 from .ramps import Ramps
@@ -84,15 +86,18 @@ def with_noise(fmt: FrameFormat, model: FittedModel, unit: np.ndarray) -> Fitted
     """Add the noise power to a model of samples that were divided by √`unit` (MP,), and undo that division.
 
     The algorithm's own channel may be shrunk, or come from the pilots alone. So the samples are first fitted to
-    the detected symbols once more, by LMMSE.
+    the detected symbols once more: by least squares, or by LMMSE if the users are too many for that.
     """
     channel, sent = model.channel, model.sent
     samples = model.residual + product(channel, sent)
-    level = ap_power(model.residual, fmt.aps)[:, None] + np.float32(1e-20)
-    power = link_energy(channel, fmt.antennas_per_ap) / fmt.antennas_per_ap + level / fmt.frame_len
-    links, _, power = links_for(fmt, model.links, len(sent), channel, power / level)
-    links, power = links.chosen(power)
-    fit = links.fit(samples, sent, None, power)
+    links = DENSE
+    fit = fit_least_squares(samples, sent, None, fmt.aps)
+    if not fit:
+        level = ap_power(model.residual, fmt.aps)[:, None] + np.float32(1e-20)
+        power = link_energy(channel, fmt.antennas_per_ap) / fmt.antennas_per_ap + level / fmt.frame_len
+        links, _, power = links_for(fmt, model.links, len(sent), channel, power / level)
+        links, power = links.chosen(power)
+        fit = links.fit(samples, sent, None, power)
     residual = links.residual(samples, fit.channel, sent)
     noise = estimate_noise(Noise.unit(samples, blind=True), residual, fit, None)
     return model.rescaled(unit**0.5).reporting(noise_power=noise.power * unit)

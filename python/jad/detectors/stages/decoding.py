@@ -7,7 +7,6 @@ message when the expected number of wrong bits, Σ_i 1 / (1 + exp |L'_i|), is sm
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.special import expit
 
 from ...coding.packet import CRC_BITS, MAX_LLR, PacketCode
 
@@ -50,7 +49,7 @@ class BitPrior:
 
     def known(self, users: np.ndarray) -> np.ndarray:
         """(users,) bool: whose CRC has held."""
-        return np.array([user in self.payloads for user in users.tolist()] if self.payloads else [0] * len(users), bool)
+        return np.fromiter(map(self.payloads.__contains__, users.tolist()), bool, len(users))
 
     def known_llr(self, users: np.ndarray) -> np.ndarray:
         """(users, bits) the codewords of known users."""
@@ -105,4 +104,5 @@ class Decoder(BitPrior):
 
 
 def _expected_errors(llr: np.ndarray) -> np.ndarray:
-    return expit(-abs(llr)).sum(axis=-1)
+    odds = np.exp(-np.minimum(abs(llr), 40))  # This is far quicker than SciPy's expit.
+    return (odds / (1 + odds)).sum(axis=-1)

@@ -11,7 +11,7 @@ from ...frames.modulations import MODULATIONS
 from .capacity import max_users
 from .fitted_model import CONVERGED_VARIANCE, FittedModel
 from .interference.estimator import InterferenceConfig
-from .linear import column_energy, noise_edge, squared_norm
+from .linear import column_energy, is_white, noise_edge, squared_norm
 from .unread_users import count_foreign, hold_unread_users
 
 WRONG_NOISE = 4.0
@@ -115,8 +115,10 @@ def _passes(fmt: FrameFormat, tested: ModelUnderTest, config: GoodnessConfig = G
     excused = users // config.users_for_an_excuse
     if is_uneven(_without_bursts(residual, tested.waveforms), fmt.pilot_len, unexplained, excused):
         return False
-    error = model.links.matched(channel, residual)
     error_power = config.error_power * MODULATIONS[fmt.modulation].spacing
+    if _is_far_above(residual, strength[model.active], error_power, config.clear_share):
+        return True
+    error = model.links.matched(channel, residual)
     if _is_rotated(error, model.sent, strength, error_power):
         return False
 
@@ -129,6 +131,18 @@ def _passes(fmt: FrameFormat, tested: ModelUnderTest, config: GoodnessConfig = G
     if variance * (users / fmt.antennas) ** 2 > CONVERGED_VARIANCE:
         return False
     return _is_noise(residual, config.structured if users else 0)
+
+
+def _is_far_above(residual: np.ndarray, strength: np.ndarray, error_power: float, share: float) -> bool:
+    """Whether this `share` of the users, whose channels have the `strength` ‖h‖², must stand clear of the `residual`.
+
+    It saves the product Hᴴ E, because ‖hᴴ E‖² ≤ ‖h‖² ‖E‖₂². Such a residual is also too weak to hide a rotation.
+    """
+    tolerated = error_power * residual.shape[1] * strength
+    is_clear = tolerated > 2 * noise_edge(residual.shape)[0]
+    if np.count_nonzero(is_clear) <= share * len(strength) or tolerated.sum() < 2 * residual.size:
+        return False
+    return is_white(residual)
 
 
 def _without_bursts(residual: np.ndarray, waveforms: np.ndarray) -> np.ndarray:

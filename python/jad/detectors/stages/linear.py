@@ -88,8 +88,8 @@ def squared_norm(matrix: np.ndarray) -> float:
     """The squared spectral norm, from below, by a few power iterations from the strongest row."""
     if not matrix.size:
         return 0.0
-    first, weight = np.ascontiguousarray(matrix[row_energy(matrix).argmax()]), np.ones(len(matrix), np.float32)
-    image = _kernels.power_iteration(matrix, weight, first, POWER_ITERATIONS - 1)[1]
+    first = np.ascontiguousarray(matrix[row_energy(matrix).argmax()])
+    _, image = _kernels.power_iteration(matrix, np.ones(len(matrix), np.float32), first, POWER_ITERATIONS - 1)
     return float(np.vdot(image, image).real)
 
 

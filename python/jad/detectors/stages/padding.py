@@ -49,7 +49,8 @@ def padded_estimate(
 
     The users marked in `other` (K,) were decoded with other data, and keep those. `power` (P, K) is the links' prior.
     """
-    (users, symbols, ramps, _), half = signals, fmt.data_len // 2
+    users, symbols, ramps = signals.users, signals.symbols, signals.ramps
+    half = fmt.data_len // 2
     columns = np.r_[: fmt.pilot_len, fmt.pilot_len + half : fmt.frame_len]
     known = np.hstack([fmt.pilots[users], np.where(other[:, None], symbols.mean[:, half:], np.complex64(zero))])
     received = samples.take(columns, axis=1)

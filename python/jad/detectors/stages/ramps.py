@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels import phasors
+from ..._kernels import phasors, rotate
 from ..._support.checks import real
 from ...frames.format import FrameFormat
 from ...frames.waveform import Waveform, ramp_axes
@@ -113,6 +113,10 @@ class Ramps(NamedTuple):
     users: np.ndarray
     aps: np.ndarray
     from_pilots: np.ndarray
+
+    def on_pilots(self, rows: np.ndarray, users: np.ndarray) -> np.ndarray:
+        """The `rows` (users, R_P), such as pilots, as these users' radios rotate them."""
+        return rotate(rows, self.users.take(users, axis=0), self.model.pilot_axes)
 
     def on_data(self, users: np.ndarray) -> np.ndarray:
         """(users, R_D) the phasors of these users on their data symbols."""

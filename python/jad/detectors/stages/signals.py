@@ -70,12 +70,16 @@ class Symbols(NamedTuple):
 
 
 class Signals(NamedTuple):
-    """The rows `users` (K,) being worked on, their symbols, their ramps if there is a waveform, and their prior."""
+    """The rows `users` (K,) being worked on, their symbols, their ramps if there is a waveform, and their prior.
+
+    `linear_error_rate` is the share of the symbols that an LMMSE equaliser is expected to get wrong, or 1 if unknown.
+    """
 
     users: np.ndarray
     symbols: Symbols
     ramps: Ramps | None
     prior: BitPrior
+    linear_error_rate: float = 1.0
 
     @property
     def payloads(self) -> dict[int, bytes]:

@@ -88,10 +88,11 @@ def _propagate_symbols(
             linear, extrinsic, posterior, prior = propagate(linear, users, rotation, prior, constellation, ep, budget)
             rows = posterior[1] > config.ep.negligible * constellation.spacing
     llr = constellation.llr(extrinsic, linear.precision)
+    error_rate = constellation.error_rate(first.precision)
     if config.groups and constellation.joint_llr and not budget.is_spent():
         # With one variance for each user, EP can end up sure although two users collide on a few symbols. So the groups
         # are chosen by the LMMSE equaliser's errors.
-        errors = ~prior.known(users) * data.shape[1] * constellation.error_rate(first.precision)
+        errors = ~prior.known(users) * data.shape[1] * error_rate
         groups = list(coupled_groups(first.covariance, errors, config.ep.negligible / 2, config.groups))
         for group in groups:
             llr[group] = search_group(linear, group, rotation, constellation.joint_llr)
@@ -100,10 +101,11 @@ def _propagate_symbols(
             posterior = constellation.combine(extrinsic, linear.precision, llr, combined)
 
     # Users who are hard to tell apart make their errors together. V takes that correlation from Σ.
-    (mean, variance, entropy), equalised = posterior, scale_rows(extrinsic, 1 / linear.precision)
+    mean, variance, entropy = posterior
+    equalised = scale_rows(extrinsic, 1 / linear.precision)
     size = np.sqrt(variance / linear.covariance.diagonal().real)
     symbols = Symbols(mean, llr, equalised, linear.precision, entropy, linear.covariance * np.outer(size, size))
-    return Signals(users, symbols, ramps, prior)
+    return Signals(users, symbols, ramps, prior, float(error_rate.mean()))
 
 
 def retry_packets(signals: Signals, constellation: Constellation, budget: Budget) -> Signals:
@@ -112,7 +114,9 @@ def retry_packets(signals: Signals, constellation: Constellation, budget: Budget
     Acquisition can give a weak user a wrong ramp, which its soft symbols then confirm. Nothing is tried if most users
     fail. Such a frame is overloaded or is no frame at all, and each try would only risk a wrong packet.
     """
-    (users, symbols, ramps, decoder), failed = signals, (~signals.known()).nonzero()[0]
+    users, symbols, ramps = signals.users, signals.symbols, signals.ramps
+    decoder = signals.prior
+    failed = np.flatnonzero(~signals.known())
     if not isinstance(decoder, Decoder) or 2 * len(failed) > len(users) + 2:
         return signals
     for place, user in zip(failed, users[failed].tolist(), strict=True):

@@ -14,7 +14,7 @@ from ..._kernels import correlate_listed, link_energy, row_energy, subtract_list
 from ...frames.format import FrameFormat
 from ...frames.waveform import ramp_axes
 from .capacity import NEIGHBOURHOOD
-from .linear import ap_power
+from .linear import along_rows, ap_power
 from .links import DENSE, DenseLinks
 from .lmmse import fit_channel
 
@@ -40,39 +40,48 @@ def remove_variation(
     residual: np.ndarray,
     sent: np.ndarray,
     errors: np.ndarray,
-    snr: np.ndarray,
+    power: np.ndarray,
+    noise: np.ndarray,
     config: VariationConfig,
     links: DenseLinks = DENSE,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The `residual` (MP, R) of constant links without what their variation explains, and that fit's leverage (P,).
 
-    `sent` and `errors` are as for `fit_channel`. `snr` (P, columns) is each link's power over the residual's noise.
+    `sent` and `errors` are as for `fit_channel`. `power` (P, columns) is β, and `noise` (P,) is the noise power.
     """
-    leverage, order = np.zeros(fmt.aps, np.float32), np.argsort(-snr, axis=1)
-    users, snr = links.users(order).astype(np.int32), np.take_along_axis(snr, order, axis=1)
+    leverage = np.zeros(fmt.aps, np.float32)
+    order = np.argsort(-power, axis=1)
+    users = links.users(order).astype(np.int32)
+    power = along_rows(power, order)
+    snr = power / noise[:, None]
     probed = users[:, : config.probed].copy()
     for basis in _polynomials(fmt, config.degree):
         for polynomial in basis:
-            shaped = sent * polynomial
-            power = _share(residual, shaped, probed, snr[:, : config.probed]) * snr
-            removed = (power * power / (power + 1 / fmt.frame_len)).sum(axis=0) / fmt.aps
+            shaped = (sent.view(np.float32) * polynomial).view(np.complex64)
+            varying = _share(residual, shaped, probed, power[:, : config.probed]) * snr
+            removed = (varying * varying / (varying + 1 / fmt.frame_len)).sum(axis=0) / fmt.aps
             if removed.sum() < config.worth_fitting:
                 break
             needed = np.count_nonzero(removed[::-1].cumsum() > config.worth_fitting / 100)
             chosen = users[:, : min(needed, 2 * NEIGHBOURHOOD, fmt.frame_len // 2)].copy()
-            fit = fit_channel(residual, shaped, errors, power[:, : chosen.shape[1]], chosen)
-            subtract_listed(residual := residual.copy(), fit.channel, shaped, chosen)
+            fit = fit_channel(residual, shaped, errors, varying[:, : chosen.shape[1]], chosen)
+            residual = residual.copy()
+            subtract_listed(residual, fit.channel, shaped, chosen)
             leverage += (1 - leverage) * fit.leverage
     return residual, leverage
 
 
 @lru_cache(maxsize=8)
 def _polynomials(fmt: FrameFormat, degree: int) -> list[np.ndarray]:
-    """For time and for frequency, (degrees, R): orthogonal, of unit power, and from degree 1 up."""
+    """For time and for frequency, (degrees, 2R): orthogonal, of unit power, and from degree 1 up.
+
+    Each value stands twice, for a symbol's real and imaginary parts.
+    """
     bases = []
     for axis in ramp_axes(fmt.waveform, fmt.pilot_len, fmt.frame_len) if fmt.waveform else ():
         powers = np.vander(axis / (np.ptp(axis) or 1), min(len(np.unique(axis)), degree + 1), increasing=True)
-        bases.append((np.linalg.qr(powers)[0].T[1:] * fmt.frame_len**0.5).astype(np.complex64))
+        orthogonal = np.linalg.qr(powers)[0].T[1:] * fmt.frame_len**0.5
+        bases.append(orthogonal.astype(np.float32).repeat(2, axis=1))
     return bases
 
 

@@ -39,9 +39,17 @@ def update_channels(setup: Setup, estimate: Estimate) -> Estimate:
 def _track(setup: Setup, estimate: Estimate) -> Estimate:
     """Follow the radios' offsets, the links' variation and the noise power."""
     if estimate.signals.ramps:
+        noise = _noise_left(setup, estimate)
         estimate = track_radios(setup, estimate)
-        estimate = _fit_variation(setup, estimate)
-    return _update_noise(setup, estimate)
+        estimate = fit_variation(setup, estimate, noise)
+    return update_noise(setup, estimate)
+
+
+def _noise_left(setup: Setup, estimate: Estimate) -> np.ndarray:
+    """(P,) the noise power that the latest fit has left at each access point."""
+    fit, noise, aps = estimate.last_fit(), estimate.noise, setup.format.aps
+    floor = (noise.floor / noise.power).reshape(aps, -1).max(axis=1)
+    return np.maximum(ap_power(fit.residual, aps) / (1 - fit.lmmse.leverage), floor)
 
 
 def _choose_links(setup: Setup, estimate: Estimate) -> Estimate:
@@ -120,29 +128,34 @@ def _whitened_with(setup: Setup, estimate: Estimate, interference: Interference)
 
 
 def track_radios(setup: Setup, estimate: Estimate) -> Estimate:
-    """Take one step on the users' phase ramps, and then one on the access points'.
+    """Move the ramps after a fit.
 
     The new residual is that of constant links. It again holds their variation, which must not hide a wrong ramp.
     """
-    fmt, signals, links, fit = setup.format, estimate.signals, estimate.links, estimate.last_fit()
-    assert signals.ramps
-    channel, leverage = fit.lmmse.channel, fit.lmmse.leverage
+    fit = estimate.last_fit()
     residual = fit.residual if estimate.variation is None else fit.residual + estimate.variation
+    estimate, sent, fitted = step_ramps(setup, estimate, fit.lmmse.channel, fit.sent, residual, fit.lmmse.leverage)
+    return estimate._replace(variation=None, fit=Fit(fit.lmmse, sent, estimate.samples - fitted))
+
+
+def step_ramps(
+    setup: Setup, estimate: Estimate, channel: np.ndarray, sent: np.ndarray, residual: np.ndarray, leverage: np.ndarray
+) -> tuple[Estimate, np.ndarray, np.ndarray]:
+    """Take one step on the users' phase ramps, and then one on the access points'. Also returns the new X and H X."""
+    fmt, signals, links = setup.format, estimate.signals, estimate.links
+    assert signals.ramps
     strength = links.energy(channel, (1 - leverage).repeat(fmt.antennas_per_ap))
-    ramps = track_users(signals.ramps, signals.users, links.matched(channel, residual), fit.sent, strength)
+    ramps = track_users(signals.ramps, signals.users, links.matched(channel, residual), sent, strength)
 
     sent = signals._replace(ramps=ramps).sent(fmt)
     fitted = links.product(channel, sent)
     ramps = track_aps(ramps, fitted, estimate.samples - fitted, leverage)
     samples = rotate(estimate.samples, signals.ramps.aps - ramps.aps, ramps.model.axes)
-    # The links' SNR is taken before the variation returns to the residual.
-    noise = np.maximum(ap_power(fit.residual, fmt.aps) / (1 - leverage), 1)
-    fit = Fit(fit.lmmse, sent, samples - fitted, noise)
-    return estimate._replace(samples=samples, signals=signals._replace(ramps=ramps), variation=None, fit=fit)
+    return estimate._replace(samples=samples, signals=signals._replace(ramps=ramps)), sent, fitted
 
 
-def _fit_variation(setup: Setup, estimate: Estimate) -> Estimate:
-    """Fit the links' variation within the frame to the residual, and take it out."""
+def fit_variation(setup: Setup, estimate: Estimate, noise: np.ndarray) -> Estimate:
+    """Fit the links' variation within the frame to the residual, whose `noise` power is (P,), and take it out."""
     config, links, fit = setup.config.variation, estimate.links, estimate.last_fit()
     if not config:
         return estimate
@@ -150,9 +163,10 @@ def _fit_variation(setup: Setup, estimate: Estimate) -> Estimate:
     # A silent user can pass for a weak one by copying a strong link's variation. So the very weak users are put back.
     weak = np.flatnonzero(weakness(links.energy(channel)) > VERY_WEAK)
     offered = links.restored(fit.residual, channel, weak, fit.sent)
-    snr = estimate.power / np.reshape(fit.noise, (-1, 1))
     errors = estimate.signals.symbols.covariance
-    left, more_leverage = remove_variation(setup.format, offered, fit.sent, errors, snr, config, links)
+    left, more_leverage = remove_variation(
+        setup.format, offered, fit.sent, errors, estimate.power, noise, config, links
+    )
     if not more_leverage.any():
         return estimate
     variation = offered - left
@@ -162,7 +176,7 @@ def _fit_variation(setup: Setup, estimate: Estimate) -> Estimate:
     return estimate._replace(variation=variation, fit=fit)
 
 
-def _update_noise(setup: Setup, estimate: Estimate) -> Estimate:
+def update_noise(setup: Setup, estimate: Estimate) -> Estimate:
     """Estimate each antenna's noise power, and express the samples and the fit in units of it.
 
     The links' powers are only a prior, which the next step estimates anew.

@@ -19,6 +19,7 @@ class TurboConfig:
         covariance: the initialisation from the pilots' covariance.
         padding: the initialisation for payloads that are padded with zeros.
         extrinsic: whether each symbol is detected as if the channel had been fitted without it.
+        easy_round: whether a frame whose first symbols are right gets the cheaper round of `easy_round.py`.
         splitting: whether a row of a pool is split if it holds two devices.
         retry: whether failed packets are list-decoded.
         history: whether the estimate of every round is reported.
@@ -44,6 +45,7 @@ class TurboConfig:
     covariance: bool = True
     padding: bool = True
     extrinsic: bool = True
+    easy_round: bool = True
     splitting: bool = True
     retry: bool = True
     history: bool = False

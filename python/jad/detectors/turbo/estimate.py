@@ -31,13 +31,11 @@ class Fit(NamedTuple):
         lmmse: the estimate of H.
         sent: (K, R) the symbols X that it used.
         residual: (MP, R) Y − H X.
-        noise: (P,) each access point's noise power in that residual, before the links' variation is fitted again.
     """
 
     lmmse: ChannelFit
     sent: np.ndarray
     residual: np.ndarray
-    noise: np.ndarray | float = 1.0
 
 
 class Estimate(NamedTuple):

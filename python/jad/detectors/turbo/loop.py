@@ -6,9 +6,13 @@ block diagram and the equations.
 
 from ...frames.frame import StopReason
 from .channels import update_channels
+from .easy_round import confirm_symbols, fit_at_once, is_easy
 from .estimate import Estimate, Setup
 from .stopping import Progress, stop_reason
 from .updates import update_activity, update_symbols
+
+ROUND = (update_channels, update_activity, update_symbols)
+EASY_ROUND = (fit_at_once, update_activity, confirm_symbols)
 
 
 def iterate(setup: Setup, estimate: Estimate, history: list[Estimate]) -> tuple[Estimate, StopReason]:
@@ -20,7 +24,7 @@ def iterate(setup: Setup, estimate: Estimate, history: list[Estimate]) -> tuple[
     progress = Progress()
     while not budget.is_spent():
         before = estimate
-        for update in (update_channels, update_activity, update_symbols):
+        for update in EASY_ROUND if is_easy(setup, estimate) else ROUND:
             estimate = update(setup, estimate)
             if budget.is_spent():
                 # An unfinished round is worse than the last whole one, unless it has already decoded a packet.

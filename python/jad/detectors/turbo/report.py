@@ -16,6 +16,7 @@ from ..stages.phase_tracking import with_offsets
 from ..stages.prior import probability
 from ..stages.rows import row_count
 from .estimate import Estimate, Setup
+from .updates import read_symbols
 
 
 def report(setup: Setup, estimate: Estimate, reason: StopReason) -> FittedModel:
@@ -50,7 +51,7 @@ def _detection(setup: Setup, estimate: Estimate, residual: np.ndarray, reason: S
     log_odds[users] = np.where(signals.known(), np.inf, estimate.log_odds[users])
     posterior = probability(log_odds)
 
-    channel = scale_rows(estimate.channel, estimate.noise.power**0.5)
+    channel = scale_rows(_posterior_channel(estimate), estimate.noise.power**0.5)
     if ramps:
         channel = ramps.at_pilots(channel, links.each(ramps.users[users, 2]))
     user_of_column = links.each(users + 1) - 1  # An unused column gets −1.
@@ -73,6 +74,14 @@ def _detection(setup: Setup, estimate: Estimate, residual: np.ndarray, reason: S
     return with_offsets(found, ramps, users, estimate.power, links) if ramps else found
 
 
+def _posterior_channel(estimate: Estimate) -> np.ndarray:
+    """The channel. A least-squares estimate is first multiplied by each link's Wiener gain β / (β + τ)."""
+    if not estimate.fit or estimate.fit.lmmse.has_prior or estimate.users_changed:
+        return estimate.channel
+    gain = estimate.power / (estimate.power + estimate.fit.lmmse.variance)
+    return estimate.channel * gain.repeat(len(estimate.channel) // len(gain), axis=0)
+
+
 def final_residual(estimate: Estimate, sent: np.ndarray) -> np.ndarray:
     """Y − H X. After a fit, only users who changed by more than one sample's noise are computed again."""
     links = estimate.links
@@ -85,15 +94,10 @@ def final_residual(estimate: Estimate, sent: np.ndarray) -> np.ndarray:
 
 def _observed(setup: Setup, estimate: Estimate, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The LLRs and equalised symbols. EP no longer sees a known user, so a matched filter reads those."""
-    signals, symbols, ramps = estimate.signals, estimate.signals.symbols, estimate.signals.ramps
-    known = np.flatnonzero(signals.known())
+    symbols = estimate.signals.symbols
+    known = np.flatnonzero(estimate.signals.known())
     if not len(known):
         return symbols.llr, symbols.equalised
-    links, channel = estimate.links.take(known, estimate.channel)
-    strength = links.energy(channel) + np.float32(1e-20)
-    error = links.matched(channel, residual[:, setup.format.pilot_len :])
-    if ramps:
-        error = rotate(error, -ramps.users[signals.users[known]], ramps.model.data_axes)
-    equalised = symbols.mean[known] + scale_rows(error, 1 / strength)
-    llr = setup.constellation.llr(scale_rows(equalised, strength), strength)
+    equalised, precision = read_symbols(setup, estimate, residual, known)
+    llr = setup.constellation.llr(scale_rows(equalised, precision), precision)
     return with_rows(symbols.llr, known, llr), with_rows(symbols.equalised, known, equalised)

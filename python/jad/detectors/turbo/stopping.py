@@ -55,8 +55,9 @@ def _search_is_complete(setup: Setup, before: Estimate, after: Estimate, progres
         return not is_first_round and bool(np.isin(after.signals.users, before.signals.users).all())
     if not progress.rounds_without_packet or after.users_changed:
         return False
-    # After the first round, each one takes about three quarters off the change that is still to come.
-    return after.noise.change < setup.config.noise_tolerance * (1 if is_first_round else 4)
+    # Once the channels' prior has left AMP's estimate behind, a round takes three quarters off the change to come.
+    has_first_prior = is_first_round and after.last_fit().lmmse.has_prior
+    return after.noise.change < setup.config.noise_tolerance * (1 if has_first_prior else 4)
 
 
 def _has_converged(setup: Setup, before: Estimate, after: Estimate) -> bool:
@@ -72,6 +73,8 @@ def _has_converged(setup: Setup, before: Estimate, after: Estimate) -> bool:
     summed_variance = after.signals.symbols.mean_variance() * decisions.size / constellation.spacing
     if flips < config.symbols.ep.converged * decisions.size and summed_variance < config.symbols.ep.negligible:
         return True
+    if not after.last_fit().lmmse.has_prior:  # The frame was not so easy after all.
+        return False
     # Close points make wrong decisions move more slowly, so fewer flips are a sign of convergence.
     neighbourhoods = max(setup.format.aps / NEIGHBOURHOOD, 1)
     return flips <= config.max_flips * neighbourhoods * min(constellation.spacing, 1)

@@ -118,11 +118,7 @@ def _candidates_of_a_pool(setup: Setup, signals: Signals, pilots: PilotResidual)
 def _correlators(fmt: FrameFormat, ramps: Ramps | None, rows: np.ndarray) -> np.ndarray:
     """(rows, R_P) for the rows' pilots, as their radios rotate them."""
     matched = correlator(pilots_of(fmt, rows))
-    if ramps:
-        own = ramps.users[rows]
-        moved = np.flatnonzero(own.any(axis=1))
-        matched[moved] = rotate(matched[moved], own[moved], ramps.model.pilot_axes)
-    return matched
+    return ramps.on_pilots(matched, rows) if ramps else matched
 
 
 def _ramps_from_pilots(
@@ -133,7 +129,7 @@ def _ramps_from_pilots(
     if not estimate.signals.known().all():  # Only acquisition needs this, and it leaves known users alone.
         weight = (1 - lmmse.leverage).repeat(fmt.antennas_per_ap)
         ramps = read_pilots(ramps, users, lmmse.channel, pilots.samples, weight, estimate.links)
-    silent = candidates[~np.isin(candidates, users)]
+    silent = np.setdiff1d(candidates, users, assume_unique=True)
     prior = Prior.broad(fmt, float(estimate.power.max(initial=0)))
     ramps, _ = search_pilots(ramps, silent, pilots.samples, pilots.variance, prior, setup.config.amp.significant)
     return ramps
@@ -193,6 +189,27 @@ def update_symbols(setup: Setup, estimate: Estimate) -> Estimate:
     if config.retry and len(signals.payloads) == len(before.payloads):
         signals = retry_packets(signals, setup.constellation, setup.frame.budget)
     return _with_collisions_split(setup, estimate._replace(signals=signals), restored, 1 - leverage)
+
+
+def read_symbols(
+    setup: Setup, estimate: Estimate, residual: np.ndarray, places: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """What a matched filter reads of the users at `places`, with all others cancelled in the `residual` (MP, R).
+
+    Returns the equalised symbols (places, R_D), which are x̄ + hᴴ E_D / ρ, and their precision ρ = Σ_p (1 − ℓ_p) ‖h_p‖².
+    """
+    fmt, signals, ramps = setup.format, estimate.signals, estimate.signals.ramps
+    links, channel = estimate.links, estimate.channel
+    if len(places) < len(signals.users):
+        links, channel = links.take(places, channel)
+    weight = (1 - _leverages(setup, estimate.fit)[1]).repeat(fmt.antennas_per_ap) if estimate.fit else None
+    precision = links.energy(channel, weight) + np.float32(1e-20)
+    error = links.matched(channel, residual[:, fmt.pilot_len :])
+    if ramps:
+        error = rotate(error, -ramps.users[signals.users[places]], ramps.model.data_axes)
+    equalised = scale_rows(error, 1 / precision)
+    equalised += signals.symbols.mean[places]
+    return equalised, precision
 
 
 def _with_collisions_split(setup: Setup, estimate: Estimate, samples: np.ndarray, weight: np.ndarray) -> Estimate:

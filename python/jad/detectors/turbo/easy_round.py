@@ -1,0 +1,70 @@
+"""The first round of an easy frame, for which the pilots' channel estimate was already enough to find the symbols.
+
+The symbols are then as good as known, so no step needs to wait for another. The channels need no prior, which makes one
+matrix inverse serve all access points. The symbols need no EP, because a matched filter can confirm them. If anything
+changes in this round, ordinary rounds follow.
+"""
+
+import numpy as np
+
+from ..._kernels import scale_rows
+from ..stages.lmmse import fit_least_squares
+from ..stages.signals import Symbols
+from .channels import fit_variation, search_interference, step_ramps, update_channels, update_noise
+from .estimate import Estimate, Fit, Setup
+from .updates import read_symbols, update_symbols
+
+MAX_ERROR_RATE = 0.004
+"""An uncoded frame is easy if an LMMSE equaliser has at most this symbol error rate. EP's own variance is no guide,
+because it can be sure of wrong symbols where two users' channels are nearly parallel."""
+
+
+def is_easy(setup: Setup, estimate: Estimate) -> bool:
+    """Whether this round should follow the `estimate`."""
+    if not setup.config.easy_round or not estimate.links.joint or estimate.interference.is_present:
+        return False
+    signals = estimate.signals
+    if setup.format.code:
+        return len(signals.users) > 0 and bool(signals.known().all())
+    return not estimate.round and signals.linear_error_rate < MAX_ERROR_RATE
+
+
+def fit_at_once(setup: Setup, estimate: Estimate) -> Estimate:
+    """`update_channels` by least squares. The ramps move first, so that the fit already has the right ones."""
+    fmt, links = setup.format, estimate.links
+    given = estimate
+    sent = estimate.signals.sent(fmt)
+    if estimate.signals.ramps:
+        residual = links.residual(estimate.samples, estimate.channel, sent)
+        leverage = estimate.fit.lmmse.leverage if estimate.fit else np.zeros(fmt.aps, np.float32)
+        estimate, sent, _ = step_ramps(setup, estimate, estimate.channel, sent, residual, leverage)
+    fit = fit_least_squares(estimate.samples, sent, estimate.signals.symbols.covariance, fmt.aps)
+    if not fit:
+        return update_channels(setup, given)
+    residual = links.residual(estimate.samples, fit.channel, sent)
+    noise_before = estimate.noise.power
+    estimate = estimate._replace(fit=Fit(fit, sent, residual), variation=None, round=estimate.round + 1)
+    estimate = update_noise(setup, estimate)
+    # This estimate of the noise does not depend on the earlier one, so only the links' variation can still change it.
+    power = estimate.power * (noise_before / estimate.noise.power)[:: fmt.antennas_per_ap, None]
+    estimate = estimate._replace(noise=estimate.noise._replace(change=0.0), power=power)
+    if estimate.signals.ramps:
+        estimate = fit_variation(setup, estimate, np.ones(fmt.aps, np.float32))
+    if estimate.variation is not None:
+        estimate = update_noise(setup, estimate)
+    if estimate.round == 1 and setup.frame.estimator:
+        estimate = search_interference(setup, estimate)
+    return estimate
+
+
+def confirm_symbols(setup: Setup, estimate: Estimate) -> Estimate:
+    """`update_symbols` with all other users cancelled. A code, or a change of the model, still calls for EP."""
+    fit, signals, constellation = estimate.last_fit(), estimate.signals, setup.constellation
+    if setup.format.code or estimate.users_changed or fit.lmmse.has_prior:
+        return update_symbols(setup, estimate)
+    equalised, precision = read_symbols(setup, estimate, fit.residual, np.arange(len(signals.users)))
+    extrinsic = scale_rows(equalised, precision)
+    mean, variance, entropy = constellation.denoise(extrinsic, precision)
+    llr = constellation.llr(extrinsic, precision)
+    symbols = Symbols(mean, llr, equalised, precision, entropy, np.diag(variance).astype(np.complex64))
+    return estimate._replace(signals=signals._replace(symbols=symbols))
