@@ -68,9 +68,11 @@ parameters:
     hide: ${ 'none' if scheduler else 'part' }
 -   id: early_exit
     label: Early Exit
-    dtype: bool
-    default: 'False'
-    hide: ${ 'none' if early_exit else 'part' }
+    dtype: enum
+    options: ['None', 'True', 'False']
+    option_labels: [With the default model, 'Yes', 'No']
+    default: 'None'
+    hide: part
 
 inputs:
 -   label: received
@@ -170,6 +172,6 @@ documentation: |-
 
     Dask Scheduler: The address of a Dask cluster that detects the frames, such as tcp://10.0.0.5:8786. Leave it empty to detect them on this machine.
 
-    Early Exit: Whether a frame that has converged skips to the last layer. Otherwise all layers run, as in the paper.
+    Early Exit: Whether a frame that has converged skips to the last layer. With No, all layers run, as in the paper.
 
 file_format: 1

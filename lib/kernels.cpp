@@ -28,7 +28,7 @@ extern const Kernels JAD_ISA = {
     scale_rows, take_columns, spread_columns, row_sums, row_energy, neighbour_products, power_iteration,
     link_energy, descend_links, shrink_links, accelerate,
     mixture_posterior, observe_links, denoise_links, amp_residual,
-    soft_symbols, point_posterior, point_llrs, detect_group, blend_rows, prox_entries, prox_rows,
+    soft_symbols, swap_parts, point_posterior, point_llrs, detect_group, blend_rows, prox_entries, prox_rows,
     subtract_listed, correlate_listed, match_listed, largest,
     solve_workspace, solve_shifted, invert_workspace, invert_shifted,
     bcjr_workspace, bcjr, list_viterbi_workspace, list_viterbi, crc32, encode, deinterleave, interleave,

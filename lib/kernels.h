@@ -39,6 +39,12 @@ struct Mixture {
     const float *level, *log_weight;
 };
 
+// The probability that each link's user is active. With a stride of 0, all access points share one row.
+struct Activity {
+    const float* values;
+    Size stride;
+};
+
 // Where mixture_posterior writes.
 struct Posterior {
     float *evidence, *gain, *power, *share;
@@ -93,11 +99,12 @@ struct Kernels {
                               void* workspace);
     void (*observe_links)(Links, float* seen, const float* channel, float* energy);
     void (*denoise_links)(Links, float* channel, const float* seen, const float* energy, const float* gain,
-                          const float* power, float damping, float* variance);
+                          const float* power, Activity active, float damping, float* variance);
     void (*amp_residual)(Size aps, Size length, float* residual, float* onsager, const float* samples,
                          const float* fitted, const float* slope, float damping, float* power);
 
     void (*soft_symbols)(Size users, Size length, const float* extrinsic, float* mean, float* variance, float* entropy);
+    void (*swap_parts)(Size count, const float* values, float scale, float* swapped);
     void (*point_posterior)(Size users, Size length, Points, const float* extrinsic, const float* precision,
                             const float* prior, float* mean, float* variance, float* entropy);
     void (*point_llrs)(Size users, Size length, Points, const float* extrinsic, const float* precision, float* llr);

@@ -86,17 +86,18 @@ void observe_links(Links s, float* seen, const float* channel, float* energy) {
 }
 
 void denoise_links(Links s, float* channel, const float* seen, const float* energy, const float* gain,
-                   const float* power, float damping, float* variance) {
+                   const float* power, Activity active, float damping, float* variance) {
     for (Size ap = 0; ap < s.aps; ++ap) variance[ap] = 0;
     const float per_antenna = 1.0f / s.antennas;
     for_chunks(s, [=](Size ap, Size first, Size count, Size at) {
         const Size link = ap * s.users + first;
+        const float* probability = active.values + ap * active.stride + first;
         float pair[2 * chunk], spread = 0;
 #pragma omp simd reduction(+ : spread)
         for (Size n = 0; n < count; ++n) {
-            const float mean_gain = gain[link + n], kept = most(mean_gain, 1e-12f);
+            const float mean_gain = probability[n] * gain[link + n], kept = most(mean_gain, 1e-12f);
             pair[2 * n] = pair[2 * n + 1] = damping * mean_gain;
-            spread += most(power[link + n] - kept * kept * energy[link + n] * per_antenna, 0.0f);
+            spread += most(probability[n] * power[link + n] - kept * kept * energy[link + n] * per_antenna, 0.0f);
         }
         variance[ap] += spread;
         for (Size m = 0; m < s.antennas; ++m, at += 2 * s.users) {

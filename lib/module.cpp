@@ -234,17 +234,21 @@ void bind_mixture(py::module_& m) {
     }, "seen"_a, "channel"_a, "antennas"_a, "Add channel to seen, in place, and return the sum's link_energy.");
 
     m.def("denoise_links", [](py::array channel, py::array seen, py::array energy, py::array gain, py::array power,
-                              float damping, Size antennas) {
+                              py::array active, float damping, Size antennas) {
         const Shape shape = shape_of(channel, "channel", 2);
         const Links links = links_of(shape, antennas);
         const Shape each = {links.aps, links.users};
+        const bool is_shared = shape_of(active, "active", 2)[0] == 1;
+        const Activity activity = {input<float>(active, "active", {is_shared ? 1 : links.aps, links.users}),
+                                   is_shared ? 0 : links.users};
         Output<float> variance({links.aps});
-        run(&Kernels::denoise_links, links, in_place(channel, "channel", shape, {seen, energy, gain, power}),
+        run(&Kernels::denoise_links, links, in_place(channel, "channel", shape, {seen, energy, gain, power, active}),
             input<Sample>(seen, "seen", shape), input<float>(energy, "energy", each), input<float>(gain, "gain", each),
-            input<float>(power, "power", each), damping, variance.data);
+            input<float>(power, "power", each), activity, damping, variance.data);
         return variance.array;
-    }, "channel"_a, "seen"_a, "energy"_a, "gain"_a, "power"_a, "damping"_a, "antennas"_a,
-    "Move channel, in place, the share `damping` of the way to the posterior mean gain * seen.\n"
+    }, "channel"_a, "seen"_a, "energy"_a, "gain"_a, "power"_a, "active"_a, "damping"_a, "antennas"_a,
+    "Move channel, in place, the share `damping` of the way to the posterior mean active * gain * seen.\n"
+    "`gain` and `power` hold for an active user, and its probability `active` has one row, or one for each access point.\n"
     "Returns one antenna's posterior variance, summed over the users, (aps,).");
 
     m.def("amp_residual", [](py::array residual, py::array onsager, py::array samples, py::array fitted,
@@ -272,6 +276,14 @@ void bind_symbols(py::module_& m) {
         return py::make_tuple(mean.array, variance.array, entropy.array);
     }, "extrinsic"_a,
     "QPSK posteriors from extrinsic = observation / its variance: the means, and rows' summed variance and entropy.");
+
+    m.def("swap_parts", [](Converted<Sample> values, float scale) {
+        const Shape shape = shape_of(values);
+        Output<Sample> swapped(shape);
+        const float* from = reinterpret_cast<const float*>(converted(values, "values", shape));
+        run(&Kernels::swap_parts, static_cast<Size>(values.size()), from, scale, swapped.data);
+        return swapped.array;
+    }, "values"_a, "scale"_a, "The values times `scale`, with their real and imaginary parts exchanged.");
 
     m.def("point_posterior", [](py::array points, py::array extrinsic, py::array precision, py::object prior) {
         const Shape shape = shape_of(extrinsic, "extrinsic", 2);

@@ -22,6 +22,11 @@ void soft_symbols(Size users, Size length, const float* extrinsic, float* mean, 
     }
 }
 
+void swap_parts(Size count, const float* values, float scale, float* swapped) {
+#pragma omp simd
+    for (Size i = 0; i < count; ++i) swapped[2 * i] = scale * values[2 * i + 1], swapped[2 * i + 1] = scale * values[2 * i];
+}
+
 void blend_rows(Size users, Size length, float* target, const float* first, const float* second, const float* keep,
                 const float* first_gain, const float* second_gain) {
     for (Size n = 0; n < users; ++n) {

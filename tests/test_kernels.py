@@ -123,13 +123,21 @@ def test_mixture_posterior(rng, aps, antennas, users, per_link, levels):
 
 
 @SIZES
+def test_swap_parts(rng, aps, antennas, users):
+    values = normal(rng, aps * antennas, users)
+    close(k.swap_parts(values, 3), 3j * values.conj())
+
+
+@SIZES
 def test_amp_steps(rng, aps, antennas, users):
     h, seen = (normal(rng, aps * antennas, users) for _ in range(2))
     e, gain = energy(seen, aps, antennas), uniform(rng, aps, users)
     power = e / antennas + uniform(rng, aps, users)
-    expected = 0.2 * h + 0.8 * gain.repeat(antennas, 0) * seen
-    close(k.denoise_links(h, seen, e, gain, power, 0.8, antennas), (power - gain**2 * e / antennas).sum(1))
-    close(h, expected)
+    for active in (uniform(rng, 1, users), uniform(rng, aps, users)):
+        expected = 0.2 * h + 0.8 * (active * gain).repeat(antennas, 0) * seen
+        variance = active * power - (active * gain) ** 2 * e / antennas
+        close(k.denoise_links(h, seen, e, gain, power, active, 0.8, antennas), variance.sum(1))
+        close(h, expected)
 
     z, memory, y, fitted = (normal(rng, aps * antennas, users + 1) for _ in range(4))
     slope = uniform(rng, aps)

@@ -39,7 +39,8 @@ def factory(fmt, bias=0.0):
 @pytest.mark.parametrize(("noise_power", "gain"), [(1, 1), (None, 1e-4)])
 def test_our_own_network_gives_the_detection_of_du_jad(scenario, noise_power, gain):
     fmt = scenario.format
-    ours, network = (jad.make_detector(each, fmt, noise_power) for each in ("du-jad", jad.DuJadNetwork(SMALL)))
+    ours = jad.make_detector("du-jad", fmt, noise_power, early_exit=False)
+    network = jad.make_detector(jad.DuJadNetwork(SMALL), fmt, noise_power)
     for frame in frames_of(scenario, 3):
         expected, found = ours(gain * frame.received), network(gain * frame.received)
         assert (found.packets, found.interferers, found.fits) == (expected.packets, expected.interferers, expected.fits)

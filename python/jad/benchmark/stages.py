@@ -42,7 +42,7 @@ STAGES: dict[str, list[Callable[..., Any]]] = {
     "search of the pool": [search_pool],
     "lists of links": [SparseLinks.with_nearest, SparseLinks.with_missed],
     "channels and noise": [channels.update_channels, channels.fit_channels, fit_at_once],
-    "phase tracking": [channels.step_ramps, full_step, phase_acquisition.acquire_ramps],
+    "phase tracking": [channels.track_radios, full_step, phase_acquisition.acquire_ramps],
     "links' variation": [remove_variation],
     "activity": [updates.update_activity, activity.weigh_users],
     "clusters": [detect_in_clusters],

@@ -39,7 +39,7 @@ class du_jad_detector(DetectorBlock):
         workers: int | None = None,
         scheduler: str | None = None,
         suppress_interference: bool = True,
-        early_exit: bool = False,
+        early_exit: bool | None = None,
     ) -> None:
         execution = Execution(threads, workers, scheduler, max_backlog)
         super().__init__(

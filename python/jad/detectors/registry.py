@@ -49,8 +49,8 @@ def make_detector(
         threshold: A user is declared active above this. It is a probability, 0.5 by default. For the baselines, it is
             a channel energy divided by the noise power, and by default it adapts to the frame.
         model: For DU-JAD, a file from `jad train`, or "paper" for the model with the paper's initialisation.
-        early_exit: For DU-JAD, whether a frame that has converged skips to the last layer. By default, all layers
-            run, as in the paper.
+        early_exit: For DU-JAD, whether a frame that has converged skips to the last layer. With False, all layers
+            run, as in the paper. The default is True for the default model, and False if a `model` is given.
         iterations: For the baselines, the largest number of iterations. The default is 200.
         known_gains: For "amp-zf" and "covariance-zf", whether they are told the large-scale fading, as many papers
             assume. Call such a detector with `frame.gains` as its second argument.

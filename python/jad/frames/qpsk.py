@@ -23,42 +23,30 @@ class Qpsk(Constellation):
         return self.llr(_kernels.detect_group(precision, extrinsic, phasors))
 
     def values(self, soft: np.ndarray) -> np.ndarray:
-        signs = _signs(soft)
-        return (signs | signs >> 7).astype(np.uint8) & 3
+        return (soft.real > 0).view(np.uint8) + 2 * (soft.imag > 0).view(np.uint8)
 
     def soft_bits(self, soft: np.ndarray) -> np.ndarray:
         return np.stack([soft.imag, soft.real], axis=-1).reshape(len(soft), 2 * soft.shape[1])
 
     def to_bits(self, soft: np.ndarray) -> np.ndarray:
-        return _signs(soft).byteswap().view(bool)  # The imaginary part's bit comes first.
+        signs = (np.ascontiguousarray(soft, np.complex64).view(np.float32) > 0).view(np.uint16)
+        return signs.byteswap().view(bool)  # The imaginary part's bit comes first.
 
     def variance(self, soft: np.ndarray) -> np.ndarray:
         return 1 - _kernels.row_energy(soft) / soft.shape[1]
 
     def llr(self, extrinsic: np.ndarray, precision: np.ndarray | None = None) -> np.ndarray:
-        return _swapped(extrinsic, LLR_OF_EXTRINSIC).view(np.float32)
+        return _kernels.swap_parts(extrinsic, LLR_OF_EXTRINSIC).view(np.float32)
 
     def denoise(self, extrinsic: np.ndarray, precision: np.ndarray) -> Posterior:
         return _kernels.soft_symbols(extrinsic)
 
     def combine(self, extrinsic: np.ndarray, precision: np.ndarray, own: np.ndarray, total: np.ndarray) -> Posterior:
-        return _kernels.soft_symbols(_swapped(total.view(np.complex64), 1 / LLR_OF_EXTRINSIC))
+        return _kernels.soft_symbols(_kernels.swap_parts(total.view(np.complex64), 1 / LLR_OF_EXTRINSIC))
 
     def phase_harmonic(self, extrinsic: np.ndarray, precision: np.ndarray) -> np.ndarray:
         """With a = |extrinsic|, |q| tends to a⁴/12 for a small a and to about a/4 for a large one."""
         return _kernels.qpsk_harmonic(extrinsic)
-
-
-def _signs(soft: np.ndarray) -> np.ndarray:
-    """uint16 for each symbol: its first byte is 1 if the real part is positive, and its second if the imaginary is."""
-    return (np.ascontiguousarray(soft, np.complex64).view(np.float32) > 0).view("<u2")
-
-
-def _swapped(values: np.ndarray, scale: float) -> np.ndarray:
-    """`values` times `scale`, with real and imaginary parts exchanged."""
-    result = values.conj()
-    result *= np.complex64(1j * scale)
-    return result
 
 
 QPSK = Qpsk()

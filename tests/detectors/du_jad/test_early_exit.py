@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from gnuradio import jad
 from gnuradio.jad.detectors.du_jad import layers
+from gnuradio.jad.detectors.du_jad.model import load_model
 from support import FIELD
 
 
@@ -23,15 +24,29 @@ def detected(frame, fmt, **keywords):
 def test_an_easy_frame_takes_few_layers_and_gives_the_same_packets(sizes, radios):
     fmt = jad.FrameFormat(**sizes)
     frame = jad.Scenario(fmt, **radios).frame(7)
-    (early, few), (late, all_of_them) = detected(frame, fmt, early_exit=True), detected(frame, fmt)
+    (early, few), (late, all_of_them) = detected(frame, fmt), detected(frame, fmt, early_exit=False)
     assert few <= 6 < all_of_them == 10
     assert set(early.packets) == set(late.packets) == set(frame.packets)
+
+
+def test_the_channels_are_nearly_as_exact_as_after_all_layers():
+    fmt = jad.FrameFormat(aps=60)
+    frame = jad.Scenario(fmt).frame(7)
+    early, late = (detected(frame, fmt, early_exit=each)[0].channel - frame.channel for each in (True, False))
+    assert np.linalg.norm(early[:, frame.active]) < 1.3 * np.linalg.norm(late[:, frame.active])
+
+
+def test_a_given_model_runs_all_its_layers_unless_told_otherwise():
+    fmt = jad.FrameFormat(aps=40)
+    frame = jad.Scenario(fmt, activity=0.05).frame(7)
+    counts = [detected(frame, fmt, model=load_model(None), early_exit=each)[1] for each in (None, True)]
+    assert counts[0] == 10 > counts[1]
 
 
 def test_a_hard_frame_takes_all_layers():
     fmt = jad.FrameFormat(aps=14)
     frame = jad.Scenario(fmt).frame(7)
-    (early, count), (late, _) = detected(frame, fmt, early_exit=True), detected(frame, fmt)
+    (early, count), (late, _) = detected(frame, fmt), detected(frame, fmt, early_exit=False)
     assert count == 10
     assert np.array_equal(early.soft, late.soft)
 

@@ -17,8 +17,8 @@ CODED_FIELD = jad.Scenario(replace(CODED, waveform=jad.Waveform()), 0.5, area_m=
 
 @pytest.mark.parametrize(
     "scenario",
-    [jad.Scenario(SMALL, 0.5), CODED_FIELD, jad.Scenario(jad.FrameFormat(300, 110, 1, 30, 40), 0.2, area_m=400)],
-    ids=["uncoded", "coded field", "sparse links"],
+    [jad.Scenario(SMALL, 0.5), CODED_FIELD, jad.Scenario(jad.FrameFormat(300, 110, 1, 30, 40), 0.2, area_m=400), EASY],
+    ids=["uncoded", "coded field", "sparse links", "easy"],
 )
 def test_no_step_changes_its_input(monkeypatch, scenario):
     calls = []
@@ -33,14 +33,14 @@ def test_no_step_changes_its_input(monkeypatch, scenario):
         return call
 
     for module, names in {
-        loop: "update_channels update_activity update_symbols",
+        loop: "update_channels update_activity update_symbols fit_at_once confirm_symbols",
         attempts: "initialise report",
     }.items():
         for name in names.split():
             monkeypatch.setattr(module, name, checked(getattr(module, name)))
     for seed in (7, 8, 9):
         jad.make_detector("turbo", scenario.format, None)(scenario.frame(seed).received)
-    assert len(calls) >= 3 * 8
+    assert len(calls) >= 3 * (5 if scenario is EASY else 8)
 
 
 @pytest.mark.parametrize(

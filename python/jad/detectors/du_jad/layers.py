@@ -17,13 +17,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels import descend_links, less_product, link_energy, product, rotate, row_energy, scale_rows
+from ..._kernels import (
+    descend_links,
+    less_product,
+    link_energy,
+    product,
+    rotate,
+    row_energy,
+    scale_rows,
+)
 from ...frames.constellation import Constellation
 from ..stages.decoding import Decoder
 from ..stages.interference.model import Interference
+from ..stages.linear import with_rows
 from ..stages.ramps import Ramps
 from .aids import acquired, full_step, is_interference_due, update_interference
-from .convergence import Change, has_converged
+from .convergence import FULL_STEP, Change, can_converge, has_converged, newton_step
 from .model import Activity, Decoding, Layer, Model, Tracking
 from .scaling import Units, units
 from .start import Start
@@ -132,12 +141,27 @@ class _Iterate:
         self.ramps = acquired(self.ramps, kept, equalised, error, self.decoder, constellation)
         return rotate(equalised, -self.ramps.users[kept], self.ramps.model.data_axes)
 
+    def decide(self, equalised: np.ndarray, active: np.ndarray) -> None:
+        """Give the users at the places `active` the points nearest to their X̂."""
+        constellation = self.start.constellation
+        points = constellation.points.take(constellation.values(equalised[active]))
+        self._set_symbols(with_rows(self.soft, active, points))
+
+    def output(self, equalised: np.ndarray, log_odds: np.ndarray) -> Estimate:
+        ramps = self.ramps
+        channel = ramps.at_pilots(self.channel, ramps.users[self.start.kept, 2]) if ramps else self.channel.copy()
+        return Estimate(channel, self.soft, equalised, log_odds, ramps, self.decoder, self.interference, self.whitened)
+
+    def _set_symbols(self, soft: np.ndarray) -> None:
+        ramps = self.ramps
+        self.soft = soft
+        self.symbols = rotate(soft, ramps.users[self.start.kept], ramps.model.data_axes) if ramps else soft
+
     def posterior_mean(self, layer: Layer, decoding: Decoding | None, equalised: np.ndarray) -> None:
         """Update X_D from X̂."""
-        kept, ramps = self.start.kept, self.ramps
-        soft, self.decoder = _posterior_mean(equalised, kept, layer, decoding, self.decoder, self.start.constellation)
-        self.symbols = rotate(soft, ramps.users[kept], ramps.model.data_axes) if ramps else soft
-        self.soft = soft
+        kept, constellation = self.start.kept, self.start.constellation
+        soft, self.decoder = _posterior_mean(equalised, kept, layer, decoding, self.decoder, constellation)
+        self._set_symbols(soft)
 
 
 def run_layers(
@@ -149,12 +173,13 @@ def run_layers(
     A skipped layer repeats the output of the one before.
     """
     now = _Iterate(start, decoder)
-    converged = is_due = False
+    converged: np.ndarray | None = None
+    is_due = False
     output: Estimate | None = None
     for number, (layer, tracking, decoding) in enumerate(model.steps(), start=1):
         is_last = number == len(model.layers)
         is_due |= is_interference_due(start, now.interference, number)
-        if converged and not is_last:
+        if converged is not None and not is_last:
             if every_layer and output:
                 yield output
             continue
@@ -169,27 +194,27 @@ def run_layers(
         columns = residual if now.ramps else residual[:, start.pilots.shape[1] :]  # Only tracking needs the pilots'.
         matched = product(scale_rows(now.channel, unit.precision), columns, left_adjoint=True)
         if now.ramps and tracking:
-            now.track(tracking, matched, unit, sent, residual)
-        now.channel_step(layer, unit, gradient)
+            now.track(tracking if converged is None else FULL_STEP, matched, unit, sent, residual)
+        if converged is None:
+            now.channel_step(layer, unit, gradient)
+        else:
+            now.channel += newton_step(gradient, sent, converged)
         equalised = now.symbol_step(layer, unit, matched)
         before = now.soft
         now.posterior_mean(layer, decoding, equalised)
         gives_output = every_layer or is_last
-        may_exit = early_exit and not (is_last or now.interference.is_present)
+        may_exit = early_exit and not is_last and can_converge(start, now.interference, number)
         if not (gives_output or may_exit):
             continue
 
         log_odds = _log_odds(model.activity, unit, now.channel, now.soft)
         if gives_output:
-            ramps = now.ramps
-            channel = ramps.at_pilots(now.channel, ramps.users[start.kept, 2]) if ramps else now.channel.copy()
-            output = Estimate(
-                channel, now.soft, equalised, log_odds, ramps, now.decoder, now.interference, now.whitened
-            )
+            output = now.output(equalised, log_odds)
             yield output
-        if may_exit:
-            change = Change(before, equalised, now.phase_error)
-            converged = has_converged(change, log_odds, start.constellation, is_coded=decoder is not None)
+        change = Change(before, equalised, now.phase_error)
+        if may_exit and has_converged(change, log_odds, start.constellation, is_coded=decoder is not None):
+            converged = np.flatnonzero(log_odds > 0)
+            now.decide(equalised, converged)
 
 
 def _log_odds(module: Activity, unit: Units, channel: np.ndarray, soft: np.ndarray) -> np.ndarray:

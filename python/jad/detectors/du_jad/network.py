@@ -35,6 +35,7 @@ class DuJad(ProbabilityAlgorithm):
         max_offset_hz, max_delay_s: as for turbo.
         history: whether a detection holds one for each layer, with the activity module applied to it.
         early_exit: whether a frame that has converged skips to the last layer. The paper always runs all layers.
+            The default is true unless a `model` is given.
     """
 
     def __init__(
@@ -46,7 +47,7 @@ class DuJad(ProbabilityAlgorithm):
         max_offset_hz: float | None = None,
         max_delay_s: float | None = None,
         history: bool = False,
-        early_exit: bool = False,
+        early_exit: bool | None = None,
     ) -> None:
         super().__init__(fmt, threshold)
         self._model = model if isinstance(model, Model) else load_model(model)
@@ -54,7 +55,7 @@ class DuJad(ProbabilityAlgorithm):
         self._decoder = decoder_for(fmt, self._model)
         self.ramps = ramps_for(fmt, self._model, max_offset_hz, max_delay_s)
         self._keep_history(history, len(self._model.layers))
-        self._early_exit = flag("early_exit", early_exit)
+        self._early_exit = model is None if early_exit is None else flag("early_exit", early_exit)
         self.skips_empty = not history and isinstance(self._start, AmpStart)
         if mismatches := self._model.mismatches(fmt):
             flags = " ".join(f"--{name.replace('_', '-')} {size}" for name, size in sizes(fmt).items())

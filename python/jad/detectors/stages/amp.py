@@ -55,6 +55,8 @@ class AmpConfig:
             every pilot that resembles its own, so at most R_P pilots are admitted at a time.
         explained: once only this share of the pilots' power is left, the log-odds can be trusted.
         spare: in a large network, AMP works on the likely users and on this share of the others.
+        many_aps, first_users: from this many access points on, the first `first_iterations` work only on the strongest
+            users, and on this many for each pilot symbol. With fewer access points, that would miss too many.
         listed: in a large network, each access point works on this many nearby users for each pilot symbol. With None,
             the links stay dense.
         shortcuts: whether implausible users are left uncancelled, and are dropped sooner. A large network always
@@ -72,6 +74,9 @@ class AmpConfig:
     admitted: float = -1.0
     explained: float = 0.2
     spare: float = 0.15
+    many_aps: int = 48
+    first_iterations: int = 2
+    first_users: float = 2.5
     listed: int | None = None
     shortcuts: bool = True
     final_pass: bool = False
@@ -217,6 +222,8 @@ class AmpIterations:
         self._correlator = None if structure_of(fmt) else _stable_correlator(fmt)
         self._screens = screen
         self._searches = bool(fmt.pool and config.shortcuts)
+        has_many_antennas = fmt.antennas_per_ap > 1 and fmt.aps >= config.many_aps
+        self._begins_with_few = has_many_antennas and config.shortcuts and not (screen or fmt.pool)
         self.ramps = ramps
         self._begin(samples)
 
@@ -237,6 +244,8 @@ class AmpIterations:
         if self._searches:
             self.users = self.users[:0]
             self.log_odds[:] = -np.inf
+        elif self._begins_with_few:
+            self.users = self._strongest_users()
         self.links, columns = self._screen() if self._screens else (DENSE, len(self.users))
         self.channel = np.zeros((fmt.antennas, columns), np.complex64)
         self.power = np.zeros((fmt.aps, columns), np.float32)
@@ -245,6 +254,14 @@ class AmpIterations:
         """(P,) the mean power of the pilots' samples, but at least the noise's."""
         by_antenna = row_energy(self._samples) / self._format.pilot_len
         return np.maximum(by_antenna.reshape(self._format.aps, -1).mean(axis=1), 1)
+
+    def _strongest_users(self) -> np.ndarray:
+        """Those on whom the first iterations work. They can cancel only strong users, whom a few antennas show."""
+        fmt = self._format
+        first_antennas = scale_rows(self._samples[:: fmt.antennas_per_ap], self.noise**-0.5)
+        correlation = product(first_antennas, self._correlators(self.users), right_adjoint=True)
+        energy = _kernels.link_energy(correlation, 1)
+        return strongest(np.einsum("pn,pn->n", energy, energy), int(self._config.first_users * fmt.pilot_len))
 
     def _screen(self) -> tuple[DenseLinks, int]:
         """Keep the users whom one correlation finds likely, and some others. Returns their links and columns."""
@@ -289,6 +306,8 @@ class AmpIterations:
     def step(self) -> float:
         """One iteration. Returns the mean relative change of σ²."""
         fmt = self._format
+        if self._begins_with_few and self.iterations == self._config.first_iterations:
+            self._add(np.arange(fmt.users))
         variance = self.noise / fmt.pilot_len
         prior = self.prior.above(float(variance.min()))
         if self._searches and self.links is DENSE:
@@ -316,10 +335,9 @@ class AmpIterations:
 
         active = probability(log_odds)
         by_link = links.each(active)
-        gain = posterior.gain * by_link
-        power = posterior.power * by_link
+        damping = self._config.damping
         error = _kernels.denoise_links(
-            self.channel, observed, energy, gain, power, self._config.damping, fmt.antennas_per_ap
+            self.channel, observed, energy, posterior.gain, posterior.power, by_link, damping, fmt.antennas_per_ap
         )
         learnt = links.learn(self.prior, posterior, active, fmt.users)
         # Undecided users of a large population add up to far more than any frame can hold.
@@ -372,7 +390,7 @@ class AmpIterations:
         """
         if self._searches:  # Each iteration searches the pool anyway.
             return True
-        dropped = np.setdiff1d(np.arange(self._format.users), self.users, assume_unique=True)
+        dropped = np.delete(np.arange(self._format.users), self.users)
         if self.skips_unlikely and not (self.ramps and len(self.ramps.model.coarse) > 1):
             variance = self.noise / self._format.pilot_len
             prior = self.prior.above(float(variance.min()))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._kernels import less_product, link_energy, product
+from ..._kernels import less_product, link_energy
 from ...frames.format import FrameFormat
 from ...frames.modulations import MODULATIONS
 from .amp import AmpConfig, PilotEstimate, amp_estimate
@@ -89,7 +89,7 @@ def with_noise(fmt: FrameFormat, model: FittedModel, unit: np.ndarray) -> Fitted
     the detected symbols once more: by least squares, or by LMMSE if the users are too many for that.
     """
     channel, sent = model.channel, model.sent
-    samples = model.residual + product(channel, sent)
+    samples = less_product(model.residual, channel, -sent)
     links = DENSE
     fit = fit_least_squares(samples, sent, None, fmt.aps)
     if not fit:

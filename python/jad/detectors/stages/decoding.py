@@ -49,6 +49,8 @@ class BitPrior:
 
     def known(self, users: np.ndarray) -> np.ndarray:
         """(users,) bool: whose CRC has held."""
+        if not self.payloads:
+            return np.zeros(len(users), bool)
         return np.fromiter(map(self.payloads.__contains__, users.tolist()), bool, len(users))
 
     def known_llr(self, users: np.ndarray) -> np.ndarray:

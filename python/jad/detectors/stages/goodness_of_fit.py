@@ -11,7 +11,7 @@ from ...frames.modulations import MODULATIONS
 from .capacity import max_users
 from .fitted_model import CONVERGED_VARIANCE, FittedModel
 from .interference.estimator import InterferenceConfig
-from .linear import column_energy, is_white, noise_edge, squared_norm
+from .linear import column_energy, noise_edge, squared_norm
 from .unread_users import count_foreign, hold_unread_users
 
 WRONG_NOISE = 4.0
@@ -116,7 +116,7 @@ def _passes(fmt: FrameFormat, tested: ModelUnderTest, config: GoodnessConfig = G
     if is_uneven(_without_bursts(residual, tested.waveforms), fmt.pilot_len, unexplained, excused):
         return False
     error_power = config.error_power * MODULATIONS[fmt.modulation].spacing
-    if _is_far_above(residual, strength[model.active], error_power, config.clear_share):
+    if _is_far_above(residual, strength[model.active], error_power, 1 - config.clear_share):
         return True
     error = model.links.matched(channel, residual)
     if _is_rotated(error, model.sent, strength, error_power):
@@ -134,15 +134,13 @@ def _passes(fmt: FrameFormat, tested: ModelUnderTest, config: GoodnessConfig = G
 
 
 def _is_far_above(residual: np.ndarray, strength: np.ndarray, error_power: float, share: float) -> bool:
-    """Whether this `share` of the users, whose channels have the `strength` ‖h‖², must stand clear of the `residual`.
+    """Whether the `residual` is too weak to disturb more than the `share` of users, whose ‖h‖² is their `strength`.
 
-    It saves the product Hᴴ E, because ‖hᴴ E‖² ≤ ‖h‖² ‖E‖₂². Such a residual is also too weak to hide a rotation.
+    It is so if the errors that the weakest users tolerate add up to more than all of its energy. It is then also too
+    weak to hide a rotation, and the product Hᴴ E is not needed.
     """
-    tolerated = error_power * residual.shape[1] * strength
-    is_clear = tolerated > 2 * noise_edge(residual.shape)[0]
-    if np.count_nonzero(is_clear) <= share * len(strength) or tolerated.sum() < 2 * residual.size:
-        return False
-    return is_white(residual)
+    weakest = np.sort(strength)[: int(share * len(strength))]
+    return bool(error_power * weakest.sum() > len(residual))
 
 
 def _without_bursts(residual: np.ndarray, waveforms: np.ndarray) -> np.ndarray:
@@ -205,4 +203,6 @@ def _exceeds_the_noise(model: FittedModel, noise: np.ndarray) -> bool:
 
 
 def _moving_sums(values: np.ndarray, width: int) -> np.ndarray:
-    return np.convolve(values, np.ones(width), "valid")
+    sums = np.zeros(len(values) + 1)
+    np.cumsum(values, dtype=float, out=sums[1:])
+    return sums[width:] - sums[:-width]

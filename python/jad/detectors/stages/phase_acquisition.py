@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from ..._kernels import phasors, rotate
+from ..._kernels import link_energy, phasors, rotate
 from ...frames.constellation import Constellation
 from ...frames.waveform import symbol_s
 from .ramps import RampModel, Ramps, grid
@@ -28,7 +28,7 @@ def acquire_ramps(
     derotated = rotate(extrinsic, -ramps.users.take(users, axis=0), axes)
     harmonic = constellation.phase_harmonic(derotated, precision)
     present = harmonic.real.sum(axis=1)
-    rows = (present < config.locked * abs(harmonic).sum(axis=1)).nonzero()[0]
+    rows = (present < config.locked * np.sqrt(link_energy(harmonic, 1)).sum(axis=1)).nonzero()[0]
     if not len(rows):
         return ramps
     seen, offsets = ramps.from_pilots[users[rows]], ramps.users[users[rows], :2]

@@ -22,6 +22,8 @@ def row_count(fmt: FrameFormat) -> int:
 
 def pilots_of(fmt: FrameFormat, rows: np.ndarray) -> np.ndarray:
     """(rows, R_P)."""
+    if isinstance(fmt.pilots, np.ndarray):
+        return fmt.pilots.take(rows, axis=0, mode="wrap")
     return fmt.pilots[rows % fmt.users]
 
 

@@ -39,13 +39,13 @@ def update_channels(setup: Setup, estimate: Estimate) -> Estimate:
 def _track(setup: Setup, estimate: Estimate) -> Estimate:
     """Follow the radios' offsets, the links' variation and the noise power."""
     if estimate.signals.ramps:
-        noise = _noise_left(setup, estimate)
+        noise = noise_left(setup, estimate)
         estimate = track_radios(setup, estimate)
         estimate = fit_variation(setup, estimate, noise)
     return update_noise(setup, estimate)
 
 
-def _noise_left(setup: Setup, estimate: Estimate) -> np.ndarray:
+def noise_left(setup: Setup, estimate: Estimate) -> np.ndarray:
     """(P,) the noise power that the latest fit has left at each access point."""
     fit, noise, aps = estimate.last_fit(), estimate.noise, setup.format.aps
     floor = (noise.floor / noise.power).reshape(aps, -1).max(axis=1)
@@ -128,30 +128,23 @@ def _whitened_with(setup: Setup, estimate: Estimate, interference: Interference)
 
 
 def track_radios(setup: Setup, estimate: Estimate) -> Estimate:
-    """Move the ramps after a fit.
+    """Take one step on the users' phase ramps, and then one on the access points'.
 
     The new residual is that of constant links. It again holds their variation, which must not hide a wrong ramp.
     """
-    fit = estimate.last_fit()
-    residual = fit.residual if estimate.variation is None else fit.residual + estimate.variation
-    estimate, sent, fitted = step_ramps(setup, estimate, fit.lmmse.channel, fit.sent, residual, fit.lmmse.leverage)
-    return estimate._replace(variation=None, fit=Fit(fit.lmmse, sent, estimate.samples - fitted))
-
-
-def step_ramps(
-    setup: Setup, estimate: Estimate, channel: np.ndarray, sent: np.ndarray, residual: np.ndarray, leverage: np.ndarray
-) -> tuple[Estimate, np.ndarray, np.ndarray]:
-    """Take one step on the users' phase ramps, and then one on the access points'. Also returns the new X and H X."""
-    fmt, signals, links = setup.format, estimate.signals, estimate.links
+    fmt, signals, links, fit = setup.format, estimate.signals, estimate.links, estimate.last_fit()
     assert signals.ramps
+    channel, leverage = fit.lmmse.channel, fit.lmmse.leverage
+    residual = fit.residual if estimate.variation is None else fit.residual + estimate.variation
     strength = links.energy(channel, (1 - leverage).repeat(fmt.antennas_per_ap))
-    ramps = track_users(signals.ramps, signals.users, links.matched(channel, residual), sent, strength)
+    ramps = track_users(signals.ramps, signals.users, links.matched(channel, residual), fit.sent, strength)
 
     sent = signals._replace(ramps=ramps).sent(fmt)
     fitted = links.product(channel, sent)
     ramps = track_aps(ramps, fitted, estimate.samples - fitted, leverage)
     samples = rotate(estimate.samples, signals.ramps.aps - ramps.aps, ramps.model.axes)
-    return estimate._replace(samples=samples, signals=signals._replace(ramps=ramps)), sent, fitted
+    fit = Fit(fit.lmmse, sent, samples - fitted)
+    return estimate._replace(samples=samples, signals=signals._replace(ramps=ramps), variation=None, fit=fit)
 
 
 def fit_variation(setup: Setup, estimate: Estimate, noise: np.ndarray) -> Estimate:

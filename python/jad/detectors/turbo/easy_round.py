@@ -10,7 +10,7 @@ import numpy as np
 from ..._kernels import scale_rows
 from ..stages.lmmse import fit_least_squares
 from ..stages.signals import Symbols
-from .channels import fit_variation, search_interference, step_ramps, update_channels, update_noise
+from .channels import fit_variation, noise_left, search_interference, track_radios, update_channels, update_noise
 from .estimate import Estimate, Fit, Setup
 from .updates import read_symbols, update_symbols
 
@@ -26,35 +26,35 @@ def is_easy(setup: Setup, estimate: Estimate) -> bool:
     signals = estimate.signals
     if setup.format.code:
         return len(signals.users) > 0 and bool(signals.known().all())
-    return not estimate.round and signals.linear_error_rate < MAX_ERROR_RATE
+    return estimate.users_changed and signals.linear_error_rate < MAX_ERROR_RATE
 
 
 def fit_at_once(setup: Setup, estimate: Estimate) -> Estimate:
-    """`update_channels` by least squares. The ramps move first, so that the fit already has the right ones."""
-    fmt, links = setup.format, estimate.links
-    given = estimate
-    sent = estimate.signals.sent(fmt)
-    if estimate.signals.ramps:
-        residual = links.residual(estimate.samples, estimate.channel, sent)
-        leverage = estimate.fit.lmmse.leverage if estimate.fit else np.zeros(fmt.aps, np.float32)
-        estimate, sent, _ = step_ramps(setup, estimate, estimate.channel, sent, residual, leverage)
-    fit = fit_least_squares(estimate.samples, sent, estimate.signals.symbols.covariance, fmt.aps)
-    if not fit:
-        return update_channels(setup, given)
-    residual = links.residual(estimate.samples, fit.channel, sent)
-    noise_before = estimate.noise.power
-    estimate = estimate._replace(fit=Fit(fit, sent, residual), variation=None, round=estimate.round + 1)
-    estimate = update_noise(setup, estimate)
-    # This estimate of the noise does not depend on the earlier one, so only the links' variation can still change it.
-    power = estimate.power * (noise_before / estimate.noise.power)[:: fmt.antennas_per_ap, None]
+    """`update_channels` by least squares. After the ramps have moved, the fit is repeated."""
+    fitted = _least_squares(setup, estimate, estimate.signals.sent(setup.format))
+    if not fitted:
+        return update_channels(setup, estimate)
+    estimate = update_noise(setup, fitted._replace(round=estimate.round + 1))
+    power = estimate.power * (fitted.noise.power / estimate.noise.power)[:: setup.format.antennas_per_ap, None]
+    # This estimate of the noise does not depend on the earlier one, so only the radios can still change it.
     estimate = estimate._replace(noise=estimate.noise._replace(change=0.0), power=power)
     if estimate.signals.ramps:
-        estimate = fit_variation(setup, estimate, np.ones(fmt.aps, np.float32))
-    if estimate.variation is not None:
+        estimate = track_radios(setup, estimate)
+        estimate = _least_squares(setup, estimate, estimate.last_fit().sent) or estimate
+        estimate = fit_variation(setup, estimate, noise_left(setup, estimate))
         estimate = update_noise(setup, estimate)
     if estimate.round == 1 and setup.frame.estimator:
         estimate = search_interference(setup, estimate)
     return estimate
+
+
+def _least_squares(setup: Setup, estimate: Estimate, sent: np.ndarray) -> Estimate | None:
+    """The `estimate` with constant links fitted to the symbols `sent` (K, R), or None if they need a prior."""
+    fit = fit_least_squares(estimate.samples, sent, estimate.signals.symbols.covariance, setup.format.aps)
+    if not fit:
+        return None
+    residual = estimate.links.residual(estimate.samples, fit.channel, sent)
+    return estimate._replace(fit=Fit(fit, sent, residual), variation=None)
 
 
 def confirm_symbols(setup: Setup, estimate: Estimate) -> Estimate:

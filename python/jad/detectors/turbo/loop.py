@@ -11,9 +11,6 @@ from .estimate import Estimate, Setup
 from .stopping import Progress, stop_reason
 from .updates import update_activity, update_symbols
 
-ROUND = (update_channels, update_activity, update_symbols)
-EASY_ROUND = (fit_at_once, update_activity, confirm_symbols)
-
 
 def iterate(setup: Setup, estimate: Estimate, history: list[Estimate]) -> tuple[Estimate, StopReason]:
     """Improve a first estimate in rounds. Returns the last estimate, and why it is the last.
@@ -24,7 +21,10 @@ def iterate(setup: Setup, estimate: Estimate, history: list[Estimate]) -> tuple[
     progress = Progress()
     while not budget.is_spent():
         before = estimate
-        for update in EASY_ROUND if is_easy(setup, estimate) else ROUND:
+        updates = (update_channels, update_activity, update_symbols)
+        if is_easy(setup, estimate):
+            updates = (fit_at_once, update_activity, confirm_symbols)
+        for update in updates:
             estimate = update(setup, estimate)
             if budget.is_spent():
                 # An unfinished round is worse than the last whole one, unless it has already decoded a packet.

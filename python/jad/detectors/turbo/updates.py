@@ -72,6 +72,8 @@ def update_activity(setup: Setup, estimate: Estimate) -> Estimate:
         matched = correlators(candidates)
         correlators = partial(matched.take, axis=0)
         candidates = links.candidates(fit.residual, pilots.samples, matched, users[converged])
+        if not fit.lmmse.has_prior:  # In an easy frame, no present user needs a correction.
+            candidates = np.delete(candidates, users)
     information = _information(setup, signals.symbols)
     activity = weigh_users(fmt, users, fit.lmmse, information, pilots, correlators, candidates, config.activity, links)
 
