@@ -12,6 +12,9 @@ from .linear import with_rows
 from .ramps import Ramps
 from .rows import pilots_of
 
+FEW = 0.04
+"""So few uncertain users do not disturb the others' channel estimates."""
+
 
 class Symbols(NamedTuple):
     """The posterior of the data symbols of K users.
@@ -89,6 +92,10 @@ class Signals(NamedTuple):
     def known(self) -> np.ndarray:
         """(K,) bool: whose CRC has held."""
         return self.prior.known(self.users)
+
+    def are_nearly_all_known(self) -> bool:
+        """Whether there are users, and the CRC holds for all but the share FEW of them."""
+        return bool(np.count_nonzero(self.known()) > (1 - FEW) * len(self.users))
 
     def data(self, places: np.ndarray | slice = slice(None)) -> np.ndarray:
         """(places, R_D) the soft data symbols, as they leave the users' radios."""

@@ -25,7 +25,8 @@ def is_easy(setup: Setup, estimate: Estimate) -> bool:
         return False
     signals = estimate.signals
     if setup.format.code:
-        return len(signals.users) > 0 and bool(signals.known().all())
+        # A user who has not passed in the first round needs the better channel of an ordinary one.
+        return signals.are_nearly_all_known() and not (estimate.round and not signals.known().all())
     return estimate.users_changed and signals.linear_error_rate < MAX_ERROR_RATE
 
 

@@ -42,6 +42,10 @@ def initialise(setup: Setup, pilots: PilotEstimate, prior: BitPrior) -> Estimate
     first_ep = replace(config.symbols.ep, iterations=config.first_iterations, rough=True)
     signals = _detect(setup, replace(config.symbols, ep=first_ep), links, samples, channel, 1 / first_noise, signals)
 
+    # With the last few packets, the first round can be the only one.
+    if config.retry and signals.are_nearly_all_known():
+        signals = retry_packets(signals, setup.constellation, setup.frame.budget)
+
     noise = Noise.unit(samples, setup.frame.blind)
     if setup.frame.blind:
         noise = noise.scaled(first_noise)
@@ -131,6 +135,8 @@ def _ramps_from_pilots(
     if not estimate.signals.known().all():  # Only acquisition needs this, and it leaves known users alone.
         weight = (1 - lmmse.leverage).repeat(fmt.antennas_per_ap)
         ramps = read_pilots(ramps, users, lmmse.channel, pilots.samples, weight, estimate.links)
+    if len(ramps.model.coarse) == 1:
+        return ramps
     silent = np.setdiff1d(candidates, users, assume_unique=True)
     prior = Prior.broad(fmt, float(estimate.power.max(initial=0)))
     ramps, _ = search_pilots(ramps, silent, pilots.samples, pilots.variance, prior, setup.config.amp.significant)
