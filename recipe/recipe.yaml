@@ -1,7 +1,7 @@
 # The conda package, for conda-forge's GNU Radio. docs/installing.md says how to build it with rattler-build.
 package:
   name: gnuradio-jad
-  version: 0.4.0.dev0
+  version: 0.4.0
 
 source:
   path: ..

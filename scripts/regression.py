@@ -78,6 +78,8 @@ ROWS = {
     "4 times the area": Row(6, {"users": 1600, "aps": 160}, {"area_m": 1000}),
     "empty P=20": Row(60, {"aps": 20}, {"activity": 0}),
     "empty lab": Row(200, LAB | {"code": "1/2"}, {"activity": 0, **FIELD}),
+    "DU-JAD P=60": Row(20, {}, {}, 1, "du-jad"),
+    "DU-JAD coded field": Row(20, {"aps": 40, "code": "1/2"}, FIELD, None, "du-jad"),
     "DU-JAD P=20": Row(40, {"aps": 20}, {}, 1, "du-jad"),
     "DU-JAD Munich": Row(12, {"aps": 30}, MUNICH, None, "du-jad"),
     "DU-JAD lab coded": Row(60, LAB | {"code": "1/2"}, {"activity": 0.14, "area_m": 100, **FIELD}, None, "du-jad"),

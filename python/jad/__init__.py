@@ -3,7 +3,7 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.4.0.dev0"
+__version__ = "0.4.0"
 
 # Each name is loaded on first use: importing stays quick, only the blocks need GNU Radio, and one class torch.
 _HOMES = {

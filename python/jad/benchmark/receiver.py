@@ -50,7 +50,9 @@ class _Stopwatch(Block):
         return len(inputs[0])
 
 
-def _receiver(fmt: FrameFormat, source: Any, items: Any = None, packets: Any = None, **options: Any) -> tuple[Any, Any]:
+def receiver_graph(
+    fmt: FrameFormat, source: Any, items: Any = None, packets: Any = None, **options: Any
+) -> tuple[Any, Any]:
     """The flowgraph behind the `source` blocks, and its detector. `items` and `packets` are optional sinks."""
     graph, detector = gr.top_block(), turbo_detector(fmt, noise_power=None, **options)
     graph.connect(*source, detector, items or blocks.null_sink(ports(fmt).active.dtype.itemsize))
@@ -65,7 +67,7 @@ def throughput(frames: int, advance: Advance) -> dict[str, dict[str, Any]]:
 
     def run(execution: dict[str, Any]) -> tuple[float, Any]:
         sink = blocks.message_debug()
-        graph, _ = _receiver(fmt, stored_source(fmt, stored, frames), packets=(sink, "store"), **execution)
+        graph, _ = receiver_graph(fmt, stored_source(fmt, stored, frames), packets=(sink, "store"), **execution)
         return timed(graph), hash(tuple(pmt.serialize_str(sink.get_message(at)) for at in range(sink.num_messages())))
 
     return {"coded field": by_execution(run, frames, REAL_TIME, advance)}
@@ -77,7 +79,7 @@ def latency(frames: int, advance: Advance) -> dict[str, dict[str, Any]]:
     fmt, stored = scenario.format, stored_frames(scenario, frames)
     for name, execution in EXECUTIONS.items():
         source, watch = _LiveSource(fmt, stored, frames), _Stopwatch(fmt)
-        graph, detector = _receiver(fmt, [source], watch, max_backlog=BACKLOG, **execution)
+        graph, detector = receiver_graph(fmt, [source], watch, max_backlog=BACKLOG, **execution)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".* was dropped")
             timed(graph)
@@ -91,5 +93,5 @@ def soak(frames: int, advance: Advance) -> dict[str, dict[str, Any]]:
     """The resident memory over a long run on two workers."""
     scenario = build_scenario(FIELD)
     source = stored_source(scenario.format, stored_frames(scenario, frames), 2**62)
-    graph, detector = _receiver(scenario.format, source, workers=2)
+    graph, detector = receiver_graph(scenario.format, source, workers=2)
     return resident_over(graph, lambda: detector.nitems_written(0), frames, advance)

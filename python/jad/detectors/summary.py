@@ -1,15 +1,14 @@
 """What a detector block outputs of one frame. It is small, so that a worker process can send it back cheaply."""
 
 import pickle
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 
 from .._kernels import row_energy
 from ..frames.compact_rows import CompactRows, stored
-from ..frames.frame import delivered, other_networks, packets
-from ..frames.packets import Packet
+from ..frames.frame import delivered, other_networks, packet_table
+from ..frames.packets import Packet, PacketTable
 from .detector import Detector
 
 
@@ -28,13 +27,26 @@ class Request(NamedTuple):
     threshold: tuple[float | None, ...] = ()
 
 
-class Summary(NamedTuple):
-    """The parts of a `Detection` that were requested.
+class Streams(NamedTuple):
+    """The items of the outputs `soft` and `probability`.
 
     Attributes:
         users, soft: (count,) the users whose soft symbols are not all zero, and (count, R_D) those symbols.
         delivered: the packets that come out.
-        packets: the same with their metadata, if those were requested.
+    """
+
+    users: np.ndarray
+    soft: np.ndarray
+    delivered: list[Packet]
+    probability: np.ndarray
+
+
+class Summary(NamedTuple):
+    """The parts of a `Detection` that were requested.
+
+    Attributes:
+        streams: what the outputs after the first carry, if one of them is connected.
+        packets: those that come out, with their metadata.
         equalised: (active users, R_D).
         counts: what this frame adds to the block's counters.
         networks: the id of each packet of another network.
@@ -42,13 +54,10 @@ class Summary(NamedTuple):
     """
 
     active: np.ndarray
-    probability: np.ndarray
-    users: np.ndarray
-    soft: np.ndarray
-    delivered: list[Packet]
-    packets: list[Packet]
+    streams: Streams | None
+    packets: PacketTable | None
     equalised: np.ndarray | None
-    counts: Counter[str]
+    counts: dict[str, int]
     networks: list[int]
     warnings: tuple[Warning, ...] = ()
 
@@ -57,23 +66,21 @@ def summarise(detector: Detector, item: np.ndarray, request: Request) -> Summary
     """Detect the frame in a stream `item`, which is time-major."""
     found = detector(item.reshape(detector.format.frame_len, -1).T)
     soft = stored(found, "soft")
-    users = np.zeros(0, int)
+    streams = None
     if request.soft:
         users = soft.users if isinstance(soft, CompactRows) else np.flatnonzero(row_energy(soft))
-    counts = Counter(
-        damaged=int(found.damaged),
-        timed_out=int(found.timed_out),
-        misfits=int(not (found.fits or found.damaged)),
-        crc_failures=int(found.failed.sum()),
-        interfered=int(found.interferers > 0 and found.fits),  # Otherwise the mismatch is reported, with its cause.
-    )
-    listed = packets(found, 0, request.keep_misfits, request.with_channel) if request.packets else []
+        streams = Streams(users, soft[users], delivered(found, request.keep_misfits), found.probability)
+    counts = {
+        "damaged": int(found.damaged),
+        "timed_out": int(found.timed_out),
+        "misfits": int(not (found.fits or found.damaged)),
+        "crc_failures": int(found.failed.sum()),
+        "interfered": int(found.interferers > 0 and found.fits),  # Otherwise the mismatch is reported, with its cause.
+    }
+    table = packet_table(found, request.keep_misfits, request.with_channel) if request.packets else None
     equalised = stored(found, "equalised")
     points = (soft if equalised is None else equalised)[found.active] if request.equalised else None
-    bare = delivered(found, request.keep_misfits) if request.soft else []
-    return Summary(
-        found.active, found.probability, users, soft[users], bare, listed, points, counts, other_networks(found)
-    )
+    return Summary(found.active, streams, table, points, counts, other_networks(found))
 
 
 class RemoteSummariser:

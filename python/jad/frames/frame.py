@@ -10,7 +10,7 @@ import numpy as np
 from .compact_channel import CompactChannel
 from .compact_rows import CompactRows, build_when_read, stored
 from .modulations import DEFAULT_MODULATION, MODULATIONS
-from .packets import Packet, as_packets, strongest_payloads
+from .packets import Packet, PacketTable, as_packets, strongest_payloads
 from .payloads import Coding
 
 StopReason = Literal["converged", "decoded", "stalled", "max_iterations", "time_limit", "no_signal"]
@@ -247,27 +247,35 @@ def packets(
     found: Detection, frame: int | None = None, keep_misfits: bool = False, with_channel: bool = False
 ) -> list[Packet]:
     """The `delivered` packets, each with its estimates."""
-    payloads = _payloads_by_row(found, keep_misfits)
-    estimates = _estimates(found._by_row or found, np.array(list(payloads), int), with_channel)
-    fits = bool(found.code) or found.fits
-    timed_out = bool(found.timed_out) and not found.code
+    table = packet_table(found, keep_misfits, with_channel)
+    columns = {name: values if values.ndim > 1 else values.tolist() for name, values in table.columns.items()}
     listed = []
-    for place, (row, payload) in enumerate(payloads.items()):
-        own = {name: values[place] for name, values in estimates.items()}
-        listed.append(Packet(row % len(found.active), payload, frame=frame, fits=fits, timed_out=timed_out, **own))
+    for place, payload in enumerate(table.payloads):
+        own: dict[str, Any] = {name: values[place] for name, values in columns.items()}
+        listed.append(Packet(payload=payload, frame=frame, fits=table.fits, timed_out=table.timed_out, **own))
     return listed
 
 
-def _estimates(found: Detection, users: np.ndarray, with_channel: bool) -> dict[str, Any]:
+def packet_table(found: Detection, keep_misfits: bool = False, with_channel: bool = False) -> PacketTable:
+    """The same `packets`, as one table."""
+    payloads = _payloads_by_row(found, keep_misfits)
+    rows = np.array(list(payloads), int)
+    columns = {"user": rows % len(found.active)} | _estimates(found._by_row or found, rows, with_channel)
+    fits = bool(found.code) or found.fits
+    timed_out = bool(found.timed_out) and not found.code
+    return PacketTable(list(payloads.values()), columns, fits, timed_out)
+
+
+def _estimates(found: Detection, users: np.ndarray, with_channel: bool) -> dict[str, np.ndarray]:
     """For each attribute of a packet that the detection knows, its values for these `users`."""
     arrays = {name: getattr(found, name) for name in ("probability", "offset_hz", "delay_s")}
-    estimates = {name: np.asarray(array)[users].tolist() for name, array in arrays.items() if array is not None}
+    estimates = {name: np.asarray(array)[users] for name, array in arrays.items() if array is not None}
     if vars(found)["channel"] is None:  # Reading the attribute would build the whole matrix.
         return estimates
     channel = compact_channel(found)
     noise = np.ones(len(channel.values)) if found.noise_power is None else found.noise_power
     snr = channel.scaled(np.where(noise > 0, noise, np.inf) ** -0.5).energy()[users]
-    estimates["snr_db"] = (10 * np.log10(np.maximum(snr, 1e-10))).tolist()
+    estimates["snr_db"] = 10 * np.log10(np.maximum(snr, 1e-10))
     if with_channel:
         estimates["channel"] = channel.columns(users).T.copy()
     return estimates

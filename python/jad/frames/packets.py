@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,6 +37,19 @@ class Packet:
     fits: bool = field(default=True, compare=False)
     timed_out: bool = field(default=False, compare=False)
     channel: np.ndarray | None = field(default=None, compare=False, repr=False)
+
+
+class PacketTable(NamedTuple):
+    """The packets of one frame. This form is quicker to build, to send and to serialise than each `Packet` on its own.
+
+    Attributes:
+        columns: for `user` and for each estimate that is known, an array with one row for each packet.
+    """
+
+    payloads: list[bytes]
+    columns: dict[str, np.ndarray]
+    fits: bool
+    timed_out: bool
 
 
 METADATA = {

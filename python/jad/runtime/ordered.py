@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, wait
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, Generic, TypeVar
 
 _Item = TypeVar("_Item")
@@ -60,10 +61,13 @@ class Pipeline(Generic[_Item]):
         if len(self._waiting) > self.backlog:
             self._waiting.popleft().item = None
 
-    def is_ready(self, patience_s: float = 0) -> bool:
-        """Whether the oldest entry is finished or dropped, or becomes so within this time."""
-        if patience_s and self._entries and (job := self._entries[0].job):
-            wait([job], patience_s)
+    def wait(self, patience_s: float, count: int = 1) -> None:
+        """Wait at most this long for the oldest `count` entries to be finished."""
+        jobs = [entry.job for entry in islice(self._entries, count) if entry.job]
+        wait(jobs, patience_s)
+
+    def is_ready(self) -> bool:
+        """Whether the oldest entry is finished or dropped."""
         return bool(self._entries) and self._entries[0].finished()
 
     def take(self) -> tuple[Entry[_Item], Any]:

@@ -24,7 +24,7 @@ from .delivery_tag import DELIVERED, to_tag
 from .ports import ports
 from .reporting import EQUALISED, PACKETS, ReportingBlock
 
-AHEAD, LIVE_AHEAD = 3, 2
+AHEAD, LIVE_AHEAD = 4, 2
 """The frames that are under way for each thread or worker, so that one hard frame leaves none idle."""
 PATIENCE_S, FULL_PATIENCE_S = 0.004, 0.1
 """The longest wait for a result before the block looks at its input again, and the same if it could take no input."""
@@ -123,15 +123,21 @@ class DetectorBlock(ReportingBlock):
         """Output the frames that are ready, then take the input. It never waits long, so the input cannot back up."""
         if not self._pool:
             return DONE
-        pipeline, items, live, self._outputs = self._pipeline, inputs[0], self._execution.max_backlog > 0, len(outputs)
+        pipeline, items = self._pipeline, inputs[0]
+        live = self._execution.max_backlog > 0
+        self._outputs = len(outputs)
         pipeline.depth = max((LIVE_AHEAD if live else AHEAD) * self._pool.size, 1)
-        patience = PATIENCE_S if live else FULL_PATIENCE_S if pipeline.is_full() else 0 if len(items) else PATIENCE_S
+        if pipeline.is_full() and not live:
+            # Each waking of this thread costs the workers time, so it takes several frames at once.
+            pipeline.wait(FULL_PATIENCE_S, count=max(pipeline.depth // 2, 1))
+        elif live or not len(items):
+            pipeline.wait(PATIENCE_S)
         written = taken = 0
-        while written < len(outputs[0]) and pipeline.is_ready(0 if written else patience):
+        while written < len(outputs[0]) and pipeline.is_ready():
             entry, summary = pipeline.take()
             _write(summary, [output[written] for output in outputs])
-            if summary and len(outputs) > 1:
-                self.add_item_tag(1, self.nitems_written(1) + written, DELIVERED, to_tag(summary.delivered))
+            if summary and summary.streams:
+                self.add_item_tag(1, self.nitems_written(1) + written, DELIVERED, to_tag(summary.streams.delivered))
             written += 1
             if entry.item is None or summary is None:
                 self._drop(entry.label, lost=entry.item is not None)
@@ -158,9 +164,10 @@ def _write(summary: Summary | None, places: Items) -> None:
     """Write a frame's items on the connected outputs. A dropped frame has no summary, and gives zeros."""
     for place in places:
         place[:] = 0
-    if summary:
-        places[0][:] = summary.active
-        if len(places) > 1:
-            places[1].reshape(len(summary.active), -1)[summary.users] = summary.soft
+    if not summary:
+        return
+    places[0][:] = summary.active
+    if summary.streams:
+        places[1].reshape(len(summary.active), -1)[summary.streams.users] = summary.streams.soft
         if len(places) > 2:
-            places[2][:] = summary.probability
+            places[2][:] = summary.streams.probability

@@ -1,11 +1,10 @@
 """A detection as the PDUs that detector blocks publish. docs/blocks.md specifies them.
 
-A packet's PDU is written in the layout of `pmt.serialize_str`, and read by one call of `pmt.deserialize_str`. That
-takes a third of the time of a call for each key and value, and the interpreter lock is held throughout.
+A frame's PDUs are written together in the layout of `pmt.serialize_str`, and each is read by `pmt.deserialize_str`.
+That takes a sixth of the time of a call for each key and value, and the interpreter lock is held throughout.
 """
 
 import math
-from collections.abc import Callable
 from struct import Struct
 from typing import Any
 
@@ -14,8 +13,7 @@ import pmt
 
 from ...air.layout import NUMBERS
 from ...frames.format import FrameFormat
-from ...frames.packets import METADATA, Packet
-from ...frames.packets import metadata as metadata_of
+from ...frames.packets import METADATA, PacketTable
 from ...link.feedback import Receipt, Status, is_possible, packet_name
 
 RX_TIME = pmt.intern("rx_time")
@@ -23,32 +21,66 @@ NO_FEEDBACK = "the port acks gets messages, but they are ignored, because the fo
 _WHOLE = {"user": 32, "frame": 64, "period": 64}
 """The keys of a packet's metadata that must be whole numbers, each with its bits."""
 _PAIR, _DICT, _END = b"\x07", b"\x09", b"\x06"
-_KEYS = {name: _DICT + _PAIR + pmt.serialize_str(pmt.intern(name)) for name in (*METADATA, "period")}
-_DOUBLE, _LONG, _VECTOR = Struct(">Bd").pack, Struct(">Bq").pack, Struct(">BBIBx").pack
-_VALUES: dict[type, Callable[[Any], bytes]] = {
-    bool: lambda value: b"\x00" if value else b"\x01",
-    int: lambda value: _LONG(13, value),
-    float: lambda value: _DOUBLE(4, value),
-    np.ndarray: lambda values: _VECTOR(10, 10, len(values), 1) + values.astype(">c8").tobytes(),
-}
+_KEYS = {name: _DICT + _PAIR + pmt.serialize_str(pmt.intern(name)) for name in (*METADATA, "period", "rx_time")}
+_TRUE, _FALSE, _DOUBLE, _LONG = b"\x00", b"\x01", b"\x04", b"\x0d"
+_VECTOR = Struct(">BBIBx").pack
 
 
-def packet_pdu(packet: Packet, frame: int, time: Any, period: int) -> Any:
-    """The PDU of one packet of this `frame`. `time` is the frame's `rx_time`, or None.
+def packet_pdus(table: PacketTable, frame: int, time: Any, period: int) -> list[Any]:
+    """The PDUs of the packets of this `frame`. `time` is the frame's `rx_time`, or None.
 
     The beacon's number of the `period` is given only where it differs, as after a restart of the beacon.
     """
-    meta = metadata_of(packet)
-    meta["frame"] = frame
+    count = len(table.payloads)
+    if not count:
+        return []
+    values: dict[str, list[bytes | np.ndarray]] = {name: _serialised(each) for name, each in table.columns.items()}
+    values["frame"] = [_LONG + frame.to_bytes(8, "big")]
     if period != frame:
-        meta["period"] = period
-    entries = [_KEYS[name] + _VALUES[type(value)](value) for name, value in reversed(meta.items())]
-    pdu = pmt.deserialize_str(b"".join((_PAIR, *entries, _END, _VECTOR(10, 0, len(packet.payload), 1), packet.payload)))
-    return pdu if time is None else pmt.cons(pmt.dict_add(pmt.car(pdu), RX_TIME, time), pmt.cdr(pdu))
+        values["period"] = [_LONG + period.to_bytes(8, "big")]
+    if not table.fits:
+        values["fits"] = [_FALSE]
+    if table.timed_out:
+        values["timed_out"] = [_TRUE]
+
+    parts: list[bytes | np.ndarray] = [_PAIR]
+    if time is not None:
+        parts += [_KEYS["rx_time"], pmt.serialize_str(time)]
+    for name in reversed(_KEYS):
+        if name in values:
+            parts += [_KEYS[name], *values[name]]
+    payloads = np.frombuffer(b"".join(table.payloads), np.uint8).reshape(count, -1)
+    parts += [_END + _VECTOR(10, 0, payloads.shape[1], 1), payloads]
+    return [pmt.deserialize_str(row) for row in _joined(parts, count)]
+
+
+def _serialised(column: np.ndarray) -> list[bytes | np.ndarray]:
+    """The header that all rows of a `column` share, and their bytes (rows, length)."""
+    if column.ndim > 1:
+        header, kind = _VECTOR(10, 10, column.shape[1], 1), ">c8"
+    elif column.dtype.kind == "f":
+        header, kind = _DOUBLE, ">f8"
+    else:
+        header, kind = _LONG, ">i8"
+    return [header, column.astype(kind).view(np.uint8).reshape(len(column), -1)]
+
+
+def _joined(parts: list[bytes | np.ndarray], count: int) -> list[bytes]:
+    """`count` rows of the `parts`. Each is either the same bytes in all rows, or an array (count, length) of bytes."""
+    template = b"".join(part if isinstance(part, bytes) else bytes(part.shape[1]) for part in parts)
+    rows = np.frombuffer(bytearray(template) * count, np.uint8).reshape(count, -1)
+    start = 0
+    for part in parts:
+        length = len(part) if isinstance(part, bytes) else part.shape[1]
+        if not isinstance(part, bytes):
+            rows[:, start : start + length] = part
+        start += length
+    return rows.view(f"V{len(template)}").ravel().tolist()
 
 
 def equalised_pdu(points: np.ndarray, frame: int) -> Any:
-    return pmt.cons(pmt.to_pmt({"frame": frame}), pmt.deserialize_str(_VALUES[np.ndarray](points.ravel())))
+    vector = _VECTOR(10, 10, points.size, 1) + points.astype(">c8").tobytes()
+    return pmt.cons(pmt.to_pmt({"frame": frame}), pmt.deserialize_str(vector))
 
 
 def from_packet_pdu(message: Any) -> tuple[dict[str, Any], bytes]:

@@ -17,7 +17,7 @@ from ...detectors.summary import Summary
 from ...frames.format import FrameFormat
 from ...frames.other_networks import OtherNetworks
 from .block import FRAME, Block
-from .pdus import RX_TIME, equalised_pdu, packet_pdu
+from .pdus import RX_TIME, equalised_pdu, packet_pdus
 from .ports import Port, from_item
 from .radio_tags import seconds_of
 
@@ -101,10 +101,10 @@ class ReportingBlock(Block):
             self._warn_once("interfered", f"{text}.{self._searching} interfered_frames() counts such frames")
         for text in self._others.news(summary.networks):
             self._warn(text)
-        for packet in summary.packets:
-            self.message_port_pub(
-                PACKETS, packet_pdu(packet, self._frame, tags.get(str(RX_TIME)), self._frame - self._ahead)
-            )
+        if summary.packets:
+            publish = self.message_port_pub
+            for pdu in packet_pdus(summary.packets, self._frame, tags.get(str(RX_TIME)), self._frame - self._ahead):
+                publish(PACKETS, pdu)
         if summary.equalised is not None:
             self.message_port_pub(EQUALISED, equalised_pdu(summary.equalised, self._frame))
         if counts["misfits"] and self.misfit_frames() == 1:
