@@ -3,6 +3,10 @@
 
 #include "kernels.h"
 
+#if JAD_LANES == 16
+#include <immintrin.h>
+#endif
+
 #define JAD_INLINE inline __attribute__((always_inline))
 
 namespace jad {
@@ -31,13 +35,21 @@ template <class To, class From> JAD_INLINE To same_bits(From from) {
 JAD_INLINE Lanes load(const float* from, Size count) {
     Lanes vector = Lanes{} + 1;
     if (count == lanes) __builtin_memcpy(&vector, from, sizeof vector);
+#if JAD_LANES == 16
+    else vector = _mm512_mask_loadu_ps(vector, (1u << count) - 1, from);
+#else
     else for (Size n = 0; n < count; ++n) vector[n] = from[n];
+#endif
     return vector;
 }
 
 JAD_INLINE void store(Lanes vector, float* to, Size count) {
     if (count == lanes) __builtin_memcpy(to, &vector, sizeof vector);
+#if JAD_LANES == 16
+    else _mm512_mask_storeu_ps(to, (1u << count) - 1, vector);
+#else
     else for (Size n = 0; n < count; ++n) to[n] = vector[n];
+#endif
 }
 
 JAD_INLINE float sum_of(Lanes vector) {

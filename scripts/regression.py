@@ -175,9 +175,9 @@ def detector(name: str, of: ModuleType = jad) -> Callable[[np.ndarray], Any]:
     return of.make_detector(row.detector, frame_format(row, of), row.noise_power)
 
 
-def _packets(record: Any) -> set[tuple[int, bytes]]:
-    """The users and payloads of a frame or a detection. Release 0.3 has only `payloads`, and no pools."""
-    if record.code and hasattr(type(record), "packets"):
+def _packets(record: Any, has_pool: bool = False) -> set[tuple[int, bytes]]:
+    """The users and payloads of a frame or a detection. With a pool, one pilot can have several."""
+    if has_pool:
         return {(each.user, each.payload) for each in record.packets}
     return set(record.payloads.items())
 
@@ -186,14 +186,15 @@ def measure(name: str, seed: int, frames: int, detectors: dict[str, Callable[[np
     """Each detector's errors, and its time to its packets. They take turns."""
     warnings.simplefilter("ignore")
     records = []
+    has_pool = "pool" in ROWS[name].sizes
     for index in range(-1, frames):  # The first is not counted, because a detector's first frame costs more.
         frame, received = samples(name, seed, max(index, 0))
-        sent = _packets(frame)
+        sent = _packets(frame, has_pool)
         record = {"sent": len(sent)}
         for title, detect in list(detectors.items())[:: 1 if index % 2 else -1]:
             started = time.thread_time()
             found = detect(received)
-            delivered = _packets(found) if found.fits or frame.code else set()
+            delivered = _packets(found, has_pool) if found.fits or frame.code else set()
             record[title] = time.thread_time() - started
             counts = (
                 len(sent - delivered),

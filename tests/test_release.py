@@ -45,7 +45,9 @@ def test_a_model_of_that_release_gives_the_same_estimates(release, model):
 
 def test_detect_prints_the_same_packets_with_the_same_keys():
     printed = json_lines(cli("detect", TOP / "examples" / "capture.sigmf", "--json").stdout)
-    assert printed == json_lines((OLD / "packets.jsonl").read_text())
+    released = json_lines((OLD / "packets.jsonl").read_text())
+    # The SNR is an estimate, which is rounded to a tenth of a decibel.
+    assert printed == [each | {"snr_db": pytest.approx(each["snr_db"], abs=0.15)} for each in released]
 
 
 def test_a_flowgraph_of_that_release_compiles_and_runs(tmp_path):

@@ -124,7 +124,7 @@ def test_a_definition_matches_its_constructor(name):
         assert f"{each['label']}: " in DEFINITIONS[name]["documentation"]
         if python.get(key, inspect.Parameter.empty) is not inspect.Parameter.empty and key != "label":
             value = block.params[key].get_evaluated()
-            unset = python[key] is None and (value is False or value in ("", "none"))
+            unset = python[key] is None and (value is False or value in ("", "none", "None"))
             assert unset or value == python[key], key
     made = made_by(block)
     if not block.is_variable:

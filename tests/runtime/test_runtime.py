@@ -78,6 +78,24 @@ with blas.one_blas_thread():
     assert python(code).stdout.strip() == expected
 
 
+def test_the_limit_on_blas_holds_in_any_thread_and_another_thread_can_lift_it():
+    code = """
+from concurrent.futures import ThreadPoolExecutor
+import threadpoolctl
+from gnuradio.jad.runtime.blas import one_blas_thread
+count = lambda: print(threadpoolctl.threadpool_info()[0]["num_threads"])
+threadpoolctl.threadpool_limits(2)
+first, second, thread = one_blas_thread(), one_blas_thread(), ThreadPoolExecutor(1)
+thread.submit(first.__enter__).result()
+count()
+with second:
+    thread.submit(first.__exit__, None, None, None).result()
+    count()
+count()
+"""
+    assert python(code).stdout.split() == ["1", "1", "2"]
+
+
 def test_a_frame_does_not_search_for_libraries_which_could_deadlock_with_another_thread():
     code = """
 import threadpoolctl

@@ -43,9 +43,8 @@ TOLERANCE = 5e-3
 @cache
 def compiled(case):
     scenario, model, noise_power = HARD[case]
-    detector = jad.make_detector(
-        "du-jad", scenario.format, noise_power, model=model, history=True, suppress_interference=False
-    )
+    options = {"model": model, "history": True, "suppress_interference": False, "early_exit": False}
+    detector = jad.make_detector("du-jad", scenario.format, noise_power, **options)
     return [(frame, detector(frame.received)) for frame in frames_of(scenario, 4)]
 
 

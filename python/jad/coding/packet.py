@@ -122,7 +122,7 @@ class PacketCode:
         """The payloads whose CRC holds, from the LLRs of `Decoded.message` or from its bits."""
         payloads, syndromes = self._syndromes(users, message)
         passed = syndromes == 0
-        return dict(zip(users[passed].tolist(), map(bytes, payloads[passed]), strict=True))
+        return by_user(users[passed], payloads[passed])
 
     def other_networks(self, users: np.ndarray, message: np.ndarray) -> list[int]:
         """For each packet whose CRC would hold with another network's id, that id. It needs a CRC of 32 bits.
@@ -156,3 +156,10 @@ class PacketCode:
             places = np.resize(self._kept, self._length).astype(np.int32)[interleaver(new, self._length)]
             kept.update(zip(new.tolist(), 2 * places + scrambler(new, self._length), strict=True))
         return np.array([kept[user] for user in users], np.int32).reshape(len(users), self._length)
+
+
+def by_user(users: np.ndarray, payloads: np.ndarray) -> dict[int, bytes]:
+    """Each user's row of the `payloads` (users, payload_len) uint8, as bytes."""
+    joined = payloads.tobytes()
+    length = payloads.shape[1]
+    return {user: joined[place * length : (place + 1) * length] for place, user in enumerate(users.tolist())}

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from enum import Enum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,13 @@ class GainsUse(Enum):
     NEVER = "never"
     IF_GIVEN = "if given"
     ALWAYS = "always"
+
+
+class Cancelled(NamedTuple):
+    """The active users' symbols X (K, R), and the residual Y − H X (MP, R) that the final channel H leaves."""
+
+    sent: np.ndarray
+    residual: np.ndarray
 
 
 class Algorithm(ABC):
@@ -90,18 +97,25 @@ class Algorithm(ABC):
         found: Detection,
         ramps: Ramps | None = None,
         payloads: dict[int, bytes] | None = None,
+        cancelled: Cancelled | None = None,
     ) -> FittedModel:
-        """The model of `samples` that the decisions of `found` give. `payloads` are decoded if they are not given."""
+        """The model of `samples` that the decisions of `found` give. `payloads` are decoded if they are not given.
+
+        If the algorithm has `cancelled` the same symbols already, its residual serves again.
+        """
         fmt, constellation = self.format, self.constellation
         users = np.flatnonzero(found.active)
         channel = compact_channel(found).columns(users)
         soft = stored(found, "soft")[users]
-        decided = constellation.points[constellation.values(soft)] * (soft != 0)
+        decided = constellation.points.take(constellation.values(soft))
+        decided[soft == 0] = 0
         sent = np.hstack([fmt.pilots[users], decided])
         if ramps:
             without_phase = [1, 1, 0]  # The channel already holds the phases at the centre of the pilots.
             sent = rotate(sent, ramps.users[users] * without_phase, ramps.model.axes)
             residual = samples - rotate(product(channel, sent), ramps.aps * without_phase, ramps.model.axes)
+        elif cancelled and np.array_equal(cancelled.sent.view(np.float32), sent.view(np.float32)):
+            residual = cancelled.residual
         else:
             residual = less_product(samples, channel, sent)
         if payloads is None:

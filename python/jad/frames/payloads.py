@@ -7,7 +7,7 @@ import numpy as np
 
 from .._support.checks import one_of, whole
 from ..coding.convolutional import CODES
-from ..coding.packet import CRC_BITS, PacketCode
+from ..coding.packet import CRC_BITS, PacketCode, by_user
 from .modulations import MODULATIONS
 
 MAX_POOL = 2**16
@@ -74,7 +74,7 @@ class Coding(NamedTuple):
             rows = soft[users]
             packed = np.packbits(constellation.to_bits(rows), axis=1)
             has_estimate = rows.any(axis=1)  # Estimates that are all zero say nothing of a payload.
-            return dict(zip(users[has_estimate].tolist(), map(bytes, packed[has_estimate]), strict=True))
+            return by_user(users[has_estimate], packed[has_estimate])
         return self.packet_code.check(users, self._decoded(users, soft))
 
     def other_networks(self, failed: np.ndarray, soft: Any) -> list[int]:

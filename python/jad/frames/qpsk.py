@@ -23,7 +23,9 @@ class Qpsk(Constellation):
         return self.llr(_kernels.detect_group(precision, extrinsic, phasors))
 
     def values(self, soft: np.ndarray) -> np.ndarray:
-        return (soft.real > 0).view(np.uint8) + 2 * (soft.imag > 0).view(np.uint8)
+        is_positive = np.ascontiguousarray(soft, np.complex64).view(np.float32) > 0
+        pairs = is_positive.view("<u2")  # The real part's sign is bit 0, and the imaginary part's is bit 8.
+        return (pairs | pairs >> 7).astype(np.uint8).reshape(soft.shape)
 
     def soft_bits(self, soft: np.ndarray) -> np.ndarray:
         return np.stack([soft.imag, soft.real], axis=-1).reshape(len(soft), 2 * soft.shape[1])

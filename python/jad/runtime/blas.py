@@ -7,6 +7,7 @@ results the same to the bit wherever they are computed.
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 import scipy.linalg  # noqa: F401  It loads NumPy's and SciPy's BLAS, so that both are found below.
 from threadpoolctl import ThreadpoolController
@@ -21,6 +22,14 @@ _limit = ExitStack()
 _holders = 0
 
 
+def _set_threads(library: Any, count: int) -> None:
+    """Set the limit from any thread. threadpoolctl 3.8 would obey only the Python thread that has set it before."""
+    release = getattr(library, "clear_controlling_thread", lambda force: None)
+    release(force=True)
+    library.set_num_threads(count)
+    release(force=True)
+
+
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """The limit is the whole process's, so the first thread in sets it and the last one out lifts it."""
@@ -28,8 +37,8 @@ def one_blas_thread() -> Iterator[None]:
     with _lock:
         if not _holders and allowed("blas"):
             for library in _libraries:  # The controller's own `limit` would take a hundredth of a frame's time.
-                _limit.callback(library.set_num_threads, library.get_num_threads())
-                library.set_num_threads(1)
+                _limit.callback(_set_threads, library, library.get_num_threads())
+                _set_threads(library, 1)
         _holders += 1
     try:
         yield

@@ -5,7 +5,7 @@ from gnuradio.jad import _kernels
 from gnuradio.jad.detectors.baselines import acceleration
 from gnuradio.jad.detectors.baselines.covariance_zf import CovarianceZf
 from gnuradio.jad.detectors.baselines.fbs_zf import FbsZf
-from gnuradio.jad.detectors.stages.amp import AmpConfig, AmpIterations
+from gnuradio.jad.detectors.stages.amp_iterations import AmpConfig, AmpIterations
 from scipy.optimize import minimize
 from scipy.special import logsumexp
 from support import EASY, SMALL, errors, frames_of, normal

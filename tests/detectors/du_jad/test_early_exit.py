@@ -51,6 +51,14 @@ def test_a_hard_frame_takes_all_layers():
     assert np.array_equal(early.soft, late.soft)
 
 
+def test_a_failed_crc_brings_back_the_skipped_layers():
+    fmt = jad.FrameFormat(aps=40, code="1/2", waveform=jad.Waveform())
+    frame = jad.Scenario(fmt, **FIELD).frame(107, 26)  # One weak user's decisions are stable under a wrong ramp.
+    found, count = detected(frame, fmt)
+    assert count > 10
+    assert set(found.packets) == set(frame.packets)
+
+
 def test_a_history_repeats_the_skipped_layers_and_changes_nothing():
     fmt = jad.FrameFormat(aps=40)
     frame = jad.Scenario(fmt, activity=0.05).frame(7)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from gnuradio import jad
 from gnuradio.jad.detectors.stages.activity import ActivityConfig, pilot_residual, weigh_users
-from gnuradio.jad.detectors.stages.amp import AmpConfig, amp_estimate
+from gnuradio.jad.detectors.stages.amp import amp_estimate
+from gnuradio.jad.detectors.stages.amp_iterations import AmpConfig
 from gnuradio.jad.detectors.stages.covariance import covariance_estimate, user_powers
 from gnuradio.jad.detectors.stages.fitted_model import FittedModel, description_length
 from gnuradio.jad.detectors.stages.goodness_of_fit import ModelUnderTest, judge

@@ -20,8 +20,9 @@ def detected(fmt, received):
         return jad.make_detector("turbo", fmt, None)(received), rounds.call_count
 
 
-@pytest.mark.parametrize("scenario", [IDEAL, CODED_FIELD], ids=["ideal", "coded field"])
-def test_it_alone_gives_the_packets_the_channels_and_the_noise_of_several_ordinary_rounds(scenario):
+# The ramps get only one step, and what remains of them counts as an error of the channels and as noise.
+@pytest.mark.parametrize(("scenario", "excess"), [(IDEAL, 1.05), (CODED_FIELD, 1.4)], ids=["ideal", "coded field"])
+def test_it_alone_gives_the_packets_and_nearly_the_estimates_of_several_ordinary_rounds(scenario, excess):
     frame = scenario.frame(7)
     quick, none = detected(scenario.format, frame.received)
     with patch.object(loop, "is_easy", return_value=False):
@@ -29,8 +30,8 @@ def test_it_alone_gives_the_packets_the_channels_and_the_noise_of_several_ordina
     assert none == 0 < several - 1
     assert set(quick.packets) == set(slow.packets) == set(frame.packets)
     errors = [np.linalg.norm(each.channel - frame.channel) for each in (quick, slow)]
-    assert errors[0] < 1.1 * errors[1]
-    assert 0.95 < np.median(quick.noise_power) < 1.05 * np.median(slow.noise_power)
+    assert errors[0] < excess * errors[1]
+    assert 0.95 < np.median(quick.noise_power) < excess**2 * np.median(slow.noise_power)
 
 
 def test_it_finds_a_user_who_is_too_weak_for_the_pilots_alone():

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._kernels import row_energy
 from ...frames.frame import Detection
-from ..stages.amp import AmpConfig, AmpIterations
+from ..stages.amp_iterations import AmpConfig, AmpIterations
 from ..stages.prior import KnownGains
 from .baseline import TOLERANCE, GainAwareBaseline, Steps
 

@@ -49,28 +49,38 @@ def can_converge(start: Start, interference: Interference, number: int) -> bool:
     return not start.ramps or (number > 1 and len(start.kept) > len(start.ramps.aps))
 
 
-def has_converged(change: Change, log_odds: np.ndarray, constellation: Constellation, is_coded: bool) -> bool:
-    """Whether every user's activity is decided, and each active user's symbols are clear and have stopped changing.
+def final_points(
+    change: Change, log_odds: np.ndarray, constellation: Constellation, is_coded: bool
+) -> np.ndarray | None:
+    """(active, R_D) the points nearest to the active users' X̂, or None unless the frame has converged.
 
+    It has if every user's activity is decided, and each active user's symbols are clear and have stopped changing.
     If the frame `is_coded`, the last layer's decoder corrects the few symbols that still change.
     """
     if not (abs(log_odds) > DECIDED).all():
-        return False
+        return None
     active = log_odds > 0
     if (change.phase_error[active] > ALIGNED).any():
-        return False
+        return None
     equalised = change.equalised[active]
     decisions = constellation.values(equalised)
-    error = row_energy(equalised - constellation.points.take(decisions)) / equalised.shape[1]
+    if not is_coded and (decisions != constellation.values(change.before)[active]).any():
+        return None
+    points = constellation.points.take(decisions)
+    error = row_energy(equalised - points) / equalised.shape[1]
     if (error > (CLEAR_FOR_A_CODE if is_coded else CLEAR) * constellation.spacing).any():
-        return False
-    return is_coded or np.array_equal(decisions, constellation.values(change.before[active]))
+        return None
+    return points
 
 
-def newton_step(gradient: np.ndarray, sent: np.ndarray, active: np.ndarray) -> np.ndarray:
-    """(MP, kept) E Xᴴ (X Xᴴ)⁻¹ for the users at the places `active`, from the `gradient` E Xᴴ and X = `sent`."""
+def newton_step(samples: np.ndarray, channel: np.ndarray, sent: np.ndarray, active: np.ndarray) -> np.ndarray:
+    """(MP, kept) the `channel` H after one Newton step, in which only the users at the places `active` have signals.
+
+    With Y = `samples`, X their rows of `sent`, and ρ for the ridge, that is (Y Xᴴ + ρ H) (X Xᴴ + ρ I)⁻¹.
+    """
     rows = sent[active]
-    gram = product(rows, rows, right_adjoint=True)
-    inverse = invert_shifted(gram, np.full(len(rows), RIDGE * sent.shape[1], np.float32))
-    move = product(take_columns(gradient, active), inverse)
-    return spread_columns(move, active, len(sent))
+    ridge = np.float32(RIDGE * sent.shape[1])
+    inverse = invert_shifted(product(rows, rows, right_adjoint=True), np.full(len(rows), ridge))
+    matched = product(samples, rows, right_adjoint=True)
+    matched += ridge * take_columns(channel, active)
+    return spread_columns(product(matched, inverse), active, len(sent))

@@ -27,12 +27,13 @@ from ..._kernels import (
     scale_rows,
 )
 from ...frames.constellation import Constellation
+from ..algorithm import Cancelled
 from ..stages.decoding import Decoder
 from ..stages.interference.model import Interference
 from ..stages.linear import with_rows
 from ..stages.ramps import Ramps
 from .aids import acquired, full_step, is_interference_due, update_interference
-from .convergence import FULL_STEP, Change, can_converge, has_converged, newton_step
+from .convergence import FULL_STEP, Change, can_converge, final_points, newton_step
 from .model import Activity, Decoding, Layer, Model, Tracking
 from .scaling import Units, units
 from .start import Start
@@ -46,6 +47,8 @@ class Estimate(NamedTuple):
         soft, equalised: (kept, R_D) X_D and X̂, without the users' phasors.
         log_odds: (kept,) of the activity module.
         interference, whitened: the estimate of the interference, and the samples (MP, R) that it has whitened.
+        exited_early: whether the frame has skipped to this layer.
+        cancelled: the X and the residual of that layer, unless ramps have moved since.
     """
 
     channel: np.ndarray
@@ -56,6 +59,8 @@ class Estimate(NamedTuple):
     decoder: Decoder | None
     interference: Interference
     whitened: np.ndarray
+    exited_early: bool = False
+    cancelled: Cancelled | None = None
 
 
 class _Iterate:
@@ -141,10 +146,8 @@ class _Iterate:
         self.ramps = acquired(self.ramps, kept, equalised, error, self.decoder, constellation)
         return rotate(equalised, -self.ramps.users[kept], self.ramps.model.data_axes)
 
-    def decide(self, equalised: np.ndarray, active: np.ndarray) -> None:
-        """Give the users at the places `active` the points nearest to their X̂."""
-        constellation = self.start.constellation
-        points = constellation.points.take(constellation.values(equalised[active]))
+    def decide(self, active: np.ndarray, points: np.ndarray) -> None:
+        """Give the users at the places `active` these `points` (active, R_D) as their symbols."""
         self._set_symbols(with_rows(self.soft, active, points))
 
     def output(self, equalised: np.ndarray, log_odds: np.ndarray) -> Estimate:
@@ -184,21 +187,20 @@ def run_layers(
                 yield output
             continue
         sent = now.sent()
+        if converged is not None:
+            now.channel = newton_step(now.samples, now.channel, sent, converged)
         residual = less_product(now.samples, now.channel, sent)
         if is_due:
             residual = now.update_interference(sent, residual)
             is_due = False
 
         unit = units(model.scaling, start, now.channel, sent, residual)
-        gradient = product(residual, sent, right_adjoint=True)
         columns = residual if now.ramps else residual[:, start.pilots.shape[1] :]  # Only tracking needs the pilots'.
         matched = product(scale_rows(now.channel, unit.precision), columns, left_adjoint=True)
         if now.ramps and tracking:
             now.track(tracking if converged is None else FULL_STEP, matched, unit, sent, residual)
         if converged is None:
-            now.channel_step(layer, unit, gradient)
-        else:
-            now.channel += newton_step(gradient, sent, converged)
+            now.channel_step(layer, unit, product(residual, sent, right_adjoint=True))
         equalised = now.symbol_step(layer, unit, matched)
         before = now.soft
         now.posterior_mean(layer, decoding, equalised)
@@ -210,11 +212,15 @@ def run_layers(
         log_odds = _log_odds(model.activity, unit, now.channel, now.soft)
         if gives_output:
             output = now.output(equalised, log_odds)
+            if converged is not None:
+                cancelled = None if now.ramps else Cancelled(sent[converged], residual)
+                output = output._replace(exited_early=True, cancelled=cancelled)
             yield output
         change = Change(before, equalised, now.phase_error)
-        if may_exit and has_converged(change, log_odds, start.constellation, is_coded=decoder is not None):
+        points = final_points(change, log_odds, start.constellation, is_coded=decoder is not None) if may_exit else None
+        if points is not None:
             converged = np.flatnonzero(log_odds > 0)
-            now.decide(equalised, converged)
+            now.decide(converged, points)
 
 
 def _log_odds(module: Activity, unit: Units, channel: np.ndarray, soft: np.ndarray) -> np.ndarray:

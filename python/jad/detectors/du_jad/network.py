@@ -87,8 +87,15 @@ class DuJad(ProbabilityAlgorithm):
         return changed(found, equalised=stored(found, "soft"))
 
     def _layers(self, start: Start) -> Iterator[Estimate]:
-        """The output of the last layer, or of each if a history is kept."""
-        return run_layers(self._model, start, self._decoder, self.history, self._early_exit)
+        """The output of the last layer, or of each if a history is kept.
+
+        A weak user's decisions can be stable under a wrong ramp. If its CRC shows that, all layers run after all.
+        """
+        estimates = list(run_layers(self._model, start, self._decoder, self.history, self._early_exit))
+        last = estimates[-1]
+        if last.exited_early and last.decoder and not last.decoder.known(start.kept)[last.log_odds > 0].all():
+            return run_layers(self._model, start, self._decoder, self.history)
+        return iter(estimates)
 
     def _run(self, start: Start) -> FittedModel:
         """Apply the layers. The result has the units of `start`."""
@@ -98,7 +105,7 @@ class DuJad(ProbabilityAlgorithm):
         found = changed(steps[-1], history=steps if self.history else ())
         decoder = estimate.decoder
         payloads = {n: data for n, data in sorted(decoder.payloads.items()) if found.active[n]} if decoder else None
-        model = self._model_of(estimate.whitened, found, estimate.ramps, payloads)
+        model = self._model_of(estimate.whitened, found, estimate.ramps, payloads, estimate.cancelled)
         return model._replace(interference=estimate.interference.scaled(start.scale))
 
     def _detection(self, start: Start, estimate: Estimate) -> Detection:

@@ -1,5 +1,6 @@
 """The initialisations of DU-JAD's layers. A model names the one that it was trained with as its `start`."""
 
+import statistics
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -12,7 +13,8 @@ from ...frames.constellation import Constellation
 from ...frames.format import FrameFormat
 from ...frames.modulations import MODULATIONS
 from ..baselines.fbs_zf import FbsZf
-from ..stages.amp import AmpConfig, PilotEstimate
+from ..stages.amp import PilotEstimate
+from ..stages.amp_iterations import AmpConfig
 from ..stages.blind_noise import estimate_with_amp, final_amp
 from ..stages.covariance import STRONG, can_use_covariance, covariance_estimate
 from ..stages.ep import lmmse_equalise
@@ -144,7 +146,8 @@ class AmpStart:
 def _has_stalled(fmt: FrameFormat, samples: np.ndarray, left: np.ndarray, noise: float | np.ndarray) -> bool:
     """Whether AMP has `left` (P,) much of the pilots' power beyond the `noise`, as it does on an open site."""
     received = ap_power(np.ascontiguousarray(samples[:, : fmt.pilot_len]), fmt.aps)
-    return bool(np.median((left - STRONG * noise) / np.maximum(received, 1)) > AMP.explained)
+    unexplained = (left - STRONG * noise) / np.maximum(received, 1)
+    return bool(statistics.median(unexplained.tolist()) > AMP.explained)
 
 
 def _noise_bound(fmt: FrameFormat, samples: np.ndarray) -> np.ndarray:

@@ -113,7 +113,9 @@ def weigh_users(
     residual_log_odds = np.full(row_count(fmt), -np.inf, np.float32)
     evidence = prior.evidence(pilots.samples, correlators(candidates), pilots.variance)
     residual_log_odds[candidates] = prior.log_odds(evidence)
-    wanted = np.flatnonzero(residual_log_odds > config.worth_a_try)
+    (wanted,) = (residual_log_odds > config.worth_a_try).nonzero()
+    if not len(wanted):
+        return Activity(log_odds, posterior.power, residual_log_odds, wanted, fit.channel[:, :0], fit.energy[:, :0])
     observed = product(pilots.samples, correlators(wanted), right_adjoint=True)
     if fmt.pool and len(wanted) > 1:
         own = _explain_away(observed, correlators(wanted), residual_log_odds[wanted], prior, pilots.variance, config)

@@ -5,7 +5,8 @@ import numpy as np
 from ..._kernels import less_product, link_energy
 from ...frames.format import FrameFormat
 from ...frames.modulations import MODULATIONS
-from .amp import AmpConfig, PilotEstimate, amp_estimate
+from .amp import PilotEstimate, amp_estimate
+from .amp_iterations import AmpConfig
 from .ep import lmmse_equalise
 from .fitted_model import FittedModel
 from .interference.dc_offset import holds_a_constant

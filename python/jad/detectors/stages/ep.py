@@ -79,7 +79,7 @@ def lmmse_equalise(data: np.ndarray, channel: np.ndarray, weight: np.ndarray, re
     matched = product(scale_rows(channel, weight), data, left_adjoint=True)
     if real:
         gram.imag = matched.imag = 0
-    return _linear_stage(gram, matched, np.full(len(gram), 0.5 if real else 1, np.float32), np.zeros_like(matched))
+    return _linear_stage(gram, matched, np.full(len(gram), 0.5 if real else 1, np.float32))
 
 
 def propagate(
@@ -126,9 +126,17 @@ def propagate(
         linear = _linear_stage(linear.gram, linear.matched, precision, shift)
 
 
-def _linear_stage(gram: np.ndarray, matched: np.ndarray, precision: np.ndarray, shift: np.ndarray) -> LinearStage:
+def _linear_stage(
+    gram: np.ndarray, matched: np.ndarray, precision: np.ndarray, shift: np.ndarray | None = None
+) -> LinearStage:
+    """The first stage has no `shift`, which stands for γ = 0."""
     covariance = invert_shifted(gram, precision)
     joint = 1 / covariance.diagonal().real
-    extrinsic = product(scale_rows(covariance, joint), matched + shift)
-    extrinsic -= shift
+    equaliser = scale_rows(covariance, joint)
+    if shift is None:
+        shift = np.zeros(matched.shape, np.complex64)
+        extrinsic = product(equaliser, matched)
+    else:
+        extrinsic = product(equaliser, matched + shift)
+        extrinsic -= shift
     return LinearStage(gram, matched, precision, shift, covariance, np.maximum(joint - precision, 1e-6), extrinsic)

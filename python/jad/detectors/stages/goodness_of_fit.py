@@ -174,7 +174,8 @@ def is_uneven(residual: np.ndarray, pilot_len: int, unexplained: float = 0, excu
     if np.count_nonzero(is_high) > excused or is_high[[0, pilot_len - 1, pilot_len, length - 1]].any():
         return True
     widths = {min(4, length), min(16, length), pilot_len}
-    return any(_moving_sums(energy, width).max() > limit(width) for width in widths)
+    sums = _running_sums(energy)
+    return any((sums[width:] - sums[:-width]).max() > limit(width) for width in widths)
 
 
 def _is_rotated(error: np.ndarray, sent: np.ndarray, strength: np.ndarray, error_power: float) -> bool:
@@ -203,6 +204,12 @@ def _exceeds_the_noise(model: FittedModel, noise: np.ndarray) -> bool:
 
 
 def _moving_sums(values: np.ndarray, width: int) -> np.ndarray:
-    sums = np.zeros(len(values) + 1)
-    np.cumsum(values, dtype=float, out=sums[1:])
+    sums = _running_sums(values)
     return sums[width:] - sums[:-width]
+
+
+def _running_sums(values: np.ndarray) -> np.ndarray:
+    """The sums of the first 0, 1, 2 and so on of the `values`."""
+    sums = np.zeros(len(values) + 1)
+    values.cumsum(dtype=float, out=sums[1:])
+    return sums

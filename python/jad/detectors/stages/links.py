@@ -88,7 +88,7 @@ class DenseLinks:
 
     def take(self, places: np.ndarray, *arrays: np.ndarray) -> tuple[Any, ...]:
         """The links of the users at `places` alone, followed by their part of each channel or power in `arrays`."""
-        return self, *(take_columns(x, places) if np.iscomplexobj(x) else x.take(places, axis=1) for x in arrays)
+        return self, *(take_columns(x, places) if x.dtype.kind == "c" else x.take(places, axis=1) for x in arrays)
 
     def joined(
         self, places: np.ndarray, old: Sequence[np.ndarray], added: np.ndarray, new: Sequence[np.ndarray]

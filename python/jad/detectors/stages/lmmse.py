@@ -35,7 +35,7 @@ class ChannelFit(NamedTuple):
     Attributes:
         channel: (MP, columns) Ĥ.
         energy: (P, columns) of each link's observation.
-        variance: (P, columns) τ.
+        variance: (P, columns) τ. Least squares gives all users nearly the same, so it has only their mean (P,).
         leverage: (P,) ℓ, the share of a sample's own noise that the estimate has absorbed.
         has_prior: false for least squares.
     """
@@ -91,7 +91,8 @@ def fit_least_squares(samples: np.ndarray, sent: np.ndarray, errors: np.ndarray 
     channel = product(product(samples, sent, right_adjoint=True), inverse)
     energy = _kernels.link_energy(channel, len(samples) // aps)
     leverage = np.full(aps, users / length, np.float32)
-    return ChannelFit(channel, energy, np.tile(variance, (aps, 1)), leverage, has_prior=False)
+    mean_variance = np.full(aps, variance.mean() if users else 1, np.float32)
+    return ChannelFit(channel, energy, mean_variance, leverage, has_prior=False)
 
 
 def _gram(sent: np.ndarray, errors: np.ndarray | None) -> np.ndarray:

@@ -11,6 +11,7 @@ and the user's log-odds are log(λ / (1 − λ)) + Σ_p log Λ_pn. The levels β
 
 import math
 from collections.abc import Iterator
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -84,7 +85,7 @@ class Prior(NamedTuple):
 
     def evidence(self, samples: np.ndarray, correlator: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """(N,) Σ_p log Λ_pn, for the correlation of `samples` (MP, R_P) with `correlator` (N, R_P) in `noise` (P,)."""
-        return np.sum([part.evidence for part in self.in_parts(samples, correlator, noise)], axis=0)
+        return reduce(np.add, (part.evidence for part in self.in_parts(samples, correlator, noise)))
 
     def in_parts(self, samples: np.ndarray, correlator: np.ndarray, noise: np.ndarray) -> Iterator[LinkPosterior]:
         """The posterior of that correlation, for some access points at a time."""

@@ -23,6 +23,8 @@ PURE_SHARE = 0.7
 """A waveform with such a line is one user's signal and little else, even if that user was detected."""
 TONE_SHARE = 0.25
 """A signal whose own strongest line holds this share is a tone, since random data have no line."""
+INDEPENDENT = 0.85
+"""An independent signal keeps at least this share of its expected energy when the users' symbols are fitted to it."""
 EDGE_SHARE = 0.6
 """The edges are at most a quarter of the frame, so a steady signal has far less of its energy there."""
 
@@ -42,21 +44,22 @@ def hold_unread_users(fmt: FrameFormat, waveforms: np.ndarray, model: FittedMode
     by_chance = np.log(OVERSAMPLING**2 * foreign.size / FALSE_ALARM) / fmt.data_len
     if _modulation_share(fmt, foreign) > by_chance:
         return True
-    if _is_mostly_foreign(foreign, waveforms).all():
+    is_mostly_foreign = 2 * row_energy(foreign) > row_energy(waveforms)
+    if is_mostly_foreign.all():
         return False
     return _modulation_share(fmt, waveforms) > max(by_chance, PURE_SHARE) or _follows_a_user(foreign, sent)
 
 
 def count_foreign(waveforms: np.ndarray, model: FittedModel) -> int:
-    """How many of the `waveforms` (J, R) are mostly not the users' symbols. No error of the users is that strong."""
+    """How many of the `waveforms` (J, R) are independent of the K users' symbols, which the users' errors are not.
+
+    A fit to those symbols leaves about the share 1 − K / R of an independent signal.
+    """
     if not len(waveforms):
         return 0
     foreign = without_users(waveforms, model.sent[model.active])
-    return int(np.count_nonzero(_is_mostly_foreign(foreign, waveforms)))
-
-
-def _is_mostly_foreign(foreign: np.ndarray, waveforms: np.ndarray) -> np.ndarray:
-    return 2 * row_energy(foreign) > row_energy(waveforms)
+    expected = max(1 - np.count_nonzero(model.active) / waveforms.shape[1], 0.5) * row_energy(waveforms)
+    return int(np.count_nonzero(row_energy(foreign) > INDEPENDENT * expected))
 
 
 def _follows_a_user(waveforms: np.ndarray, sent: np.ndarray) -> bool:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ..stages.activity import ActivityConfig
-from ..stages.amp import AmpConfig
+from ..stages.amp_iterations import AmpConfig
 from ..stages.decoding import DecoderConfig
 from ..stages.interference.estimator import InterferenceConfig
 from ..stages.ramps import TrackingConfig

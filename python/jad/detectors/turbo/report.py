@@ -78,7 +78,7 @@ def _posterior_channel(estimate: Estimate) -> np.ndarray:
     """The channel. A least-squares estimate is first multiplied by each link's Wiener gain β / (β + τ)."""
     if not estimate.fit or estimate.fit.lmmse.has_prior or estimate.users_changed:
         return estimate.channel
-    gain = estimate.power / (estimate.power + estimate.fit.lmmse.variance)
+    gain = estimate.power / (estimate.power + estimate.fit.lmmse.variance[:, None])
     return estimate.channel * gain.repeat(len(estimate.channel) // len(gain), axis=0)
 
 

@@ -71,13 +71,13 @@ def update_activity(setup: Setup, estimate: Estimate) -> Estimate:
     if signals.ramps:
         signals = signals._replace(ramps=_ramps_from_pilots(setup, estimate, signals.ramps, pilots, candidates))
     correlators = partial(_correlators, fmt, signals.ramps)
-    if not fmt.pool:
+    if not fmt.pool and not fit.lmmse.has_prior:  # In an easy frame, no present user needs a correction.
+        candidates = np.delete(candidates, users)
+    elif not fmt.pool:
         converged = signals.symbols.variance() < config.symbols.ep.converged * setup.constellation.spacing
         matched = correlators(candidates)
         correlators = partial(matched.take, axis=0)
         candidates = links.candidates(fit.residual, pilots.samples, matched, users[converged])
-        if not fit.lmmse.has_prior:  # In an easy frame, no present user needs a correction.
-            candidates = np.delete(candidates, users)
     information = _information(setup, signals.symbols)
     activity = weigh_users(fmt, users, fit.lmmse, information, pilots, correlators, candidates, config.activity, links)
 
