@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shutil
+import tempfile
 
 import pytest
 from support import TOP, run
@@ -44,6 +45,10 @@ def check_demo(programs):
     assert max(row["aser"] for row in rows) < 0.05
     link = json.loads(run(programs / "jad", "demo", "--link", "--say", "Hello", "--json", cwd="/").stdout)
     assert [each["text"] for each in link["received"]] == ["Hello"]
+    with tempfile.TemporaryDirectory() as folder:
+        run(programs / "jad", "record", "made.sigmf", "--aps", 40, "--code", "1/2", "--frames", 2, cwd=folder)
+        printed = run(programs / "jad", "detect", "made.sigmf", "--json", cwd=folder).stdout
+    assert {json.loads(line)["frame"] for line in printed.splitlines()} == {0, 1}
 
 
 def test_a_wheel_from_git_works_beside_gnu_radio(tmp_path, source, env):

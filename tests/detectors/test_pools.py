@@ -125,6 +125,15 @@ def test_field_radios_a_dc_offset_and_an_interferer_cost_few_packets():
     assert errors(lambda received: detector(received + 5), frames_of(scenario, 4)).packet_loss.errors <= 2
 
 
+@pytest.mark.parametrize(("seed", "index"), [(102, 7), (131, 0), (137, 2)])
+def test_a_colliding_device_that_is_not_yet_decoded_is_no_interferer(seed, index):
+    fmt = jad.FrameFormat(aps=40, pool=4096, code="1/2", waveform=jad.Waveform())
+    frame = jad.Scenario(fmt, **FIELD).frame(seed, index)
+    found = jad.make_detector("turbo", fmt, None)(frame.received)
+    assert found.interferers == 0
+    assert set(found.packets) == set(frame.packets)
+
+
 def test_the_benchmark_needs_little_energy_and_its_memory_follows_the_devices():
     tracemalloc.start()
     scenario = jad.Scenario(BENCHMARK, active_users=100, ebn0_db=-12.5, path_loss=False)

@@ -27,7 +27,8 @@ def with_traceback(kind: type[Exception], message: str, error: Exception) -> Exc
 
     A note is text, so it survives the way back from a worker. `jad` prints it.
     """
-    failure, trace = kind(f"{message} {type(error).__name__}: {error}"), error.__traceback__
+    failure = kind(f"{message} {type(error).__name__}: {error}")
+    trace = error.__traceback__
     while trace and trace.tb_frame.f_globals.get("__name__", "").startswith(("gnuradio.jad", "importlib")):
         trace = trace.tb_next
     if trace or isinstance(error, SyntaxError):

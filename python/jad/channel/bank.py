@@ -132,7 +132,8 @@ def _for_the_format(channel: np.ndarray, arrays: dict[str, np.ndarray], fmt: Fra
 
 def _on_the_subcarriers(channel: np.ndarray, spacing_hz: np.ndarray | None, fmt: FrameFormat) -> np.ndarray:
     """(subcarriers, antennas, positions) complex64, from the first of the bank's. A flat channel has only one."""
-    wave, held = fmt.waveform, channel.shape[2]
+    wave = fmt.waveform
+    held = channel.shape[2]
     count = wave.subcarriers if wave and held > 1 else 1
     if held < count:
         raise ValueError(f"it holds {held} subcarriers, but the waveform has subcarriers={count}")

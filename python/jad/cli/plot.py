@@ -89,7 +89,7 @@ def command(
         if any(value not in study.vary.get(name, ()) for name, value in chosen.items()):
             warn_if_given(["at"], f"names other values than {study.vary}, and the sweep has no such point")
             chosen = {}
-        if x in chosen or chosen.keys() >= study.vary.keys() > set():
+        if study.loses_its_axis(chosen, x):
             warnings.warn("--at is ignored for the setting on the x-axis, where it would leave one point", stacklevel=1)
 
     look = Look(study, dict(_label(each, [*study.detectors, *study.vary]) for each in labels), _size(size))

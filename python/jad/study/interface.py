@@ -111,7 +111,7 @@ class SweepResults:
         x = options.get("x")
         if x is not None and metric in ROC:
             raise ValueError("x does not apply to a ROC, whose axes are the false alarms and the misses")
-        if metric not in ROC and (x in at or at.keys() >= study.vary.keys() > set()):
+        if metric not in ROC and study.loses_its_axis(at, x):
             raise ValueError(f"{x or min(at)} is fixed, so no setting is left for the x-axis")
         lines = options.get("detectors") or ()
         plot = Plot(metric, x, at, options.get("reference"), (lines,) if isinstance(lines, str) else tuple(lines))

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
@@ -70,6 +70,12 @@ class Study:
             base = {name: values[0] for name, values in self.vary.items()}
             return [base, *(base | {name: value} for name, values in self.vary.items() for value in values[1:])]
         return [dict(zip(self.vary, values, strict=True)) for values in product(*self.vary.values())]
+
+    def loses_its_axis(self, fixed: Collection[str], x: str | None) -> bool:
+        """Whether choosing one value of each of the `fixed` settings leaves none for the x-axis, which may be `x`."""
+        if x in fixed:
+            return True
+        return bool(self.vary) and all(name in fixed for name in self.vary)
 
     def values(self, name: str) -> list[Any]:
         """All values of a setting. One that is neither swept nor fixed has only None."""

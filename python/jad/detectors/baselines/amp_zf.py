@@ -33,12 +33,9 @@ class AmpZf(GainAwareBaseline):
         return AmpConfig(shortcuts=False, damping=self.tuned["damping"])
 
     def _iterate(self, amp: AmpIterations, decide: Callable[[bool], Detection], steps: Steps) -> Detection:
-        for _ in range(self.iterations):
+        def step() -> bool:
             before = amp.channel.copy()
             amp.step()
-            converged = row_energy(amp.channel - before).sum() <= TOLERANCE**2 * row_energy(amp.channel).sum()
-            if steps is not None:
-                steps.append(decide(converged))
-            if converged:
-                break
-        return decide(converged)
+            return bool(row_energy(amp.channel - before).sum() <= TOLERANCE**2 * row_energy(amp.channel).sum())
+
+        return decide(self.repeat(step, decide, steps))

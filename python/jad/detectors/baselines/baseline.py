@@ -2,6 +2,7 @@
 
 import json
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from typing import ClassVar
@@ -126,6 +127,16 @@ class GainAwareBaseline(Baseline):
     ) -> None:
         super().__init__(fmt, iterations=iterations, threshold=threshold, history=history)
         self.gains_use = GainsUse.ALWAYS if switch("known_gains", known_gains) else GainsUse.NEVER
+
+    def repeat(self, step: Callable[[], bool], decide: Callable[[bool], Detection], steps: Steps) -> bool:
+        """Iterate until a `step` reports convergence, and return whether one did. `decide` is told the same."""
+        for _ in range(self.iterations):
+            converged = step()
+            if steps is not None:
+                steps.append(decide(converged))
+            if converged:
+                break
+        return converged
 
     def with_gains(self, samples: np.ndarray, gains: np.ndarray) -> Detection:
         steps: Steps = [] if self.history else None

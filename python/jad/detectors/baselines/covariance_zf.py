@@ -15,6 +15,7 @@ step then has no closed form. It takes the point of a grid that minimises the ch
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -80,12 +81,8 @@ class CovarianceZf(GainAwareBaseline):
         def step_of(user: int, expected: np.ndarray, seen: np.ndarray) -> np.ndarray:
             return np.maximum((seen - expected) / expected**2, -descent.power[:, user])
 
-        for _ in range(self.iterations):
-            converged = descent.iterate(step_of)
-            if steps is not None:
-                steps.append(self.from_powers(samples, descent.power, converged))
-            if converged:
-                break
+        decide = partial(self.from_powers, samples, descent.power)
+        converged = self.repeat(partial(descent.iterate, step_of), decide, steps)
         return descent.power, converged
 
     def _detect_with_gains(self, samples: np.ndarray, gains: np.ndarray, steps: Steps) -> Detection:
@@ -104,13 +101,7 @@ class CovarianceZf(GainAwareBaseline):
             channel = self._lmmse(samples, gains, np.flatnonzero(log_odds > 0))
             return self.from_log_odds(samples, channel, log_odds, converged)
 
-        for _ in range(self.iterations):
-            converged = descent.iterate(step_of)
-            if steps is not None:
-                steps.append(decide(converged))
-            if converged:
-                break
-        return decide(converged)
+        return decide(self.repeat(partial(descent.iterate, step_of), decide, steps))
 
     def from_powers(self, samples: np.ndarray, power: np.ndarray, converged: bool) -> Detection:
         """Decide on γ, and estimate the channels of the detected users with γ as their prior."""

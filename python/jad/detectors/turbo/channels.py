@@ -93,6 +93,8 @@ def refine_interference(setup: Setup, estimate: Estimate, interference: Interfer
 def search_interference(setup: Setup, estimate: Estimate) -> Estimate:
     """Add the DC offset and the interferers that the residual holds, one at a time."""
     assert setup.frame.estimator
+    if setup.format.pool and _has_open_collision(setup, estimate):
+        return estimate
     for _ in range(MAX_INTERFERERS):
         users, residual = _trusted_users(setup, estimate)
         amplitude = estimate.noise.power**0.5
@@ -108,6 +110,17 @@ def search_interference(setup: Setup, estimate: Estimate) -> Estimate:
             break
         estimate = _track(setup, estimate)
     return estimate
+
+
+def _has_open_collision(setup: Setup, estimate: Estimate) -> bool:
+    """Whether an undecoded row shares its pilot with another row.
+
+    The other row's fit absorbs that pilot. The device's data then stay in the residual alone, as an interferer would.
+    """
+    signals = estimate.signals
+    pilots = signals.users % setup.format.users
+    is_shared = np.bincount(pilots)[pilots] > 1
+    return bool((is_shared & ~signals.known()).any())
 
 
 def _trusted_users(setup: Setup, estimate: Estimate) -> tuple[Users, np.ndarray]:

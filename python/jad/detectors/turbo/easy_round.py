@@ -1,4 +1,4 @@
-"""The first round of an easy frame, for which the pilots' channel estimate was already enough to find the symbols.
+"""The round of an easy frame, in which the symbols have already been found, usually through the pilots' channels.
 
 The symbols are then as good as known, so no step needs to wait for another. The channels need no prior, which makes one
 matrix inverse serve all access points. The symbols need no EP, because a matched filter can confirm them. If anything
