@@ -4,6 +4,7 @@ import hmac
 import random
 from dataclasses import replace
 from itertools import pairwise
+from types import SimpleNamespace
 
 import crowd
 import pytest
@@ -23,6 +24,14 @@ from hypothesis import strategies as st
 HONEST = {"confirmed without arriving": 0, "wrong": 0}
 
 
+@pytest.fixture
+def seeded_secrets(monkeypatch):
+    """Nonces and challenges choose the pilots, and so decide which packets collide."""
+    rng = random.Random(7)
+    for module in (sealing, pool_assembler):
+        monkeypatch.setattr(module, "secrets", SimpleNamespace(token_bytes=rng.randbytes, randbits=rng.getrandbits))
+
+
 def test_a_crowd_gets_only_true_confirmations(monkeypatch):
     """`scripts/regression` runs ten times as many devices."""
     monkeypatch.setattr(pool_assembler, "EPOCH_LEN", 512)
@@ -38,6 +47,7 @@ def test_a_crowd_gets_only_true_confirmations(monkeypatch):
 
 @pytest.mark.parametrize("keyed", [False, True])
 @pytest.mark.parametrize("at_least_once", [False, True])
+@pytest.mark.usefixtures("seeded_secrets")
 def test_across_restarts_a_message_comes_at_most_once_or_is_marked(monkeypatch, keyed, at_least_once):
     monkeypatch.setattr(pool_assembler, "EPOCH_LEN", 256)
     played = crowd.run(150, 7, restart_every=30, keyed=keyed, at_least_once=at_least_once)
