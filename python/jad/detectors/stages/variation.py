@@ -25,13 +25,15 @@ class VariationConfig:
 
     Attributes:
         degree: the highest degree of a polynomial. It is enough for 30 km/h, or for a delay spread of 2 µs.
-        worth_fitting: to save time, a polynomial is fitted only if that removes this share of the noise power, 0.2 dB.
+        worth_fitting: to save time, a polynomial is fitted only if that removes this share of the noise power, 0.1 dB.
             The weakest links are left out of the fit, up to a hundredth of that share.
+        worth_fitting_if_easy: the same in an easy frame, whose symbols do not depend on it.
         probed: the share s_i is learnt from this many of each access point's strongest links. The others say little.
     """
 
     degree: int = 3
-    worth_fitting: float = 0.05
+    worth_fitting: float = 0.02
+    worth_fitting_if_easy: float = 0.05
     probed: int = 12
 
 

@@ -1,5 +1,7 @@
 """The first step of a round: the channels, and with them the interference, the radios' offsets and the noise power."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._kernels import rotate, row_energy, scale_rows
@@ -165,6 +167,8 @@ def fit_variation(setup: Setup, estimate: Estimate, noise: np.ndarray) -> Estima
     config, links, fit = setup.config.variation, estimate.links, estimate.last_fit()
     if not config:
         return estimate
+    if not fit.lmmse.has_prior:
+        config = replace(config, worth_fitting=config.worth_fitting_if_easy)
     channel, leverage = fit.lmmse.channel, fit.lmmse.leverage
     # A silent user can pass for a weak one by copying a strong link's variation. So the very weak users are put back.
     weak = np.flatnonzero(weakness(links.energy(channel)) > VERY_WEAK)
