@@ -83,6 +83,7 @@ def main():
     parser.add_argument("--frames", type=int, default=100, help="The frames of the sweep, for each of three seeds.")
     options = parser.parse_args()
 
+    torch.set_num_threads(1)  # These matrices are too small to gain from more.
     fmt = jad.FrameFormat(aps=20)
     network = LmmseNetwork.untrained(fmt)
     # Most errors occur in frames with more users than the mean of 80, so those teach the most.
