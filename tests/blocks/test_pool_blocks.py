@@ -45,4 +45,3 @@ def test_the_commands_take_a_pool(tmp_path):
     assert rows[0]["packet_loss"] > 0.05 > rows[1]["packet_loss"]
     cli("pilots", "--pool", 32, "--pilot-len", 24, "-o", tmp_path / "a.npy")
     assert np.array_equal(np.load(tmp_path / "a.npy"), POOL.pilots)
-    cli("train", *FLAGS, "--set", "active_users=4", "--steps", 2, "--frames", 4, "-o", tmp_path / "m.json")

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from gnuradio import gr, jad
+from gnuradio import jad
 from support import EASY, EASY_FIELD, SMALL, SMALL_FLAGS, cli, errors, frames_of, python
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -161,6 +161,8 @@ def test_the_commands_take_a_factory_that_returns_a_network(tmp_path):
 
 @pytest.mark.parametrize("workers", [None, 1])
 def test_the_custom_detector_block_runs_a_network_from_a_file(tmp_path, workers):
+    from gnuradio import gr  # scripts/floors runs the other tests of this file without GNU Radio.
+
     (tmp_path / "mine.py").write_text(SOURCE)
     graph, source = gr.top_block(), jad.cell_free_source(EASY, frames=5)
     detector = jad.custom_detector(SMALL, f"{tmp_path}/mine.py:factory", None, options={"bias": 1}, workers=workers)

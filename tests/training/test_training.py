@@ -145,3 +145,12 @@ def test_the_network_as_published_is_the_papers_recursion_with_constant_paramete
     found = jad.make_detector("du-jad", SMALL, model=model)(received)
     np.testing.assert_allclose(found.soft, data, atol=1e-3)
     np.testing.assert_allclose(found.channel, channel, atol=1e-3)
+
+
+def test_a_model_is_trained_on_a_pool(tmp_path):
+    flags = ["--aps", 6, "--pilot-len", 24, "--data-len", 96, "--pool", 32, "--code", "1/2", "--set", "active_users=4"]
+    cli("train", *flags, "--steps", 2, "--frames", 4, "-o", tmp_path / "m.json")
+    fmt = jad.FrameFormat(aps=6, pilot_len=24, data_len=96, pool=32, code="1/2")
+    frame = jad.Scenario(fmt, active_users=2, area_m=150).frame(7)
+    found = jad.make_detector("du-jad", fmt, model=tmp_path / "m.json")(frame.received)
+    assert set(found.packets) == set(frame.packets)
