@@ -9,7 +9,6 @@ from gnuradio.jad.blocks.error_rate_sink import wire
 from support import cli, errors, frames_of, json_lines
 
 POOL = jad.FrameFormat(aps=6, pilot_len=24, data_len=96, pool=32, code="1/2")
-FLAGS = ["--aps", 6, "--pilot-len", 24, "--data-len", 96, "--pool", 32, "--code", "1/2"]
 CROWD = jad.Scenario(POOL, active_users=10, area_m=150)
 BENCHMARK = jad.FrameFormat(aps=1, antennas_per_ap=50, pilot_len=864, data_len=2336, pool=65536, code="1/3")
 BENCHMARK = replace(BENCHMARK, payload_len=13, crc_bits=16)

@@ -13,6 +13,7 @@ from ..detectors.stages.decoding import Decoder
 from ..detectors.stages.ramps import Ramps
 from .batch import Batch, padded, plain
 from .layer import Layer
+from .linear import for_each_antenna
 
 
 class Aids:
@@ -144,7 +145,7 @@ class Aids:
         return torch.from_numpy(padded(rows, self._rows))
 
     def _on_antennas(self, phase: torch.Tensor) -> torch.Tensor:
-        return self._phasors(phase).repeat_interleave(self._batch.starts[0].antennas_per_ap, dim=1)
+        return for_each_antenna(self._phasors(phase), self._batch.starts[0].antennas_per_ap)
 
     def _phasors(self, phase: torch.Tensor) -> torch.Tensor:
         phase = phase.to(self._batch.level)

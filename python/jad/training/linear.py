@@ -102,3 +102,8 @@ def squared_norm(matrix: torch.Tensor) -> torch.Tensor:
 
 def _parts(values: torch.Tensor) -> torch.Tensor:
     return torch.view_as_real(values.resolve_conj())
+
+
+def for_each_antenna(by_ap: torch.Tensor, antennas_per_ap: int) -> torch.Tensor:
+    """(batch, MP, columns) from (batch, P, columns). Unlike `repeat_interleave`, it needs no value from the device."""
+    return by_ap[:, :, None].expand(-1, -1, antennas_per_ap, -1).flatten(1, 2)

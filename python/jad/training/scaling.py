@@ -6,7 +6,7 @@ import torch
 
 from ..detectors.du_jad.scaling import ALONE, OF_NOISE, OF_STRONGEST, OVERLAP, PLAIN_PENALTY, PLAIN_WEIGHT, PLAIN_X
 from .batch import Batch
-from .linear import row_energy, scale_rows, squared, squared_norm
+from .linear import for_each_antenna, row_energy, scale_rows, squared, squared_norm
 
 
 class Units(NamedTuple):
@@ -47,7 +47,7 @@ def units(scaling: str, batch: Batch, channel: torch.Tensor, sent: torch.Tensor,
     left = row_energy(residual.reshape(len(residual), antennas // size, -1)) / (size * length)
     typical = _median(left) + 1e-9
     left = torch.where(batch.blind, left + 1e-6 * typical, left.maximum(typical))
-    precision = (typical / left).repeat_interleave(size, dim=1)
+    precision = for_each_antenna(typical / left, size)
 
     whitened = scale_rows(channel, precision.sqrt())
     gram = whitened.mH @ whitened

@@ -109,7 +109,7 @@ def test_the_residual_updated_from_the_last_fit_is_off_by_less_than_one_samples_
 
 
 def test_the_ablation_shows_what_a_stage_gains():
-    command = ("symbols.acquisition", "--seeds", 7, 8, "--frames", 30)
+    command = ("symbols.acquisition", "--seeds", 7, 8, "--frames", 100)
     *_, lost_with, lost_without, z, _ = run(sys.executable, TOP / "scripts" / "ablation.py", *command).stdout.split()
     assert int(lost_without) > int(lost_with)
     assert float(z) > 2
