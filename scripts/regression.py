@@ -175,7 +175,7 @@ def detector(name: str, of: ModuleType = jad) -> Callable[[np.ndarray], Any]:
     return of.make_detector(row.detector, frame_format(row, of), row.noise_power)
 
 
-def _packets(record: Any, has_pool: bool = False) -> set[tuple[int, bytes]]:
+def _packets(record: Any, has_pool: bool) -> set[tuple[int, bytes]]:
     """The users and payloads of a frame or a detection. With a pool, one pilot can have several."""
     if has_pool:
         return {(each.user, each.payload) for each in record.packets}

@@ -23,16 +23,14 @@ class Qpsk(Constellation):
         return self.llr(_kernels.detect_group(precision, extrinsic, phasors))
 
     def values(self, soft: np.ndarray) -> np.ndarray:
-        is_positive = np.ascontiguousarray(soft, np.complex64).view(np.float32) > 0
-        pairs = is_positive.view("<u2")  # The real part's sign is bit 0, and the imaginary part's is bit 8.
-        return (pairs | pairs >> 7).astype(np.uint8).reshape(soft.shape)
+        signs = _signs(soft)
+        return (signs | signs >> 7).astype(np.uint8).reshape(soft.shape)
 
     def soft_bits(self, soft: np.ndarray) -> np.ndarray:
         return np.stack([soft.imag, soft.real], axis=-1).reshape(len(soft), 2 * soft.shape[1])
 
     def to_bits(self, soft: np.ndarray) -> np.ndarray:
-        signs = (np.ascontiguousarray(soft, np.complex64).view(np.float32) > 0).view(np.uint16)
-        return signs.byteswap().view(bool)  # The imaginary part's bit comes first.
+        return _signs(soft).byteswap().view(bool)  # The imaginary part's bit comes first.
 
     def variance(self, soft: np.ndarray) -> np.ndarray:
         return 1 - _kernels.row_energy(soft) / soft.shape[1]
@@ -49,6 +47,12 @@ class Qpsk(Constellation):
     def phase_harmonic(self, extrinsic: np.ndarray, precision: np.ndarray) -> np.ndarray:
         """With a = |extrinsic|, |q| tends to a⁴/12 for a small a and to about a/4 for a large one."""
         return _kernels.qpsk_harmonic(extrinsic)
+
+
+def _signs(soft: np.ndarray) -> np.ndarray:
+    """A uint16 for each symbol. Bit 0 is set if its real part is positive, and bit 8 if its imaginary part is."""
+    is_positive = np.ascontiguousarray(soft, np.complex64).view(np.float32) > 0
+    return is_positive.view("<u2")
 
 
 QPSK = Qpsk()

@@ -21,8 +21,12 @@ def detected(fmt, received):
 
 
 # The ramps get only one step, and what remains of them counts as an error of the channels and as noise.
-@pytest.mark.parametrize(("scenario", "excess"), [(IDEAL, 1.05), (CODED_FIELD, 1.4)], ids=["ideal", "coded field"])
-def test_it_alone_gives_the_packets_and_nearly_the_estimates_of_several_ordinary_rounds(scenario, excess):
+@pytest.mark.parametrize(
+    ("scenario", "excess", "noise_excess"),
+    [(IDEAL, 1.05, 1.05), (CODED_FIELD, 1.4, 1.96)],
+    ids=["ideal", "coded field"],
+)
+def test_it_alone_gives_the_packets_and_nearly_the_estimates_of_several_ordinary_rounds(scenario, excess, noise_excess):
     frame = scenario.frame(7)
     quick, none = detected(scenario.format, frame.received)
     with patch.object(loop, "is_easy", return_value=False):
@@ -31,7 +35,7 @@ def test_it_alone_gives_the_packets_and_nearly_the_estimates_of_several_ordinary
     assert set(quick.packets) == set(slow.packets) == set(frame.packets)
     errors = [np.linalg.norm(each.channel - frame.channel) for each in (quick, slow)]
     assert errors[0] < excess * errors[1]
-    assert 0.95 < np.median(quick.noise_power) < excess**2 * np.median(slow.noise_power)
+    assert 0.95 < np.median(quick.noise_power) < noise_excess * np.median(slow.noise_power)
 
 
 def test_it_finds_a_user_who_is_too_weak_for_the_pilots_alone():

@@ -80,7 +80,8 @@ def newton_step(samples: np.ndarray, channel: np.ndarray, sent: np.ndarray, acti
     """
     rows = sent[active]
     ridge = np.float32(RIDGE * sent.shape[1])
-    inverse = invert_shifted(product(rows, rows, right_adjoint=True), np.full(len(rows), ridge))
+    gram = product(rows, rows, right_adjoint=True)
+    inverse = invert_shifted(gram, np.full(len(rows), ridge))
     matched = product(samples, rows, right_adjoint=True)
     matched += ridge * take_columns(channel, active)
     return spread_columns(product(matched, inverse), active, len(sent))

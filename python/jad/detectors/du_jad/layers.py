@@ -48,7 +48,7 @@ class Estimate(NamedTuple):
         log_odds: (kept,) of the activity module.
         interference, whitened: the estimate of the interference, and the samples (MP, R) that it has whitened.
         exited_early: whether the frame has skipped to this layer.
-        cancelled: the X and the residual of that layer, unless ramps have moved since.
+        cancelled: the X and the residual of that layer. It is None with ramps, which move after that residual.
     """
 
     channel: np.ndarray
@@ -200,7 +200,8 @@ def run_layers(
         if now.ramps and tracking:
             now.track(tracking if converged is None else FULL_STEP, matched, unit, sent, residual)
         if converged is None:
-            now.channel_step(layer, unit, product(residual, sent, right_adjoint=True))
+            gradient = product(residual, sent, right_adjoint=True)
+            now.channel_step(layer, unit, gradient)
         equalised = now.symbol_step(layer, unit, matched)
         before = now.soft
         now.posterior_mean(layer, decoding, equalised)
@@ -216,8 +217,11 @@ def run_layers(
                 cancelled = None if now.ramps else Cancelled(sent[converged], residual)
                 output = output._replace(exited_early=True, cancelled=cancelled)
             yield output
+        if not may_exit:
+            continue
+
         change = Change(before, equalised, now.phase_error)
-        points = final_points(change, log_odds, start.constellation, is_coded=decoder is not None) if may_exit else None
+        points = final_points(change, log_odds, start.constellation, is_coded=decoder is not None)
         if points is not None:
             converged = np.flatnonzero(log_odds > 0)
             now.decide(converged, points)

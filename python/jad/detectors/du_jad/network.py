@@ -89,12 +89,14 @@ class DuJad(ProbabilityAlgorithm):
     def _layers(self, start: Start) -> Iterator[Estimate]:
         """The output of the last layer, or of each if a history is kept.
 
-        A weak user's decisions can be stable under a wrong ramp. If its CRC shows that, all layers run after all.
+        A weak user's decisions can be stable under a wrong ramp. If its CRC shows that, all layers are run again.
         """
         estimates = list(run_layers(self._model, start, self._decoder, self.history, self._early_exit))
         last = estimates[-1]
-        if last.exited_early and last.decoder and not last.decoder.known(start.kept)[last.log_odds > 0].all():
-            return run_layers(self._model, start, self._decoder, self.history)
+        if last.exited_early and last.decoder:
+            active = start.kept[last.log_odds > 0]
+            if not last.decoder.known(active).all():
+                return run_layers(self._model, start, self._decoder, self.history)
         return iter(estimates)
 
     def _run(self, start: Start) -> FittedModel:

@@ -175,14 +175,16 @@ def is_uneven(residual: np.ndarray, pilot_len: int, unexplained: float = 0, excu
         return True
     widths = {min(4, length), min(16, length), pilot_len}
     sums = _running_sums(energy)
-    return any((sums[width:] - sums[:-width]).max() > limit(width) for width in widths)
+    return any(_moving_sums(sums, width).max() > limit(width) for width in widths)
 
 
 def _is_rotated(error: np.ndarray, sent: np.ndarray, strength: np.ndarray, error_power: float) -> bool:
     """Whether some eighth of the frame is rotated against the rest, beyond five standard deviations."""
     width = -(-sent.shape[1] // 8)
-    phase = _moving_sums((error * sent.conj()).imag.sum(axis=0), width)
-    weight = _moving_sums(strength @ link_energy(sent, 1), width)
+    phase_by_symbol = (error * sent.conj()).imag.sum(axis=0)
+    weight_by_symbol = strength @ link_energy(sent, 1)
+    phase = _moving_sums(_running_sums(phase_by_symbol), width)
+    weight = _moving_sums(_running_sums(weight_by_symbol), width)
     return bool((phase**2 > np.maximum(error_power * weight, 25) * weight).any())
 
 
@@ -203,9 +205,9 @@ def _exceeds_the_noise(model: FittedModel, noise: np.ndarray) -> bool:
     return bool(np.median(left * model.scale**2 / noise) > WRONG_NOISE * model.residual.shape[1])
 
 
-def _moving_sums(values: np.ndarray, width: int) -> np.ndarray:
-    sums = _running_sums(values)
-    return sums[width:] - sums[:-width]
+def _moving_sums(running: np.ndarray, width: int) -> np.ndarray:
+    """The sum of each `width` neighbouring values, from their `running` sums."""
+    return running[width:] - running[:-width]
 
 
 def _running_sums(values: np.ndarray) -> np.ndarray:
